@@ -1,0 +1,1 @@
+"""Gaussian splats: the type, its files, its place in the world, and its floaters."""

@@ -1,0 +1,102 @@
+"""What every reader shares: its options, its result, the limits, and the decoding of common fields."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+import numpy as np
+from scipy.special import expit
+
+from ...arrays import Array
+from ...errors import PolyMergeError, require_range
+from ..splats import SH_C0, Splats
+
+# The largest public scenes hold about 13 million splats, which is 3 GiB with every harmonic.
+MOST_SPLATS = 100_000_000
+MOST_UNPACKED_BYTES = 8 << 30
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    everything: bool = False  # also read the higher harmonics and unknown properties, which a cover does not need
+    point_radius: float | None = None  # the size that the points of a plain point cloud get, in file units
+    scales: str = "auto"  # "log" or "linear" overrides what the format says its scales are
+    lod: int = 0  # which level of a streamed scene; 0 is the finest
+
+    def __post_init__(self) -> None:
+        if self.point_radius is not None:
+            require_range("the point radius", self.point_radius, 1e-9, 1e9)
+        if self.scales not in ("auto", "log", "linear"):
+            raise PolyMergeError(f"scales must be auto, log or linear, not {self.scales!r}")
+
+
+@dataclass(frozen=True, eq=False)
+class Capture:
+    """The splats of one file, and all that a user should hear about reading them."""
+
+    splats: Splats
+    format: str
+    notes: tuple[str, ...] = ()
+    dropped: int = 0  # rows without a usable position
+
+
+def check_count(count: int, unpacked_bytes: int = 0) -> None:
+    """Refuse a count before anything of that size is allocated."""
+    if count <= 0:
+        raise PolyMergeError("it holds no splats")
+    if count > MOST_SPLATS:
+        raise PolyMergeError(f"it claims {count:,} splats, and the limit is {MOST_SPLATS:,}")
+    if unpacked_bytes > MOST_UNPACKED_BYTES:
+        size, limit = unpacked_bytes / 2**30, MOST_UNPACKED_BYTES >> 30
+        raise PolyMergeError(f"it unpacks to {size:,.1f} GiB, and the limit is {limit} GiB")
+
+
+def check_length(found: int, needed: int, what: str) -> None:
+    if found < needed:
+        raise PolyMergeError(f"it is cut short, or its header is wrong: {what} {needed:,} bytes, and it has {found:,}")
+
+
+def read_exactly(file: BinaryIO, size: int, what: str) -> bytes:
+    data = file.read(size)
+    check_length(len(data), size, f"{what} needs")
+    return data
+
+
+def beside(file: Path, name: str) -> Path:
+    """The file that `file` refers to as `name`, which must lie in the same folder or below."""
+    folder = file.parent.resolve()
+    if "://" in name or name.startswith("//"):
+        raise PolyMergeError(f"it refers to the URL {name[:80]!r}, and nothing is fetched")
+    path = (folder / name.replace("\\", "/")).resolve()
+    if not path.is_relative_to(folder):
+        raise PolyMergeError(f"it refers to {name[:80]!r}, which is outside its own folder")
+    if not path.is_file():
+        raise PolyMergeError(f"it needs {name[:80]!r}, which is missing")
+    return path
+
+
+def blank(count: int, bands: int = 0, precise: bool = False) -> Splats:
+    """Room for `count` splats, for a reader to fill a chunk at a time. They start out round, grey and opaque."""
+    rotations = np.zeros((count, 4), np.float32)
+    rotations[:, 0] = 1
+    return Splats(
+        np.zeros((count, 3), np.float64 if precise else np.float32),
+        np.zeros((count, 3), np.float32),
+        rotations,
+        np.ones(count, np.float32),
+        np.zeros((count, 3), np.float32),
+        np.zeros((count, bands, 3), np.float32) if bands else None,
+    )
+
+
+def chunks(count: int, size: int = 1 << 16) -> list[slice]:
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]
+
+
+def dc_of(colours: Array) -> Array:
+    """The constant harmonic of colours from 0 to 1."""
+    return (colours - np.float32(0.5)) / np.float32(SH_C0)
+
+
+def opacities_of(logits: Array) -> Array:
+    return np.asarray(expit(logits))

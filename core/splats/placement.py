@@ -1,0 +1,76 @@
+"""Putting a scan into the world: Z up, in metres, with a flight box around what matters."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..box import Box
+from ..errors import PolyMergeError, require_range
+from .splats import Splats, ellipsoids_of, transform_points
+
+# Proper rotations that turn the named axis of a file into +Z.
+UP_ROTATIONS = {
+    "+Z": [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
+    "-Z": [[1, 0, 0], [0, -1, 0], [0, 0, -1]],
+    "+Y": [[1, 0, 0], [0, 0, -1], [0, 1, 0]],
+    "-Y": [[1, 0, 0], [0, 0, 1], [0, -1, 0]],
+    "+X": [[0, 0, -1], [0, 1, 0], [1, 0, 0]],
+    "-X": [[0, 0, 1], [0, 1, 0], [-1, 0, 0]],
+}
+SAMPLE = 200_000
+
+
+def placement_matrix(up: str = "+Z", scale: float = 1.0) -> Array:
+    """The 4x4 matrix from file coordinates to the world. `scale` is in metres a unit."""
+    axis = up.strip().upper().rjust(2, "+")
+    if axis not in UP_ROTATIONS:
+        raise PolyMergeError(f"the up axis must be one of {', '.join(UP_ROTATIONS)}, not {up!r}")
+    require_range("the scale", scale, 1e-9, 1e9, "metres a unit")
+    matrix = np.eye(4)
+    matrix[:3, :3] = np.array(UP_ROTATIONS[axis]) * scale
+    return matrix
+
+
+def thinned(splats: Splats) -> Splats:
+    """An even sample that is large enough for statistics."""
+    return splats[:: max(1, len(splats) // SAMPLE)]
+
+
+def bulk(points: Array) -> Array:
+    """Which of the (n, 3) points belong to the scan proper: they lie where it is dense, unlike strays and sky."""
+    lo, middle, hi = np.quantile(points, [0.2, 0.5, 0.8], axis=0)
+    size = max(float((hi - lo).max()), 1e-6)
+    cells = np.clip(np.floor((points - middle) / size * 10), -200, 200).astype(np.int64)
+    _, cell, counts = np.unique(cells @ (1 << 20, 1 << 10, 1), return_inverse=True, return_counts=True)
+    around = counts[cell]
+    return np.asarray((around >= np.median(around) / 15) & (np.abs(cells).max(axis=1) < 200))
+
+
+def propose_box(splats: Splats, matrix: Array) -> Box:
+    """A box around the scan that ignores far strays and sky, on round numbers."""
+    sample = thinned(splats)
+    points = transform_points(sample.centres, matrix)
+    reach = ellipsoids_of(sample, matrix, 1.0).half_extents.T
+    dense = bulk(points)
+    lo, hi = np.quantile(points[dense], [0.001, 0.999], axis=0)
+    if len(points) < 1000:  # too few to tell dense from sparse
+        lo, hi = np.minimum(lo, np.quantile(points, 0.1, axis=0)), np.maximum(hi, np.quantile(points, 0.9, axis=0))
+    # Whatever lies just beyond is part of the place too, if taking it in costs little room.
+    whole = (points - reach).min(axis=0), (points + reach).max(axis=0)
+    if (whole[1] - whole[0] + 1).prod() <= 2.5 * (hi - lo + 1).prod():
+        lo, hi = whole
+    # A flat scan, such as bare ground, still gets room to fly in.
+    hi = np.maximum(hi, lo + 1.0)
+    return Box.of([np.floor(lo * 10 - 0.3) / 10, np.ceil(hi * 10 + 0.3) / 10])
+
+
+def propose_up(splats: Splats) -> str:
+    """The likely up axis, Y or Z: the one along which most of the scan lies in one layer, the floor."""
+    points = thinned(splats).centres.astype(float)
+    points = points[bulk(points)]
+    lo, hi = np.quantile(points, [0.01, 0.99], axis=0)
+    layer = max(float((hi - lo).max()), 1e-9) / 40
+    layers = [np.clip((points[:, axis] - lo[axis]) / layer, 0, 40).astype(int) for axis in (1, 2)]
+    axis = 1 if np.bincount(layers[0]).max() > np.bincount(layers[1]).max() else 2
+    # Things stand on the floor, so the weight lies low. With no clear sign, trainers write +Z or -Y.
+    weight = (points[:, axis].mean() - lo[axis]) / max(hi[axis] - lo[axis], 1e-9)
+    return ("+Y" if weight < 0.45 else "-Y") if axis == 1 else ("-Z" if weight > 0.6 else "+Z")
