@@ -1,0 +1,1 @@
+"""From obstacles to levels of convex hulls that contain them."""

@@ -1,0 +1,69 @@
+"""Reading and writing `hulls_N.json`."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..box import Box
+from ..errors import PolyMergeError
+from ..text import read_text
+from .hull import Hull, Level
+from .settings import CoverSettings
+
+FORMAT = 1
+
+
+def settings_record(settings: CoverSettings) -> dict[str, Any]:
+    return {**vars(settings), "box": settings.box.corners()}
+
+
+def settings_from(record: dict[str, Any]) -> CoverSettings:
+    optional = {name: record[name] for name in ("voxel", "method", "planes_per_hull", "min_splats") if name in record}
+    return CoverSettings(Box.of(record["box"]), radius=record["radius"], sigma=record["sigma"], **optional)
+
+
+def write_level(level: Level, folder: Path) -> Path:
+    record = {
+        "format": FORMAT,
+        "level": level.number,
+        **settings_record(level.settings),
+        "source": level.source,
+        "hulls": [{"planes": hull.planes.tolist(), "vertices": hull.vertices.tolist()} for hull in level.hulls],
+    }
+    path = folder / f"hulls_{level.number}.json"
+    path.write_text(json.dumps(record, allow_nan=False), encoding="utf-8")
+    return path
+
+
+def read_level(path: Path) -> Level:
+    text = read_text(path)
+    try:
+        record = json.loads(text)
+        if not isinstance(record, dict) or not isinstance(record.get("hulls"), list):
+            raise PolyMergeError('it has no list of "hulls"')
+        if record["format"] != FORMAT:
+            raise PolyMergeError(f"it has format {record['format']!r}, and this version reads format {FORMAT}")
+        hulls = tuple(_hull_from(entry, number) for number, entry in enumerate(record["hulls"]))
+        source = record.get("source")
+        number = int(record.get("level", len(hulls)))
+        return Level(number, hulls, settings_from(record), source if isinstance(source, dict) else {})
+    except json.JSONDecodeError as error:
+        cause = f"it is not JSON, or is cut short (line {error.lineno}, column {error.colno})"
+    except KeyError as error:
+        cause = f"it has no {error}"
+    except (PolyMergeError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        cause = str(error)
+    raise PolyMergeError(f"{path} is not a usable hull file: {cause}")
+
+
+def _hull_from(entry: dict[str, Any], number: int) -> Hull:
+    planes, vertices = np.array(entry["planes"], float), np.array(entry["vertices"], float)
+    for name, rows, width in (("planes", planes, 4), ("vertices", vertices, 3)):
+        if rows.ndim != 2 or rows.shape[1] != width or len(rows) < 4 or not np.isfinite(rows).all():
+            raise PolyMergeError(f"hull {number} needs four or more {name} of {width} finite numbers each")
+    lengths = np.linalg.norm(planes[:, :3], axis=1, keepdims=True)
+    if np.abs(lengths - 1).max() > 1e-3:
+        raise PolyMergeError(f"hull {number} has a normal that is not of unit length")
+    return Hull(planes if np.abs(lengths - 1).max() < 1e-12 else planes / lengths, vertices)

@@ -1,0 +1,76 @@
+"""Turning obstacle meshes into the same ellipsoids and pieces as splats."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array, expand, runs
+from ..box import Box, Grid
+from ..rays import NUDGE, crossings, is_inside
+from ..splats.splats import Ellipsoids
+from .pieces import BATCH_VOXELS, Pieces, cell_bounds
+
+CHUNK = 32_768
+
+
+def surface_discs(triangles: Array, box: Box, longest: float) -> Iterator[Ellipsoids]:
+    """Flat ellipses that contain the part of the (n, 3, 3) triangles that lies in `box`.
+
+    Triangles are halved until no edge exceeds `longest`; each then gives the least ellipse through its corners.
+    """
+    stack = [triangles[start : start + CHUNK] for start in range(0, len(triangles), CHUNK)]
+    while stack:
+        part = stack.pop()
+        part = part[((part.max(axis=1) >= box.lo) & (part.min(axis=1) <= box.hi)).all(axis=1)]
+        edges = np.linalg.norm(np.roll(part, -1, axis=1) - part, axis=2)
+        small = edges.max(axis=1) <= longest
+        if small.any():
+            a, b, c = np.ascontiguousarray(part[small].transpose(1, 2, 0))
+            centre = (a + b + c) / 3
+            yield Ellipsoids(centre, np.stack([a - centre, (b - c) / np.sqrt(3), np.zeros_like(a)], axis=1))
+        rows = np.flatnonzero(~small)
+        a, b, c = (part[rows, (edges[rows].argmax(axis=1) + turn) % 3] for turn in range(3))
+        halves = np.concatenate([np.stack([end, (a + b) / 2, c], axis=1) for end in (a, b)])
+        stack += [halves[start : start + CHUNK] for start in range(0, len(halves), CHUNK)]
+
+
+def closed_parts(triangles: Array) -> list[Array]:
+    """The connected parts of a mesh that have no border, and so enclose a volume."""
+    points, corner = np.unique(triangles.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
+    edges = np.sort(np.stack([corner.reshape(-1, 3), np.roll(corner.reshape(-1, 3), -1, axis=1)], axis=2))
+    distinct, uses = np.unique(edges.reshape(-1, 2), axis=0, return_counts=True)
+    _, part = connected_components(coo_array((uses, distinct.T), shape=(len(points),) * 2), directed=False)
+    border = distinct[(uses == 1) & (distinct[:, 0] != distinct[:, 1])]
+    of_triangle = part[edges[:, 0, 0]]
+    return [triangles[of_triangle == label] for label in np.setdiff1d(of_triangle, part[border[:, 0]])]
+
+
+def enclosed_voxels(triangles: Array, grid: Grid) -> Array:
+    """Flat indices of the voxels whose middle lies inside a closed surface. One ray serves a whole column."""
+    local = (triangles - grid.origin) / grid.step - 0.5 - np.append(NUDGE, 0)
+    first = np.clip(np.ceil(local.min(axis=1)), 0, grid.shape).astype(int)
+    stop = np.clip(np.floor(local.max(axis=1)) + 1, 0, grid.shape).astype(int)
+    corner, span = first.min(axis=0), stop - first
+    changes = np.zeros((2, *(stop.max(axis=0) - corner + 1)), np.int16)
+    counts = span[:, 0] * span[:, 1]
+    for rows in runs(counts, BATCH_VOXELS):
+        owner, rank = expand(counts[rows])
+        owner = rows[owner]
+        column = first[owner, :2] + np.stack(np.divmod(rank, span[owner, 1]), axis=1)
+        hit, heights, facing = crossings(local[owner], column)
+        above = np.clip(np.ceil(heights) - corner[2], 0, changes.shape[3] - 1).astype(int)
+        cell = (*(column[hit] - corner[:2]).T, above)
+        np.add.at(changes[0], cell, np.int16(1))
+        np.add.at(changes[1], cell, facing)
+    inside = is_inside(*np.cumsum(changes, axis=3, dtype=np.int16)[..., :-1])
+    return np.ravel_multi_index(tuple((np.argwhere(inside) + corner).T), grid.shape)
+
+
+def whole_voxels(voxels: Array, grid: Grid, box: Box) -> Pieces:
+    """Pieces that fill their voxels: they belong to a ball that holds the whole box."""
+    ball = Ellipsoids(box.centre[:, None], (np.eye(3) * np.linalg.norm(box.size))[:, :, None])
+    index = np.unravel_index(voxels, grid.shape)
+    lo, hi = (np.array([cell_bounds(grid, box, axis)[index[axis] + end] for axis in range(3)]) for end in (0, 1))
+    return Pieces(ball, np.zeros(len(voxels), int), voxels, lo, hi)

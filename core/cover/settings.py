@@ -1,0 +1,46 @@
+"""What the user asks of a cover."""
+
+from dataclasses import dataclass
+
+from ..box import Box, Grid
+from ..errors import PolyMergeError, require_range
+
+METHODS = ("fast", "paper")
+DEFAULT_LEVELS = (10, 50, 150)
+DEFAULT_PLANES_PER_HULL = 16
+MOST_HULLS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class CoverSettings:
+    """A hull file records these, so that flying, exporting and verifying need nothing more."""
+
+    box: Box
+    voxel: float = 0.05
+    sigma: float = 1.0
+    radius: float = 0.1  # of the drone
+    method: str = "fast"
+    planes_per_hull: float | None = None  # on average; None is 16 for `fast`, and every face for `paper`
+    min_splats: int = 0  # the paper's filter: voxels that fewer splats meet are left uncovered
+
+    def __post_init__(self) -> None:
+        require_range("the voxel size", self.voxel, 0.001, 100, "m")
+        require_range("sigma", self.sigma, 0.01, 10)
+        require_range("the drone's radius", self.radius, 0.001, 10, "m")
+        require_range("the least splats a voxel", self.min_splats, 0, 1e6)
+        if self.planes_per_hull is not None:
+            require_range("planes per hull", self.planes_per_hull, 6, 1000)
+        if self.method not in METHODS:
+            raise PolyMergeError(f"the method must be fast or paper, not {self.method!r}")
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.over(self.box, self.voxel)
+
+
+def parse_counts(text: str, name: str = "levels") -> tuple[int, ...]:
+    """Rising, distinct whole numbers from text such as "10, 50, 150"."""
+    words = text.replace(",", " ").replace(";", " ").split()
+    if not words or not all(word.isdecimal() and len(word) < 10 and int(word) > 0 for word in words):
+        raise PolyMergeError(f"{name} must be whole numbers above 0, such as 10,50,150, not {text!r}")
+    return tuple(sorted({int(word) for word in words}))
