@@ -1,0 +1,1 @@
+"""Flying through a cover: route planner, safety filters, drone model and simulation."""

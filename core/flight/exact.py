@@ -1,0 +1,20 @@
+"""The exact filter: one separating face for each nearby hull, and the nearest command that respects them all.
+
+With the look-ahead point q = p + T v and a face's gap m = min(gap(p), gap(q)), it asks for n.u >= -gain * m.
+docs/guarantee.md shows why that keeps m from going negative over a whole step, for every lag up to T.
+"""
+
+from ..arrays import Array
+from .drone import Vector
+from .qp import nearest_feasible
+from .safety import SafetyFilter
+from .settings import SKIN
+
+
+class ExactFilter(SafetyFilter):
+    def command(self, gaps: Array, wanted: Vector) -> Vector | None:
+        rows = self.separating(gaps, self.limits.speed / self.limits.gain)
+        for row in rows:
+            # Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible.
+            row[3] = 0.0 if -SKIN / 2 < row[3] < 0 else -self.limits.gain * row[3]
+        return nearest_feasible(wanted, rows)

@@ -1,0 +1,96 @@
+"""Flying between points of one level, and explaining why when that cannot be done."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array
+from ..box import FARTHEST
+from ..cover.hull import Level
+from ..errors import PolyMergeError
+from .barriers import Barriers
+from .exact import ExactFilter
+from .planner import LEAST_PASS_RADIUS, Planner
+from .settings import FlightSettings, Limits
+from .simulate import Filter, Flight, point_text, simulate
+from .smooth import SmoothFilter
+
+Point = Sequence[float] | Array
+
+
+class Navigator:
+    """Keeps what many flights through one level can share.
+
+    `other_levels` is called only when hulls close the way, to find a level that leaves it open.
+    """
+
+    def __init__(
+        self,
+        level: Level,
+        settings: FlightSettings,
+        other_levels: Callable[[], Iterable[Level]] = tuple,
+        limits: Limits | None = None,
+    ) -> None:
+        self.level, self.settings, self._other_levels = level, settings, other_levels
+        self.limits = limits or Limits.of(settings, level.settings.radius)
+        self.barriers = Barriers(level.hulls, level.settings.box)
+        self.planner = Planner(self.barriers, self.limits.clearance)
+
+    def fly(self, start: Point, goal: Point, via: Sequence[Point] = ()) -> Flight:
+        route = self.plan(start, goal, via)
+        return route if isinstance(route, Flight) else self.follow(route)
+
+    def plan(self, start: Point, goal: Point, via: Sequence[Point] = ()) -> Array | Flight:
+        """The route, or the flight that says why there is none."""
+        stops = np.array([start, *via, goal], float)
+        if stops.shape[1:] != (3,) or not (np.abs(stops) <= FARTHEST).all():
+            raise PolyMergeError("the start, the goal and each waypoint need three finite coordinates")
+        names = ["The start", *(f"Waypoint {number + 1}" for number in range(len(via))), "The goal"]
+        for index in (0, -1, *range(1, len(stops) - 1)):
+            if self.barriers.clearance(stops[[index]], self.limits.clearance)[0] < self.limits.clearance:
+                outcome = {0: "start_blocked", -1: "goal_blocked"}.get(index, "unreachable")
+                spot = self.planner.nearest_free(stops[index])
+                message = self._why_blocked(names[index], stops[index], spot)
+                return Flight(outcome, message, stops[0], stops[-1], nearest_free=spot)
+        if not self.settings.plan:
+            return np.column_stack([stops, np.full(len(stops), LEAST_PASS_RADIUS)])
+        route = self.planner.route(list(stops))
+        return self._unreachable(stops) if route is None else route
+
+    def follow(self, route: Array, settings: FlightSettings | None = None, safe: Filter | None = None) -> Flight:
+        """Fly a route, if need be with another filter or another simulated drone than it was planned for."""
+        settings = settings or self.settings
+        safe = safe or (ExactFilter if settings.filter == "exact" else SmoothFilter)(self.barriers, self.limits)
+        flight = simulate(route, self.barriers, safe, settings)
+        radius = self.level.settings.radius
+        if flight.clearances.min() < min(radius, 1.0):
+            warning = f". WARNING: that is inside the drone's radius of {radius:g} m; add a margin"
+            return replace(flight, message=flight.message + warning)
+        return flight
+
+    def _why_blocked(self, name: str, point: Array, spot: Array | None) -> str:
+        box, needed = self.barriers.box, self.limits.clearance
+        to_wall = min((point - box.lo).min(), (box.hi - point).min())
+        if to_wall < needed:
+            where = "outside the flight box" if to_wall < 0 else f"within {needed:g} m of the flight box's wall"
+        else:
+            where = "inside a hull" if self.barriers.clearance(point[None])[0] <= 0 else f"within {needed:g} m of a hull"
+        advice = "this level leaves no free space" if spot is None else f"the nearest free spot is {point_text(spot)}"
+        return f"{name} {point_text(point)} is {where}; {advice}"
+
+    @cached_property
+    def _others(self) -> list["Navigator"]:
+        levels = sorted(self._other_levels(), key=lambda level: level.number)
+        return [Navigator(level, self.settings) for level in levels if level.number != self.level.number]
+
+    def _unreachable(self, stops: Array) -> Flight:
+        message = f"The hulls of level {self.level.number} leave no way from the start to the goal"
+        for other in self._others:
+            free = other.barriers.clearance(stops, other.limits.clearance).min() >= other.limits.clearance
+            if free and other.planner.route(list(stops)) is not None:
+                message += f"; level {other.level.number} still connects them"
+                return Flight("unreachable", message, stops[0], stops[-1], connecting_level=other.level.number)
+        message += ", nor do the other levels" * bool(self._others)
+        return Flight("unreachable", message + "; try more hulls, or clean the scan", stops[0], stops[-1])

@@ -1,0 +1,62 @@
+"""What the user asks of a flight, and the filter constants that follow from it."""
+
+import math
+from dataclasses import dataclass
+
+from ..errors import PolyMergeError, require_range
+
+FILTERS = ("exact", "smooth")
+STEP = 0.01  # s; the Crazyflie's velocity loop reads its setpoint at 100 Hz
+ACCELERATION = 3.6  # m/s^2, at the stock limit of 20 degrees of tilt
+# The filters aim this far (m) beyond the radius, so that rounding and solver tolerance never eat into it.
+SKIN = 0.002
+
+
+@dataclass(frozen=True)
+class FlightSettings:
+    filter: str = "exact"
+    plan: bool = True  # False flies straight at the goal, as the paper does
+    speed: float = 1.0  # m/s
+    lag: float = 0.3  # s that the filter assumes; 0 is the paper's ideal drone
+    margin: float = 0.0  # m kept clear on top of the radius
+    true_lag: float | None = None  # s that the simulated drone has, when it differs
+    position_error: float = 0.0  # m, the most by which the simulated drone misjudges its position
+
+    def __post_init__(self) -> None:
+        if self.filter not in FILTERS:
+            raise PolyMergeError(f"the filter must be exact or smooth, not {self.filter!r}")
+        require_range("the speed", self.speed, 0.05, 3, "m/s")
+        require_range("the lag", self.lag, 0, 2, "s")
+        require_range("the true lag", self.drone_lag, 0, 2, "s")
+        require_range("the margin", self.margin, 0, 10, "m")
+        require_range("the position error", self.position_error, 0, 1, "m")
+
+    @property
+    def drone_lag(self) -> float:
+        return self.lag if self.true_lag is None else self.true_lag
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The constants of a safety filter. The flash image stores these, so the drone uses the same."""
+
+    clearance: float  # m from the drone's centre to any hull or wall
+    look_ahead: float  # s; the guarantee holds for every true lag up to this
+    gain: float  # 1/s, how fast a gap may close
+    speed: float  # m/s
+    change: float  # m/s by which a command may differ from the velocity before the acceleration limit slows it
+
+    @classmethod
+    def of(cls, settings: FlightSettings, radius: float) -> "Limits":
+        clearance = radius + settings.margin
+        if settings.lag == 0:
+            return cls(clearance, 0.0, 2.0, settings.speed, math.inf)
+        # The second term keeps a full stop within `change`.
+        look_ahead = max(1.5 * settings.lag, 1.1 * settings.speed / ACCELERATION)
+        gain = min(2.0, 0.95 / (look_ahead + STEP))
+        return cls(clearance, look_ahead, gain, settings.speed, ACCELERATION * look_ahead)
+
+    @property
+    def reach(self) -> float:
+        """A hull whose face is farther than this (m) cannot restrict a command."""
+        return self.clearance + SKIN + self.speed / self.gain

@@ -1,0 +1,96 @@
+"""Flying one route, a control step at a time."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array
+from .barriers import Barriers
+from .drone import STOP, Vector, advance, position_error
+from .follower import Follower
+from .settings import STEP, FlightSettings
+
+Filter = Callable[[Vector, Vector, Vector], Vector]
+COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "ux", "uy", "uz", "clearance", "intervention")
+
+
+@dataclass(frozen=True, eq=False)
+class Flight:
+    """One attempt to get from `start` to `goal`. One that was never flown has no steps."""
+
+    outcome: str  # arrived, stalled, timeout, unreachable, start_blocked or goal_blocked
+    message: str
+    start: Array
+    goal: Array
+    route: Array = field(default_factory=lambda: np.zeros((0, 4)))  # x, y, z and pass radius of each waypoint
+    steps: Array = field(default_factory=lambda: np.zeros((0, len(COLUMNS))))  # a row of COLUMNS a control step
+    seconds_per_step: float = 0.0  # spent in the filter
+    nearest_free: Array | None = None  # for a blocked start or goal
+    connecting_level: int | None = None  # for an unreachable goal
+
+    @property
+    def times(self) -> Array:
+        return self.steps[:, 0]
+
+    @property
+    def positions(self) -> Array:
+        return self.steps[:, 1:4]
+
+    @property
+    def velocities(self) -> Array:
+        return self.steps[:, 4:7]
+
+    @property
+    def clearances(self) -> Array:
+        return self.steps[:, 10]
+
+    @property
+    def length(self) -> float:
+        return path_length(self.positions)
+
+
+def path_length(points: Array) -> float:
+    return float(np.linalg.norm(np.diff(points[:, :3], axis=0), axis=1).sum())
+
+
+def point_text(point: Array) -> str:
+    return "({:g}, {:g}, {:g})".format(*(float(f"{value:.3f}") + 0.0 for value in point[:3]))
+
+
+def time_allowed(route: Array, speed: float) -> float:
+    return 30 + 3 * len(route) + 6 * path_length(route) / speed
+
+
+def simulate(route: Array, barriers: Barriers, safe: Filter, settings: FlightSettings) -> Flight:
+    """Fly `route` from rest, with every command passing through the filter `safe`."""
+    pilot = Follower(route.tolist(), settings.speed, settings.lag, straight=not settings.plan)
+    position: Vector = tuple(route[0, :3].tolist())
+    velocity, rows, filtering = STOP, [], 0.0
+    for count in range(int(time_allowed(route, settings.speed) / STEP)):
+        now, believed = count * STEP, position
+        if settings.position_error:
+            dx, dy, dz = position_error(now, settings.position_error)
+            believed = position[0] + dx, position[1] + dy, position[2] + dz
+        wanted = pilot.steer(now, believed, velocity)
+        began = time.perf_counter()
+        command = safe(believed, velocity, wanted)
+        filtering += time.perf_counter() - began
+        rows.append((now, *position, *velocity, *command, 0.0, math.dist(command, wanted)))
+        if pilot.outcome:
+            break
+        position, velocity = advance(position, velocity, command, settings.drone_lag)
+
+    steps = np.array(rows)
+    steps[:, 10] = barriers.clearance(steps[:, 1:4])
+    outcome = pilot.outcome or "timeout"
+    left = f"at {point_text(steps[-1, 1:4])}, {math.dist(position, route[-1, :3]):.2f} m from the goal"
+    message = {
+        "arrived": f"Arrived after {now:.1f} s and {path_length(steps[:, 1:4]):.1f} m",
+        "stalled": f"Stalled {left}",
+        "timeout": f"Ran out of time after {now:.0f} s {left}",
+    }[outcome]
+    message += f"; least clearance {steps[:, 10].min():.3f} m"
+    return Flight(outcome, message, route[0, :3], route[-1, :3], route, steps, filtering / len(steps))

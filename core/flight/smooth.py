@@ -1,0 +1,54 @@
+"""The paper's filter: one smooth barrier, a soft minimum over hulls of a soft maximum over faces."""
+
+import math
+
+import numpy as np
+
+from ..arrays import Array
+from .drone import Vector
+from .safety import SafetyFilter, dot, scaled
+from .settings import SKIN, STEP
+
+KAPPA = 100.0  # 1/m, the paper's sharpness
+
+
+class SmoothFilter(SafetyFilter):
+    def command(self, gaps: Array, wanted: Vector) -> Vector | None:
+        if not len(self.hulls):
+            return wanted
+        barrier, gradient = self.barrier(gaps[1])
+        shortfall = -self.limits.gain * barrier - dot(gradient, wanted)
+        if shortfall > 0:
+            square = dot(gradient, gradient)
+            if square < 1e-12:
+                return None
+            x, y, z = (u + shortfall * g / square for u, g in zip(wanted, gradient, strict=True))
+            wanted = (x, y, z)
+        return scaled(wanted, self._safe_share(gaps, wanted))
+
+    def barrier(self, gaps: Array) -> tuple[float, list[float]]:
+        """The barrier and its gradient, given the gap at every nearby face."""
+        gaps = gaps.reshape(-1, self.width)
+        peak = gaps.max(axis=1)
+        weights = np.exp(KAPPA * (gaps - peak[:, None]))
+        totals = weights.sum(axis=1)
+        # A soft maximum exceeds the true one by up to ln(faces) / kappa, so that much is taken off.
+        of_hulls = peak + np.log(totals / self.barriers.counts[self.hulls]) / KAPPA
+        shares = np.exp(KAPPA * (of_hulls.min() - of_hulls))
+        gradient = (weights * (shares / totals / shares.sum())[:, None]).ravel() @ self.faces[:, :3]
+        return float(of_hulls.min() - math.log(shares.sum()) / KAPPA), gradient.tolist()
+
+    def _safe_share(self, gaps: Array, command: Vector) -> float:
+        """How much of a command can be flown for a whole step.
+
+        The barrier speaks of one instant and one point, but the step is finite and the drone trails that point.
+        This lets no gap close faster than the discrete step allows, for lags from a third of the look-ahead.
+        """
+        time = self.limits.look_ahead
+        gain = 0.9 / (STEP + (2 * time / 3 * -math.expm1(-3 * STEP / time) if time else 0))
+        share = 1.0
+        for row in self.separating(gaps, math.hypot(*command) / gain):
+            closing = -dot(row, command)
+            if closing > 0:
+                share = min(share, gain * max(row[3] + SKIN / 2, 0) / closing)
+        return share
