@@ -1,0 +1,96 @@
+"""Everything that goes to the drone, checked against the exported bytes before a file is written."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from ..arrays import Array
+from ..cover.hull import Level
+from ..errors import PolyMergeError
+from ..flight.navigator import Navigator
+from ..flight.settings import FlightSettings, Limits
+from ..flight.simulate import Flight, time_allowed
+from ..progress import Progress, silent
+from .firmware import read_firmware, with_image
+from .ground import ways_down
+from .image import CAPACITY, Image, decode, encode
+from .script import flight_script
+
+ONBOARD = Path(__file__).with_name("onboard")
+FIRMWARE_NAME = "polymerge_cf2.bin"
+OUTDATED_BY_EXPORT = (FIRMWARE_NAME,)  # it would hold another scene than the new script expects
+SHORTEST_LAG = 0.25  # s; the look-ahead of a shorter one would not cover a real Crazyflie's 0.34 s
+CRAZYFLIE_RADIUS = 0.07  # m, with propellers
+
+
+@dataclass(frozen=True, eq=False)
+class Export:
+    files: dict[str, bytes]
+    summary: tuple[str, ...]
+    warnings: tuple[str, ...]
+
+
+def prepare_export(
+    level: Level,
+    settings: FlightSettings,
+    stops: Array,
+    firmware_path: Path | None = None,
+    other_levels: Callable[[], Iterable[Level]] = tuple,
+    progress: Progress = silent,
+) -> Export:
+    """The files for a flight through the (n, 3) `stops`. The drone always runs the exact filter."""
+    if settings.lag < SHORTEST_LAG:
+        raise PolyMergeError(f"a Crazyflie lags by about 0.3 s, so an export needs a lag of {SHORTEST_LAG} s or more")
+    settings = replace(settings, filter="exact", plan=True, true_lag=None, position_error=0.0)
+    firmware = None if firmware_path is None else read_firmware(firmware_path)
+    progress("Packing the image", 0.1)
+    data = encode(level, Limits.of(settings, level.settings.radius), settings.lag)
+    image = decode(data)
+    progress("Flying the route against the image", 0.5)
+    stored = Navigator(replace(image.level, number=level.number), settings, other_levels, image.limits)
+    flight = _proven_flight(Navigator(level, settings, other_levels), stored, stops)
+    up, down = ways_down(stored.barriers, stops[[0, -1]], image.limits.clearance, float(stops[[0, -1], 2].min()))
+    plan = {
+        "scene": str(level.source.get("name", "")),
+        "scene_id": image.scene_id,
+        "route": flight.route.tolist(),
+        "speed": float(settings.speed),
+        "lag": float(settings.lag),
+        "seconds": round(float(flight.times[-1]), 1),
+        "seconds_allowed": round(time_allowed(flight.route, settings.speed)),
+        "seconds_to_land": round(6 + 4 * float(level.settings.box.size[2])),
+        "take_off": asdict(up),
+        "landing": asdict(down),
+    }
+    files = {"hulls.pmh": data, "fly.py": flight_script(plan).encode()}
+    files |= {f"onboard/{path.name}": path.read_bytes() for path in sorted(ONBOARD.glob("*.[ch]"))}
+    if firmware is not None:
+        files[FIRMWARE_NAME] = with_image(firmware, data)
+    ways = {"up to the start": up, "down from the goal": down}
+    warnings = [f"The way {name} is not clear, so fly.py will not arm: {way.problem}" for name, way in ways.items() if way.problem]
+    if image.limits.clearance < CRAZYFLIE_RADIUS:
+        warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
+    return Export(files, (_image_line(image, len(data)), f"Against the image: {flight.message}"), tuple(warnings))
+
+
+def write_export(export: Export, folder: Path) -> None:
+    for name, contents in export.files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(contents)
+
+
+def _proven_flight(original: Navigator, stored: Navigator, stops: Array) -> Flight:
+    """The route that `fly` shows, flown against the decoded image; or, if rounding has closed it, a new one."""
+    for planner in (original, stored):
+        route = planner.plan(stops[0], stops[-1], list(stops[1:-1]))
+        flight = route if isinstance(route, Flight) else stored.follow(route)
+        if flight.outcome == "arrived" and flight.clearances.min() >= min(stored.limits.clearance, 1.0):
+            return flight
+        if isinstance(route, Flight):
+            break
+    raise PolyMergeError(f"the route does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}")
+
+
+def _image_line(image: Image, size: int) -> str:
+    hulls, planes = len(image.level.hulls), image.level.plane_count
+    return f"Scene {image.scene_id:08x}: {hulls:,} hulls and {planes:,} planes in {size / 1024:,.1f} of {CAPACITY // 1024} KiB"

@@ -1,0 +1,29 @@
+"""Joining a hull image to firmware that was built with the module in `onboard/`."""
+
+from pathlib import Path
+
+from ..errors import PolyMergeError
+from ..text import read_bytes
+
+IMAGE_OFFSET = 0x5C000  # firmware starts at 0x08004000, and the first free sector at 0x08060000
+MARKER = b"PolyMerge module: image format 1 at 0x08060000"
+OTHER_KINDS = {b"\x7fELF": "an ELF file", b"PK\x03\x04": "a zip file", b"DfuS": "a DFU file"}
+
+
+def read_firmware(path: Path) -> bytes:
+    firmware = read_bytes(path)
+    if kind := OTHER_KINDS.get(firmware[:4]):
+        raise PolyMergeError(f"{path} is {kind}; give the cf2.bin that the firmware build makes")
+    if len(firmware) > IMAGE_OFFSET:
+        raise PolyMergeError(
+            f"{path} is too long: {len(firmware):,} bytes, and the hull image starts at {IMAGE_OFFSET:,}; "
+            "give the cf2.bin of the build, with fewer drivers if need be"
+        )
+    if MARKER not in firmware:
+        raise PolyMergeError(f"{path} lacks the PolyMerge module; build it once with the files in an export's onboard/")
+    return firmware
+
+
+def with_image(firmware: bytes, image: bytes) -> bytes:
+    """One file for `cfloader`. The gap holds the value of erased flash."""
+    return firmware.ljust(IMAGE_OFFSET, b"\xff") + image

@@ -1,0 +1,64 @@
+"""Checking the way straight up from the ground to the start, and straight down from the goal.
+
+The filter is off on those ways, because the floor is a hull. A way is clear when the first thing that it comes
+near, going down, is the floor. The floor is where most columns of the box have the top of their lowest hull.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..flight.barriers import Barriers
+from ..flight.evaluation import random_pairs
+from ..flight.navigator import Navigator
+
+FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height
+COLUMNS = 24  # along each side of the box
+
+
+@dataclass(frozen=True)
+class Way:
+    floor: float  # m, the height of the floor's hull below the point, or of the box's floor where there is none
+    problem: str  # empty when the way is clear
+
+
+def ways_down(barriers: Barriers, points: Array, clearance: float, flying_at: float) -> list[Way]:
+    """The way between each of the (n, 3) free points and the ground, which lies below the height `flying_at`."""
+    usual = _floor_height(barriers, flying_at)
+    ways = []
+    for point in points:
+        bottom = np.append(point[:2], barriers.box.lo[2] - 0.01)
+        enter, leave = barriers.crossings(point[None], bottom[None], clearance - 1e-9)
+        touches = float(point[2] + enter[enter < leave].min(initial=1) * (bottom[2] - point[2])) - clearance
+        problem = f"it comes within {clearance:g} m of a hull {touches - usual:.2f} m above the floor"
+        ways.append(Way(round(touches, 3), problem if touches > usual + FLOOR_UNEVENNESS else ""))
+    return ways
+
+
+def suggested_ends(navigator: Navigator) -> Array:
+    """(2, 3) a start and a goal that are connected, far apart, and where possible roomy and over open floor."""
+    barriers, clearance = navigator.barriers, navigator.limits.clearance
+    points = random_pairs(navigator, 200, 0, apart=0).reshape(-1, 3)
+    ways = ways_down(barriers, points, clearance + 0.1, float(np.median(points[:, 2])))
+    merit = 2 * np.array([not way.problem and 0.5 < z - way.floor < 1.5 for way, z in zip(ways, points[:, 2], strict=True)])
+    merit += barriers.clearance(points) > clearance + 0.2
+    best = points[merit >= np.sort(merit)[-2]]
+    apart = np.linalg.norm(best[:, None] - best, axis=2)
+    return np.asarray(best[list(np.unravel_index(apart.argmax(), apart.shape))])
+
+
+def _floor_height(barriers: Barriers, below: float) -> float:
+    """The median top of the lowest solid stretch of each column, leaving out the columns of walls."""
+    box, tops = barriers.box, []
+    shares = (np.indices((COLUMNS, COLUMNS)).reshape(2, -1).T + 0.5) / COLUMNS
+    for x, y in box.lo[:2] + shares * box.size[:2]:
+        enter, leave = barriers.crossings(np.array([[x, y, box.lo[2] + 1e-6]]), np.array([[x, y, below]]), 0.0)
+        top = None
+        for low, high in sorted(zip(enter[enter < leave], leave[enter < leave], strict=True)):
+            if top is None or low <= top:
+                top = max(high, top or 0)
+        if top is not None and top < 1:
+            tops.append(box.lo[2] + top * (below - box.lo[2]))
+    # A few hulls in an otherwise open box are furniture, not a floor.
+    return float(np.median(tops)) if len(tops) > COLUMNS**2 / 8 else float(box.lo[2])
