@@ -1,0 +1,39 @@
+"""Running a command, and turning its end into an exit status."""
+
+import sys
+from collections.abc import Callable, Sequence
+
+from ..errors import PolyMergeError
+from . import flight_commands, scene_commands
+from .arguments import parse
+from .console import ConsoleProgress
+from .scene_commands import Blender
+
+
+def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
+    """0 on success, 1 for a failed verification, 2 for bad input. `load_blender` is called only when needed."""
+    console = ConsoleProgress()
+    try:
+        args = parse(argv)
+        args.load_blender = load_blender
+        commands = {
+            "demo": scene_commands.demo,
+            "inspect": scene_commands.inspect,
+            "clean": scene_commands.clean,
+            "cover": scene_commands.cover,
+            "verify": scene_commands.verify,
+            "fly": flight_commands.fly,
+            "export": flight_commands.export,
+        }
+        return commands[args.command](args, console)
+    except SystemExit as done:  # after --help
+        return int(done.code or 0)
+    except PolyMergeError as error:
+        cause, status = str(error), 2
+    except MemoryError:
+        cause, status = "there is not enough memory for this job; try a smaller box or a larger voxel size", 2
+    except KeyboardInterrupt:
+        cause, status = "interrupted; nothing was written", 130
+    console.say()
+    print("polymerge:", " ".join(cause.splitlines()), file=sys.stderr)
+    return status

@@ -1,0 +1,140 @@
+"""The commands that start from splats."""
+
+import json
+from argparse import Namespace
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..arrays import Array
+from ..box import Box
+from ..cover.hull_file import read_level
+from ..cover.obstacles import Cloud, Obstacles
+from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings, parse_counts
+from ..errors import PolyMergeError
+from ..output import check_file, check_folder, staged_file, staged_folder
+from ..progress import Progress
+from ..splats.floaters import CleanSettings, find_floaters
+from ..splats.formats import Capture, ReadOptions, read_capture
+from ..splats.formats.ply import write_ply
+from ..splats.placement import placement_matrix, propose_box, propose_up
+from ..splats.splats import transform_points
+from .console import ConsoleProgress
+from .report import report_lines
+from .steps import CoverResult, cover_step, hulls_within, verify_step, write_cover
+
+
+class Blender(Protocol):
+    """What the commands need from the add-on, which the core itself never imports."""
+
+    def save_cover(self, path: Path, capture: Capture, matrix: Array, result: CoverResult) -> None: ...
+
+    def run_demo(self, folder: Path, progress: Progress) -> list[str]: ...
+
+
+def _matrix(args: Namespace) -> Array:
+    return placement_matrix("+Z" if args.up is None else args.up, 1.0 if args.scale is None else args.scale)
+
+
+def _reading(args: Namespace) -> dict[str, Any]:
+    """The options for reading the scene that the user gave."""
+    return {name: getattr(args, name) for name in ("point_radius", "scales", "lod") if getattr(args, name) is not None}
+
+
+def demo(args: Namespace, console: ConsoleProgress) -> int:
+    blender = args.load_blender()
+    with staged_folder(args.out) as folder:
+        lines = blender.run_demo(folder, console)
+    console.say(*lines, f"Wrote {args.out}: open scene.blend, or look at preview.png")
+    return 0
+
+
+def inspect(args: Namespace, console: ConsoleProgress) -> int:
+    matrix = _matrix(args)
+    capture = read_capture(args.scene, ReadOptions(**_reading(args)))
+    splats = capture.splats
+    # The matrix only turns by right angles and scales, so corners stay corners.
+    bounds = np.sort(transform_points(np.array([splats.centres.min(axis=0), splats.centres.max(axis=0)]), matrix), axis=0)
+    up, box = propose_up(splats), propose_box(splats, matrix)
+    if args.json:
+        facts = {"format": capture.format, "count": len(splats), "dropped": capture.dropped, "bounds": bounds.tolist()}
+        console.say(json.dumps({**facts, "likely_up": up, "proposed_box": box.corners(), "notes": capture.notes}))
+    else:
+        console.say(
+            f"{len(splats):,} splats, {capture.format}",
+            f"Centres lie in  {Box(*bounds)}",
+            f"Proposed --box  {box}",
+            f"Likely --up     {up}",
+            *capture.notes,
+        )
+    return 0
+
+
+def clean(args: Namespace, console: ConsoleProgress) -> int:
+    matrix, settings = _matrix(args), CleanSettings(args.strength, args.min_opacity, args.max_size, args.min_splats)
+    check_file(args.out)
+    if args.out.exists() and args.scene.exists() and args.out.samefile(args.scene):
+        raise PolyMergeError(f"--out names the scene itself, and the removed splats would be lost: {args.out}")
+    capture = read_capture(args.scene, ReadOptions(everything=True, **_reading(args)))
+    floaters = find_floaters(capture.splats, matrix, settings, console)
+    if floaters.mask.all():
+        raise PolyMergeError("these settings would remove every splat")
+    with staged_file(args.out) as path:
+        write_ply(capture.splats[~floaters.mask], path)
+    console.say(*capture.notes, f"Removed {floaters}", f"Wrote {np.count_nonzero(~floaters.mask):,} splats to {args.out}")
+    return 0
+
+
+def cover(args: Namespace, console: ConsoleProgress) -> int:
+    matrix, reading = _matrix(args), _reading(args)
+    budgets = {"hulls": args.levels, "planes": args.planes, "kib": args.flash_kib}
+    counts = {unit: parse_counts(text, "budgets") for unit, text in budgets.items() if text is not None}
+    per_hull = args.planes_per_hull
+    if per_hull is None and counts.keys() - {"hulls"}:
+        per_hull = DEFAULT_PLANES_PER_HULL
+    box = Box.of(args.box or (0, 0, 0, 1, 1, 1))  # a stand-in lets the settings be checked before the long read
+    settings = CoverSettings(box, args.voxel, args.sigma, args.radius, args.method, per_hull, args.min_splats)
+    levels = [hulls_within(budget, unit, settings) for unit in counts for budget in counts[unit]] or DEFAULT_LEVELS
+    check_folder(args.out)
+    if args.blend:
+        check_file(args.blend)
+    blender = args.load_blender() if args.blend else None
+
+    capture = read_capture(args.scene, ReadOptions(everything=bool(blender), **reading))
+    if args.box is None:
+        settings = replace(settings, box=propose_box(capture.splats, matrix))
+    source = {
+        "name": args.scene.resolve().name,
+        "count": len(capture.splats),
+        "dropped": capture.dropped,
+        "matrix": matrix.tolist(),
+        "reading": reading,
+    }
+    result = cover_step(Obstacles((Cloud(capture.splats, matrix),)), settings, levels, source, console)
+    result.report["notes"] += capture.notes
+    with ExitStack() as stack:
+        write_cover(result, stack.enter_context(staged_folder(args.out)))
+        if blender:
+            blender.save_cover(stack.enter_context(staged_file(args.blend)), capture, matrix, result)
+    summary = f"Covered {result.report['splats_in_box']:,} of {len(capture.splats):,} splats: all that reach into the box {settings.box}"
+    console.say(summary, *report_lines(result.report), f"Wrote {args.out} in {result.report['seconds']} s")
+    return 0
+
+
+def verify(args: Namespace, console: ConsoleProgress) -> int:
+    level, matrix = read_level(args.hulls), _matrix(args)
+    try:
+        options = ReadOptions(**{**level.source.get("reading", {}), **_reading(args)})
+        if args.up is None and args.scale is None:
+            matrix = np.array(level.source.get("matrix", matrix), float).reshape(4, 4)
+        if not np.isfinite(matrix).all():
+            raise ValueError("the matrix is not finite")
+    except (TypeError, ValueError) as error:
+        raise PolyMergeError(f"{args.hulls} is not a usable hull file: its source is damaged") from error
+    capture = read_capture(args.scene, options)
+    (verdict,) = verify_step(Obstacles((Cloud(capture.splats, matrix),)), [level], console)
+    console.say(*capture.notes, str(verdict))
+    return 0 if verdict.covered else 1

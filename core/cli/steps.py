@@ -1,0 +1,101 @@
+"""Whole steps of the job, from plain data to plain data. The commands and the add-on both run these."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from ..arrays import Array
+from ..cover.build import build_cover
+from ..cover.hull import Level
+from ..cover.hull_file import write_level
+from ..cover.obstacles import Obstacles
+from ..cover.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..cover.verify import Verdict, verify
+from ..crazyflie.export import Export, prepare_export
+from ..crazyflie.ground import suggested_ends
+from ..crazyflie.image import hulls_that_fit
+from ..errors import PolyMergeError
+from ..flight.evaluation import Score, evaluate, random_pairs
+from ..flight.navigator import Navigator
+from ..flight.settings import FlightSettings
+from ..flight.simulate import Flight
+from ..progress import Progress, part, silent
+from ..splats.formats import Capture, ReadOptions, read_capture
+from .report import Report, cover_report, write_report
+
+BUDGETS = ("hulls", "planes", "kib")
+
+
+@dataclass(frozen=True, eq=False)
+class CoverResult:
+    levels: tuple[Level, ...]
+    report: Report
+
+
+def read_step(path: Path, options: ReadOptions, progress: Progress = silent) -> Capture:
+    progress("Reading", 0.3)
+    return read_capture(path, options)
+
+
+def hulls_within(budget: int, unit: str, settings: CoverSettings) -> int:
+    """The most hulls that are sure to stay within a budget of hulls, of planes, or of KiB of flash."""
+    per_hull = settings.planes_per_hull or DEFAULT_PLANES_PER_HULL
+    hulls = {"hulls": budget, "planes": int(budget // per_hull), "kib": hulls_that_fit(1024 * budget, per_hull)}[unit]
+    if hulls < 1:
+        raise PolyMergeError(f"a budget of {budget} {unit} does not hold one hull of {per_hull:g} planes")
+    return hulls
+
+
+def cover_step(
+    obstacles: Obstacles,
+    settings: CoverSettings,
+    levels: Sequence[int],
+    source: dict[str, Any],
+    progress: Progress = silent,
+) -> CoverResult:
+    began = time.perf_counter()
+    cover = build_cover(obstacles, settings, levels, source, part(progress, 0, 0.93))
+    progress("Measuring the levels", 0.93)
+    return CoverResult(cover.levels, cover_report(cover) | {"seconds": round(time.perf_counter() - began, 1)})
+
+
+def write_cover(result: CoverResult, folder: Path) -> None:
+    for level in result.levels:
+        write_level(level, folder)
+    write_report(result.report, folder)
+
+
+def verify_step(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> list[Verdict]:
+    shares = [part(progress, index / len(levels), (index + 1) / len(levels)) for index in range(len(levels))]
+    return [verify(obstacles, level, share) for level, share in zip(levels, shares, strict=True)]
+
+
+def fly_step(
+    level: Level, others: Sequence[Level], settings: FlightSettings, stops: Array, progress: Progress = silent
+) -> Flight:
+    """One flight from the first of the (n, 3) `stops` to the last, by way of the rest."""
+    progress("Planning and flying", 0.3)
+    return Navigator(level, settings, lambda: others).fly(stops[0], stops[-1], list(stops[1:-1]))
+
+
+def evaluate_step(levels: Sequence[Level], settings: FlightSettings, count: int, progress: Progress = silent) -> list[Score]:
+    """The pairs come from the finest level, which is the nearest to the true free space."""
+    return evaluate(levels, settings, random_pairs(Navigator(levels[-1], settings), count, 0), progress)
+
+
+def export_step(
+    level: Level,
+    others: Sequence[Level],
+    settings: FlightSettings,
+    stops: Array,
+    firmware: Path | None,
+    progress: Progress = silent,
+) -> Export:
+    return prepare_export(level, settings, stops, firmware, lambda: others, progress)
+
+
+def suggest_step(level: Level, settings: FlightSettings, progress: Progress = silent) -> Array:
+    progress("Looking for a start and a goal", 0.3)
+    return suggested_ends(Navigator(level, settings))

@@ -1,0 +1,1 @@
+"""The default method. `method.py` lists its steps."""

@@ -1,0 +1,349 @@
+"""Every button as a function, for scripts. They work on the current scene, in metres, and wait for the result.
+
+Bad input raises `PolyMergeError` and leaves the scene as it was. A setting that is left out keeps the value that
+the panel shows, and one that is given is stored there.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Object, Scene
+
+from ..core.arrays import Array
+from ..core.box import FARTHEST, Box
+from ..core.cli.report import Report, save_trade_off
+from ..core.cover.verify import Verdict
+from ..core.crazyflie.export import Export
+from ..core.errors import PolyMergeError
+from ..core.flight.evaluation import Score
+from ..core.flight.flight_file import read_path, save_history_plot
+from ..core.flight.simulate import Flight
+from ..core.output import staged_file
+from ..core.progress import Progress, silent
+from ..core.splats import alignment
+from ..core.splats.floaters import CleanSettings, grown_to_clusters
+from ..core.splats.formats import ReadOptions
+from ..core.splats.formats.ply import write_ply
+from . import tasks
+from .scene import adoption, animation, cleanup, clouds, hulls, markers, placing, preview
+from .scene.frame import cursor_position
+from .scene.meshes import can_be_obstacle
+from .scene.roles import object_with
+
+File = str | PathLike[str]
+Point = Sequence[float] | Array
+
+
+def _scene() -> Scene:
+    if not hasattr(bpy.types.Scene, "polymerge"):
+        raise PolyMergeError("the add-on is not enabled; enable it, or call polymerge.register()")
+    return bpy.context.scene
+
+
+def _path(file: File) -> Path:
+    return Path(bpy.path.abspath(str(file))).expanduser()
+
+
+def _point(point: Point | None) -> Array:
+    """A checked point; None is the 3D cursor."""
+    values = cursor_position(_scene()) if point is None else np.array(point, float)
+    if values.shape != (3,) or not (np.abs(values) <= FARTHEST).all():
+        raise PolyMergeError(f"a point needs three finite coordinates, not {point!r}")
+    return values
+
+
+@contextmanager
+def _settings(**values: Any) -> Iterator[Scene]:
+    """The scene with the given settings stored. They are put back if the block fails."""
+    options = _scene().polymerge
+    given = {name: value for name, value in values.items() if value is not None}
+    before = {name: getattr(options, name) for name in given}
+    try:
+        for name, value in given.items():
+            try:
+                setattr(options, name, value)
+            except (TypeError, ValueError) as error:
+                raise PolyMergeError(f"{value!r} is not a possible {name.removesuffix('_m')}") from error
+            if not isinstance(value, str) and not np.isclose(getattr(options, name), value):  # Blender has clamped it
+                raise PolyMergeError(f"{value!r} is out of range for {name.removesuffix('_m')}")
+        yield _scene()
+    except BaseException:
+        for name, value in before.items():
+            setattr(options, name, value)
+        raise
+
+
+def import_splats(
+    path: File,
+    up: str = "AUTO",
+    scale: float = 1.0,
+    point_radius: float | None = None,
+    scales: str = "auto",
+    lod: int = 0,
+) -> Object:
+    """Import any splat file as a scan, print what reading it found, and fit a flight box if there is none."""
+    options = ReadOptions(point_radius=point_radius, scales=scales, lod=lod)
+    scan, lines = tasks.importing(_path(path), options, up, scale).run(_scene())
+    print(*lines, sep="\n")
+    return scan
+
+
+def adopt_splats(obj: Object) -> Object:
+    """Make a scan from native splats, or from a mesh with raw PLY attributes."""
+    scan, capture = adoption.adopt(_scene(), obj)
+    print(*capture.notes, sep="\n")
+    return scan
+
+
+def set_up_axis(axis: str) -> None:
+    """Turn the scan so that this axis of its file, such as "-Y", points up."""
+    placing.move_world(_scene(), placing.turning_up(_scene(), axis))
+
+
+def level_floor() -> None:
+    """Put the floor at z = 0. In edit mode, the selected splats are taken as the floor."""
+    placing.move_world(_scene(), placing.levelling_floor(_scene()))
+
+
+def mark_point(name: str, point: Point | None = None) -> Object:
+    """Set point "A" or "B", for `set_scale` and `set_origin`."""
+    if name not in ("A", "B"):
+        raise PolyMergeError(f"the points are A and B, not {name!r}")
+    return markers.place(_scene(), f"point {name}", _point(point))
+
+
+def set_scale(distance: float | None = None) -> None:
+    """Scale the scan so that points A and B are `distance` apart."""
+    with _settings(distance_m=distance) as scene:
+        a, b = (placing.ruler_point(scene, name) for name in "AB")
+        placing.move_world(scene, alignment.rescaling(a, b, scene.polymerge.distance_m))
+
+
+def set_origin(heading: bool = True) -> None:
+    """Make point A the drone's origin and, with `heading`, put point B in the direction of +X."""
+    scene = _scene()
+    ahead = placing.ruler_point(scene, "B") if heading else None
+    placing.move_world(scene, alignment.reorigin(placing.ruler_point(scene, "A"), ahead))
+
+
+def fit_box() -> Object:
+    """Fit the flight box to the scan, without its far strays and sky."""
+    return placing.fit_box(_scene())
+
+
+def set_box(corners: Sequence[float] | Array) -> Object:
+    """Set the flight box to (x0, y0, z0, x1, y1, z1)."""
+    return markers.set_box(_scene(), Box.of(corners))
+
+
+def find_floaters(
+    strength: float | None = None,
+    min_opacity: float | None = None,
+    max_size: float | None = None,
+    min_splats: int | None = None,
+) -> int:
+    """Select the floaters that are not protected, and return how many. Nothing is removed yet."""
+    with _settings(strength=strength, min_opacity=min_opacity, max_size_m=max_size, min_splats=min_splats) as scene:
+        return tasks.finding_floaters(scene).run(scene)
+
+
+def _scan_and_selection() -> tuple[Object, Array]:
+    scan = clouds.current_scan(_scene())
+    if not (chosen := cleanup.selected(scan)).any():
+        raise PolyMergeError("no splats are selected")
+    return scan, chosen
+
+
+def grow_selection() -> int:
+    """Select every splat that is connected to a selected one, and return how many are selected."""
+    scan, chosen = _scan_and_selection()
+    cloud, kept = clouds.kept_splats(_scene(), scan), ~cleanup.removed(scan)
+    chosen[kept] = grown_to_clusters(cloud.splats, cloud.matrix, chosen[kept], CleanSettings(strength=1).gap)
+    cleanup.select(scan, chosen)
+    return int(chosen.sum())
+
+
+def remove_selected() -> int:
+    """Take the selected splats out of the cover, and return how many. They can be restored."""
+    return cleanup.remove(_scene(), *_scan_and_selection())
+
+
+def restore_removed(selected_only: bool = False) -> int:
+    """Bring back removed splats, and return how many."""
+    if selected_only:
+        return cleanup.restore(*_scan_and_selection())
+    return cleanup.restore(clouds.current_scan(_scene()), True)
+
+
+def show_removed(show: bool = True) -> None:
+    _scene().polymerge.show_removed = show
+
+
+def add_region(shape: str = "CUBE", centre: Point | None = None) -> Object:
+    """Add a "CUBE" or "SPHERE" empty to crop, erase or protect with."""
+    if shape not in ("CUBE", "SPHERE"):
+        raise PolyMergeError(f"a shape is CUBE or SPHERE, not {shape!r}")
+    return cleanup.add_region(_scene(), shape, _point(centre))
+
+
+def _scan_and_inside(region: Object | None) -> tuple[Object, Array]:
+    scan = clouds.current_scan(_scene())
+    return scan, cleanup.inside(_scene(), scan, region or _scene().polymerge.region)
+
+
+def erase(region: Object | None = None) -> int:
+    """Remove the splats inside a box or sphere empty, or a closed mesh."""
+    return cleanup.remove(_scene(), *_scan_and_inside(region))
+
+
+def crop(region: Object | None = None) -> int:
+    """Remove the splats outside it."""
+    scan, inside = _scan_and_inside(region)
+    return cleanup.remove(_scene(), scan, ~inside)
+
+
+def protect(region: Object | None = None) -> int:
+    """Keep `find_floaters` away from the splats inside it."""
+    return cleanup.protect(*_scan_and_inside(region))
+
+
+def protect_selected() -> int:
+    return cleanup.protect(*_scan_and_selection())
+
+
+def clear_protection() -> None:
+    cleanup.unprotect(clouds.current_scan(_scene()))
+
+
+def export_ply(path: File) -> int:
+    """Write the splats that are kept, with every attribute and in the file's own coordinates. Returns how many."""
+    scan = clouds.current_scan(_scene())
+    splats = clouds.file_coordinates(scan, clouds.kept_splats(_scene(), scan, everything=True)).splats
+    with staged_file(_path(path)) as scratch:
+        write_ply(splats, scratch)
+    return len(splats)
+
+
+def mark_obstacle(obj: Object, obstacle: bool = True) -> None:
+    """Cover an object along with the splats. A closed mesh counts as solid."""
+    _scene()
+    if obstacle and not can_be_obstacle(obj):
+        raise PolyMergeError(f"{obj.name!r} has no surface, so it cannot be an obstacle")
+    obj.polymerge_obstacle = obstacle
+
+
+def build_cover(
+    levels: Sequence[int] | None = None,
+    unit: str | None = None,
+    method: str | None = None,
+    voxel: float | None = None,
+    sigma: float | None = None,
+    radius: float | None = None,
+    planes_per_hull: float | None = None,
+    progress: Progress = silent,
+) -> Report:
+    """Replace the cover, and return its report. `levels` are counted in `unit`: "hulls", "planes" or "kib"."""
+    budgets = {} if levels is None else {"budgets": ", ".join(map(str, levels)), "budget_unit": unit or "hulls"}
+    sizes = {"voxel_m": voxel, "sigma": sigma, "radius_m": radius, "planes_per_hull": planes_per_hull}
+    with _settings(**{"budget_unit": unit, "method": method, **sizes, **budgets}) as scene:
+        return tasks.covering(scene).run(scene, progress)
+
+
+def show_level(number: int) -> None:
+    """Choose the level that is shown, flown and exported."""
+    hulls.show_level(_scene(), number)
+
+
+def verify_cover(progress: Progress = silent) -> dict[int, Verdict]:
+    """Check each level against the scene as it is now. Those that pass are up to date again."""
+    return tasks.verifying(_scene()).run(_scene(), progress)
+
+
+def save_cover_plot(path: File) -> None:
+    """A PNG of space kept, volume, planes and flash for each level."""
+    with staged_file(_path(path)) as scratch:
+        save_trade_off(hulls.stored_report(_scene()), scratch)
+
+
+def place_start(point: Point | None = None) -> Object:
+    return markers.place(_scene(), "start", _point(point))
+
+
+def place_goal(point: Point | None = None) -> Object:
+    return markers.place(_scene(), "goal", _point(point))
+
+
+def add_waypoint(point: Point | None = None) -> Object:
+    return markers.place(_scene(), "waypoint", _point(point))
+
+
+def clear_waypoints() -> None:
+    markers.clear_waypoints(_scene())
+
+
+def suggest_start_and_goal() -> Array:
+    """Place the start and the goal far apart in the shown level's free space, and return both."""
+    return tasks.suggesting(_scene()).run(_scene())
+
+
+def move_to_free_spot() -> Object:
+    """Move the start or the goal that the last simulation found blocked to the free spot that it named."""
+    record = animation.stored_flight(_scene()) or {}
+    if "nearest_free" not in record or not record["outcome"].endswith("_blocked"):
+        raise PolyMergeError("the last simulation found neither the start nor the goal blocked")
+    return markers.place(_scene(), record["outcome"].removesuffix("_blocked"), _point(record["nearest_free"]))
+
+
+def simulate(
+    filter: str | None = None,
+    plan: bool | None = None,
+    speed: float | None = None,
+    lag: float | None = None,
+    margin: float | None = None,
+    position_error: float | None = None,
+) -> Flight:
+    """Fly from the start to the goal through the shown level, and animate it. See `outcome` and `message`."""
+    with _settings(filter=filter, plan=plan, speed_m=speed, lag=lag, margin_m=margin, error_m=position_error) as scene:
+        return tasks.flying(scene).run(scene)
+
+
+def use_chase_camera() -> None:
+    """Make the camera that follows the drone the scene's camera."""
+    if (camera := object_with(_scene(), "chase")) is None:
+        raise PolyMergeError("nothing has been flown yet; press Simulate")
+    _scene().camera = camera
+
+
+def save_flight_plot(path: File) -> None:
+    """A PNG of the last flight's clearance and speed over time."""
+    with staged_file(_path(path)) as scratch:
+        save_history_plot(animation.stored_history(_scene()), _scene().polymerge.radius_m, scratch)
+
+
+def evaluate(pairs: int | None = None, progress: Progress = silent) -> list[Score]:
+    """The paper's experiment: the same random flights on each level, with each filter."""
+    with _settings(pairs=pairs) as scene:
+        return tasks.evaluating(scene).run(scene, progress)
+
+
+def export(folder: File, firmware: File | None = None) -> Export:
+    """Write the shown level and the route for the Crazyflie. It refuses a cover or a flight that is out of date."""
+    with _settings(firmware=None if firmware is None else str(firmware)) as scene:
+        return tasks.exporting(scene, _path(folder)).run(scene)
+
+
+def import_flight_log(path: File) -> Object:
+    """Show the log that `fly.py` saved beside the simulated path."""
+    return animation.add_logged_path(_scene(), _path(path).stem, read_path(_path(path)))
+
+
+def render_preview(path: File) -> None:
+    """Render the flight box from above to a PNG. This sets the scene's camera and render settings."""
+    with staged_file(_path(path)) as scratch:
+        preview.set_up_overview(_scene())
+        preview.render(_scene(), scratch)

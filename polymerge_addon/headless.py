@@ -1,0 +1,78 @@
+"""The Blender side of `polymerge demo` and `polymerge cover --blend`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import bpy
+from bpy.types import Scene
+
+from ..core.arrays import Array
+from ..core.cli.report import report_lines
+from ..core.cli.steps import CoverResult, write_cover
+from ..core.errors import PolyMergeError
+from ..core.flight.flight_file import write_flights
+from ..core.progress import Progress, part
+from ..core.splats import demo_room
+from ..core.splats.formats import Capture
+from ..core.splats.formats.ply import write_ply
+from . import api, is_registered, register, tasks, unregister
+from .scene import clouds, freshness, hulls, markers, preview, settings, viewport
+
+
+@contextmanager
+def _empty_scene() -> Iterator[Scene]:
+    enabled = is_registered()
+    register()
+    try:
+        bpy.ops.wm.read_homefile(use_empty=True)
+        yield bpy.context.scene
+    finally:
+        if not enabled:
+            unregister()
+
+
+def _save(scene: Scene, path: Path) -> None:
+    viewport.show_scan(scene, bpy.data.screens)
+    try:
+        bpy.ops.wm.save_as_mainfile(filepath=str(path.absolute()), check_existing=False, copy=True)
+    except RuntimeError as error:
+        raise PolyMergeError(f"Blender could not save {path.name}: {error}") from error
+
+
+def save_cover(path: Path, capture: Capture, matrix: Array, result: CoverResult) -> None:
+    with _empty_scene() as scene:
+        level = result.levels[0]
+        clouds.add_scan(scene, Path(level.source["name"]).stem, capture, matrix)
+        markers.set_box(scene, level.settings.box)
+        settings.store_cover_settings(scene, level.settings, [level.number for level in result.levels])
+        tasks.store_cover(scene, result, freshness.obstacles_digest(scene))
+        preview.set_up_overview(scene)
+        _save(scene, path)
+
+
+def run_demo(folder: Path, progress: Progress) -> list[str]:
+    """The whole job, through the same functions as the panel's buttons."""
+    with _empty_scene() as scene:
+        progress("Making a room", 0)
+        write_ply(demo_room.demo_room(), folder / "room.ply")
+        api.import_splats(folder / "room.ply")
+        api.set_box(demo_room.BOX)
+        api.find_floaters()
+        removed = api.remove_selected()
+        api.export_ply(folder / "clean.ply")
+        report = api.build_cover(progress=part(progress, 0.1, 0.6))
+        write_cover(CoverResult(tuple(hulls.read_level(scene, n) for n in hulls.level_collections(scene)), report), folder)
+        progress("Flying", 0.6)
+        api.place_start(demo_room.START)
+        api.place_goal(demo_room.GOAL)
+        flight = api.simulate()
+        write_flights([flight], folder)
+        api.save_flight_plot(folder / "flight_0.png")
+        export = api.export(folder)
+        progress("Rendering", 0.75)
+        scene.frame_set(scene.frame_end // 3)
+        preview.set_up_overview(scene)
+        _save(scene, folder / "scene.blend")
+        api.render_preview(folder / "preview.png")
+    return [f"Removed {removed} floating splats", *report_lines(report), flight.message, *export.summary, *export.warnings]

@@ -1,0 +1,6 @@
+"""The buttons. Each reads its properties, calls `api` or starts a task, and reports."""
+
+from . import cleaning, covering, flying, importing, placing
+from .base import CancelJob
+
+OPERATORS = (CancelJob, *importing.OPERATORS, *placing.OPERATORS, *cleaning.OPERATORS, *covering.OPERATORS, *flying.OPERATORS)

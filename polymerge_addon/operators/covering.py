@@ -1,0 +1,87 @@
+"""The buttons of the Cover panel."""
+
+from typing import Any
+
+from bpy.props import BoolProperty, IntProperty
+from bpy.types import Context
+
+from ...core.cli.report import Report
+from ...core.cover.verify import Verdict
+from .. import api, tasks
+from ..scene import hulls
+from ..scene.frame import metres_per_unit
+from ..scene.meshes import can_be_obstacle
+from ..scene.roles import role_of
+from . import needs
+from .base import Button, TaskButton, leave_edit_mode, show_picture
+
+
+def _meshes_selected(context: Context) -> str:
+    own = (obj for obj in context.selected_objects if can_be_obstacle(obj) and not role_of(obj))
+    return "" if any(own) else "select a mesh, such as a plane in a window"
+
+
+class MarkObstacles(Button):
+    """Cover the selected meshes along with the splats, or stop doing so. Use it for glass and no-fly zones"""
+
+    bl_idname, bl_label, needs = "polymerge.mark_obstacles", "Mark as Obstacle", (_meshes_selected,)
+    obstacle: BoolProperty(name="Obstacle", default=True, options={"SKIP_SAVE"})
+
+    def act(self, context: Context) -> None:
+        for obj in context.selected_objects:
+            if can_be_obstacle(obj) and not role_of(obj):
+                api.mark_obstacle(obj, self.obstacle)
+
+
+class BuildCover(TaskButton):
+    """Cover every splat and obstacle in the flight box with convex hulls. It replaces the last cover"""
+
+    bl_idname, bl_label, needs = "polymerge.build_cover", "Build Cover", (needs.something_to_cover, needs.box)
+
+    def task(self, context: Context) -> tasks.Task[Any]:
+        leave_edit_mode(context)
+        return tasks.covering(context.scene)
+
+    def done(self, context: Context, result: Report) -> str:
+        finest = result["levels"][-1]
+        return f"Covered in {result['seconds']} s; {finest['hulls']:,} hulls keep {finest['space_kept']:.0%} of the space"
+
+
+class ShowLevel(Button):
+    """Show this level. It is also the one that is flown and exported"""
+
+    bl_idname, bl_label, needs = "polymerge.show_level", "Show Level", (needs.cover,)
+    level: IntProperty(name="Level", min=1, default=1)
+
+    def act(self, context: Context) -> None:
+        api.show_level(self.level)
+
+
+class VerifyCover(TaskButton):
+    """Check exactly that the hulls still contain the scene. A level that does is up to date again"""
+
+    bl_idname, bl_label, needs = "polymerge.verify_cover", "Verify", (needs.cover, needs.box)
+
+    def task(self, context: Context) -> tasks.Task[Any]:
+        return tasks.verifying(context.scene)
+
+    def done(self, context: Context, result: dict[int, Verdict]) -> str | None:
+        failed = [number for number, verdict in result.items() if not verdict.covered]
+        if not failed:
+            return "Every level contains the scene"
+        number = shown if (shown := hulls.shown_level(context.scene)) in failed else failed[0]
+        context.scene.cursor.location = (result[number].uncovered[0] / metres_per_unit(context.scene)).tolist()
+        self.report({"WARNING"}, f"Level {number} is {result[number]}. The 3D cursor marks the place")
+        return None
+
+
+class PlotCover(Button):
+    """Plot the space kept, the volume, the planes and the flash of each level"""
+
+    bl_idname, bl_label, needs = "polymerge.plot_cover", "Plot", (needs.cover,)
+
+    def act(self, context: Context) -> None:
+        show_picture(context, "PolyMerge Levels", api.save_cover_plot)
+
+
+OPERATORS = (MarkObstacles, BuildCover, ShowLevel, VerifyCover, PlotCover)

@@ -1,0 +1,139 @@
+"""The buttons of the Fly and Export panels."""
+
+from pathlib import Path
+from typing import Any
+
+import bpy
+from bpy.props import EnumProperty, StringProperty
+from bpy.types import Context, Event
+
+from ...core.crazyflie.export import Export
+from ...core.errors import PolyMergeError
+from ...core.flight.simulate import Flight
+from .. import api, tasks
+from . import needs
+from .base import Button, TaskButton, browse, leave_edit_mode, make_active, show_picture
+
+
+class PlaceMarker(Button):
+    """Put it at the 3D cursor, then move it like any object. Shift and right-click moves the cursor"""
+
+    bl_idname, bl_label = "polymerge.place_marker", "Place at Cursor"
+    marker: EnumProperty(name="Marker", items=[(name, name.title(), "") for name in ("START", "WAYPOINT", "GOAL")])
+
+    def act(self, context: Context) -> None:
+        leave_edit_mode(context)
+        make_active(context, {"START": api.place_start, "WAYPOINT": api.add_waypoint, "GOAL": api.place_goal}[self.marker]())
+
+
+class ClearWaypoints(Button):
+    """Delete every waypoint"""
+
+    bl_idname, bl_label = "polymerge.clear_waypoints", "Clear Waypoints"
+
+    def act(self, context: Context) -> None:
+        api.clear_waypoints()
+
+
+class Suggest(TaskButton):
+    """Place the start and the goal far apart, over open floor"""
+
+    bl_idname, bl_label, needs = "polymerge.suggest_start_and_goal", "Suggest Start and Goal", (needs.fresh_cover,)
+
+    def task(self, context: Context) -> tasks.Task[Any]:
+        return tasks.suggesting(context.scene)
+
+    def done(self, context: Context, result: Any) -> str:
+        return "Placed the start and the goal; move them as you like"
+
+
+class MoveToFreeSpot(Button):
+    """Move the blocked start or goal to the nearest free spot"""
+
+    bl_idname, bl_label = "polymerge.move_to_free_spot", "Move It There"
+
+    def act(self, context: Context) -> None:
+        make_active(context, api.move_to_free_spot())
+
+
+class Simulate(TaskButton):
+    """Plan a route through the shown level, fly it under the safety filter, and animate the drone"""
+
+    bl_idname, bl_label, needs = "polymerge.simulate", "Simulate", (needs.fresh_cover, needs.stops)
+
+    def task(self, context: Context) -> tasks.Task[Any]:
+        return tasks.flying(context.scene)
+
+    def done(self, context: Context, result: Flight) -> None:
+        self.report({"INFO" if result.outcome == "arrived" else "WARNING"}, result.message)
+
+
+class Chase(Button):
+    """Look through the chase camera, or stop doing so"""
+
+    bl_idname, bl_label, needs = "polymerge.chase", "Chase", (needs.flight,)
+
+    def act(self, context: Context) -> None:
+        api.use_chase_camera()
+        if view := context.region_data or getattr(context.space_data, "region_3d", None):
+            view.view_perspective = "PERSP" if view.view_perspective == "CAMERA" else "CAMERA"
+
+
+class PlotFlight(Button):
+    """Plot the clearance and the speed over time"""
+
+    bl_idname, bl_label, needs = "polymerge.plot_flight", "Plot", (needs.flight,)
+
+    def act(self, context: Context) -> None:
+        show_picture(context, "PolyMerge Flight", api.save_flight_plot)
+
+
+class Evaluate(TaskButton):
+    """Fly the same random starts and goals on every level, with each filter"""
+
+    bl_idname, bl_label, needs = "polymerge.evaluate", "Evaluate", (needs.fresh_cover,)
+
+    def task(self, context: Context) -> tasks.Task[Any]:
+        return tasks.evaluating(context.scene)
+
+    def done(self, context: Context, result: Any) -> str:
+        return f"Flew {sum(row['flights'] for row in result):,} flights"
+
+
+class ExportFlight(TaskButton):
+    """Write the flash image, the flight script and the on-board module for the shown level into a folder"""
+
+    bl_idname, bl_label, bl_options = "polymerge.export", "Export for Crazyflie", set()
+    needs = (needs.fresh_cover, needs.stops, needs.fresh_flight)
+    directory: StringProperty(subtype="DIR_PATH")
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        return browse(self, context)
+
+    def task(self, context: Context) -> tasks.Task[Any]:
+        if not self.directory:
+            raise PolyMergeError("choose a folder to export to")
+        return tasks.exporting(context.scene, Path(bpy.path.abspath(self.directory)))
+
+    def done(self, context: Context, result: Export) -> None:
+        context.scene.polymerge.last_export = "\n".join([f"Wrote {self.directory}", result.summary[0], *result.warnings])
+        self.report({"WARNING" if result.warnings else "INFO"}, ". ".join([f"Wrote {self.directory}", *result.warnings]))
+
+
+class ImportFlightLog(Button):
+    """Show the log of a real flight, saved by fly.py, beside the simulated path"""
+
+    bl_idname, bl_label = "polymerge.import_flight_log", "Import Flight Log"
+    filepath: StringProperty(subtype="FILE_PATH")
+    filter_glob: StringProperty(default="*.csv", options={"HIDDEN"})
+
+    def invoke(self, context: Context, event: Event) -> set[str]:
+        return browse(self, context)
+
+    def act(self, context: Context) -> None:
+        make_active(context, api.import_flight_log(self.filepath))
+
+
+OPERATORS = (
+    PlaceMarker, ClearWaypoints, Suggest, MoveToFreeSpot, Simulate, Chase, PlotFlight, Evaluate, ExportFlight, ImportFlightLog,
+)

@@ -1,0 +1,66 @@
+"""What a button needs before it can be pressed. Each gives the reason when it is missing, and is quick."""
+
+from collections.abc import Callable
+
+from bpy.types import Context
+
+from .. import jobs, status
+from ..scene import animation, clouds, hulls
+from ..scene.roles import object_with
+
+Need = Callable[[Context], str]
+
+
+def idle(context: Context) -> str:
+    job = jobs.current()
+    return f"{job.title} is still running" if job else ""
+
+
+def scan(context: Context) -> str:
+    return "" if clouds.scans(context.scene) else "import a scan first"
+
+
+def something_to_cover(context: Context) -> str:
+    return "" if any(obj.polymerge_obstacle for obj in context.scene.objects) else scan(context)
+
+
+def box(context: Context) -> str:
+    return "" if object_with(context.scene, "box") else "fit a flight box first"
+
+
+def points(context: Context) -> str:
+    return "" if all(object_with(context.scene, f"point {name}") for name in "AB") else "set points A and B first"
+
+
+def selection(context: Context) -> str:
+    chosen = status.latest().selected
+    return "no splats are selected" if status.is_current() and (chosen is None or not len(chosen)) else ""
+
+
+def removed(context: Context) -> str:
+    gone = status.latest().removed
+    return "no splats have been removed" if status.is_current() and (gone is None or not len(gone)) else ""
+
+
+def region(context: Context) -> str:
+    return "" if context.scene.polymerge.region else "add a box or a sphere, or pick a mesh"
+
+
+def cover(context: Context) -> str:
+    return "" if hulls.level_collections(context.scene) else "build a cover first"
+
+
+def fresh_cover(context: Context) -> str:
+    return cover(context) or (status.latest().cover_problem if status.is_current() else "")
+
+
+def stops(context: Context) -> str:
+    return "" if all(object_with(context.scene, role) for role in ("start", "goal")) else "place a start and a goal first"
+
+
+def flight(context: Context) -> str:
+    return "" if "seconds" in (animation.stored_flight(context.scene) or {}) else "simulate a flight first"
+
+
+def fresh_flight(context: Context) -> str:
+    return status.latest().flight_problem if status.is_current() else ""

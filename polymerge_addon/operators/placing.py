@@ -1,0 +1,87 @@
+"""The buttons of the Place panel."""
+
+from bpy.props import EnumProperty
+from bpy.types import Context
+
+from .. import api
+from ..scene import viewport
+from . import needs
+from .base import Button, make_active
+from .importing import UP_AXES
+
+
+class Move(Button):
+    """A button that moves the scan. The view follows it."""
+
+    needs = (needs.scan,)
+
+    def move(self) -> str:
+        raise NotImplementedError
+
+    def act(self, context: Context) -> str:
+        message = self.move()
+        viewport.frame_box(context.scene, [context.screen] if context.screen else [])
+        return f"{message}, and fitted the flight box again"
+
+
+class SetUpAxis(Move):
+    """Turn the scan so that this axis of its file points up"""
+
+    bl_idname, bl_label = "polymerge.set_up_axis", "Up Axis"
+    axis: EnumProperty(name="Axis", items=UP_AXES)
+
+    def move(self) -> str:
+        api.set_up_axis(self.axis)
+        return f"Turned {self.axis} up"
+
+
+class LevelFloor(Move):
+    """Find the floor, make it level and put it at height 0. In edit mode, the selected splats are the floor"""
+
+    bl_idname, bl_label = "polymerge.level_floor", "Level Floor"
+
+    def move(self) -> str:
+        api.level_floor()
+        return "Levelled the floor"
+
+
+class SetScale(Move):
+    """Scale the scan so that points A and B are the real distance apart"""
+
+    bl_idname, bl_label, needs = "polymerge.set_scale", "Set Scale", (needs.scan, needs.points)
+
+    def move(self) -> str:
+        api.set_scale()
+        return "Scaled the scan"
+
+
+class SetOrigin(Move):
+    """Move and turn the scan so that A is the origin of the drone's positioning system, and B lies along its X axis"""
+
+    bl_idname, bl_label, needs = "polymerge.set_origin", "Origin at A, Heading to B", (needs.scan, needs.points)
+
+    def move(self) -> str:
+        api.set_origin()
+        return "Set the origin and the heading"
+
+
+class MarkPoint(Button):
+    """Put this point at the 3D cursor. Shift and right-click puts the cursor on the scan"""
+
+    bl_idname, bl_label, needs = "polymerge.mark_point", "Set Point", (needs.scan,)
+    point: EnumProperty(name="Point", items=[("A", "A", ""), ("B", "B", "")])
+
+    def act(self, context: Context) -> None:
+        make_active(context, api.mark_point(self.point))
+
+
+class FitBox(Button):
+    """Fit the flight box to the scan, without far strays and sky. Then move and scale it: the drone never leaves it"""
+
+    bl_idname, bl_label, needs = "polymerge.fit_box", "Fit Flight Box", (needs.scan,)
+
+    def act(self, context: Context) -> None:
+        make_active(context, api.fit_box())
+
+
+OPERATORS = (SetUpAxis, LevelFloor, SetScale, SetOrigin, MarkPoint, FitBox)

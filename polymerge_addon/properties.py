@@ -1,0 +1,164 @@
+"""The settings that the panel shows. They live in the .blend, on `scene.polymerge`."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty, StringProperty
+from bpy.types import Context, Object, PropertyGroup
+
+from ..core.cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..core.flight.settings import FlightSettings
+from ..core.splats.floaters import DEFAULT_STRENGTH
+from . import status
+from .scene import cleanup
+from .scene.frame import metres_per_unit
+from .scene.meshes import can_be_obstacle
+
+
+def _changed(self: Any, context: Context) -> None:
+    status.invalidate()
+
+
+def _show_removed(self: Any, context: Context) -> None:
+    cleanup.apply_show_removed(self.id_data)
+    status.invalidate()
+
+
+def _stored(default: float) -> Any:
+    return FloatProperty(default=default, options={"HIDDEN"})
+
+
+def _shown(stored: str, name: str, description: str, default: float, limits: tuple[float, float], unit: str = "LENGTH") -> Any:
+    """A length or speed in the scene's units that is stored in metres, so a change of unit scale cannot shrink a drone."""
+    return FloatProperty(
+        name=name,
+        description=description,
+        default=default,
+        unit=unit,
+        min=0,
+        soft_min=limits[0],
+        soft_max=limits[1],
+        step=1,
+        precision=3,
+        get=lambda self: getattr(self, stored) / metres_per_unit(self.id_data),
+        set=lambda self, value: setattr(self, stored, value * metres_per_unit(self.id_data)),
+        update=_changed,
+        options=set(),
+    )
+
+
+class Options(PropertyGroup):
+    # Place
+    distance_m: _stored(1.0)
+    distance: _shown("distance_m", "Real Distance", "How far apart points A and B really are", 1.0, (0, 1e4))
+    # Clean
+    strength: FloatProperty(
+        name="Strength",
+        description="Higher finds larger clusters, and clusters nearer to other things",
+        default=DEFAULT_STRENGTH, min=0, max=1, subtype="FACTOR", precision=2, options=set(),
+    )
+    min_opacity: FloatProperty(
+        name="Fainter Than",
+        description="Also find splats below this opacity. Take care: solid railings are often made of faint splats",
+        min=0, max=1, subtype="FACTOR", options=set(),
+    )
+    max_size_m: _stored(0)
+    max_size: _shown("max_size_m", "Larger Than", "Also find splats with a longer sigma than this. 0 is off", 0, (0, 100))
+    min_splats: IntProperty(
+        name="Sparser Than",
+        description="Also find splats whose 10 cm voxel holds fewer than this many. The paper uses 30. 0 is off",
+        min=0, soft_max=100, options=set(),
+    )
+    show_removed: BoolProperty(
+        name="Show Removed", description="Show the removed splats, marked in blue", update=_show_removed, options=set()
+    )
+    region: PointerProperty(
+        type=Object,
+        name="Shape",
+        description="A box or sphere empty, or any closed mesh, to crop, erase or protect with",
+        poll=lambda self, obj: obj.type == "EMPTY" or can_be_obstacle(obj),
+    )
+    # Cover
+    budgets: StringProperty(
+        name="Levels",
+        description="The size of each level of the cover, with commas between them",
+        default=", ".join(map(str, DEFAULT_LEVELS)),
+    )
+    budget_unit: EnumProperty(
+        name="Counted In",
+        description="What the sizes of the levels count",
+        items=[
+            ("hulls", "Hulls", "Convex hulls"),
+            ("planes", "Planes", "Planes of all hulls together"),
+            ("kib", "KiB of Flash", "Size of the flash image. A Crazyflie has room for 640 KiB"),
+        ],
+        options=set(),
+    )
+    radius_m: _stored(CoverSettings.radius)
+    radius: _shown("radius_m", "Drone Radius", "The drone's centre stays this far from every hull", CoverSettings.radius, (0.01, 100))
+    voxel_m: _stored(CoverSettings.voxel)
+    voxel: _shown("voxel_m", "Voxel Size", "The finest detail. Smaller is slower", CoverSettings.voxel, (0.01, 100))
+    sigma: FloatProperty(
+        name="Sigma",
+        description="How many standard deviations of each splat count as solid",
+        default=CoverSettings.sigma, min=0, soft_min=0.5, soft_max=3, update=_changed, options=set(),
+    )
+    method: EnumProperty(
+        name="Method",
+        description="How the hulls are found",
+        items=[("fast", "Fast", "Seconds, with few planes"), ("paper", "Paper", "The published method. Takes minutes")],
+        options=set(),
+    )
+    planes_per_hull: FloatProperty(
+        name="Planes a Hull",
+        description="The average over a level. Fewer planes make hulls larger, never smaller",
+        default=DEFAULT_PLANES_PER_HULL, min=0, soft_min=6, soft_max=100, step=100, precision=0, options=set(),
+    )
+    level: IntProperty(name="Level", description="The level that is shown, flown and exported", options={"HIDDEN"})
+    # Fly
+    speed_m: _stored(FlightSettings.speed)
+    speed: _shown("speed_m", "Speed", "The drone's top speed", FlightSettings.speed, (0.05, 300), "VELOCITY")
+    lag: FloatProperty(
+        name="Lag",
+        description="How long the drone's velocity takes to follow a command. A Crazyflie takes 0.3 s",
+        default=FlightSettings.lag, min=0, soft_max=1, subtype="TIME_ABSOLUTE", update=_changed, options=set(),
+    )
+    margin_m: _stored(0)
+    margin: _shown("margin_m", "Margin", "Room to keep on top of the radius. Use twice the position error", 0, (0, 100))
+    error_m: _stored(0)
+    error: _shown("error_m", "Position Error", "Simulate a drone that misjudges its position by this much", 0, (0, 100))
+    filter: EnumProperty(
+        name="Filter",
+        description="The safety filter of the simulation. The drone itself always runs the exact one",
+        items=[("exact", "Exact", "One face of each nearby hull"), ("smooth", "Smooth", "The paper's barrier")],
+        update=_changed,
+        options=set(),
+    )
+    plan: BoolProperty(
+        name="Plan a Route",
+        description="Find a way round obstacles. Off, the drone flies straight at the goal, as in the paper",
+        default=True, update=_changed, options=set(),
+    )
+    pairs: IntProperty(
+        name="Flights", description="How many random flights to try on each level", default=20, min=1, soft_max=100, options=set()
+    )
+    evaluation: StringProperty(options={"HIDDEN"})
+    # Export
+    last_export: StringProperty(options={"HIDDEN"})
+    firmware: StringProperty(
+        name="Firmware",
+        description="Optional: a cf2.bin built with the PolyMerge module, to join the hulls to",
+        subtype="FILE_PATH",
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
+
+
+def attach() -> None:
+    bpy.types.Scene.polymerge = PointerProperty(type=Options)
+    bpy.types.Object.polymerge_obstacle = BoolProperty(
+        name="Obstacle", description="PolyMerge covers this object along with the splats", update=_changed, options=set()
+    )
+
+
+def detach() -> None:
+    del bpy.types.Scene.polymerge, bpy.types.Object.polymerge_obstacle

@@ -1,0 +1,44 @@
+"""Taking over splats that Blender's own importers made: native ones, and meshes with raw PLY attributes."""
+
+from dataclasses import replace
+
+import numpy as np
+from bpy.types import Object, Scene
+
+from ...core.errors import PolyMergeError
+from ...core.splats.formats import Capture, ReadOptions
+from ...core.splats.formats.ply import POSITION, from_properties
+from ...core.splats.formats.repair import repaired
+from . import attributes, clouds
+from .frame import world_matrices
+from .roles import ROLE, role_of
+
+CAUTION = "If this object's transform was applied before now, its splats have the wrong size; import the file instead"
+
+
+def can_adopt(obj: Object | None) -> bool:
+    if obj is None or obj.type not in ("MESH", "POINTCLOUD") or clouds.is_scan(obj) or role_of(obj):
+        return False
+    return any({scale, turn} <= set(obj.data.attributes.keys()) for scale, turn in (("scale", "rotation"), ("scale_0", "rot_0")))
+
+
+def adopt(scene: Scene, obj: Object) -> tuple[Object, Capture]:
+    """A scan in the same place. The original is hidden, not changed."""
+    if not can_adopt(obj):
+        raise PolyMergeError(f"{obj.name!r} holds no splats that PolyMerge does not have already")
+    try:
+        with np.errstate(all="ignore"):
+            capture = repaired(_raw_capture(obj) if "rot_0" in obj.data.attributes else clouds.stored_capture(obj.data, True))
+    except PolyMergeError as error:
+        raise PolyMergeError(f"cannot use {obj.name!r}: {error}") from error
+    scan = clouds.add_scan(scene, f"{obj.name} Scan", capture, world_matrices(scene, [obj])[0])
+    obj[ROLE], obj.hide_viewport, obj.hide_render = "adopted", True, True
+    return scan, replace(capture, notes=(*capture.notes, CAUTION))
+
+
+def _raw_capture(obj: Object) -> Capture:
+    names = [found.name for found in obj.data.attributes if found.data_type == "FLOAT" and found.domain == "POINT"]
+    columns = dict(zip(POSITION, attributes.read(obj.data, "position").T, strict=True))
+    columns |= {name: attributes.read(obj.data, name) for name in names}
+    types = {name: values.dtype for name, values in columns.items()}
+    return from_properties(len(columns["x"]), types, [(slice(None), columns)], ReadOptions(everything=True))

@@ -1,0 +1,134 @@
+"""A flight in the scene: the keyframed drone, its path coloured by clearance, and a chase camera."""
+
+import json
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Collection, Object, Scene
+from scipy.ndimage import gaussian_filter1d
+from scipy.spatial.transform import Rotation
+
+from ...core.arrays import Array
+from ...core.errors import PolyMergeError
+from ...core.flight.flight_file import flight_record, history
+from ...core.flight.settings import STEP
+from ...core.flight.simulate import Flight
+from . import attributes, shading, shapes
+from .frame import metres_per_unit
+from .roles import collection_with, collections_with, new_collection, new_object, own_collection, remove_collections
+
+RECORD, HISTORY = "polymerge_flight", "polymerge_history"
+GRAVITY = (0.0, 0.0, 9.81)
+ROLES = ("drone", "path", "chase")
+ROOMY = 0.4  # m beyond the radius at which the path is fully green
+CHASE_DELAY = 0.9  # s
+
+
+def stored_flight(scene: Scene) -> dict[str, Any] | None:
+    collection = collection_with(scene, "flight")
+    return json.loads(collection[RECORD]) if collection is not None and RECORD in collection else None
+
+
+def stored_history(scene: Scene) -> Array:
+    collection = collection_with(scene, "flight")
+    if collection is None or not len(collection.get(HISTORY, ())):
+        raise PolyMergeError("nothing has been flown yet; press Simulate")
+    return np.array(collection[HISTORY]).reshape(3, -1)
+
+
+def replace_flight(scene: Scene, flight: Flight, radius: float) -> Collection:
+    """A flight that was never flown leaves only its answer. The old flight goes once the new one is whole."""
+    old = collections_with(scene, "flight")
+    through_chase = scene.camera is None or any(scene.camera.name in collection.objects for collection in old)
+    collection = new_collection("PolyMerge Flight", "flight", scene.collection)
+    try:
+        collection[RECORD], collection[HISTORY] = json.dumps(flight_record(flight)), history(flight).ravel().tolist()
+        made = _animate(scene, collection, flight, radius) if len(flight.steps) else {}
+    except BaseException:
+        remove_collections(scene, [collection], ROLES)
+        raise
+    remove_collections(scene, old, ROLES)
+    collection.name, scene.polymerge.last_export = "PolyMerge Flight", ""
+    for name, obj in made.items():
+        obj.name = obj.data.name = name
+    if made:
+        scene.frame_end = scene.frame_start + len(_frame_times(scene, flight)) - 1
+        scene.sync_mode = "FRAME_DROP"  # so that playback keeps to real time on a heavy scan
+        scene.camera = made["Chase Camera"] if through_chase else scene.camera
+        scene.frame_set(scene.frame_start)
+    return collection
+
+
+def add_logged_path(scene: Scene, name: str, positions: Array) -> Object:
+    """The path of a real flight. It stays when the simulation is run again."""
+    mesh = shapes.tube(name, positions / metres_per_unit(scene), 0.008 / metres_per_unit(scene))
+    mesh.materials.append(shading.material("logged path", (0.7, 0.1, 0.9, 1)))
+    obj = new_object(name, mesh, "logged path", own_collection(scene))
+    obj.color = (0.7, 0.1, 0.9, 1)
+    return obj
+
+
+def _frame_times(scene: Scene, flight: Flight) -> Array:
+    rate = scene.render.fps / scene.render.fps_base
+    return np.arange(int(np.ceil(flight.times[-1] * rate)) + 1) / rate
+
+
+def _animate(scene: Scene, collection: Collection, flight: Flight, radius: float) -> dict[str, Object]:
+    unit, times = metres_per_unit(scene), _frame_times(scene, flight)
+
+    def at(when: Array, values: Array) -> Array:
+        return np.column_stack([np.interp(when, flight.times, column) for column in values.T])
+
+    # The thrust points along acceleration plus gravity. The heading stays along +X, as on the real drone.
+    change = np.diff(flight.velocities, axis=0, append=flight.velocities[-1:]) / STEP
+    up = at(times, gaussian_filter1d(change, 4, axis=0)) + GRAVITY
+    drone = new_object("Drone", shapes.quadcopter(radius / unit), "drone", collection)
+    drone.data.materials.append(shading.material("drone", (1.0, 0.25, 0.02, 1)))
+    drone.color = (1.0, 0.25, 0.02, 1)
+    _set_keys(scene, drone, at(times, flight.positions) / unit, _frames(up, np.array([1.0, 0, 0])))
+
+    # The camera follows the path itself, which is known to be clear, and so never looks from inside a wall.
+    first = flight.route[1, :3] - flight.route[0, :3] + (1e-6, 0, 0)
+    behind = np.clip(1 - times / CHASE_DELAY / 2, 0, 1)[:, None] * first / np.linalg.norm(first) * 0.6
+    travelled = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(flight.positions, axis=0), axis=1))])
+    back = np.interp(np.interp(times, flight.times, travelled) - 0.7, travelled, flight.times)
+    eye = at(back, flight.positions) - behind + (0, 0, radius * 0.9)
+    camera = new_object("Chase Camera", bpy.data.cameras.new("Chase Camera"), "chase", collection)
+    camera.data.lens, camera.data.clip_start, camera.data.display_size = 16, 0.02 / unit, 0.1 / unit
+    backward = eye - at(times, flight.positions)
+    _set_keys(scene, camera, eye / unit, _frames(backward, np.cross((0, 0, 1), backward) + (1e-9, 0, 0)))
+
+    rows = np.unique(np.append(np.arange(0, len(flight.steps), 4), len(flight.steps) - 1))
+    path = new_object("Flight Path", shapes.tube("Flight Path", flight.positions[rows] / unit, 0.012 / unit), "path", collection)
+    clearances = np.repeat(flight.clearances[rows], shapes.TUBE_SIDES)
+    room = np.clip((clearances - radius) / ROOMY, 0, 1)
+    colours = np.column_stack([np.minimum(2 - 2 * room, 1), np.minimum(2 * room, 0.8), 0.02 + 0 * room, 1 + 0 * room])
+    attributes.write(path.data, "clearance", "FLOAT", clearances)
+    attributes.write(path.data, shading.COLOUR, "FLOAT_COLOR", colours)
+    path.data.color_attributes.active_color_name = path.data.color_attributes.default_color_name = shading.COLOUR
+    path.data.materials.append(shading.material("path", (0.1, 0.8, 0.1, 1), shading.COLOUR, shaded=False))
+    return {"Drone": drone, "Flight Path": path, "Chase Camera": camera}
+
+
+def _frames(z: Array, x: Array) -> Array:
+    """(n, 4) quaternions that turn Z along `z` and X as near to `x` as can be, with no flip between neighbours."""
+    y = np.cross(z, x)
+    axes = np.stack([np.cross(y, z), y, z], axis=2)
+    turns = np.roll(Rotation.from_matrix(axes / np.linalg.norm(axes, axis=1, keepdims=True)).as_quat(), 1, axis=1)
+    flips = np.einsum("ni,ni->n", turns[1:], turns[:-1]) < 0
+    return np.asarray(turns * (-1.0) ** np.concatenate([[0], np.cumsum(flips)])[:, None])
+
+
+def _set_keys(scene: Scene, obj: Object, locations: Array, rotations: Array) -> None:
+    obj.rotation_mode = "QUATERNION"
+    action = obj.animation_data_create().action = bpy.data.actions.new(obj.name)
+    frames = scene.frame_start + np.arange(len(locations))
+    linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
+    for path, values in ("location", locations), ("rotation_quaternion", rotations):
+        for index, column in enumerate(values.T):
+            curve = action.fcurve_ensure_for_datablock(obj, path, index=index)
+            curve.keyframe_points.add(len(frames))
+            curve.keyframe_points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
+            curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), linear, np.int32))
+            curve.update()

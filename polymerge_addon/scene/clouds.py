@@ -1,0 +1,174 @@
+"""Splats as a point cloud object. The attributes are those of Blender 5.3's native splats, on every version."""
+
+from dataclasses import replace
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Object, PointCloud, Scene
+
+from ...core.arrays import Array
+from ...core.cover.obstacles import Cloud
+from ...core.errors import PolyMergeError
+from ...core.splats.formats import Capture
+from ...core.splats.formats.repair import repaired
+from ...core.splats.splats import Splats, transform_points
+from . import attributes, shading
+from .applied import applied_matrix
+from .frame import set_world_matrix, world_matrices
+from .roles import new_object, own_collection, role_of
+
+BASE, HARMONIC, EXTRA = "radiance:base", "radiance:sh_{}", "ply:"
+REST, REMOVED, PROTECTED = "polymerge_rest", "polymerge_removed", "polymerge_protected"
+SELECTION = ".selection"
+NOTES = "polymerge_notes"  # on the object: what reading the file found, for the panel
+# Custom properties of the point cloud data.
+SOURCE, IMPORTED, DROPPED, OFFSET = "polymerge_source", "polymerge_imported", "polymerge_dropped", "polymerge_offset"
+
+
+def has_native_splats() -> bool:
+    return "type" in bpy.types.PointCloud.bl_rna.properties
+
+
+def is_scan(obj: Object | None) -> bool:
+    return obj is not None and obj.type == "POINTCLOUD" and REST in obj.data.attributes
+
+
+def scans(scene: Scene) -> list[Object]:
+    """Every scan in the scene. A cover holds them all, shown or hidden."""
+    return sorted((obj for obj in scene.objects if obj.type == "POINTCLOUD" and is_scan(obj)), key=lambda obj: obj.name)
+
+
+def current_scan(scene: Scene) -> Object:
+    """The scan that the placing and cleaning tools work on: the active one, or else the largest."""
+    active = bpy.context.view_layer.objects.active if bpy.context.scene == scene else None
+    found = [active] if is_scan(active) else scans(scene)
+    if not found:
+        raise PolyMergeError("there is no scan in the scene; import one first")
+    return max(found, key=lambda obj: attributes.point_count(obj.data))
+
+
+def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array) -> Object:
+    """A new object whose world matrix, in metres, is `matrix`."""
+    splats = capture.splats
+    # Blender keeps float32 positions, so a file of doubles is stored relative to its own middle.
+    offset = np.zeros(3)
+    if splats.centres.dtype == np.float64:
+        offset = (np.round(np.median(splats.centres, axis=0) / 64) * 64).astype(np.float32).astype(float)
+    data = _sized_point_cloud(scene, name, len(splats))
+    try:
+        _fill(data, replace(splats, centres=splats.centres - offset) if offset.any() else splats)
+    except BaseException:
+        bpy.data.pointclouds.remove(data)
+        raise
+    data[SOURCE], data[IMPORTED], data[DROPPED], data[OFFSET] = name, len(splats), capture.dropped, offset.tolist()
+    obj = new_object(name, data, "scan", own_collection(scene))
+    placed = matrix.copy()
+    placed[:3, 3] = transform_points(offset, matrix)
+    set_world_matrix(scene, obj, placed)
+    return obj
+
+
+def _sized_point_cloud(scene: Scene, name: str, count: int) -> PointCloud:
+    if "resize" in bpy.types.PointCloud.bl_rna.functions:
+        data = bpy.data.pointclouds.new(name)
+        data.resize(count)
+        return data
+    # Before 5.0 the only way to give a cloud points is to convert a mesh.
+    mesh = bpy.data.meshes.new(name)
+    mesh.vertices.add(count)
+    obj = new_object(name, mesh, "", scene.collection)
+    try:
+        with bpy.context.temp_override(active_object=obj, object=obj, selected_editable_objects=[obj]):
+            bpy.ops.object.convert(target="POINTCLOUD")
+        data = obj.data
+    finally:
+        bpy.data.batch_remove([obj, mesh])
+    data.name = name
+    return data
+
+
+def _fill(data: PointCloud, splats: Splats) -> None:
+    for name in ("position", REST):
+        attributes.write(data, name, "FLOAT_VECTOR", splats.centres)
+    attributes.write(data, "scale", "FLOAT_VECTOR", splats.scales)
+    attributes.write(data, "rotation", "QUATERNION", splats.rotations)
+    attributes.write(data, BASE, "FLOAT_COLOR", np.column_stack([splats.dc, splats.opacities]))
+    if splats.harmonics is not None:
+        for band in range(splats.harmonics.shape[1]):
+            attributes.write(data, HARMONIC.format(band), "FLOAT_VECTOR", splats.harmonics[:, band])
+    for name, values in splats.extras.items():
+        attributes.write(data, EXTRA + name, "FLOAT" if values.dtype.kind == "f" else "INT", values)
+    attributes.write(data, SELECTION, "BOOLEAN", np.zeros(len(splats), bool))
+    # What Blender draws where it has no native splats: small coloured spheres.
+    radii = np.median(splats.scales, axis=1)
+    attributes.write(data, "radius", "FLOAT", np.clip(radii, *np.quantile(radii, [0.3, 0.9])))
+    attributes.write(data, shading.COLOUR, "BYTE_COLOR", np.column_stack([splats.colours, np.ones(len(splats), np.float32)]))
+    if has_native_splats():
+        show_natively(data)
+    else:
+        data.materials.append(shading.material("scan", (0.6, 0.6, 0.6, 1), shading.COLOUR, shaded=False))
+
+
+def show_natively(data: PointCloud) -> None:
+    """Turn a scan into native splats, which also brings one from an older Blender up to date."""
+    if BASE in data.attributes and data.attributes[BASE].data_type != "FLOAT4":
+        attributes.write(data, BASE, "FLOAT4", attributes.read(data, BASE))
+        data.type = "GAUSSIAN_SPLAT"
+        if all(found is None or role_of(found) == "scan" for found in data.materials):
+            data.materials.clear()
+
+
+def stored_capture(data: Any, everything: bool = False) -> Capture:
+    """The attributes of a scan or of native splats, exactly as they stand."""
+    missing = [name for name in ("scale", "rotation", BASE) if name not in data.attributes]
+    if missing:
+        raise PolyMergeError(f"{data.name!r} has lost its {missing[0]!r} attribute; import the scan again")
+    names = [attribute.name for attribute in data.attributes] if everything else []
+    bands = [attributes.read(data, name) for name in map(HARMONIC.format, range(len(names))) if name in names]
+    base = attributes.read(data, BASE)
+    splats = Splats(
+        attributes.read(data, "position"),
+        attributes.read(data, "scale"),
+        attributes.read(data, "rotation"),
+        base[:, 3],
+        base[:, :3],
+        np.stack(bands, axis=1) if bands else None,
+        {name.removeprefix(EXTRA): attributes.read(data, name) for name in names if name.startswith(EXTRA)},
+    )
+    return Capture(splats, "Blender splats")
+
+
+def read_scan(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
+    """Every splat of a scan, removed ones too, in the coordinates that it was imported in."""
+    foreign = [modifier.name for modifier in obj.modifiers if modifier.show_viewport and not is_hider(modifier)]
+    if foreign:
+        raise PolyMergeError(f"the modifier {foreign[0]!r} on {obj.name!r} would not be covered; turn it off or remove it")
+    if attributes.point_count(obj.data) == 0:
+        raise PolyMergeError(f"{obj.name!r} has no points left; delete it or undo")
+    capture = repaired(stored_capture(obj.data, everything))
+    if capture.dropped:
+        raise PolyMergeError(f"{capture.dropped:,} points of {obj.name!r} have no finite position; import it again")
+    splats, (matrix,) = capture.splats, world_matrices(scene, [obj])
+    applied = applied_matrix(attributes.read(obj.data, REST), splats.centres, obj.name)
+    if applied is not None:
+        splats, matrix = replace(splats, centres=transform_points(splats.centres, np.linalg.inv(applied))), matrix @ applied
+    return Cloud(splats, matrix)
+
+
+def kept_splats(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
+    cloud, removed = read_scan(scene, obj, everything), attributes.flags(obj.data, REMOVED)
+    return Cloud(cloud.splats[~removed], cloud.matrix) if removed.any() else cloud
+
+
+def file_coordinates(obj: Object, cloud: Cloud) -> Cloud:
+    """The same splats, with the offset that a file of doubles was given on import taken back out."""
+    offset = np.array(obj.data.get(OFFSET, (0, 0, 0)))
+    matrix = cloud.matrix.copy()
+    matrix[:3, 3] = transform_points(-offset, cloud.matrix)
+    centres = cloud.splats.centres + offset if offset.any() else cloud.splats.centres.astype(np.float32)
+    return Cloud(replace(cloud.splats, centres=centres), matrix)
+
+
+def is_hider(modifier: Any) -> bool:
+    return modifier.type == "NODES" and modifier.node_group is not None and role_of(modifier.node_group) == "hide removed"

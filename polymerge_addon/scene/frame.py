@@ -1,0 +1,65 @@
+"""Where things are, in metres, even when Blender has not evaluated them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+import bpy
+import numpy as np
+from bpy.types import Depsgraph, Object, Scene
+from mathutils import Matrix
+
+from ...core.arrays import Array
+
+
+def metres_per_unit(scene: Scene) -> float:
+    units = scene.unit_settings
+    return 1.0 if units.system == "NONE" else float(f"{units.scale_length:.7g}")
+
+
+def to_metres(scene: Scene) -> Array:
+    return np.diag([metres_per_unit(scene)] * 3 + [1.0])
+
+
+@contextmanager
+def evaluated(scene: Scene, objects: Sequence[Object]) -> Iterator[Depsgraph]:
+    """A dependency graph that is up to date for `objects`.
+
+    Blender skips disabled and excluded objects, and leaves their matrices stale and their modifiers off.
+    Hiding a thing must not uncover it, so they are brought in for the moment.
+    """
+    layer = bpy.context.view_layer if bpy.context.scene == scene else scene.view_layers[0]
+    layer.update()
+    shown = set(layer.depsgraph.objects) if objects else set()
+    skipped = [obj for obj in objects if obj.hide_viewport or obj.evaluated_get(layer.depsgraph) not in shown]
+    disabled = [obj for obj in skipped if obj.hide_viewport]
+    borrowed = [obj for obj in skipped if obj.name not in scene.collection.objects]
+    try:
+        for obj in disabled:
+            obj.hide_viewport = False
+        for obj in borrowed:
+            scene.collection.objects.link(obj)
+        layer.update()
+        yield layer.depsgraph
+    finally:
+        for obj in disabled:
+            obj.hide_viewport = True
+        for obj in borrowed:
+            scene.collection.objects.unlink(obj)
+        if skipped:
+            layer.update()
+
+
+def world_matrices(scene: Scene, objects: Sequence[Object]) -> list[Array]:
+    """4x4 matrices from each object's own coordinates to metres, with parents and constraints."""
+    bound = [obj for obj in objects if obj.parent or obj.constraints]
+    with evaluated(scene, bound):
+        matrices = [np.array(obj.matrix_world if obj.parent or obj.constraints else obj.matrix_basis) for obj in objects]
+    return [to_metres(scene) @ matrix for matrix in matrices]
+
+
+def set_world_matrix(scene: Scene, obj: Object, matrix: Array) -> None:
+    obj.matrix_world = Matrix((np.linalg.inv(to_metres(scene)) @ matrix).tolist())
+
+
+def cursor_position(scene: Scene) -> Array:
+    return np.array(scene.cursor.location) * metres_per_unit(scene)

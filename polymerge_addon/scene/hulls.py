@@ -1,0 +1,133 @@
+"""A cover in the scene: the collection `PolyMerge Hulls`, a child for each level, and a mesh object for each hull."""
+
+import colorsys
+import json
+import zlib
+from dataclasses import replace
+
+import bpy
+import numpy as np
+from bpy.types import Collection, Mesh, Object, Scene
+
+from ...core.arrays import Array
+from ...core.cli.report import Report
+from ...core.cli.steps import CoverResult
+from ...core.cover.hull import Hull, Level, convex_hull
+from ...core.cover.hull_file import settings_from
+from ...core.errors import PolyMergeError
+from ...core.splats.splats import transform_points
+from . import attributes, shading
+from .frame import metres_per_unit, to_metres
+from .meshes import triangles_of
+from .roles import collection_with, collections_with, new_collection, new_object, remove_collections, role_of
+from .settings import typed
+
+REPORT, NUMBER = "polymerge_report", "polymerge_level"
+# A hull's object keeps its exact planes and vertices, and a checksum of the mesh that they belong to.
+PLANES, VERTICES, SHAPE = "polymerge_planes", "polymerge_vertices", "polymerge_shape"
+OPACITY = 0.25
+
+
+def level_collections(scene: Scene) -> dict[int, Collection]:
+    return {int(level[NUMBER]): level for level in sorted(collections_with(scene, "level"), key=lambda c: c[NUMBER])}
+
+
+def shown_level(scene: Scene) -> int:
+    """The level that is shown, flown and exported."""
+    levels = level_collections(scene)
+    if not levels:
+        raise PolyMergeError("there is no cover yet; press Build Cover")
+    return int(scene.polymerge.level) if scene.polymerge.level in levels else max(levels)
+
+
+def show_level(scene: Scene, number: int) -> None:
+    levels = level_collections(scene)
+    if number not in levels:
+        raise PolyMergeError(f"there is no level {number}; the cover has {', '.join(map(str, levels)) or 'none'}")
+    scene.polymerge.level = number
+    for other, collection in levels.items():
+        collection.hide_viewport = collection.hide_render = other != number
+
+
+def stored_report(scene: Scene) -> Report:
+    cover = collection_with(scene, "cover")
+    if cover is None or REPORT not in cover:
+        raise PolyMergeError("there is no cover yet; press Build Cover")
+    return dict(json.loads(cover[REPORT]))
+
+
+def store_report(scene: Scene, report: Report) -> None:
+    collections_with(scene, "cover")[0][REPORT] = json.dumps(report)
+
+
+def replace_cover(scene: Scene, result: CoverResult) -> None:
+    """The old cover goes only once the new one is whole."""
+    old = collections_with(scene, "cover") + collections_with(scene, "level")
+    cover = new_collection("PolyMerge Hulls", "cover", scene.collection)
+    names = {cover: "PolyMerge Hulls"}
+    try:
+        cover[REPORT] = json.dumps(result.report)
+        for level in result.levels:
+            collection = new_collection(f"Level {level.number}", "level", cover)
+            collection[NUMBER], names[collection] = level.number, f"Level {level.number}"
+            for index, hull in enumerate(level.hulls):
+                name = f"Hull {level.number}-{index}"
+                obj = _hull_object(scene, f"New {name}", hull, collection)
+                obj.color = (*colorsys.hsv_to_rgb(index * 0.618 % 1, 0.7, 0.9), OPACITY)
+                names[obj] = names[obj.data] = name
+    except BaseException:
+        remove_collections(scene, [cover, *cover.children], ["hull"])
+        raise
+    remove_collections(scene, old, ["hull"])
+    for block, name in names.items():
+        block.name = name
+    scene.polymerge.evaluation = ""
+    show_level(scene, result.levels[-1].number)
+
+
+def _hull_object(scene: Scene, name: str, hull: Hull, collection: Collection) -> Object:
+    location = (hull.vertices.mean(axis=0) / metres_per_unit(scene)).astype(np.float32)
+    local = hull.vertices / metres_per_unit(scene) - location
+    # The mesh is float32, so it is drawn a little larger: it too must hold everything.
+    outline = convex_hull(Hull.around(local, 2e-7 * float(np.abs(local).max())).vertices)
+    a, b, c = outline.points[outline.simplices].transpose(1, 0, 2)
+    inward = np.einsum("ni,ni->n", np.cross(b - a, c - a), outline.equations[:, :3]) < 0
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata(outline.points.tolist(), [], np.where(inward[:, None], outline.simplices[:, ::-1], outline.simplices).tolist())
+    mesh.materials.append(shading.material("hull", (0.2, 0.55, 0.9, OPACITY), "object"))
+    obj = new_object(name, mesh, "hull", collection)
+    obj.location = location.tolist()
+    obj[PLANES], obj[VERTICES] = hull.planes.ravel().tolist(), hull.vertices.ravel().tolist()
+    obj[SHAPE] = _checksum(_own_points(scene, obj.data, obj))
+    return obj
+
+
+def _own_points(scene: Scene, mesh: Mesh, obj: Object) -> Array:
+    points = attributes.read(mesh, "position") if len(mesh.vertices) else np.zeros((0, 3))
+    return transform_points(points, to_metres(scene) @ np.array(obj.matrix_basis))
+
+
+def _checksum(points: Array) -> str:
+    return f"{zlib.crc32((points.round(7) + 0.0).tobytes()):08x}"
+
+
+def hull_points(scene: Scene, collection: Collection) -> dict[Object, Array]:
+    """The vertices, in metres, of each hull of a level as it stands now."""
+    objects = [obj for obj in collection.objects if role_of(obj) == "hull" and obj.type == "MESH"]
+    rigged = [obj for obj in objects if obj.parent or obj.constraints or obj.modifiers or obj.mode == "EDIT"]
+    found = {obj: points.reshape(-1, 3) for obj, points in zip(rigged, triangles_of(scene, rigged), strict=True)}
+    return {obj: found[obj] if obj in found else _own_points(scene, obj.data, obj) for obj in objects}
+
+
+def read_level(scene: Scene, number: int) -> Level:
+    """A level as it stands now: an edited hull counts as the convex hull of its vertices."""
+    report, hulls = stored_report(scene), []
+    for obj, points in hull_points(scene, level_collections(scene)[number]).items():
+        if obj.get(SHAPE) == _checksum(points):
+            hulls.append(Hull(np.array(obj[PLANES]).reshape(-1, 4), np.array(obj[VERTICES]).reshape(-1, 3)))
+        elif len(points) < 4 or np.linalg.matrix_rank(points - points[0], 1e-6) < 3:
+            raise PolyMergeError(f"{obj.name!r} has been made flat; undo that, or delete it")
+        else:
+            hulls.append(Hull.around(points, 0.0))
+    settings = replace(settings_from(report), radius=typed(scene.polymerge.radius_m))
+    return Level(number, tuple(hulls), settings, report["source"])

@@ -1,0 +1,63 @@
+"""The empties that the artist moves about: the flight box, the start, the waypoints and the goal."""
+
+import bpy
+import numpy as np
+from bpy.types import Object, Scene
+
+from ...core.arrays import Array
+from ...core.box import Box
+from ...core.errors import PolyMergeError
+from .frame import metres_per_unit, set_world_matrix, world_matrices
+from .roles import new_object, object_with, objects_with, own_collection
+
+ORDER = "polymerge_order"
+
+
+def set_box(scene: Scene, box: Box) -> Object:
+    obj = object_with(scene, "box") or new_object("Flight Box", None, "box", own_collection(scene))
+    obj.empty_display_type, obj.empty_display_size, obj.lock_rotation = "CUBE", 1.0, (True, True, True)
+    matrix = np.diag([*box.size / 2, 1.0])
+    matrix[:3, 3] = box.centre
+    set_world_matrix(scene, obj, matrix)
+    return obj
+
+
+def read_box(scene: Scene) -> Box:
+    obj = object_with(scene, "box")
+    if obj is None:
+        raise PolyMergeError("there is no flight box; press Fit Flight Box")
+    (matrix,) = world_matrices(scene, [obj])
+    axes = np.abs(matrix[:3, :3]) * obj.empty_display_size
+    half = axes.max(axis=1)
+    if (axes.sum(axis=1) - half > 1e-4 * half.max()).any():
+        raise PolyMergeError("the flight box is turned, and it must follow the world's axes; turn the scan instead")
+    # Rounding undoes float32's noise, so a box set to round numbers reads back as them.
+    return Box.of(np.round([matrix[:3, 3] - half, matrix[:3, 3] + half], 5))
+
+
+def place(scene: Scene, role: str, point: Array) -> Object:
+    """Move the "start", the "goal", "point A" or "point B" to a point in metres, or add a "waypoint" there."""
+    obj = None if role == "waypoint" else object_with(scene, role)
+    if obj is None:
+        order = 1 + max((other.get(ORDER, 0) for other in waypoints(scene)), default=0)
+        obj = new_object(f"Waypoint {order}" if role == "waypoint" else role.title(), None, role, own_collection(scene))
+        obj.empty_display_type, obj.show_name, obj.show_in_front = "SPHERE", True, True
+        obj.empty_display_size, obj[ORDER] = 0.1 / metres_per_unit(scene), order
+    obj.parent, obj.location = None, (point / metres_per_unit(scene)).tolist()
+    return obj
+
+
+def waypoints(scene: Scene) -> list[Object]:
+    return sorted(objects_with(scene, "waypoint"), key=lambda obj: (obj.get(ORDER, 0), obj.name))
+
+
+def clear_waypoints(scene: Scene) -> None:
+    bpy.data.batch_remove(waypoints(scene))
+
+
+def read_stops(scene: Scene) -> Array:
+    """(n, 3) the start, the waypoints and the goal, in metres."""
+    start, goal = object_with(scene, "start"), object_with(scene, "goal")
+    if start is None or goal is None:
+        raise PolyMergeError(f"there is no {'start' if start is None else 'goal'}; place it first")
+    return np.round([matrix[:3, 3] for matrix in world_matrices(scene, [start, *waypoints(scene), goal])], 6)

@@ -1,0 +1,57 @@
+"""The triangles of ordinary objects, as they stand with modifiers, instances and transforms."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from bpy.types import Mesh, Object, Scene
+
+from ...core.arrays import Array
+from ...core.errors import PolyMergeError
+from ...core.splats.splats import transform_points
+from . import attributes
+from .frame import evaluated, to_metres
+
+SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
+
+
+def can_be_obstacle(obj: Object) -> bool:
+    return obj.type in SOLID_TYPES or obj.instance_collection is not None
+
+
+def obstacle_objects(scene: Scene) -> list[Object]:
+    return sorted((obj for obj in scene.objects if obj.polymerge_obstacle), key=lambda obj: obj.name)
+
+
+def triangles_of(scene: Scene, objects: Sequence[Object]) -> list[Array]:
+    """(n, 3, 3) in metres for each object. Loose edges and points come as triangles without area."""
+    if not objects:
+        return []
+    parts: dict[Object, list[Array]] = {obj: [] for obj in objects}
+    for obj in objects:
+        if obj.mode == "EDIT":
+            obj.update_from_editmode()
+    with evaluated(scene, objects) as depsgraph:
+        for instance in depsgraph.object_instances:
+            owner = (instance.parent if instance.is_instance else instance.object).original
+            # A curve or a text is listed twice: as itself, and as the mesh that it makes.
+            if owner in parts and instance.object.type in ("MESH", "CURVE"):
+                matrix = to_metres(scene) @ np.array(instance.matrix_world)
+                mesh = instance.object.to_mesh()
+                if mesh is not None and len(mesh.vertices) and (instance.object.type == "MESH" or not len(mesh.polygons)):
+                    parts[owner].append(transform_points(_triangles(mesh), matrix))
+                instance.object.to_mesh_clear()
+    for obj, found in parts.items():
+        if not found or not all(np.isfinite(part).all() for part in found):
+            raise PolyMergeError(f"{obj.name!r} has no usable geometry")
+    return [np.concatenate(found) for found in parts.values()]
+
+
+def _triangles(mesh: Mesh) -> Array:
+    faces, edges = np.empty((len(mesh.loop_triangles), 3), np.int32), np.empty((len(mesh.edges), 2), np.int32)
+    mesh.loop_triangles.foreach_get("vertices", faces.ravel())
+    mesh.edges.foreach_get("vertices", edges.ravel())
+    loose = np.empty(len(edges), bool)
+    mesh.edges.foreach_get("is_loose", loose)
+    lonely = np.setdiff1d(np.arange(len(mesh.vertices)), edges)
+    corners = np.vstack([faces, edges[loose][:, [0, 1, 1]], np.repeat(lonely[:, None], 3, axis=1)])
+    return np.asarray(attributes.read(mesh, "position")[corners], float)

@@ -1,0 +1,68 @@
+"""Lining the scan up with the drone's world. Whatever was placed against the scan moves with it."""
+
+import numpy as np
+from bpy.types import Object, Scene
+
+from ...core.arrays import Array
+from ...core.errors import PolyMergeError
+from ...core.splats.alignment import about, floor_points, levelling
+from ...core.splats.placement import placement_matrix, propose_box, thinned
+from ...core.splats.splats import transform_points
+from . import cleanup, clouds, markers
+from .frame import set_world_matrix, world_matrices
+from .meshes import obstacle_objects
+from .roles import object_with, objects_with
+
+POINTS = ("start", "goal", "waypoint", "point A", "point B")
+
+
+def fit_box(scene: Scene) -> Object:
+    cloud = clouds.kept_splats(scene, clouds.current_scan(scene))
+    return markers.set_box(scene, propose_box(cloud.splats, cloud.matrix))
+
+
+def move_world(scene: Scene, move: Array) -> None:
+    """Apply a 4x4 matrix in metres to the scans, the obstacles and the markers, and fit the box again."""
+    cloud = clouds.kept_splats(scene, clouds.current_scan(scene))
+    box = propose_box(cloud.splats, move @ cloud.matrix)
+    bodies = list(dict.fromkeys([*clouds.scans(scene), *obstacle_objects(scene), *objects_with(scene, "region")]))
+    points = [obj for role in POINTS for obj in objects_with(scene, role)]
+    matrices = dict(zip(bodies + points, world_matrices(scene, bodies + points), strict=True))
+    for obj, matrix in matrices.items():
+        if not any(parent in matrices for parent in _ancestors(obj)):
+            # A marker keeps its size on screen.
+            shift = about(matrix[:3, 3], np.eye(3), transform_points(matrix[:3, 3], move))
+            set_world_matrix(scene, obj, (shift if obj in points else move) @ matrix)
+    markers.set_box(scene, box)
+
+
+def _ancestors(obj: Object) -> list[Object]:
+    return [obj.parent, *_ancestors(obj.parent)] if obj.parent else []
+
+
+def turning_up(scene: Scene, axis: str) -> Array:
+    """The move after which the file's `axis` points up, in place of whatever turn the scan has now."""
+    matrix = clouds.read_scan(scene, clouds.current_scan(scene)).matrix
+    left, _, right = np.linalg.svd(matrix[:3, :3])
+    turn = left @ right
+    turn[:, 0] *= np.sign(np.linalg.det(turn))  # a mirrored scan stays mirrored
+    wanted = placement_matrix(axis)[:3, :3]
+    if (wanted @ turn.T @ matrix[:3, :3] @ wanted[2])[2] < 0:
+        wanted = np.diag([1.0, -1, -1]) @ wanted
+    return about(matrix[:3, 3], wanted @ turn.T)
+
+
+def levelling_floor(scene: Scene) -> Array:
+    """From the splats that are selected in edit mode, or else from the floor that can be found."""
+    scan = clouds.current_scan(scene)
+    cloud, chosen = clouds.read_scan(scene, scan), cleanup.selected(scan)
+    if scan.mode == "EDIT" and chosen.any() and not chosen.all():
+        return levelling(transform_points(cloud.splats.centres[chosen], cloud.matrix))
+    return levelling(floor_points(transform_points(thinned(cloud.splats).centres, cloud.matrix)))
+
+
+def ruler_point(scene: Scene, name: str) -> Array:
+    obj = object_with(scene, f"point {name}")
+    if obj is None:
+        raise PolyMergeError(f"point {name} is not set; put the 3D cursor on the scan and press {name}")
+    return np.asarray(world_matrices(scene, [obj])[0][:3, 3])

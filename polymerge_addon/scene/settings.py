@@ -1,0 +1,43 @@
+"""The scene's properties as the core's settings, and back."""
+
+from bpy.types import Scene
+
+from ...core.cli.steps import hulls_within
+from ...core.cover.settings import CoverSettings, parse_counts
+from ...core.flight.settings import FlightSettings
+from ...core.splats.floaters import CleanSettings
+from .markers import read_box
+
+
+def typed(value: float) -> float:
+    """The number that the user typed: Blender keeps 0.1 as 0.10000000149."""
+    return float(f"{value:.7g}")
+
+
+def clean_settings(scene: Scene) -> CleanSettings:
+    options = scene.polymerge
+    return CleanSettings(typed(options.strength), typed(options.min_opacity), typed(options.max_size_m), options.min_splats)
+
+
+def cover_settings(scene: Scene) -> CoverSettings:
+    options = scene.polymerge
+    every_face = options.method == "paper" and options.budget_unit == "hulls"
+    sizes = typed(options.voxel_m), typed(options.sigma), typed(options.radius_m)
+    return CoverSettings(read_box(scene), *sizes, options.method, None if every_face else typed(options.planes_per_hull))
+
+
+def cover_levels(scene: Scene, settings: CoverSettings) -> list[int]:
+    return [hulls_within(budget, scene.polymerge.budget_unit, settings) for budget in parse_counts(scene.polymerge.budgets)]
+
+
+def flight_settings(scene: Scene) -> FlightSettings:
+    options = scene.polymerge
+    numbers = typed(options.speed_m), typed(options.lag), typed(options.margin_m)
+    return FlightSettings(options.filter, options.plan, *numbers, position_error=typed(options.error_m))
+
+
+def store_cover_settings(scene: Scene, settings: CoverSettings, levels: list[int]) -> None:
+    options = scene.polymerge
+    options.voxel_m, options.sigma, options.radius_m = settings.voxel, settings.sigma, settings.radius
+    options.method, options.budget_unit, options.budgets = settings.method, "hulls", ", ".join(map(str, levels))
+    options.planes_per_hull = settings.planes_per_hull or options.planes_per_hull

@@ -1,0 +1,46 @@
+"""The few meshes that PolyMerge draws itself."""
+
+import bpy
+import numpy as np
+from bpy.types import Mesh
+
+from ...core.arrays import Array
+
+TUBE_SIDES = 6
+
+
+def _tube_parts(points: Array, radius: float, sides: int, first: int = 0) -> tuple[Array, list[list[int]]]:
+    along = np.gradient(points, axis=0) + (1e-12, 2e-12, 0) if len(points) > 1 else np.array([[1.0, 0, 0]])
+    along /= np.linalg.norm(along, axis=1, keepdims=True)
+    across = np.cross(along, (0.013, 0.007, 1))
+    across /= np.linalg.norm(across, axis=1, keepdims=True)
+    angles = np.linspace(0, 2 * np.pi, sides, endpoint=False)[:, None]
+    rings = points[:, None] + radius * (np.cos(angles) * across[:, None] + np.sin(angles) * np.cross(along, across)[:, None])
+    index = first + np.arange(len(points) * sides).reshape(-1, sides)
+    turned = np.roll(index, -1, axis=1)
+    quads = np.stack([index[:-1], turned[:-1], turned[1:], index[1:]], axis=2).reshape(-1, 4)
+    return rings.reshape(-1, 3), [*quads.tolist(), index[0, ::-1].tolist(), index[-1].tolist()]
+
+
+def tube(name: str, points: Array, radius: float) -> Mesh:
+    """A tube along (n, 3) points, with TUBE_SIDES vertices for each."""
+    vertices, faces = _tube_parts(points, radius, TUBE_SIDES)
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata(vertices.tolist(), [], faces)
+    return mesh
+
+
+def quadcopter(radius: float) -> Mesh:
+    """A body, two crossed arms and four rotors, within a sphere of `radius`."""
+    hub = 0.45
+    rods = [((-0.3, 0, 0), (0.38, 0, 0), 0.15), ((-hub, -hub, 0), (hub, hub, 0), 0.05), ((-hub, hub, 0), (hub, -hub, 0), 0.05)]
+    rotors = [((x, y, 0.08), (x, y, 0.11), 0.33) for x in (-hub, hub) for y in (-hub, hub)]
+    vertices: list[list[float]] = []
+    faces = []
+    for a, b, width in rods + rotors:
+        ring, quads = _tube_parts(np.array([a, b]) * radius, width * radius, 12, len(vertices))
+        vertices += ring.tolist()
+        faces += quads
+    mesh = bpy.data.meshes.new("Drone")
+    mesh.from_pydata(vertices, [], faces)
+    return mesh

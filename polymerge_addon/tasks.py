@@ -1,0 +1,195 @@
+"""The long jobs. Each gathers plain data from the scene, runs a core step, and changes the scene only on success."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, Generic, TypeVar
+
+import bpy
+import numpy as np
+from bpy.types import Object, Scene
+
+from ..core.arrays import Array
+from ..core.cli import steps
+from ..core.cli.report import Report
+from ..core.cover.hull import Level
+from ..core.cover.hull_file import settings_record, write_level
+from ..core.cover.obstacles import Obstacles
+from ..core.cover.verify import Verdict
+from ..core.crazyflie.export import OUTDATED_BY_EXPORT, Export, write_export
+from ..core.errors import PolyMergeError
+from ..core.flight.evaluation import Score
+from ..core.flight.simulate import Flight
+from ..core.output import check_folder, staged_folder
+from ..core.progress import Progress, silent
+from ..core.splats.floaters import Floaters, find_floaters
+from ..core.splats.formats import Capture, ReadOptions
+from ..core.splats.placement import placement_matrix, propose_box, propose_up
+from .scene import animation, attributes, cleanup, clouds, freshness, hulls, markers, settings
+from .scene.meshes import obstacle_objects, triangles_of
+from .scene.roles import object_with
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Task(Generic[Result]):
+    """`step(*args, progress=...)` may run in another process. An undo may happen meanwhile, so `finish` holds no
+    Blender data: it is given the scene afresh."""
+
+    step: Callable[..., Any]
+    args: tuple[Any, ...]
+    finish: Callable[[Scene, Any], Result]
+
+    def run(self, scene: Scene, progress: Progress = silent) -> Result:
+        return self.finish(scene, self.step(*self.args, progress=progress))
+
+
+def importing(path: Path, options: ReadOptions, up: str, scale: float) -> Task[tuple[Object, list[str]]]:
+    """`up` may be "AUTO". The result is the scan, and lines for the user."""
+    placement_matrix("+Z" if up == "AUTO" else up, scale)  # refuses bad values before the long read
+
+    def finish(scene: Scene, capture: Capture) -> tuple[Object, list[str]]:
+        axis = propose_up(capture.splats) if up == "AUTO" else up
+        matrix = placement_matrix(axis, scale)
+        box = None if object_with(scene, "box") else propose_box(capture.splats, matrix)
+        name = path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
+        scan = clouds.add_scan(scene, name, capture, matrix)
+        if box:
+            markers.set_box(scene, box)
+        return scan, [f"Imported {len(capture.splats):,} splats ({capture.format}) with {axis} up", *capture.notes]
+
+    return Task(steps.read_step, (path, replace(options, everything=True)), finish)
+
+
+def finding_floaters(scene: Scene) -> Task[int]:
+    """It selects the candidates, and says how many."""
+    scan = clouds.current_scan(scene)
+    cloud, kept, name = clouds.kept_splats(scene, scan), ~cleanup.removed(scan), scan.name
+
+    def finish(scene: Scene, floaters: Floaters) -> int:
+        scan = scene.objects.get(name)
+        if not clouds.is_scan(scan) or attributes.point_count(scan.data) != len(kept):
+            raise PolyMergeError("the scan changed while floaters were being found; try again")
+        mask = np.zeros_like(kept)
+        mask[kept] = floaters.mask
+        mask &= ~cleanup.protected(scan)
+        cleanup.select(scan, mask)
+        return int(mask.sum())
+
+    return Task(find_floaters, (cloud.splats, cloud.matrix, settings.clean_settings(scene)), finish)
+
+
+def _obstacles(scene: Scene) -> tuple[Obstacles, dict[str, Any]]:
+    """All that must be covered, and the record of it that a hull file keeps."""
+    scans, meshes = clouds.scans(scene), obstacle_objects(scene)
+    if not scans and not meshes:
+        raise PolyMergeError("there is nothing to cover; import a scan first")
+    kept = [clouds.file_coordinates(scan, clouds.kept_splats(scene, scan)) for scan in scans]
+    count, datas = sum(len(cloud.splats) for cloud in kept), [scan.data for scan in scans]
+    source = {
+        "name": ", ".join(str(data.get(clouds.SOURCE, data.name)) for data in datas),
+        "count": count,
+        "dropped": sum(data.get(clouds.DROPPED, 0) for data in datas),
+        "removed": max(sum(data.get(clouds.IMPORTED, 0) for data in datas) - count, 0),
+        "obstacles": [obj.name for obj in meshes],
+    }
+    if len(kept) == 1:
+        source["matrix"] = kept[0].matrix.tolist()
+    return Obstacles(tuple(kept), tuple(triangles_of(scene, meshes))), source
+
+
+def covering(scene: Scene) -> Task[Report]:
+    obstacles, source = _obstacles(scene)
+    wanted, digest = settings.cover_settings(scene), freshness.obstacles_digest(scene)
+
+    def finish(scene: Scene, result: steps.CoverResult) -> Report:
+        store_cover(scene, result, digest)
+        return result.report
+
+    return Task(steps.cover_step, (obstacles, wanted, settings.cover_levels(scene, wanted), source), finish)
+
+
+def store_cover(scene: Scene, result: steps.CoverResult, obstacles_digest: str) -> None:
+    hulls.replace_cover(scene, result)
+    for level in result.levels:
+        freshness.mark_level(scene, level.number, freshness.level_digest(scene, level.number, obstacles_digest))
+
+
+def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
+    """Every level that still contains the scene as it is now becomes up to date again."""
+    hulls.shown_level(scene)
+    (obstacles, source), now = _obstacles(scene), settings.cover_settings(scene)
+    digest, numbers = freshness.obstacles_digest(scene), list(hulls.level_collections(scene))
+    digests = [freshness.level_digest(scene, number, digest) for number in numbers]
+    levels = [hulls.read_level(scene, number) for number in numbers]
+    checked = replace(levels[0].settings, box=now.box, sigma=now.sigma)
+    levels = [replace(level, settings=checked) for level in levels]
+
+    def finish(scene: Scene, verdicts: list[Verdict]) -> dict[int, Verdict]:
+        if numbers != list(hulls.level_collections(scene)):
+            raise PolyMergeError("the cover changed while it was being verified; try again")
+        if any(verdict.covered for verdict in verdicts):
+            # The levels share one box and sigma, so those that failed lose their mark along with the old ones.
+            hulls.store_report(scene, hulls.stored_report(scene) | settings_record(checked) | {"source": source})
+            for number, made_from, verdict in zip(numbers, digests, verdicts, strict=True):
+                freshness.mark_level(scene, number, made_from if verdict.covered else "")
+        return dict(zip(numbers, verdicts, strict=True))
+
+    return Task(steps.verify_step, (obstacles, levels), finish)
+
+
+def _fresh_levels(scene: Scene) -> tuple[Level, list[Level], str]:
+    """The shown level, which must be up to date; every level that is; and the shown one's digest."""
+    shown, obstacles = hulls.shown_level(scene), freshness.obstacles_digest(scene)
+    digest = freshness.require_fresh_level(scene, shown, obstacles)
+    fresh = (number for number in hulls.level_collections(scene) if freshness.is_fresh_level(scene, number, obstacles))
+    levels = {number: hulls.read_level(scene, number) for number in fresh}
+    return levels[shown], list(levels.values()), digest
+
+
+def suggesting(scene: Scene) -> Task[Array]:
+    def finish(scene: Scene, ends: Array) -> Array:
+        markers.place(scene, "start", ends[0])
+        markers.place(scene, "goal", ends[1])
+        return ends
+
+    return Task(steps.suggest_step, (_fresh_levels(scene)[0], settings.flight_settings(scene)), finish)
+
+
+def flying(scene: Scene) -> Task[Flight]:
+    level, levels, digest = _fresh_levels(scene)
+    made_from = freshness.flight_digest(scene, digest)
+
+    def finish(scene: Scene, flight: Flight) -> Flight:
+        animation.replace_flight(scene, flight, level.settings.radius)[freshness.MADE_FROM] = made_from
+        return flight
+
+    return Task(steps.fly_step, (level, levels, settings.flight_settings(scene), markers.read_stops(scene)), finish)
+
+
+def evaluating(scene: Scene) -> Task[list[Score]]:
+    def finish(scene: Scene, scores: list[Score]) -> list[Score]:
+        scene.polymerge.evaluation = json.dumps(scores)
+        return scores
+
+    return Task(steps.evaluate_step, (_fresh_levels(scene)[1], settings.flight_settings(scene), scene.polymerge.pairs), finish)
+
+
+def exporting(scene: Scene, folder: Path) -> Task[Export]:
+    level, levels, digest = _fresh_levels(scene)
+    freshness.require_fresh_flight(scene, digest)
+    made_from = freshness.flight_digest(scene, digest)
+    check_folder(folder)
+    firmware = Path(bpy.path.abspath(scene.polymerge.firmware)) if scene.polymerge.firmware else None
+
+    def finish(scene: Scene, export: Export) -> Export:
+        if freshness.flight_digest(scene, freshness.require_fresh_level(scene, hulls.shown_level(scene))) != made_from:
+            raise PolyMergeError("the scene changed during the export, so nothing was written")
+        with staged_folder(folder, OUTDATED_BY_EXPORT) as scratch:
+            write_export(export, scratch)
+            write_level(level, scratch)
+        return export
+
+    return Task(steps.export_step, (level, levels, settings.flight_settings(scene), markers.read_stops(scene), firmware), finish)
