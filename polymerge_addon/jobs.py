@@ -1,20 +1,16 @@
 """Running a task's step in a worker process. Blender polls it; nothing here touches the scene."""
 
-import importlib.util
-import os
 import shutil
-import subprocess
 import sys
 import tempfile
 from pathlib import Path
 from typing import Any
 
+from ..core import processes
 from ..core.cli import worker
 from ..core.errors import PolyMergeError
 from .tasks import Task
 
-ROOT = Path(__file__).parents[1]
-LIBRARIES = ("numpy", "scipy", "plyfile", "PIL", "threadpoolctl", "zstandard")
 _running: list["Job"] = []
 
 
@@ -27,13 +23,6 @@ def cancel_all() -> None:
         job.close()
 
 
-def _library_folders() -> str:
-    """Where Blender found each library, since the worker's own Python does not know the extension's wheels."""
-    specs = (importlib.util.find_spec(name) for name in LIBRARIES)
-    folders = (Path(spec.origin).parents[bool(spec.submodule_search_locations)] for spec in specs if spec and spec.origin)
-    return os.pathsep.join(dict.fromkeys(map(str, folders)))
-
-
 class Job:
     def __init__(self, task: Task[Any], title: str) -> None:
         self.title = title
@@ -42,15 +31,7 @@ class Job:
             worker.save((task.step, task.args), self.folder / worker.JOB)
             (self.folder / worker.PROGRESS).write_text(f"0 {title}\n", encoding="utf-8")
             with (self.folder / "log").open("wb") as log:
-                self.process = subprocess.Popen(
-                    [sys.executable, "-s", "-B", "-m", "core.cli.worker", str(self.folder)],
-                    cwd=ROOT,
-                    env={**os.environ, "PYTHONPATH": _library_folders()},
-                    stdin=subprocess.PIPE,
-                    stdout=log,
-                    stderr=log,
-                    creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
-                )
+                self.process = processes.start("cli.worker", str(self.folder), stdout=log, stderr=log)
         except OSError as error:
             shutil.rmtree(self.folder, ignore_errors=True)
             raise PolyMergeError(f"the background worker could not start: {error}") from error

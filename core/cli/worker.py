@@ -1,43 +1,31 @@
 """One step in a process of its own, so that Blender stays responsive and can cancel it.
 
 The add-on starts `python -m core.cli.worker FOLDER`. The job, its progress and its result pass through files in
-that private folder. The two sides know this package by different names, so pickles carry the writer's name for it.
+that private folder.
 """
 
 import os
-import pickle
 import shutil
 import sys
 import threading
 import time
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from ..errors import PolyMergeError
+from ..processes import receive, send
 
 JOB, RESULT, PROGRESS = "job", "result", "progress"
-PACKAGE = __package__.removesuffix(".cli")
-
-
-class _Renaming(pickle.Unpickler):
-    def __init__(self, file: BinaryIO) -> None:
-        self._theirs = file.readline().decode().strip() + "."
-        super().__init__(file)
-
-    def find_class(self, module: str, name: str) -> Any:
-        ours = f"{PACKAGE}.{module.removeprefix(self._theirs)}" if module.startswith(self._theirs) else module
-        return super().find_class(ours, name)
 
 
 def save(value: Any, path: Path) -> None:
     with path.open("wb") as file:
-        file.write(f"{PACKAGE}\n".encode())
-        pickle.dump(value, file, protocol=5)
+        send(value, file)
 
 
 def load(path: Path) -> Any:
     with path.open("rb") as file:
-        return _Renaming(file).load()
+        return receive(file)
 
 
 def _end_with_parent(folder: Path) -> None:

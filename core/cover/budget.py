@@ -5,12 +5,14 @@ Every plane rests on the whole of what the hull holds, so leaving a plane out ca
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache, partial
 
 import numpy as np
 
 from ..arrays import Array
-from ..box import BOX_NORMALS
-from ..parallel import each
+from ..box import BOX_NORMALS, Grid
+from ..crew import Crew
 from .hull import Hull
 from .raster import blocked_cells
 from .settings import CoverSettings
@@ -24,26 +26,25 @@ FEWEST_PROBES, MOST_PROBES = 400, 16_000
 HIDDEN_WORTH = 0.3  # of space that the drone cannot reach, out of FULL_WORTH: spare planes keep hulls tidy there
 
 
-def ranked_normals(hulls: Sequence[Hull], space: Space, radius: float, per_hull: float) -> tuple[list[Array], Array]:
+@dataclass(frozen=True, eq=False)
+class _Left:
+    """The space that a level's full hulls leave."""
+
+    grid: Grid
+    worth: Array
+    ways: Array  # (n, 3) points along the passages, in the world frame
+    behind: Array  # (n,) the volume that depends on each
+    radius: float
+
+
+def ranked_normals(hulls: Sequence[Hull], space: Space, radius: float, per_hull: float, crew: Crew) -> tuple[list[Array], Array]:
     """For each hull, the normals worth adding to its box, best first; and the hull that each next plane goes to."""
-    worth = np.where(blocked_cells(hulls, space.grid, radius), np.uint8(0), space.worth)
-    probes = np.random.default_rng(0).random((MOST_PROBES, 3), np.float32)
-    most = int(4 * per_hull)
-
-    def rank(hull: Hull) -> tuple[Array, Array]:
-        lo, size = hull.bounds.lo - radius, hull.bounds.size + 2 * radius
-        count = int(np.clip(size.prod() / (2 * space.grid.step**3), FEWEST_PROBES, MOST_PROBES))
-        points = probes[:count] * size.astype(np.float32)
-        cells = space.grid.nearest_cell(lo + points)
-        weights = (worth[tuple(cells.T)] + np.float32(HIDDEN_WORTH)) * np.float32(size.prod() / count / FULL_WORTH)
-        local = hull.vertices - lo
-        axes = np.linalg.eigh(np.cov(local.T))[1].T
-        normals = np.vstack([hull.planes[:, :3], BEVELS, axes, -axes])
-        limits = (local @ normals.T).max(axis=0) + radius
-        frees = points @ normals.T.astype(np.float32) > limits.astype(np.float32)
-        return _greedy(normals, frees, weights, most)
-
-    ranked = each(rank, hulls)
+    grid, passages = space.grid, space.passages
+    worth = np.where(blocked_cells(hulls, grid, radius), np.uint8(0), space.worth)
+    closed = passages.passage[worth[tuple(passages.points.astype(int).T)] == 0]
+    rows = ~np.isin(passages.passage, closed)
+    ways, behind = grid.origin + passages.points[rows] * grid.step, passages.behind[passages.passage[rows]] * grid.step**3
+    ranked = crew.map(partial(_rank, _Left(grid, crew.share(worth), ways, behind, radius), int(4 * per_hull)), hulls)
     gains = np.concatenate([gain for _, gain in ranked])
     owners = np.repeat(np.arange(len(hulls)), [len(gain) for _, gain in ranked])
     # Few planes beyond the budget can come into play: only as many as there are box faces that get cut away.
@@ -52,21 +53,40 @@ def ranked_normals(hulls: Sequence[Hull], space: Space, radius: float, per_hull:
     return [normals[:count] for (normals, _), count in zip(ranked, counts, strict=True)], queue
 
 
-def _greedy(normals: Array, frees: Array, weights: Array, most: int) -> tuple[Array, Array]:
+@cache
+def _probes() -> Array:
+    return np.random.default_rng(0).random((MOST_PROBES, 3), np.float32)
+
+
+def _rank(left: _Left, most: int, hull: Hull) -> tuple[Array, Array]:
+    lo, size = hull.bounds.lo - left.radius, hull.bounds.size + 2 * left.radius
+    count = int(np.clip(size.prod() / (2 * left.grid.step**3), FEWEST_PROBES, MOST_PROBES))
+    points = _probes()[:count] * size
+    weights = (left.worth[tuple(left.grid.nearest_cell(lo + points).T)] + HIDDEN_WORTH) * (size.prod() / count / FULL_WORTH)
+    near = ((left.ways >= lo) & (left.ways <= lo + size)).all(axis=1)
+    # Of the probes where the drone cannot go, a few are enough to keep the hull tidy.
+    hidden = weights < size.prod() / count / FULL_WORTH
+    kept = ~hidden | (np.arange(count) % 8 == 0)
+    points = np.concatenate([points[kept], left.ways[near] - lo], dtype=np.float32)
+    weights = np.concatenate([np.where(hidden, 8 * weights, weights)[kept], left.behind[near]], dtype=np.float32)
+    local = hull.vertices - lo
+    axes = np.linalg.eigh(np.cov(local.T))[1].T
+    normals = np.vstack([hull.planes[:, :3], BEVELS, axes, -axes])
+    frees = points @ normals.T.astype(np.float32) > ((local @ normals.T).max(axis=0) + left.radius).astype(np.float32)
+    return _greedy(normals, frees, weights, most, left.grid.step**3 / 20)
+
+
+def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: float) -> tuple[Array, Array]:
     """Normals by the weight of the probes that each frees and no earlier one has. Gains never rise."""
     chosen, gains = [], []
-    table = frees.astype(np.float32)
-    while len(chosen) < most:
-        totals = weights @ table
-        best = int(totals.argmax())
-        if totals[best] <= 0:
-            break
+    totals, waiting = (weights @ frees.astype(np.float32)).astype(float), np.ones(len(weights), bool)
+    while len(chosen) < most and totals[best := int(totals.argmax())] > least:
         chosen.append(best)
         gains.append(totals[best])
-        weights = weights * (1 - table[:, best])
-        if len(weights) > 256 and len(chosen) % 3 == 1:
-            left = np.flatnonzero((weights > 0) & table.any(axis=1))
-            table, weights = table[left], weights[left]
+        freed = np.flatnonzero(frees[:, best] & waiting)
+        waiting[freed] = False
+        totals -= weights[freed] @ frees[freed].astype(np.float32)
+        totals[best] = 0
     return normals[chosen], np.array(gains)
 
 
@@ -81,18 +101,18 @@ def within_budget(planes: Sequence[Array], inside: Sequence[Array], queue: Array
     for _ in range(4):
         taken += spare
         keys = list(enumerate((len(BOX_NORMALS) + np.bincount(queue[:taken], minlength=len(planes))).tolist()))
-        new = [key for key in keys if key not in built]
-        built.update(zip(new, each(lambda key: Hull.bounded_by(planes[key[0]][: key[1]], inside[key[0]]), new), strict=True))
+        for index, count in set(keys) - built.keys():
+            built[index, count] = Hull.bounded_by(planes[index][:count], inside[index])
         spare = budget - sum(len(built[key].planes) for key in keys)
     return [built[key] for key in keys]
 
 
-def with_fewer_planes(hulls: Sequence[Hull], space: Space, settings: CoverSettings) -> list[Hull]:
+def with_fewer_planes(hulls: Sequence[Hull], space: Space, settings: CoverSettings, crew: Crew) -> list[Hull]:
     """Hulls that contain the given ones, within the budget of `settings`."""
     assert settings.planes_per_hull is not None
     if sum(len(hull.planes) for hull in hulls) <= settings.planes_per_hull * len(hulls):
         return list(hulls)
-    extra, queue = ranked_normals(hulls, space, settings.radius, settings.planes_per_hull)
+    extra, queue = ranked_normals(hulls, space, settings.radius, settings.planes_per_hull, crew)
     normals = [np.vstack([BOX_NORMALS, rows]) for rows in extra]
     planes = [np.column_stack([n, -(hull.vertices @ n.T).max(axis=0) - 1e-8]) for n, hull in zip(normals, hulls, strict=True)]
     return within_budget(planes, [hull.vertices.mean(axis=0) for hull in hulls], queue, settings.planes_per_hull)

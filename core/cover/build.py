@@ -6,6 +6,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ..crew import Crew
 from ..errors import require_range
 from ..progress import Progress, part, silent
 from .budget import with_fewer_planes
@@ -17,6 +18,8 @@ from .occupancy import Occupancy, voxelise
 from .paper import paper_cover
 from .settings import MOST_HULLS, CoverSettings
 from .space import Space, free_space
+
+FEW_CELLS = 100_000  # a smaller grid is covered before a helper process has started
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,17 +41,17 @@ def build_cover(
     for level in levels or [0]:
         require_range("the hulls of a level", level, 1, MOST_HULLS)
     # The work is already spread over the cores, and a threaded BLAS could round differently on each machine.
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), Crew(worthwhile=settings.grid.cells > FEW_CELLS) as crew:
         splats_in_box = check_work(obstacles, settings)
         occupancy = voxelise(obstacles, settings, part(progress, 0, 0.15))
         check_occupied(obstacles, settings, len(occupancy.voxels), len(occupancy.dropped))
         space = free_space(occupancy, settings.radius)
         numbers, rest = sorted(set(levels)), part(progress, 0.15, 1)
         if settings.method == "fast":
-            hulls = fast_cover(obstacles, settings, occupancy, space, numbers, rest)
+            hulls = fast_cover(obstacles, settings, occupancy, space, numbers, crew, rest)
         else:
             hulls = paper_cover(occupancy, numbers, rest)
             if settings.planes_per_hull:
-                hulls = {number: with_fewer_planes(found, space, settings) for number, found in hulls.items()}
+                hulls = {number: with_fewer_planes(found, space, settings, crew) for number, found in hulls.items()}
     built = tuple(Level(number, tuple(hulls[number]), settings, source or {}) for number in sorted(hulls))
     return Cover(built, occupancy, space, splats_in_box)

@@ -10,9 +10,11 @@ from ..arrays import Array
 from ..box import Grid
 from .hull import Level
 from .occupancy import Occupancy
+from .passages import Passages, find_passages
 from .raster import blocked_cells
 
 FULL_WORTH = 100
+ROOMY = 32  # quarter voxels of spare room at which a way no longer counts as narrow
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +23,7 @@ class Space:
 
     grid: Grid
     worth: Array  # of each cell, in bytes: FULL_WORTH in the largest region, less in smaller ones, 0 near obstacles
+    passages: Passages
 
     @property
     def reachable(self) -> Array:
@@ -28,13 +31,15 @@ class Space:
         return np.asarray(self.worth == FULL_WORTH)
 
 
-def clear_cells(occupancy: Occupancy, radius: float) -> Array:
-    """The cells whose centres are at least `radius` from the middle of every eighth of a voxel that holds something.
+def room_in_cells(occupancy: Occupancy, radius: float) -> Array:
+    """0 where a cell's centre is within `radius` of an obstacle; else 1, plus the quarter voxels to spare, up to ROOMY.
 
-    This is a squared distance transform in quarter voxels that looks no farther than the radius, one axis at a time.
+    An obstacle is the middle of each eighth of a voxel that holds something. Near obstacles this is a squared
+    distance transform in quarter voxels, one axis at a time; farther out, a count of erosions is good enough.
     """
     grid = occupancy.grid
-    limit = max(math.ceil((4 * radius / grid.step) ** 2 - 1e-6), 4)
+    needed = max(4 * radius / grid.step - 1e-6, 2)
+    limit = math.ceil((needed + 3) ** 2)
     kind = np.min_scalar_type(2 * limit).type
     halves = occupancy.contents[:, 0] < 0.5, occupancy.contents[:, 1] >= 0.5
 
@@ -54,7 +59,15 @@ def clear_cells(occupancy: Occupancy, radius: float) -> Array:
                     np.minimum(here, source[max(shift, 0) : size - max(-shift, 0)] + kind(gap), out=here)
         return nearest
 
-    return squared(np.ones(len(occupancy.voxels), bool), 0) >= limit
+    spare = np.clip(np.floor(np.sqrt(np.arange(limit + 1)) - needed) + 1, 0, 4).astype(np.uint8)
+    room = spare[squared(np.ones(len(occupancy.voxels), bool), 0)]
+    core = room == 4
+    for _ in range(ROOMY // 4 - 1):
+        for line in (np.moveaxis(core, axis, 0) for axis in range(3)):
+            line[1:] &= line[:-1].copy(order="K")
+            line[:-1] &= line[1:].copy(order="K")
+        room += core * np.uint8(4)
+    return room
 
 
 def regions(cells: Array) -> tuple[Array, Array]:
@@ -67,10 +80,18 @@ def regions(cells: Array) -> tuple[Array, Array]:
 
 def free_space(occupancy: Occupancy, radius: float) -> Space:
     """A closed-off room may be where the user means to fly, so it is worth something; the inside of a sofa is not."""
-    labels, sizes = regions(clear_cells(occupancy, radius))
+    room = room_in_cells(occupancy, radius)
+    labels, sizes = regions(room > 0)
     worth = (0.7 * FULL_WORTH * np.sqrt(sizes / max(sizes.max(), 1))).astype(np.uint8)
     worth[sizes.argmax()] = FULL_WORTH * bool(sizes.any())
-    return Space(occupancy.grid, worth[labels])
+    worth = worth[labels]
+    del labels
+    # Passages are ways that the drone can really take: not along a wall of the box, and with a little to spare.
+    room *= (worth == FULL_WORTH) & (room > 2)
+    wall = round(radius / occupancy.grid.step)
+    for line in (np.moveaxis(room, axis, 0) for axis in range(3)):
+        line[:wall] = line[len(line) - wall :] = 0
+    return Space(occupancy.grid, worth, find_passages(room, ROOMY))
 
 
 def space_kept(level: Level, space: Space) -> float:

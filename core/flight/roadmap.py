@@ -1,21 +1,17 @@
-"""A graph of the cover's free space that is coarse to search and yet keeps every narrow way of a fine grid.
-
-The grid is cut into blocks, and each connected set of free cells in a block is one node.
-"""
+"""The free space of a cover as a graph whose paths prefer room to spare."""
 
 import itertools
 
 import numpy as np
-from scipy import ndimage
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..arrays import Array
 from ..box import Grid
+from ..cover.block_graph import BlockGraph
 from ..cover.raster import blocked_cells
 from .barriers import Barriers
 
-BLOCK = 4
 COMFORT = 0.08  # m of extra room that routes prefer
 CRAMPED_COST = 3.0  # how much longer a way without that room counts
 # One of each pair of opposite steps to a neighbouring cell.
@@ -64,30 +60,14 @@ def cheapest_path(graph: csr_array, first: int, last: int, limit: float = np.inf
 
 class Roadmap:
     def __init__(self, barriers: Barriers, clearance: float, step: float) -> None:
-        blocks = np.ceil(barriers.box.size / (step * BLOCK)).astype(int)
-        nx, ny, nz = (blocks * BLOCK).tolist()
-        self.grid = Grid(barriers.box.centre - blocks * BLOCK * step / 2, step, (nx, ny, nz))
-        free, roomy = (_by_block(free_cells(barriers, self.grid, clearance + more)) for more in (0, COMFORT))
-        ids, cells = _nodes(free, roomy)
-        block, within = np.divmod(cells, BLOCK**3)
-        corner = np.stack(np.unravel_index(block, blocks), axis=1) * BLOCK
-        self.points = self.grid.centres(corner + np.stack(np.unravel_index(within, (BLOCK,) * 3), axis=1))
-        """(nodes, 3) a free point of each node."""
-        self.node_at = ids.reshape(*blocks, BLOCK, BLOCK, BLOCK).transpose(0, 3, 1, 4, 2, 5).reshape(nx, ny, nz)
-        """The node of each cell, or -1 where the cell is blocked."""
-
-        keys = []
-        for axis in range(3):
-            layers = np.moveaxis(self.node_at, axis, 0)
-            a, b = layers[BLOCK - 1 : -1 : BLOCK], layers[BLOCK::BLOCK]
-            both = (a >= 0) & (b >= 0)
-            key = a[both].astype(np.int64) * len(cells) + b[both]
-            keys.append(np.unique(key[np.diff(key, prepend=-1) != 0]))
-        a, b = np.divmod(np.concatenate(keys), max(len(cells), 1))
+        nx, ny, nz = shape = np.ceil(barriers.box.size / step).astype(int).tolist()
+        self.grid = Grid(barriers.box.centre - np.array(shape) * step / 2, step, (nx, ny, nz))
+        free, roomy = (free_cells(barriers, self.grid, clearance + more) for more in (0, COMFORT))
+        blocks = BlockGraph(free.view(np.uint8) + roomy.view(np.uint8))
+        self.points, self.node_at = self.grid.centres(blocks.cells), blocks.node_at[:nx, :ny, :nz]
         # Diagonals between wholly free blocks keep the measured lengths near the true ones.
-        whole = np.where(free.all(axis=1), ids[:, 0], -1).reshape(blocks)
-        c, d = shifted_pairs(whole, STEPS[np.abs(STEPS).sum(axis=1) == 2])
-        self.graph = weighted_graph(self.points, roomy.ravel()[cells], np.concatenate([a, c]), np.concatenate([b, d]))
+        c, d = shifted_pairs(blocks.whole, STEPS[np.abs(STEPS).sum(axis=1) == 2])
+        self.graph = weighted_graph(self.points, blocks.room == 2, np.concatenate([blocks.a, c]), np.concatenate([blocks.b, d]))
         self._label_regions()
 
     def _label_regions(self) -> None:
@@ -110,29 +90,3 @@ class Roadmap:
         """The nodes of the cells from point `lo` to point `hi`, and the index of the first of those cells."""
         first, last = self.grid.nearest_cell(lo), self.grid.nearest_cell(hi)
         return self.node_at[tuple(map(slice, first, last + 1))], first
-
-
-def _by_block(cells: Array) -> Array:
-    """(blocks, cells of a block) from a grid."""
-    nx, ny, nz = (size // BLOCK for size in cells.shape)
-    return cells.reshape(nx, BLOCK, ny, BLOCK, nz, BLOCK).transpose(0, 2, 4, 1, 3, 5).reshape(-1, BLOCK**3)
-
-
-def _nodes(free: Array, roomy: Array) -> tuple[Array, Array]:
-    """The node of each cell, and for each node the flat index of its best cell: roomy if any is, and central."""
-    off_centre = np.square(np.indices((BLOCK,) * 3) - (BLOCK - 1) / 2).sum(axis=0).ravel()
-    by_merit = np.argsort(off_centre, kind="stable")
-    open_blocks = roomy.all(axis=1)
-    mixed = np.flatnonzero(free.any(axis=1) & ~open_blocks)
-    structure = np.zeros((3, 3, 3, 3), bool)
-    structure[1] = ndimage.generate_binary_structure(3, 1)
-    labels, count = ndimage.label(free[mixed].reshape(-1, BLOCK, BLOCK, BLOCK), structure)
-    labels = labels.reshape(len(mixed), BLOCK**3)
-    best = np.zeros(count + 1, np.int64)
-    for candidates in (labels, labels * roomy[mixed]):
-        for cell in by_merit[::-1]:  # later writes win
-            best[candidates[:, cell]] = mixed * BLOCK**3 + cell
-    ids = np.full(free.shape, -1, np.int32)
-    ids[mixed] = labels - 1
-    ids[open_blocks] = count + np.arange(np.count_nonzero(open_blocks), dtype=np.int32)[:, None]
-    return ids, np.concatenate([best[1:], np.flatnonzero(open_blocks) * BLOCK**3 + by_merit[0]])

@@ -4,9 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array, groups
 from ...box import BOX_NORMALS, Grid
-from ...parallel import each
+from ...crew import Crew
 from ...progress import Progress, part
 from ..budget import ranked_normals, within_budget
 from ..hull import Hull
@@ -14,9 +13,10 @@ from ..obstacles import Obstacles
 from ..occupancy import Occupancy
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..space import Space
+from .field import Field
 from .fit import Draft, fitted_planes
 from .search import search
-from .shapes import FIXED_NORMALS, Cluster, Samples, Shape, witnesses
+from .shapes import FIXED_NORMALS, Shape
 
 
 def fast_cover(
@@ -25,15 +25,16 @@ def fast_cover(
     occupancy: Occupancy,
     space: Space,
     levels: Sequence[int],
+    crew: Crew,
     progress: Progress,
 ) -> dict[int, list[Hull]]:
     per_hull = settings.planes_per_hull or DEFAULT_PLANES_PER_HULL
-    found = search(occupancy, Samples(space, settings.radius), levels, part(progress, 0, 0.7))
+    found = search(occupancy, Field.of(occupancy, space, settings.radius, crew), levels, crew, part(progress, 0, 0.7))
     drafts, rough, queues = {}, {}, {}
     for index, (level, clusters) in enumerate(found.items()):
         progress("Choosing planes", 0.7 + 0.1 * index / len(found))
         rough[level] = [_in_world(cluster.shape, occupancy.grid) for cluster in clusters]
-        extra, queues[level] = ranked_normals(rough[level], space, settings.radius, per_hull)
+        extra, queues[level] = ranked_normals(rough[level], space, settings.radius, per_hull, crew)
         normals = [np.vstack([BOX_NORMALS, rows]) for rows in extra]
         drafts[level] = [
             Draft(cluster.members, rows, (hull.vertices @ rows.T).max(axis=0))

@@ -1,4 +1,4 @@
-"""What the search works on: clusters of voxels with rough hulls, and samples of the space that they block.
+"""What the search works on: clusters of voxels, and rough hulls around them.
 
 All of it is in voxel units from the grid's origin. It only steers the search; `fit.py` makes the guarantee.
 """
@@ -11,18 +11,9 @@ from ...arrays import Array
 from ...box import BOX_NORMALS
 from ..budget import BEVELS
 from ..hull import convex_hull
-from ..occupancy import Occupancy
-from ..space import FULL_WORTH, Space
 
 FIXED_NORMALS = np.vstack([BOX_NORMALS, BEVELS])
 TETRAHEDRON = 0.01 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
-FEW_CELLS = 500_000  # a grid up to this size gets a sample in every voxel; a larger one, in every eighth
-
-
-def witnesses(occupancy: Occupancy) -> Array:
-    """(n, 3) one point that stands for the contents of each voxel. A little noise keeps them from being coplanar."""
-    noise = np.random.default_rng(0).uniform(-0.01, 0.01, (len(occupancy.voxels), 3))
-    return np.asarray(occupancy.grid.indices(occupancy.voxels) + occupancy.contents.mean(axis=1) + noise)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,39 +38,20 @@ class Shape:
 
     def holds(self, points: Array, margin: float) -> Array:
         """Indices of the (n, 3) float32 points that are within `margin` of every plane."""
-        rows = np.arange(len(points))
-        normals, limits = self.normals, self.heights + np.float32(margin)
-        # A few of the planes dismiss most points, and are much cheaper than all of them.
-        if len(points) > 600:
-            rows = rows[(normals[6::7] @ points.T <= limits[6::7, None]).all(axis=0)]
-            points = points[rows]
-        return np.asarray(rows[(normals @ points.T <= limits[:, None]).all(axis=0)])
+        limits = (self.heights + np.float32(margin))[:, None]
+        if len(points) < 600:
+            return np.flatnonzero((self.normals @ points.T <= limits).all(axis=0))
+        # The few planes that dismiss most of a sample dismiss most of the rest, at a fraction of the cost.
+        beyond, first = self.normals @ points[:: len(points) // 60].T > limits, []
+        for _ in range(4):
+            first.append(beyond.sum(axis=1).argmax())
+            beyond = beyond[:, ~beyond[first[-1]]]
+        rows = np.flatnonzero((self.normals[first] @ points.T <= limits[first]).all(axis=0))
+        runs = [rows[start : start + 1000] for start in range(0, len(rows) + 1, 1000)]
+        return np.concatenate([run[(self.normals @ points.take(run, axis=0).T <= limits).all(axis=0)] for run in runs])
 
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
     members: Array  # indices of voxels
     shape: Shape
-
-
-class Samples:
-    """One point at random in each cell of a lattice, where the drone could be. Weights are volumes."""
-
-    def __init__(self, space: Space, radius: float) -> None:
-        self.stride = 1 if space.grid.cells <= FEW_CELLS else 2
-        self.margin = radius / space.grid.step + 0.2  # contents reach a little beyond their witness
-        lattice = tuple(-(-size // self.stride) for size in space.grid.shape)
-        points = np.indices(lattice, np.float32).reshape(3, -1).T
-        points = (points + np.random.default_rng(1).random(points.shape, np.float32)) * self.stride
-        cells = np.minimum(points.astype(np.int32), np.array(space.grid.shape, np.int32) - 1)
-        self.points = np.ascontiguousarray(points)
-        self.weights = space.worth[tuple(cells.T)] * np.float32(self.stride**3 / FULL_WORTH)
-        self.ids = np.arange(len(points), dtype=np.int32).reshape(lattice)
-        self.useful = (self.weights > 0).reshape(lattice)
-
-    def blocked_by(self, shape: Shape, among: Array) -> Array:
-        """The ids of the samples that `shape` blocks, among those marked in the lattice `among`."""
-        x1, y1, z1, x0, y0, z0 = ((shape.heights[:6] + self.margin) / self.stride).tolist()
-        window = np.s_[max(int(-x0), 0) : int(x1) + 1, max(int(-y0), 0) : int(y1) + 1, max(int(-z0), 0) : int(z1) + 1]
-        ids = self.ids[window][among[window]]
-        return np.asarray(ids[shape.holds(self.points.take(ids, axis=0), self.margin)]) if len(ids) else ids

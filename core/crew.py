@@ -1,0 +1,111 @@
+"""Helper processes for work made of many small NumPy calls, which threads would spend waiting for the GIL."""
+
+import os
+import pickle
+import shutil
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from . import processes
+from .arrays import Array
+from .parallel import core_count
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+MOST_HELPERS = 11  # each costs about 70 MB, and batches are too small to feed more
+
+
+class Crew:
+    """This process and one helper for each further core. Results never depend on how many there are."""
+
+    def __init__(self, worthwhile: bool = True) -> None:
+        self._helpers: list[subprocess.Popen[bytes]] = []
+        self._shared: dict[int, tuple[str, Array]] = {}
+        self._folder: Path | None = None
+        wanted = min(core_count() - 1, MOST_HELPERS) * worthwhile
+        # A helper that cannot be had costs time and nothing else.
+        with suppress(OSError):
+            self._folder = Path(tempfile.mkdtemp(prefix="polymerge-")) if wanted else None
+            for _ in range(wanted):
+                self._helpers.append(processes.start("crew", str(self._folder), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._dismiss()
+        self._shared.clear()
+        if self._folder:
+            shutil.rmtree(self._folder, ignore_errors=True)
+
+    def _dismiss(self) -> None:
+        while self._helpers:
+            with suppress(OSError), self._helpers.pop() as helper:
+                helper.kill()
+
+    def share(self, array: Array) -> Array:
+        """A copy that helpers see without its being sent, with any change made to it between two calls of `map`."""
+        if not (self._helpers and self._folder and array.size):
+            return array
+        path = self._folder / f"{len(self._shared)}.npy"
+        try:
+            np.save(path, array)
+        except OSError:
+            self._dismiss()
+            return array
+        shared = np.asarray(np.load(path, mmap_mode="r+"))
+        self._shared[id(shared)] = str(path), shared
+        return shared
+
+    def _path_of(self, value: Any) -> str | None:
+        return self._shared[id(value)][0] if id(value) in self._shared else None
+
+    def map(self, function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+        """`function` must be a module-level function, or a `functools.partial` of one."""
+        helpers = self._helpers[: max(len(items) - 1, 0)]
+        stride = len(helpers) + 1
+        results: list[Any] = [None] * len(items)
+        try:
+            for index, helper in enumerate(helpers):
+                assert helper.stdin
+                processes.send((function, items[index + 1 :: stride]), helper.stdin, self._path_of)
+            results[::stride] = map(function, items[::stride])
+            for index, helper in enumerate(helpers):
+                assert helper.stdout
+                results[index + 1 :: stride] = processes.receive(helper.stdout)
+        except (OSError, EOFError, pickle.UnpicklingError):
+            # A helper has died. If the work itself killed it, doing that work here raises the real error.
+            self._dismiss()
+            return list(map(function, items))
+        return results
+
+
+@cache
+def _mapped(path: str) -> Array:
+    return np.asarray(np.load(path, mmap_mode="r"))
+
+
+def _serve(folder: str) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    import scipy.spatial  # noqa: F401  # loaded now, while the parent is still busy with other things
+
+    try:
+        while True:
+            function, items = processes.receive(sys.stdin.buffer, _mapped)
+            processes.send(list(map(function, items)), sys.stdout.buffer)
+    except (EOFError, BrokenPipeError):  # the parent was killed, and could not tidy up
+        shutil.rmtree(folder, ignore_errors=True)
+        os._exit(0)
+
+
+if __name__ == "__main__":
+    _serve(sys.argv[1])
