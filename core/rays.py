@@ -18,13 +18,8 @@ def crossings(triangles: Array, columns: Array) -> tuple[Array, Array, Array]:
     return hit, heights, np.sign(areas[0, hit]).astype(np.int16)
 
 
-def is_inside(count: Array, winding: Array) -> Array:
-    """Either rule will do, which errs towards solid for flipped faces and surfaces that pass through themselves."""
-    return np.asarray((count % 2 == 1) | (winding != 0))
-
-
 def points_inside(points: Array, triangles: Array) -> Array:
-    """Which of the (n, 3) points the closed mesh encloses."""
+    """Which of the (n, 3) points the closed mesh encloses: those with an odd number of faces below them."""
     lo, hi = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
     side = int(np.clip(np.sqrt(len(triangles)), 1, 256))
     near = np.flatnonzero(((points >= lo) & (points <= hi)).all(axis=1))
@@ -38,12 +33,10 @@ def points_inside(points: Array, triangles: Array) -> Array:
     triangle, rank = expand(last[:, 0] - first[:, 0] + 1)
     row = (first[triangle, 0] + rank) * side
     begin, end = starts[row + first[triangle, 1]], starts[row + last[triangle, 1] + 1]
-    count, winding = np.zeros((2, len(points)), np.int16)
+    below = np.zeros(len(points), np.int16)
     for strips in runs(end - begin, BATCH):
         strip, rank = expand((end - begin)[strips])
         point = order[begin[strips][strip] + rank]
-        hit, heights, facing = crossings(mesh[triangle[strips][strip]], local[point, :2])
-        below = heights < local[point[hit], 2]
-        np.add.at(count, near[point[hit][below]], np.int16(1))
-        np.add.at(winding, near[point[hit][below]], facing[below])
-    return is_inside(count, winding)
+        hit, heights, _ = crossings(mesh[triangle[strips][strip]], local[point, :2])
+        np.add.at(below, near[point[hit]], heights < local[point[hit], 2])
+    return below % 2 == 1

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Array, expand, runs
 from ..box import Box, Grid
-from ..rays import NUDGE, crossings, is_inside
+from ..rays import NUDGE, crossings
 from ..splats.splats import Ellipsoids
 from .pieces import BATCH_VOXELS, Pieces, cell_bounds
 
@@ -64,7 +64,9 @@ def enclosed_voxels(triangles: Array, grid: Grid) -> Array:
         cell = (*(column[hit] - corner[:2]).T, above)
         np.add.at(changes[0], cell, np.int16(1))
         np.add.at(changes[1], cell, facing)
-    inside = is_inside(*np.cumsum(changes, axis=3, dtype=np.int16)[..., :-1])
+    count, winding = np.cumsum(changes, axis=3, dtype=np.int16)[..., :-1]
+    # Either rule will do, which errs towards solid for flipped faces and for surfaces that pass through themselves.
+    inside = (count % 2 == 1) | (winding != 0)
     return np.ravel_multi_index(tuple((np.argwhere(inside) + corner).T), grid.shape)
 
 

@@ -13,9 +13,8 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, mini
 from ..arrays import Array
 from .block_graph import BlockGraph
 
-import os
-NECK = float(os.environ.get('NECK',0.6))
-LEAST_SHARE = float(os.environ.get('LS',0.003))  # of the reachable space that must lie behind a passage
+NECK = 0.6  # a passage has at most this share of the room of the roomiest place behind it
+LEAST_SHARE = 0.003  # of the reachable space that must lie behind a passage
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,10 +10,14 @@ from .qp import nearest_feasible
 from .safety import SafetyFilter
 from .settings import SKIN
 
+MOST_ROWS = 128  # what the drone has memory for; a place with more hulls in reach stops it
+
 
 class ExactFilter(SafetyFilter):
     def command(self, gaps: Array, wanted: Vector) -> Vector | None:
         rows = self.separating(gaps, self.limits.speed / self.limits.gain)
+        if len(rows) > MOST_ROWS:
+            return None
         for row in rows:
             # Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible.
             row[3] = 0.0 if -SKIN / 2 < row[3] < 0 else -self.limits.gain * row[3]

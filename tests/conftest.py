@@ -1,0 +1,41 @@
+import pytest
+
+from polymerge.core.box import Box
+from polymerge.core.cover.build import build_cover
+from polymerge.core.cover.hull_file import write_level
+from polymerge.core.cover.settings import CoverSettings
+from polymerge.core.splats import demo_room
+from polymerge.core.splats.formats.ply import write_ply
+from support import captures, scenes
+
+
+@pytest.fixture(scope="session")
+def room_splats():
+    return demo_room.demo_room(spacing=0.07)
+
+
+@pytest.fixture(scope="session")
+def room_ply(room_splats, tmp_path_factory):
+    path = tmp_path_factory.mktemp("room") / "room.ply"
+    write_ply(room_splats, path)
+    return path
+
+
+@pytest.fixture(scope="session")
+def room_levels(room_splats):
+    """The demo rooms at 1, 12 and 80 hulls, by number."""
+    settings = CoverSettings(Box.of(demo_room.BOX), voxel=0.1)
+    return {level.number: level for level in build_cover(scenes.obstacles(room_splats), settings, [1, 12, 80]).levels}
+
+
+@pytest.fixture(scope="session")
+def room_files(room_levels, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("hulls")
+    return {number: write_level(level, folder) for number, level in room_levels.items()}
+
+
+@pytest.fixture(scope="session")
+def capture_folder():
+    if captures.folder() is None:
+        pytest.skip("POLYMERGE_CAPTURES does not name a folder of real captures")
+    return captures.folder()

@@ -1,0 +1,12 @@
+import shutil
+
+import pytest
+
+from support import onboard
+
+
+@pytest.fixture(scope="session")
+def library(tmp_path_factory):
+    if shutil.which("cc") is None:
+        pytest.skip("there is no C compiler")
+    return onboard.build_library(tmp_path_factory.mktemp("onboard"))

@@ -1,0 +1,68 @@
+import ast
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from polymerge.core.crazyflie import firmware
+from polymerge.core.crazyflie.export import prepare_export
+from polymerge.core.errors import PolyMergeError
+from polymerge.core.flight.settings import FlightSettings
+from support import scenes
+
+WALL = scenes.wall_with_door(0.9, floor=True)
+STOPS = np.array([(-2, -1, 1), (2, -1, 1)], float)
+
+
+def plan_of(export):
+    tree = ast.parse(export.files["fly.py"])
+    return next(ast.literal_eval(node.value) for node in tree.body if isinstance(node, ast.AnnAssign))
+
+
+def test_the_module_that_is_exported_carries_the_marker_that_firmware_is_checked_for(library, tmp_path):
+    (tmp_path / "cf2.bin").write_bytes(built := b"\0" + library.read_bytes())
+    files = prepare_export(WALL, FlightSettings(), STOPS, tmp_path / "cf2.bin").files
+    assert files["polymerge_cf2.bin"] == built + b"\xff" * (376_832 - len(built)) + files["hulls.pmh"]
+    assert "onboard/out_of_tree_controller.c" in files
+    assert "onboard/pm_filter.h" in files
+
+
+@pytest.mark.parametrize(
+    ("contents", "cause"),
+    [(b"stock" * 100, "lacks"), (firmware.MARKER.ljust(376_833), "too long"), (b"\x7fELF" + firmware.MARKER, "ELF")],
+    ids=["stock", "long", "elf"],
+)
+def test_unfit_firmware_is_refused(contents, cause, tmp_path):
+    (tmp_path / "cf2.bin").write_bytes(contents)
+    with pytest.raises(PolyMergeError, match=cause):
+        prepare_export(WALL, FlightSettings(), STOPS, tmp_path / "cf2.bin")
+
+
+def test_a_route_that_does_not_arrive_and_a_lag_no_crazyflie_has_are_refused():
+    with pytest.raises(PolyMergeError, match="unreachable"):
+        prepare_export(scenes.wall_with_door(0.1), FlightSettings(), STOPS)
+    with pytest.raises(PolyMergeError, match="lag"):
+        prepare_export(WALL, FlightSettings(lag=0), STOPS)
+
+
+def test_a_start_that_only_the_rounded_hulls_block_is_refused():
+    with pytest.raises(PolyMergeError, match="start_blocked"):
+        prepare_export(WALL, FlightSettings(), np.array([(-0.2001, -1, 1), (2, -1, 1)]))
+
+
+@pytest.mark.parametrize("floor", [True, False])
+def test_a_table_under_or_beside_the_goal_makes_the_way_down_unclear(floor):
+    table = scenes.cuboid((1.5, -0.95, 0.6), (2.5, 0, 0.7))
+    level = scenes.level([*(hull.vertices for hull in scenes.wall_with_door(0.9, floor).hulls), table])
+    export = prepare_export(level, FlightSettings(), STOPS)
+    assert plan_of(export)["take_off"] == {"floor": pytest.approx(0.1 * floor, abs=0.002), "problem": ""}
+    assert "above the floor" in plan_of(export)["landing"]["problem"]
+    assert "down from the goal" in export.warnings[0]
+
+
+@pytest.mark.parametrize("name", ['"""\nraise SystemExit(7) #', "\\'\r\0 \u2028 Küche 部屋 \udc80", "PLAN: dict[str, Any] = {}\n" * 9])
+def test_the_scenes_name_stays_text(name):
+    export = prepare_export(replace(WALL, source={"name": name}), FlightSettings(), STOPS)
+    assert plan_of(export)["scene"] == name
+    plain = prepare_export(WALL, FlightSettings(), STOPS).files
+    assert {key for key, contents in export.files.items() if contents != plain[key]} == {"fly.py"}

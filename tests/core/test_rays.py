@@ -1,0 +1,20 @@
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from polymerge.core.rays import points_inside
+from support import scenes
+
+
+def test_inside_agrees_with_the_planes_of_a_convex_mesh_whichever_way_its_faces_point():
+    random = np.random.default_rng(0)
+    corners, points = random.normal(size=(300, 3)), random.normal(size=(5000, 3)) * 2
+    planes = ConvexHull(corners).equations
+    expected = (points @ planes[:, :3].T + planes[:, 3] < 0).all(axis=1)
+    assert 500 < expected.sum() < 4500
+    assert (points_inside(points, scenes.triangles(corners)) == expected).all()
+
+
+def test_rays_along_edges_and_diagonals_do_not_leak():
+    points = np.stack(np.meshgrid(*[np.arange(-0.75, 1.8, 0.5)] * 3), axis=-1).reshape(-1, 3)
+    inside = points_inside(points, scenes.triangles(scenes.cuboid((0, 0, 0), (1, 1, 1))))
+    assert (inside == ((points > 0) & (points < 1)).all(axis=1)).all()

@@ -1,0 +1,86 @@
+"""Small scenes made to order."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from polymerge.core.box import Box
+from polymerge.core.cover.hull import Hull, Level
+from polymerge.core.cover.obstacles import Cloud, Obstacles
+from polymerge.core.cover.settings import CoverSettings
+from polymerge.core.splats.splats import Splats
+
+KINDS = ("blobs", "needles", "discs", "huge", "coplanar", "pieces", "far", "points")
+
+
+def splats(centres, scales, rotations=(1, 0, 0, 0), opacities=0.9):
+    centres = np.atleast_2d(centres)
+    count = len(centres)
+    turns = np.broadcast_to(rotations, (count, 4))
+
+    def filled(values, *shape):
+        return np.array(np.broadcast_to(values, (count, *shape)), np.float32)
+
+    return Splats(
+        np.array(centres, np.float64 if np.abs(centres).max() > 1e4 else np.float32),
+        filled(scales, 3),
+        filled(turns / np.linalg.norm(turns, axis=1, keepdims=True), 4),
+        filled(opacities),
+        filled(np.linspace(-1, 1, 3 * count).reshape(-1, 3), 3),
+    )
+
+
+def obstacles(found, matrix=None, meshes=()):
+    return Obstacles((Cloud(found, np.eye(4) if matrix is None else matrix),), tuple(meshes))
+
+
+def random_scene(kind, seed, count=40):
+    """Splats of an awkward kind, some of them reaching in from outside, and a box that is off the grid."""
+    random = np.random.default_rng([seed, KINDS.index(kind)])
+    centres, turns = random.uniform(-1.1, 1.1, (count, 3)), random.normal(size=(count, 4))
+    scales = random.uniform(0.01, 0.2, (count, 3))
+    corners = np.array([[-1, -1, -1], [1, 1, 1]]) + random.uniform(-0.04, 0.04, (2, 3))
+    if kind == "needles":
+        scales *= (3, 0, 0)
+    elif kind == "discs":
+        scales *= (2, 2, 0)
+    elif kind == "huge":
+        centres[:2], scales[:2], turns[0] = [(0, 0, -30.8), (0.3, 0, 0)], [(30, 30, 30), (1e3, 40, 1e-3)], (1, 0, 0, 0)
+    elif kind == "coplanar":
+        centres[:, 2], scales[:, 2], turns[:] = 0.0, 0, (1, 0, 0, 0)
+    elif kind == "pieces":
+        centres, scales = np.sign(centres) * 0.85 + centres * 0.05, scales / 4
+    elif kind == "far":
+        centres, corners = centres + (5e5, -4e6, 300), corners + (5e5, -4e6, 300)
+    elif kind == "points":
+        centres, scales = centres.round(1), scales * 0
+    return splats(centres, scales, turns), Box.of(corners)
+
+
+def cuboid(lo, hi):
+    """(8, 3) corners."""
+    return np.array(list(itertools.product(*zip(lo, hi, strict=True))), float)
+
+
+def triangles(points):
+    """The closed surface of the convex hull of `points`."""
+    return points[ConvexHull(points).simplices]
+
+
+def level(point_sets, box=(-3, -3, 0, 3, 3, 2), number=None):
+    hulls = tuple(Hull.around(np.array(points, float), 0.0) for points in point_sets)
+    return Level(number or len(hulls), hulls, CoverSettings(Box.of(box)))
+
+
+def wall_with_door(width, floor=False):
+    """A wall across x = 0 with a doorway around y = 1.5."""
+    parts = [cuboid((-0.1, -3, 0), (0.1, 1.5 - width / 2, 2)), cuboid((-0.1, 1.5 + width / 2, 0), (0.1, 3, 2))]
+    return level(parts + [cuboid((-3, -3, 0), (3, 3, 0.1))] * floor)
+
+
+def clutter(seed, count=60):
+    """Sharp, thin and overlapping hulls all over a box."""
+    random = np.random.default_rng(seed)
+    centres = random.uniform((-3, -3, 0), (3, 3, 2), (count, 3))
+    return level(centre + random.normal(size=(random.integers(4, 12), 3)) * random.uniform(0.03, 0.35, 3) for centre in centres)
