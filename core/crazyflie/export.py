@@ -53,7 +53,7 @@ def prepare_export(
     plan = {
         "scene": str(level.source.get("name", "")),
         "scene_id": image.scene_id,
-        "route": flight.route.tolist(),
+        "route": flight.route.round(5).tolist(),
         "speed": float(settings.speed),
         "lag": float(settings.lag),
         "seconds": round(float(flight.times[-1]), 1),

@@ -297,7 +297,7 @@ def open_log(path: Path) -> TextIO:
 def describe() -> bool:
     """Print the plan. Returns whether the ways up and down are clear."""
     print(f"Scene {PLAN['scene']!a}, id {PLAN['scene_id']:08x}: about {PLAN['seconds']:.0f} s at {PLAN['speed']:g} m/s")
-    for x, y, z, _ in PLAN["route"]:
+    for x, y, z, *_ in PLAN["route"]:
         print(f"  {x:8.2f} {y:8.2f} {z:8.2f}")
     for name, way in ("up to the start", PLAN["take_off"]), ("down from the goal", PLAN["landing"]):
         print(f"The way {name} is " + (f"NOT CLEAR: {way['problem']}" if way["problem"] else "clear"), flush=True)

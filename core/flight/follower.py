@@ -7,12 +7,13 @@ PILOT_GAIN = 3.0  # 1/s; the paper's CLF controller, with V = |error|^2 / 2 and 
 ARRIVED_WITHIN = 0.03  # m
 CLOSE_ENOUGH = 0.05  # m; a drone that can get no nearer has arrived too
 STALL_DISTANCE = 0.01  # m of progress that is expected ...
-STALL_TIME = 3.0  # ... within this many seconds
+STALL_TIME = 4.0  # ... within this many seconds
 
 
 class Follower:
-    """Asks for a velocity that leads through `route`, a list of (x, y, z, pass radius) from start to goal.
+    """Asks for a velocity that leads through `route`, a list of waypoints from start to goal.
 
+    A waypoint is x, y, z, how near it must be passed, and how far the drone may stray from the leg that leads to it.
     It steers the point where the drone would come to rest, which answers a command at once. A straight
     flight ignores the line between the waypoints, and is the paper's controller.
     """
@@ -33,9 +34,11 @@ class Follower:
         target, length = end, math.dist(start, end)
         if not self.straight and length > 0:
             along = sum((r - a) * (b - a) for r, a, b in zip(rest, start, end, strict=True)) / length
-            # A drone that has stopped gaining ground aims less far ahead, which leads it back to the line.
-            lead = max(self.speed / PILOT_GAIN * 0.02 ** max(time - self.progressed - 0.3, 0), 0.01)
-            share = min(max(along + lead, 0) / length, 1)
+            astray = math.sqrt(max(math.dist(rest, start) ** 2 - along**2, 0)) / self.route[self.leg][4]
+            # Only the leg's own surroundings are known to be free. So a drone that strays, or that has stopped
+            # gaining ground, aims less far ahead, which leads it back to the line.
+            caution = (1 + astray**4) * 20 ** min(max(time - self.progressed - 0.5, 0), 3)
+            share = min((max(along, 0) + max(self.speed / PILOT_GAIN / caution, 0.01)) / length, 1)
             target = [a + share * (b - a) for a, b in zip(start, end, strict=True)]
         gain = min(PILOT_GAIN, self.speed / max(math.dist(target, rest), 1e-9))
         return gain * (target[0] - rest[0]), gain * (target[1] - rest[1]), gain * (target[2] - rest[2])

@@ -12,7 +12,7 @@ from ..cover.hull import Level
 from ..errors import PolyMergeError
 from .barriers import Barriers
 from .exact import ExactFilter
-from .planner import LEAST_PASS_RADIUS, Planner
+from .planner import Planner, straight_route
 from .settings import FlightSettings, Limits
 from .simulate import Filter, Flight, point_text, simulate
 from .smooth import SmoothFilter
@@ -55,7 +55,7 @@ class Navigator:
                 message = self._why_blocked(names[index], stops[index], spot)
                 return Flight(outcome, message, stops[0], stops[-1], nearest_free=spot)
         if not self.settings.plan:
-            return np.column_stack([stops, np.full(len(stops), LEAST_PASS_RADIUS)])
+            return straight_route(stops)
         route = self.planner.route(list(stops))
         return self._unreachable(stops) if route is None else route
 

@@ -15,7 +15,12 @@ from .settings import SKIN
 
 MOST_CELLS = 25e6  # of the usual grid; the finer one may have three times as many
 MOST_TRIES = 200
-LEAST_PASS_RADIUS, MOST_PASS_RADIUS = 0.01, 0.3
+LEAST_TOLERANCE, MOST_TOLERANCE = 0.015, 0.3  # m
+
+
+def straight_route(stops: Array) -> Array:
+    """The follower's waypoints for (n, 3) stops, with no regard for hulls."""
+    return np.column_stack([stops, np.full((len(stops), 2), LEAST_TOLERANCE)])
 
 
 class Planner:
@@ -41,18 +46,27 @@ class Planner:
         return grid, ndimage.label(free_cells(self.barriers, grid, self.clearance - SKIN - grid.step * 0.87))[0]
 
     def route(self, stops: Sequence[Array]) -> Array | None:
-        """(n, 4) waypoints and pass radii through all `stops`, or None when no way is found."""
-        rows = [np.append(stops[0], LEAST_PASS_RADIUS)[None]]
+        """The follower's (n, 5) waypoints through all `stops`, or None when no way is found."""
+        rows = [straight_route(stops[0][None])]
         for a, b in itertools.pairwise(stops):
             path = self._leg(a, b)
             if path is None:
                 return None
-            # A corner may be cut by about the room that there is around it. The user's own stops are met.
-            room = self.barriers.clearance(path) - self.clearance
-            radii = np.clip(2 * room, LEAST_PASS_RADIUS, MOST_PASS_RADIUS)
-            radii[-1] = LEAST_PASS_RADIUS
-            rows.append(np.column_stack([path, radii])[1:])
+            rows.append(self._with_tolerances(path))
         return np.vstack(rows)
+
+    def _with_tolerances(self, path: Array) -> Array:
+        """Each waypoint after the first, with how near to pass it and how far to stray on the way there."""
+        legs = np.diff(path, axis=0)
+        lengths = np.linalg.norm(legs, axis=1)
+        lines = (np.linspace(a, b, int(length / 0.03) + 2) for a, b, length in zip(path, path[1:], lengths, strict=False))
+        room = [self.barriers.clearance(line, self.clearance + MOST_TOLERANCE) - self.clearance for line in lines]
+        # Turning early by r leaves the drone r sin(turn) off the next leg. The user's own stops are met.
+        cosines = np.einsum("ni,ni->n", legs[:-1], legs[1:]) / np.maximum(lengths[:-1] * lengths[1:], 1e-12)
+        at_corners = [min(before[-5:].min(), after[:12].min()) for before, after in itertools.pairwise(room)]
+        passing = np.append(at_corners / np.sqrt(1.001 - np.maximum(cosines, 0) ** 2), 0)
+        tolerances = np.column_stack([passing, [along.min() for along in room]])
+        return np.column_stack([path[1:], np.clip(tolerances, LEAST_TOLERANCE, MOST_TOLERANCE)])
 
     def nearest_free(self, point: Array) -> Array | None:
         """A free point about as near to `point` as any, which stays free when rounded to a millimetre."""
@@ -143,21 +157,21 @@ class Planner:
         return None
 
     def _shortened(self, path: Array) -> Array:
-        """Pull the path taut from each end in turn, then drop the corners that are left over."""
+        """Pull the path taut from each end in turn, then trade some room for fewer corners."""
         for _ in range(2):
-            corners = self._taut(path)
+            corners = self._taut(path, 0.9)
             counts = np.ceil(np.linalg.norm(np.diff(corners, axis=0), axis=1) / 0.25).astype(int)
             legs = zip(corners[:-1], corners[1:], counts, strict=True)
             path = np.vstack([*(np.linspace(a, b, max(count, 1), endpoint=False) for a, b, count in legs), corners[-1]])[::-1]
-        return self._taut(corners[::-1])
+        return self._taut(corners[::-1], 0.55)
 
-    def _taut(self, path: Array) -> Array:
-        """Skip every waypoint that a straight leg can, without giving up much of the room that the path had."""
+    def _taut(self, path: Array, share: float) -> Array:
+        """Skip every waypoint that a straight leg can, while keeping `share` of the room that the path had."""
         room = self.barriers.clearance(path, self.clearance + COMFORT) - self.clearance
         kept = [0]
         while (at := kept[-1]) < len(path) - 1:
             least = np.minimum.accumulate(room[at:])[1:]
-            needed = self.clearance + np.where(least > 0, 0.9 * least, least - 1e-9)
+            needed = self.clearance + np.where(least > 0, share * least, least - 1e-9)
             farthest = 0
             for start in range(0, len(least), 16):
                 part = slice(start, start + 16)

@@ -12,7 +12,7 @@ from ..cover.block_graph import BlockGraph
 from ..cover.raster import blocked_cells
 from .barriers import Barriers
 
-COMFORT = 0.08  # m of extra room that routes prefer
+COMFORT = 0.1  # m of extra room that routes prefer
 CRAMPED_COST = 3.0  # how much longer a way without that room counts
 # One of each pair of opposite steps to a neighbouring cell.
 STEPS = np.array(list(itertools.islice(itertools.product((-1, 0, 1), repeat=3), 13)))

@@ -25,7 +25,7 @@ class Flight:
     message: str
     start: Array
     goal: Array
-    route: Array = field(default_factory=lambda: np.zeros((0, 4)))  # x, y, z and pass radius of each waypoint
+    route: Array = field(default_factory=lambda: np.zeros((0, 5)))  # the follower's waypoints
     steps: Array = field(default_factory=lambda: np.zeros((0, len(COLUMNS))))  # a row of COLUMNS a control step
     seconds_per_step: float = 0.0  # spent in the filter
     nearest_free: Array | None = None  # for a blocked start or goal
