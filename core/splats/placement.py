@@ -64,13 +64,14 @@ def propose_box(splats: Splats, matrix: Array) -> Box:
 
 
 def propose_up(splats: Splats) -> str:
-    """The likely up axis, Y or Z: the one along which most of the scan lies in one layer, the floor."""
+    """The likely up axis, Y or Z: the scan is short along it, and has one full layer, the floor."""
     points = thinned(splats).centres.astype(float)
     points = points[bulk(points)]
     lo, hi = np.quantile(points, [0.01, 0.99], axis=0)
     layer = max(float((hi - lo).max()), 1e-9) / 40
-    layers = [np.clip((points[:, axis] - lo[axis]) / layer, 0, 40).astype(int) for axis in (1, 2)]
-    axis = 1 if np.bincount(layers[0]).max() > np.bincount(layers[1]).max() else 2
+    fullest = [np.bincount(along).max() for along in np.clip((points - lo) / layer, 0, 40).astype(int).T]
+    _, along_y, along_z = fullest / np.sqrt(hi - lo + layer)
+    axis = 1 if along_y > along_z else 2
     # Things stand on the floor, so the weight lies low. With no clear sign, trainers write +Z or -Y.
     weight = (points[:, axis].mean() - lo[axis]) / max(hi[axis] - lo[axis], 1e-9)
     return ("+Y" if weight < 0.45 else "-Y") if axis == 1 else ("-Z" if weight > 0.6 else "+Z")

@@ -1,9 +1,10 @@
 """The Splats type, and the ellipsoids it stands for."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..arrays import Array
 
@@ -92,6 +93,20 @@ def ellipsoids_of(splats: Splats, matrix: Array, sigma: float) -> Ellipsoids:
     local = rotation_matrices(splats.rotations) * (splats.scales.T.astype(float) * sigma)
     axes = (matrix[:3, :3] @ local.reshape(3, -1)).reshape(local.shape)
     return Ellipsoids(np.ascontiguousarray(transform_points(splats.centres, matrix).T), axes)
+
+
+def transformed(splats: Splats, matrix: Array) -> Splats:
+    """The same ellipsoids after a 4x4 matrix, as sizes and rotations again. Harmonics are not turned."""
+    scales, rotations = np.empty_like(splats.scales), np.empty_like(splats.rotations)
+    for start in range(0, len(splats), 1 << 16):
+        rows = slice(start, start + (1 << 16))
+        frames, scales[rows], _ = np.linalg.svd(ellipsoids_of(splats[rows], matrix, 1.0).axes.transpose(2, 0, 1))
+        frames[:, :, 2] *= np.linalg.det(frames)[:, None]
+        rotations[rows] = np.roll(Rotation.from_matrix(frames).as_quat(), 1, axis=1)
+    centres = transform_points(splats.centres, matrix)
+    # A node may put a scene at its place on Earth, which float32 cannot resolve.
+    centres = centres if np.abs(matrix[:3, 3]).max() > 1e3 else centres.astype(splats.centres.dtype)
+    return replace(splats, centres=centres, scales=scales, rotations=rotations)
 
 
 def joined(parts: Sequence[Splats]) -> Splats:

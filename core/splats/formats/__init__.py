@@ -1,29 +1,103 @@
-"""Reading splat files. Each format has a module of its own; `read_capture` picks it."""
+"""Reading splat files. Each format has a module of its own, and `read_capture` picks it by the file's content."""
 
+import struct
+import zipfile
+import zlib
+from dataclasses import replace
 from pathlib import Path
+from typing import BinaryIO
 
 import numpy as np
 
 from ...errors import PolyMergeError
-from .base import Capture, ReadOptions
+from ...text import decode, read_bytes
+from . import spz
+from .base import Capture, ReadOptions, parse_json
+from .compressed_ply import is_compressed, read_compressed_ply
+from .dot_splat import looks_like_splat, read_splat
+from .gltf import read_gltf
+from .gltf_buffers import Buffers, read_glb_header
+from .ksplat import looks_like_ksplat, read_ksplat
 from .ply import read_ply
 from .ply_table import read_header
 from .repair import repaired
-
-EXTENSIONS = (".ply",)
+from .sog import read_sog_folder, read_sog_zip
+from .streamed_sog import read_streamed
 
 __all__ = ["EXTENSIONS", "Capture", "ReadOptions", "read_capture"]
 
+EXTENSIONS = (".ply", ".sog", ".spz", ".splat", ".ksplat", ".glb", ".gltf", ".json", ".zip")
+INDEX_FILES = ("lod-meta.json", "meta.json")
+# What looking into JSON of the wrong shape, or unpacking damaged bytes, raises.
+DAMAGE = (TypeError, ValueError, IndexError, AttributeError, OverflowError, RuntimeError, struct.error, zlib.error, zipfile.BadZipFile)
+
 
 def read_capture(path: Path, options: ReadOptions | None = None) -> Capture:
-    """The splats at `path`, in the file's own coordinates."""
+    """The splats of a file, or of a SOG folder, in their own coordinates."""
     try:
-        with np.errstate(all="ignore"), path.open("rb") as file:
-            if file.read(3) != b"ply":
-                raise PolyMergeError("it is not a PLY file")
-            file.seek(0)
-            return repaired(read_ply(file, read_header(file), options or ReadOptions()))
-    except OSError as error:
-        raise PolyMergeError(f"cannot read {path}: {error.strerror or error}") from error
+        source = _index_of(path) if path.is_dir() else path
+        with np.errstate(all="ignore"), source.open("rb") as file:
+            return repaired(_read(source, file, options or ReadOptions()))
     except PolyMergeError as error:
-        raise PolyMergeError(f"cannot read {path}: {error}") from error
+        cause = str(error)
+    except EOFError:
+        cause = "it is cut short"
+    except OSError as error:
+        cause = error.strerror or f"it is damaged ({error})"
+    except KeyError as error:
+        cause = f"it is damaged: {error} is missing or not known"
+    except DAMAGE as error:
+        cause = f"it is damaged ({str(error)[:120]})"
+    raise PolyMergeError(f"cannot read {path}: {' '.join(cause.splitlines())}")
+
+
+def _index_of(folder: Path) -> Path:
+    files = {path.name.lower(): path for path in folder.iterdir()}
+    for name in INDEX_FILES:
+        if name in files:
+            return files[name]
+    raise PolyMergeError(f"it is a folder without a {' or a '.join(INDEX_FILES)}")
+
+
+def _read(path: Path, file: BinaryIO, options: ReadOptions) -> Capture:
+    start, ending = file.read(1 << 16), path.suffix.lower()
+    file.seek(0)
+    text = decode(start[:256]).lstrip()
+    if not start:
+        raise PolyMergeError("it is empty")
+    if start.removeprefix(b"\xef\xbb\xbf")[:4] in (b"ply\n", b"ply\r", b"ply "):
+        header = read_header(file)
+        if "vertex" not in header.elements:
+            raise PolyMergeError("it is a PLY file without vertices")
+        capture = (read_compressed_ply if is_compressed(header) else read_ply)(file, header, options)
+        return replace(capture, notes=header.notes)
+    if start.startswith((spz.MAGIC, spz.GZIP + b"\x08")):
+        return spz.read_spz(file, options)
+    if start.startswith(b"PK\x03\x04"):
+        return read_sog_zip(file, options)
+    if start.startswith(b"glTF"):
+        return read_gltf(Buffers(path, *read_glb_header(path, file)), options)
+    if looks_like_ksplat(start):
+        return read_ksplat(file, options)
+    if looks_like_splat(start):  # it may begin with any byte, "{" and "<" too
+        return read_splat(file)
+    if text.startswith("version https://git-lfs"):
+        raise PolyMergeError("it is a Git LFS pointer, not the file itself; run `git lfs pull`, or download the raw file")
+    if text.startswith("<"):
+        raise PolyMergeError("it is a web page, not a splat file; download the file itself")
+    if text.startswith("{"):
+        return _read_json(path, options)
+    if ending == ".ksplat":
+        return read_ksplat(file, options)
+    raise PolyMergeError("it is not in a splat format that is known: PLY, SOG, SPZ, .splat, .ksplat or glTF")
+
+
+def _read_json(path: Path, options: ReadOptions) -> Capture:
+    document = parse_json(read_bytes(path))
+    if "lodLevels" in document:
+        return read_streamed(path, document, options)
+    if "means" in document:
+        return read_sog_folder(path, document, options)
+    if "asset" in document and "root" not in document:
+        return read_gltf(Buffers(path, document, None), options)
+    raise PolyMergeError("it is JSON, but not a SOG meta.json, a lod-meta.json or a glTF file")

@@ -1,14 +1,16 @@
 """What every reader shares: its options, its result, the limits, and the decoding of common fields."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from scipy.special import expit
 
 from ...arrays import Array
 from ...errors import PolyMergeError, require_range
+from ...text import decode
 from ..splats import SH_C0, Splats
 
 # The largest public scenes hold about 13 million splats, which is 3 GiB with every harmonic.
@@ -100,3 +102,35 @@ def dc_of(colours: Array) -> Array:
 
 def opacities_of(logits: Array) -> Array:
     return np.asarray(expit(logits))
+
+
+def bands_of(degree: int) -> int:
+    """How many higher harmonics a degree has."""
+    if degree not in range(5):
+        raise PolyMergeError(f"it claims spherical harmonics of degree {degree}, and the most is 4")
+    return (degree + 1) ** 2 - 1
+
+
+def with_largest(three: Array, place: Array) -> Array:
+    """(n, 4) unit quaternions from their three smaller components and the place of the largest, which is positive."""
+    is_largest = np.arange(4) == place[:, None]
+    quaternions = np.empty((len(three), 4), np.float32)
+    quaternions[is_largest] = np.sqrt(np.maximum(1 - np.einsum("ni,ni->n", three, three), 0))
+    quaternions[~is_largest] = three.ravel()
+    return quaternions
+
+
+def bit_fields(words: Array, *widths: int) -> Array:
+    """(n, fields) of the low bits of each word, from high to low."""
+    shifts = sum(widths) - np.cumsum(widths)
+    return np.stack([words >> int(shift) & (1 << width) - 1 for shift, width in zip(shifts, widths, strict=True)], axis=1)
+
+
+def parse_json(data: bytes) -> dict[str, Any]:
+    try:
+        record = json.loads(decode(data).rstrip("\0"))
+    except (ValueError, RecursionError) as error:
+        raise PolyMergeError("its JSON is cut short or damaged") from error
+    if not isinstance(record, dict):
+        raise PolyMergeError("its JSON describes no splats")
+    return record

@@ -53,6 +53,7 @@ class Header:
     is_text: bool
     elements: dict[str, Element]
     size: int
+    notes: tuple[str, ...]
 
 
 def read_header(file: BinaryIO) -> Header:
@@ -77,23 +78,26 @@ def read_header(file: BinaryIO) -> Header:
                 pass
             case words:
                 raise PolyMergeError(f"its PLY header has a line that makes no sense: {' '.join(words)[:60]!r}")
-    header = Header(encoding == "ascii", {element.name: element for element in elements}, file.tell())
-    if len(header.elements) < len(elements):
+    named, size = {element.name: element for element in elements}, file.tell()
+    if len(named) < len(elements):
         raise PolyMergeError("its PLY header names an element twice")
-    _check_counts(header, file.seek(0, os.SEEK_END) - header.size)
-    return header
+    notes = _check_counts(elements, encoding == "ascii", file.seek(0, os.SEEK_END) - size)
+    return Header(encoding == "ascii", named, size, notes)
 
 
-def _check_counts(header: Header, length: int) -> None:
-    elements = header.elements.values()
-    if header.is_text:  # at least a digit and a space for each value
+def _check_counts(elements: list[Element], is_text: bool, length: int) -> tuple[str, ...]:
+    """Whole rows beyond the count are splats that would go uncovered. Other trailing bytes only earn a note."""
+    if is_text:  # at least a digit and a space for each value
         needed = sum(element.count * 2 * len(element.properties) for element in elements) - 1
     else:
         needed = sum(element.count * element.dtype.itemsize for element in elements)
     check_length(length, needed, "the rows that it declares need")
-    exact = not header.is_text and not any(element.has_lists and element.count for element in elements)
-    if exact and length - needed >= 12:  # a stray line ending is harmless, and a row is a splat left uncovered
-        raise PolyMergeError(f"its header's count is wrong: {length - needed:,} bytes follow the rows that it declares")
+    spare = length - needed
+    if is_text or spare <= 2 or any(element.has_lists and element.count for element in elements):
+        return ()
+    if any(element.name == "vertex" and spare % max(element.dtype.itemsize, 1) == 0 for element in elements):
+        raise PolyMergeError(f"its header's count is wrong: {spare:,} bytes of whole rows follow those that it declares")
+    return (f"{spare:,} bytes follow the rows that the header declares, and were not read",)
 
 
 def read_rows(file: BinaryIO, header: Header, name: str) -> Iterator[tuple[slice, Array]]:

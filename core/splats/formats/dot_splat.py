@@ -1,0 +1,33 @@
+"""The .splat format: 32 bytes a splat, and no header."""
+
+import os
+from typing import BinaryIO
+
+import numpy as np
+
+from ...errors import PolyMergeError
+from .base import Capture, blank, check_count, chunks, dc_of
+
+ROW = np.dtype([("centre", "<f4", 3), ("scale", "<f4", 3), ("rgba", "u1", 4), ("rotation", "u1", 4)])
+
+
+def looks_like_splat(start: bytes) -> bool:
+    """With no magic number to go by: most rows have a quaternion of unit length, and sizes that are not negative."""
+    rows = np.frombuffer(start, ROW, len(start) // ROW.itemsize)
+    lengths = np.linalg.norm(rows["rotation"] / 128 - 1, axis=1)
+    return len(rows) > 0 and bool(np.mean((np.abs(lengths - 1) < 0.05) & (rows["scale"] >= 0).all(axis=1)) > 0.5)
+
+
+def read_splat(file: BinaryIO) -> Capture:
+    count, spare = divmod(file.seek(0, os.SEEK_END), ROW.itemsize)
+    if spare:
+        raise PolyMergeError(f"it is cut short: its last splat has {spare} of {ROW.itemsize} bytes")
+    check_count(count)
+    file.seek(0)
+    splats = blank(count)
+    for rows in chunks(count):
+        block = np.frombuffer(file.read((rows.stop - rows.start) * ROW.itemsize), ROW)
+        splats.centres[rows], splats.scales[rows] = block["centre"], block["scale"]
+        splats.rotations[rows] = block["rotation"] / 128 - 1
+        splats.dc[rows], splats.opacities[rows] = dc_of(block["rgba"][:, :3] / 255), block["rgba"][:, 3] / 255
+    return Capture(splats, ".splat")

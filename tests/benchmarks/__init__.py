@@ -1,0 +1,1 @@
+"""Speed, memory and quality on real captures. `python dev.py benchmark NAME` runs one; none is a test."""

@@ -1,0 +1,97 @@
+"""Instructions a control step takes on a Cortex-M4F, counted under emulation. Needs arm-none-eabi-gcc."""
+
+import argparse
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import unicorn
+from elftools.elf.elffile import ELFFile
+from unicorn import arm_const as arm
+
+from benchmarks.measure import header, hull_file, row
+from polymerge.core.cover.hull_file import read_level
+from polymerge.core.crazyflie import image
+from polymerge.core.flight.evaluation import random_pairs
+from polymerge.core.flight.exact import ExactFilter
+from polymerge.core.flight.navigator import Navigator
+from polymerge.core.flight.settings import FlightSettings, Limits
+from support import onboard
+
+FLASH, IMAGE, RAM, VECTORS, STACK = 0x08000000, 0x08060000, 0x20000000, 0x20010000, 0x20020000
+TARGET = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-nostartfiles", "-Wl,-e,step"]
+
+
+class Chip:
+    def __init__(self, data):
+        self.core = unicorn.Uc(unicorn.UC_ARCH_ARM, unicorn.UC_MODE_THUMB | unicorn.UC_MODE_MCLASS)
+        self.core.ctl_set_cpu_model(arm.UC_CPU_ARM_CORTEX_M4)
+        self.core.mem_map(FLASH, 1 << 20)
+        self.core.mem_map(RAM, 1 << 17)
+        with tempfile.TemporaryDirectory() as folder:
+            places = f"-Wl,-Ttext={FLASH + 0x4000:#x},-Tdata={RAM:#x}"
+            with onboard.build("step.c", Path(folder), *TARGET, places, compiler="arm-none-eabi-gcc").open("rb") as file:
+                program = ELFFile(file)
+                self.entry = program["e_entry"]
+                for segment in program.iter_segments("PT_LOAD"):
+                    self.core.mem_write(segment["p_vaddr"], segment.data())
+        self.core.mem_write(IMAGE, data)
+        self.executed = 0
+
+        @cache
+        def instructions(address, size):
+            """A Thumb instruction takes two halfwords when its first is 0xE800 or more."""
+            halfwords, at, count = np.frombuffer(self.core.mem_read(address, size), "<u2"), 0, 0
+            while at < len(halfwords):
+                at, count = at + 1 + int(halfwords[at] >= 0xE800), count + 1
+            return count
+
+        def on_block(core, address, size, _):
+            self.executed += instructions(address, size)
+
+        self.core.hook_add(unicorn.UC_HOOK_BLOCK, on_block)
+
+    def step(self, vectors):
+        """The command, the instructions, the hulls and walls in reach, and the bytes of stack."""
+        self.executed = 0
+        self.core.mem_write(VECTORS, vectors.astype("<f4").tobytes())
+        self.core.mem_write(STACK - 2048, b"\xa5" * 2048)
+        for register, value in (arm.UC_ARM_REG_R0, IMAGE), (arm.UC_ARM_REG_R1, VECTORS), (arm.UC_ARM_REG_SP, STACK), (arm.UC_ARM_REG_LR, FLASH | 1):
+            self.core.reg_write(register, value)
+        self.core.emu_start(self.entry, FLASH)
+        stack = len(self.core.mem_read(STACK - 2048, 2048).lstrip(b"\xa5"))
+        return np.frombuffer(self.core.mem_read(VECTORS, 12), "<f4"), self.executed, self.core.reg_read(arm.UC_ARM_REG_R0), stack
+
+
+def random_states(points, random):
+    """At full speed in any direction, wanting full speed in any other."""
+    ways = random.normal(size=(len(points), 2, 3))
+    return np.concatenate([points[:, None], ways / np.linalg.norm(ways, axis=2, keepdims=True)], axis=1)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hulls", type=Path, help="a hull file (the apartment at 3,000 hulls)")
+    level, random = read_level(parser.parse_args().hulls or hull_file("apartment", 3000)), np.random.default_rng(0)
+    data = image.encode(level, Limits.of(FlightSettings(), level.settings.radius), 0.3)
+    decoded, chip = image.decode(data), Chip(data)
+    navigator = Navigator(decoded.level, FlightSettings(), limits=decoded.limits)
+    python = ExactFilter(navigator.barriers, navigator.limits)
+    flown = np.vstack([navigator.fly(*pair).steps[::20] for pair in random_pairs(navigator, 30, 0)])
+    free = random_pairs(navigator, 25_000, 0, apart=0).reshape(-1, 3)
+    crowded = free[np.argsort([-len(navigator.barriers.near(point[None], 0.8)) for point in free])[:1000]]
+    print(f"{len(level.hulls):,} hulls, {level.plane_count:,} planes, {len(data) / 1024:.0f} KiB\n")
+    header("States", "Count", "Median instructions", "Worst", "Most hulls in reach", "Stack bytes")
+    for name, states in {
+        "along 30 flights": flown[:, 1:10].reshape(-1, 3, 3),
+        "the most crowded of 50,000 free points, at full speed": random_states(np.tile(crowded, (3, 1)), random),
+    }.items():
+        commands, counts, rows, stacks = zip(*map(chip.step, states), strict=True)
+        expected = [python(*map(tuple, state.tolist())) for state in states]
+        assert np.mean(np.abs(np.subtract(commands, expected)).max(axis=1) < 5e-3) > 0.995, "the emulated filter is wrong"
+        row(name, f"{len(states):,}", f"{np.median(counts):,.0f}", f"{max(counts):,}", max(rows), max(stacks))
+
+
+if __name__ == "__main__":
+    main()
