@@ -1,5 +1,6 @@
 """The only code that knows Blender. Scripts use `api`; the panel's operators run the same tasks."""
 
+import atexit
 from typing import Any
 
 import bpy
@@ -31,11 +32,14 @@ def register() -> None:
     overlay.attach()
     bpy.types.TOPBAR_MT_file_import.append(importing.menu_entry)
     _commands.append(bpy.utils.register_cli_command("polymerge", _command))
+    if not bpy.app.binary_path:  # the bpy module crashes on exit if a command or a draw handler is still registered
+        atexit.register(unregister)
 
 
 def unregister() -> None:
     if not _commands:
         return
+    atexit.unregister(unregister)
     bpy.utils.unregister_cli_command(_commands.pop())
     bpy.types.TOPBAR_MT_file_import.remove(importing.menu_entry)
     overlay.detach()

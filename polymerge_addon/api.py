@@ -26,7 +26,7 @@ from ..core.flight.simulate import Flight
 from ..core.output import staged_file
 from ..core.progress import Progress, silent
 from ..core.splats import alignment
-from ..core.splats.floaters import CleanSettings, grown_to_clusters
+from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
 from ..core.splats.formats.ply import write_ply
 from . import tasks
@@ -34,6 +34,7 @@ from .scene import adoption, animation, cleanup, clouds, hulls, markers, placing
 from .scene.frame import cursor_position
 from .scene.meshes import can_be_obstacle
 from .scene.roles import object_with
+from .scene.settings import clean_settings
 
 File = str | PathLike[str]
 Point = Sequence[float] | Array
@@ -163,7 +164,7 @@ def grow_selection() -> int:
     """Select every splat that is connected to a selected one, and return how many are selected."""
     scan, chosen = _scan_and_selection()
     cloud, kept = clouds.kept_splats(_scene(), scan), ~cleanup.removed(scan)
-    chosen[kept] = grown_to_clusters(cloud.splats, cloud.matrix, chosen[kept], CleanSettings(strength=1).gap)
+    chosen[kept] = grown_to_clusters(cloud.splats, cloud.matrix, chosen[kept], clean_settings(_scene()).gap)
     cleanup.select(scan, chosen)
     return int(chosen.sum())
 

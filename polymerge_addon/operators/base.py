@@ -135,6 +135,7 @@ def browse(operator: Operator, context: Context) -> set[str]:
 
 def make_active(context: Context, obj: Object) -> None:
     """Select this object alone, so that it is ready to be moved."""
+    context.view_layer.update()
     if context.mode == "OBJECT" and obj.name in context.view_layer.objects:
         for other in context.selected_objects:
             other.select_set(False)

@@ -45,7 +45,7 @@ class SelectByHand(Button):
 
 
 class GrowSelection(Button):
-    """Select every splat that is connected to a selected one"""
+    """Select every splat that is connected to a selected one. A higher strength bridges smaller gaps"""
 
     bl_idname, bl_label, needs = "polymerge.grow_selection", "Grow to Cluster", (needs.scan, needs.selection)
 

@@ -29,6 +29,7 @@ def reload(folder):
 
 
 def activate(obj):
+    bpy.context.view_layer.update()
     for other in bpy.context.view_layer.objects:
         other.select_set(other == obj)
     bpy.context.view_layer.objects.active = obj

@@ -18,6 +18,7 @@ from polymerge.core.errors import PolyMergeError
 from polymerge.core.flight.navigator import Navigator
 from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.splats import demo_room
+from polymerge.core.splats.splats import joined
 from support import captures, checks, scenes
 
 
@@ -56,9 +57,12 @@ def test_planes_rest_on_the_splats_and_not_on_their_voxels():
     assert 0.008 <= level.hulls[0].bounds.size[2] < 0.015
 
 
-def test_a_narrow_doorway_to_a_large_room_stays_open_with_few_hulls(room_levels):
-    flight = Navigator(room_levels[12], FlightSettings()).fly((-3, -0.9, 1.2), (1.5, -1.0, 1.2))
-    assert flight.outcome == "arrived"
+def test_a_hatch_to_a_large_room_stays_open_with_few_hulls(room_splats):
+    y, z = np.meshgrid(np.arange(-1.5, -0.6, 0.03), np.arange(0, 2, 0.03))
+    shut = np.maximum(np.abs(y + 1.05), np.abs(z - 1.2)) > 0.24
+    door = scenes.splats(np.column_stack([np.full(shut.sum(), 0.76), y[shut], z[shut]]), (0.005, 0.02, 0.02))
+    cover = build_cover(scenes.obstacles(joined([room_splats, door])), CoverSettings(Box.of(demo_room.BOX), voxel=0.1), [25])
+    assert Navigator(cover.levels[0], FlightSettings()).fly((-3, -0.9, 1.2), (1.5, -1.0, 1.2)).outcome == "arrived"
 
 
 def test_the_hulls_do_not_depend_on_the_number_of_cores(monkeypatch):
