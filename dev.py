@@ -1,11 +1,11 @@
 """Set up what is needed and run a task. It starts from any plain Python 3.8 or later.
 
-  python dev.py demo [--out DIR]       the whole job on a generated room
-  python dev.py test [PYTEST ARGS]     the tests, on real Blender
-  python dev.py lint                   ruff and mypy
-  python dev.py build                  the extension zips, in dist/
-  python dev.py benchmark NAME [ARGS]  covers, scale, flights, instructions or cleanup
-  python dev.py pictures               redraw the manual's pictures
+python dev.py demo [--out DIR]       the whole job on a generated room
+python dev.py test [PYTEST ARGS]     the tests, on real Blender
+python dev.py lint                   ruff and mypy
+python dev.py build                  the extension zips, in dist/
+python dev.py benchmark NAME [ARGS]  covers, scale, flights, instructions or cleanup
+python dev.py pictures               redraw the manual's pictures
 """
 
 from __future__ import annotations
@@ -38,8 +38,13 @@ def succeeds(*command: object) -> bool:
 
 
 def find_python(version: str) -> list[str] | None:
-    managed = [Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"), "versions"), Path.home() / ".local/share/uv/python"]
-    installed = [[str(path)] for folder in managed for path in sorted(folder.glob(f"*{version}.*/bin/python3"), reverse=True)]
+    managed = [
+        Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"), "versions"),
+        Path.home() / ".local/share/uv/python",
+    ]
+    installed = [
+        [str(path)] for folder in managed for path in sorted(folder.glob(f"*{version}.*/bin/python3"), reverse=True)
+    ]
     check = f"import sys, ensurepip, venv; sys.exit('%d.%d' % sys.version_info[:2] != '{version}')"
     candidates = [[sys.executable], [f"python{version}"], ["py", f"-{version}"], *installed]
     return next((command for command in candidates if succeeds(*command, "-c", check)), None)
@@ -57,7 +62,12 @@ def environment(name: str, base: list[str], *requirements: str) -> Path:
     """The Python of a virtual environment. It is installed again whenever the package's files or needs change."""
     folder = ROOT / f".venv-{name}"
     python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
-    files = sorted(str(path) for part in ("core", "polymerge_addon") for path in (ROOT / part).rglob("*.*") if path.suffix != ".pyc")
+    files = sorted(
+        str(path)
+        for part in ("core", "polymerge_addon")
+        for path in (ROOT / part).rglob("*.*")
+        if path.suffix != ".pyc"
+    )
     wanted = hashlib.sha256(repr((files, requirements, (ROOT / "pyproject.toml").read_bytes())).encode()).hexdigest()
     stamp = folder / f"installed-{wanted[:16]}"
     if not (stamp.exists() and succeeds(python, "-c", "")):
@@ -83,7 +93,9 @@ def blender_python(blender: str | None, extras: str = "test,lint") -> Path:
                 install_packages(LIBRARIES, "Blender's module needs some system libraries")
             return python
     needed = PYTHONS[blender or "5.3"]
-    sys.exit(f"Blender's module needs Python {needed} with venv. Get it from python.org, or run: uv python install {needed}")
+    sys.exit(
+        f"Blender's module needs Python {needed} with venv. Get it from python.org, or run: uv python install {needed}"
+    )
 
 
 def test(python: Path, executable: str | None, arguments: list[str]) -> None:
@@ -98,7 +110,9 @@ def test(python: Path, executable: str | None, arguments: list[str]) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False
+    )
     parser.add_argument("task", choices=("demo", "test", "lint", "build", "benchmark", "pictures"))
     parser.add_argument("--blender", choices=PYTHONS, help="which version of the bpy module to use")
     parser.add_argument("--executable", help="a real Blender, for the screenshots and the tests that need one")

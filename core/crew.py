@@ -36,7 +36,9 @@ class Crew:
         with suppress(OSError):
             self._folder = Path(tempfile.mkdtemp(prefix="polymerge-")) if wanted else None
             for _ in range(wanted):
-                self._helpers.append(processes.start("crew", str(self._folder), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL))
+                self._helpers.append(
+                    processes.start("crew", str(self._folder), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+                )
 
     def __enter__(self) -> Self:
         return self

@@ -22,7 +22,9 @@ PACKAGE = str(__package__)
 def _library_folders() -> str:
     """Where each library was found, since a child of Blender does not know the extension's wheels."""
     specs = (importlib.util.find_spec(name) for name in LIBRARIES)
-    folders = (Path(spec.origin).parents[bool(spec.submodule_search_locations)] for spec in specs if spec and spec.origin)
+    folders = (
+        Path(spec.origin).parents[bool(spec.submodule_search_locations)] for spec in specs if spec and spec.origin
+    )
     return os.pathsep.join(dict.fromkeys(map(str, folders)))
 
 

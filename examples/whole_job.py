@@ -12,7 +12,9 @@ import bpy
 scene_file, out = (Path(word).absolute() for word in sys.argv[sys.argv.index("--") + 1 :])
 
 # As an extension the package is bl_ext.<repository>.polymerge. Installed by pip, it is plain polymerge.
-package = next((addon.module for addon in bpy.context.preferences.addons if addon.module.endswith(".polymerge")), "polymerge")
+package = next(
+    (addon.module for addon in bpy.context.preferences.addons if addon.module.endswith(".polymerge")), "polymerge"
+)
 importlib.import_module(package).register()  # does nothing if it is enabled already
 api = importlib.import_module(f"{package}.polymerge_addon.api")
 

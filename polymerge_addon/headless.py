@@ -62,7 +62,9 @@ def run_demo(folder: Path, progress: Progress) -> list[str]:
         removed = api.remove_selected()
         api.export_ply(folder / "clean.ply")
         report = api.build_cover(progress=part(progress, 0.1, 0.6))
-        write_cover(CoverResult(tuple(hulls.read_level(scene, n) for n in hulls.level_collections(scene)), report), folder)
+        write_cover(
+            CoverResult(tuple(hulls.read_level(scene, n) for n in hulls.level_collections(scene)), report), folder
+        )
         progress("Flying", 0.6)
         api.place_start(demo_room.START)
         api.place_goal(demo_room.GOAL)
@@ -75,4 +77,10 @@ def run_demo(folder: Path, progress: Progress) -> list[str]:
         preview.set_up_overview(scene)
         _save(scene, folder / "scene.blend")
         api.render_preview(folder / "preview.png")
-    return [f"Removed {removed} floating splats", *report_lines(report), flight.message, *export.summary, *export.warnings]
+    return [
+        f"Removed {removed} floating splats",
+        *report_lines(report),
+        flight.message,
+        *export.summary,
+        *export.warnings,
+    ]

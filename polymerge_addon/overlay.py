@@ -19,7 +19,9 @@ def _batches(of: status.Status) -> tuple[Any, list[Any]]:
 
     shader = gpu.shader.from_builtin("POINT_UNIFORM_COLOR")
     return shader, [
-        None if points is None or not len(points) else batch_for_shader(shader, "POINTS", {"pos": points[:: len(points) // MOST_DOTS + 1].copy()})
+        None
+        if points is None or not len(points)
+        else batch_for_shader(shader, "POINTS", {"pos": points[:: len(points) // MOST_DOTS + 1].copy()})
         for points in (of.removed, of.selected)
     ]
 

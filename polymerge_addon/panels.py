@@ -92,7 +92,10 @@ class PlacePanel(Step):
             body.operator(placing.SetOrigin.bl_idname)
         self.layout.operator(placing.FitBox.bl_idname, icon="CUBE")
         if box := object_with(context.scene, "box"):
-            sides = (2 * side * box.empty_display_size * metres_per_unit(context.scene) for side in box.matrix_world.to_scale())
+            sides = (
+                2 * side * box.empty_display_size * metres_per_unit(context.scene)
+                for side in box.matrix_world.to_scale()
+            )
             self.layout.label(text=f"Box: {' x '.join(f'{abs(side):.1f}' for side in sides)} m", translate=False)
 
 
@@ -104,7 +107,9 @@ class CleanPanel(Step):
         selected, removed = (0 if points is None else len(points) for points in (now.selected, now.removed))
         _fields(layout, context, "strength")
         _main_button(layout, context, cleaning.FindFloaters, "VIEWZOOM")
-        layout.operator(cleaning.RemoveSelected.bl_idname, text=f"Remove {selected:,} Selected" if selected else None, icon="TRASH")
+        layout.operator(
+            cleaning.RemoveSelected.bl_idname, text=f"Remove {selected:,} Selected" if selected else None, icon="TRASH"
+        )
         if removed:
             row = layout.row(align=True)
             row.prop(context.scene.polymerge, "show_removed", text=f"{removed:,} Removed", icon="HIDE_OFF")
@@ -152,7 +157,13 @@ class CoverPanel(Step):
             row.operator(covering.MarkObstacles.bl_idname, text="", icon="X").obstacle = False
             for obj in obstacle_objects(context.scene)[:12]:
                 body.prop(obj, "polymerge_obstacle", text=obj.name, translate=False)
-            _fields(body, context, "voxel", "sigma", *["planes_per_hull"] * (options.method == "fast" or options.budget_unit != "hulls"))
+            _fields(
+                body,
+                context,
+                "voxel",
+                "sigma",
+                *["planes_per_hull"] * (options.method == "fast" or options.budget_unit != "hulls"),
+            )
             body.row().prop(options, "method", expand=True)
 
     def _draw_levels(self, context: Context) -> None:
@@ -162,8 +173,18 @@ class CoverPanel(Step):
         grid = self.layout.grid_flow(row_major=True, columns=5, even_columns=True, align=True)
         _cells(grid, ["Hulls", "Free", "Planes", "KiB", "m\N{SUPERSCRIPT THREE}"])
         for row in report["levels"]:
-            grid.operator(covering.ShowLevel.bl_idname, text=str(row["hulls"]), depress=row["level"] == shown).level = row["level"]
-            _cells(grid, [f"{row['space_kept']:.0%}", str(row["planes"]), f"{row['bytes'] / 1024:.0f}", f"{row['hull_volume']:.0f}"])
+            grid.operator(
+                covering.ShowLevel.bl_idname, text=str(row["hulls"]), depress=row["level"] == shown
+            ).level = row["level"]
+            _cells(
+                grid,
+                [
+                    f"{row['space_kept']:.0%}",
+                    str(row["planes"]),
+                    f"{row['bytes'] / 1024:.0f}",
+                    f"{row['hull_volume']:.0f}",
+                ],
+            )
         for note in report["notes"]:
             _note(self.layout, context, note)
         row = self.layout.row(align=True)
@@ -193,7 +214,11 @@ class FlyPanel(Step):
             _fields(body, context, "pairs")
             _main_button(body, context, flying.Evaluate, "SORTSIZE")
             for score in json.loads(context.scene.polymerge.evaluation or "[]"):
-                _note(body, context, "Level {}, {}: {} arrive, clearance {}, path {}, {} a step".format(*score_cells(score)))
+                _note(
+                    body,
+                    context,
+                    "Level {}, {}: {} arrive, clearance {}, path {}, {} a step".format(*score_cells(score)),
+                )
 
     def _draw_answer(self, context: Context, record: dict[str, Any]) -> None:
         if problem := status.latest().flight_problem:
@@ -208,7 +233,9 @@ class FlyPanel(Step):
         if "seconds" in record:
             row = self.layout.row(align=True)
             playing = context.screen.is_animation_playing
-            row.operator("screen.animation_play", text="Pause" if playing else "Play", icon="PAUSE" if playing else "PLAY")
+            row.operator(
+                "screen.animation_play", text="Pause" if playing else "Play", icon="PAUSE" if playing else "PLAY"
+            )
             row.operator(flying.Chase.bl_idname, icon="VIEW_CAMERA")
             row.operator(flying.PlotFlight.bl_idname, icon="GRAPH")
 

@@ -28,8 +28,10 @@ def _stored(default: float) -> Any:
     return FloatProperty(default=default, options={"HIDDEN"})
 
 
-def _shown(stored: str, name: str, description: str, default: float, limits: tuple[float, float], unit: str = "LENGTH") -> Any:
-    """A length or speed in the scene's units that is stored in metres, so a change of unit scale cannot shrink a drone."""
+def _shown(
+    stored: str, name: str, description: str, default: float, limits: tuple[float, float], unit: str = "LENGTH"
+) -> Any:
+    """Shown in the scene's units and stored in metres, so that a change of unit scale cannot shrink a drone."""
     return FloatProperty(
         name=name,
         description=description,
@@ -55,19 +57,31 @@ class Options(PropertyGroup):
     strength: FloatProperty(
         name="Strength",
         description="Higher finds larger clusters, and clusters nearer to other things",
-        default=DEFAULT_STRENGTH, min=0, max=1, subtype="FACTOR", precision=2, options=set(),
+        default=DEFAULT_STRENGTH,
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        precision=2,
+        options=set(),
     )
     min_opacity: FloatProperty(
         name="Fainter Than",
         description="Also find splats below this opacity. Take care: solid railings are often made of faint splats",
-        min=0, max=1, subtype="FACTOR", options=set(),
+        min=0,
+        max=1,
+        subtype="FACTOR",
+        options=set(),
     )
     max_size_m: _stored(0)
-    max_size: _shown("max_size_m", "Larger Than", "Also find splats with a longer sigma than this. 0 is off", 0, (0, 100))
+    max_size: _shown(
+        "max_size_m", "Larger Than", "Also find splats with a longer sigma than this. 0 is off", 0, (0, 100)
+    )
     min_splats: IntProperty(
         name="Sparser Than",
         description="Also find splats whose 10 cm voxel holds fewer than this many. The paper uses 30. 0 is off",
-        min=0, soft_max=100, options=set(),
+        min=0,
+        soft_max=100,
+        options=set(),
     )
     show_removed: BoolProperty(
         name="Show Removed", description="Show the removed splats, marked in blue", update=_show_removed, options=set()
@@ -95,13 +109,24 @@ class Options(PropertyGroup):
         options=set(),
     )
     radius_m: _stored(CoverSettings.radius)
-    radius: _shown("radius_m", "Drone Radius", "The drone's centre stays this far from every hull", CoverSettings.radius, (0.01, 100))
+    radius: _shown(
+        "radius_m",
+        "Drone Radius",
+        "The drone's centre stays this far from every hull",
+        CoverSettings.radius,
+        (0.01, 100),
+    )
     voxel_m: _stored(CoverSettings.voxel)
     voxel: _shown("voxel_m", "Voxel Size", "The finest detail. Smaller is slower", CoverSettings.voxel, (0.01, 100))
     sigma: FloatProperty(
         name="Sigma",
         description="How many standard deviations of each splat count as solid",
-        default=CoverSettings.sigma, min=0, soft_min=0.5, soft_max=3, update=_changed, options=set(),
+        default=CoverSettings.sigma,
+        min=0,
+        soft_min=0.5,
+        soft_max=3,
+        update=_changed,
+        options=set(),
     )
     method: EnumProperty(
         name="Method",
@@ -112,7 +137,13 @@ class Options(PropertyGroup):
     planes_per_hull: FloatProperty(
         name="Planes a Hull",
         description="The average over a level. Fewer planes make hulls larger, never smaller",
-        default=DEFAULT_PLANES_PER_HULL, min=0, soft_min=6, soft_max=100, step=100, precision=0, options=set(),
+        default=DEFAULT_PLANES_PER_HULL,
+        min=0,
+        soft_min=6,
+        soft_max=100,
+        step=100,
+        precision=0,
+        options=set(),
     )
     level: IntProperty(name="Level", description="The level that is shown, flown and exported", options={"HIDDEN"})
     # Fly
@@ -121,7 +152,12 @@ class Options(PropertyGroup):
     lag: FloatProperty(
         name="Lag",
         description="How long the drone's velocity takes to follow a command. A Crazyflie takes 0.3 s",
-        default=FlightSettings.lag, min=0, soft_max=1, subtype="TIME_ABSOLUTE", update=_changed, options=set(),
+        default=FlightSettings.lag,
+        min=0,
+        soft_max=1,
+        subtype="TIME_ABSOLUTE",
+        update=_changed,
+        options=set(),
     )
     margin_m: _stored(0)
     margin: _shown("margin_m", "Margin", "Room to keep on top of the radius. Use twice the position error", 0, (0, 100))
@@ -137,10 +173,17 @@ class Options(PropertyGroup):
     plan: BoolProperty(
         name="Plan a Route",
         description="Find a way round obstacles. Off, the drone flies straight at the goal, as in the paper",
-        default=True, update=_changed, options=set(),
+        default=True,
+        update=_changed,
+        options=set(),
     )
     pairs: IntProperty(
-        name="Flights", description="How many random flights to try on each level", default=20, min=1, soft_max=100, options=set()
+        name="Flights",
+        description="How many random flights to try on each level",
+        default=20,
+        min=1,
+        soft_max=100,
+        options=set(),
     )
     evaluation: StringProperty(options={"HIDDEN"})
     # Export
@@ -156,7 +199,10 @@ class Options(PropertyGroup):
 def attach() -> None:
     bpy.types.Scene.polymerge = PointerProperty(type=Options)
     bpy.types.Object.polymerge_obstacle = BoolProperty(
-        name="Obstacle", description="PolyMerge covers this object along with the splats", update=_changed, options=set()
+        name="Obstacle",
+        description="PolyMerge covers this object along with the splats",
+        update=_changed,
+        options=set(),
     )
 
 

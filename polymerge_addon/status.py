@@ -87,7 +87,11 @@ def status_of(scene: Scene) -> Status:
             cover_problem, flight_problem = ("", str(error)) if digest else (str(error), "the flight is out of date")
     if not clouds.scans(scene) or not attributes.point_count((scan := clouds.current_scan(scene)).data):
         return Status(cover_problem, flight_problem)
-    positions, matrix, removed = attributes.read(scan.data, "position"), np.array(scan.matrix_world), cleanup.removed(scan)
+    positions, matrix, removed = (
+        attributes.read(scan.data, "position"),
+        np.array(scan.matrix_world),
+        cleanup.removed(scan),
+    )
     marked = cleanup.selected(scan) & (~removed | scene.polymerge.show_removed), removed
     chosen, gone = (transform_points(positions[mask], matrix).astype(np.float32) for mask in marked)
     return Status(cover_problem, flight_problem, len(positions), int(cleanup.protected(scan).sum()), chosen, gone)

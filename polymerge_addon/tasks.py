@@ -174,7 +174,9 @@ def evaluating(scene: Scene) -> Task[list[Score]]:
         scene.polymerge.evaluation = json.dumps(scores)
         return scores
 
-    return Task(steps.evaluate_step, (_fresh_levels(scene)[1], settings.flight_settings(scene), scene.polymerge.pairs), finish)
+    return Task(
+        steps.evaluate_step, (_fresh_levels(scene)[1], settings.flight_settings(scene), scene.polymerge.pairs), finish
+    )
 
 
 def exporting(scene: Scene, folder: Path) -> Task[Export]:
@@ -192,4 +194,6 @@ def exporting(scene: Scene, folder: Path) -> Task[Export]:
             write_level(level, scratch)
         return export
 
-    return Task(steps.export_step, (level, levels, settings.flight_settings(scene), markers.read_stops(scene), firmware), finish)
+    return Task(
+        steps.export_step, (level, levels, settings.flight_settings(scene), markers.read_stops(scene), firmware), finish
+    )

@@ -52,7 +52,9 @@ def build(platform: str, out: Path) -> None:
             else:
                 shutil.copy(ROOT / name, source / name)
         wheels = sorted(f"./wheels/{path.name}" for path in (source / "wheels").iterdir())
-        manifest = (ROOT / "blender_manifest.toml").read_text().replace(json.dumps(list(PLATFORMS)), json.dumps([platform]))
+        manifest = (
+            (ROOT / "blender_manifest.toml").read_text().replace(json.dumps(list(PLATFORMS)), json.dumps([platform]))
+        )
         manifest = manifest.replace("wheels = []", f"wheels = {json.dumps(wheels, indent=2)}")
         (source / "blender_manifest.toml").write_text(f'{manifest}\n[build]\npaths_exclude_pattern = ["/wheels/"]\n')
         built.mkdir()

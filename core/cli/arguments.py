@@ -26,7 +26,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = _Parser(prog="polymerge", description="Cover Gaussian splats with convex hulls and fly a drone through them.")
+    parser = _Parser(
+        prog="polymerge", description="Cover Gaussian splats with convex hulls and fly a drone through them."
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, out: str | None = None) -> argparse.ArgumentParser:
@@ -42,9 +44,15 @@ def _parser() -> argparse.ArgumentParser:
 
     clean = _reads_scene(command("clean", "Remove floaters. The file's own coordinates are kept.", "CLEAN.ply"))
     clean.add_argument("--strength", type=float, default=DEFAULT_STRENGTH, help="from 0, nothing, to 1 (%(default)s)")
-    clean.add_argument("--min-opacity", type=float, default=0.0, help="also remove fainter splats; this can cut railings")
-    clean.add_argument("--max-size", type=float, default=0.0, metavar="M", help="also remove splats with a longer sigma")
-    clean.add_argument("--min-splats", type=int, default=0, metavar="N", help="also remove splats in emptier 10 cm voxels")
+    clean.add_argument(
+        "--min-opacity", type=float, default=0.0, help="also remove fainter splats; this can cut railings"
+    )
+    clean.add_argument(
+        "--max-size", type=float, default=0.0, metavar="M", help="also remove splats with a longer sigma"
+    )
+    clean.add_argument(
+        "--min-splats", type=int, default=0, metavar="N", help="also remove splats in emptier 10 cm voxels"
+    )
 
     _cover_options(_reads_scene(command("cover", "Cover every splat in the box with convex hulls.", "DIR")))
 
@@ -56,21 +64,31 @@ def _parser() -> argparse.ArgumentParser:
     fly.add_argument("--random-pairs", type=int, metavar="N", help="many flights between random free points")
     fly.add_argument("--seed", type=int, default=0, help="for --random-pairs (%(default)s)")
     fly.add_argument("--compare", action="store_true", help="also score both filters on every level beside HULLS.json")
-    fly.add_argument("--filter", choices=FILTERS, default=FlightSettings.filter, help="smooth is the paper's (%(default)s)")
+    fly.add_argument(
+        "--filter", choices=FILTERS, default=FlightSettings.filter, help="smooth is the paper's (%(default)s)"
+    )
     fly.add_argument("--no-plan", action="store_true", help="fly straight at the goal, as the paper does")
     fly.add_argument("--true-lag", type=float, metavar="S", help="simulate a drone whose lag is not the assumed one")
     fly.add_argument("--position-error", type=float, default=0.0, metavar="M", help="simulate an error of this size")
 
-    export = _flies(command("export", "Write the flash image, flight script and on-board module.", "DIR"), required=True)
-    export.add_argument("--firmware", type=Path, metavar="cf2.bin", help="firmware built with onboard/, to join the image to")
+    export = _flies(
+        command("export", "Write the flash image, flight script and on-board module.", "DIR"), required=True
+    )
+    export.add_argument(
+        "--firmware", type=Path, metavar="cf2.bin", help="firmware built with onboard/, to join the image to"
+    )
     return parser
 
 
 def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
-    parser.add_argument("scene", type=Path, metavar="SCENE", help="PLY, SOG, SPZ, .splat, .ksplat, glTF, or a SOG folder")
+    parser.add_argument(
+        "scene", type=Path, metavar="SCENE", help="PLY, SOG, SPZ, .splat, .ksplat, glTF, or a SOG folder"
+    )
     parser.add_argument("--up", metavar="AXIS", help="the file's up axis, such as +Y or -Y (as stored)")
     parser.add_argument("--scale", type=float, metavar="METRES_PER_UNIT", help="the file's unit (1)")
-    parser.add_argument("--point-radius", type=float, metavar="R", help="load a plain point cloud as spheres, in file units")
+    parser.add_argument(
+        "--point-radius", type=float, metavar="R", help="load a plain point cloud as spheres, in file units"
+    )
     parser.add_argument("--scales", choices=("log", "linear"), help="how a PLY or glTF really stores its sizes")
     parser.add_argument("--lod", type=int, metavar="LEVEL", help="the level of a streamed scene (0, the finest)")
     return parser
@@ -84,11 +102,19 @@ def _cover_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--planes-per-hull", type=float, metavar="N", help="on average (16; all of them for paper)")
     corners = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
     parser.add_argument("--box", type=float, nargs=6, metavar=corners, help="the flight box (the scan without strays)")
-    parser.add_argument("--voxel", type=float, default=CoverSettings.voxel, metavar="M", help="voxel size (%(default)s)")
-    parser.add_argument("--sigma", type=float, default=CoverSettings.sigma, help="how much of a splat is solid (%(default)s)")
-    parser.add_argument("--radius", type=float, default=CoverSettings.radius, metavar="M", help="of the drone (%(default)s)")
+    parser.add_argument(
+        "--voxel", type=float, default=CoverSettings.voxel, metavar="M", help="voxel size (%(default)s)"
+    )
+    parser.add_argument(
+        "--sigma", type=float, default=CoverSettings.sigma, help="how much of a splat is solid (%(default)s)"
+    )
+    parser.add_argument(
+        "--radius", type=float, default=CoverSettings.radius, metavar="M", help="of the drone (%(default)s)"
+    )
     parser.add_argument("--method", choices=METHODS, default=CoverSettings.method, help="(%(default)s)")
-    parser.add_argument("--min-splats", type=int, default=0, metavar="N", help="leave voxels with fewer splats UNCOVERED (off)")
+    parser.add_argument(
+        "--min-splats", type=int, default=0, metavar="N", help="leave voxels with fewer splats UNCOVERED (off)"
+    )
     parser.add_argument("--blend", type=Path, metavar="FILE", help="also save a Blender scene; needs bpy")
 
 
@@ -97,7 +123,11 @@ def _flies(parser: argparse.ArgumentParser, required: bool) -> argparse.Argument
     parser.add_argument("--start", required=required, **POINT)
     parser.add_argument("--goal", required=required, **POINT)
     parser.add_argument("--via", action="append", default=[], help="a waypoint; may be repeated", **POINT)
-    parser.add_argument("--speed", type=float, default=FlightSettings.speed, metavar="M/S", help="top speed (%(default)s)")
-    parser.add_argument("--lag", type=float, default=FlightSettings.lag, metavar="S", help="the drone's lag (%(default)s)")
+    parser.add_argument(
+        "--speed", type=float, default=FlightSettings.speed, metavar="M/S", help="top speed (%(default)s)"
+    )
+    parser.add_argument(
+        "--lag", type=float, default=FlightSettings.lag, metavar="S", help="the drone's lag (%(default)s)"
+    )
     parser.add_argument("--margin", type=float, default=0.0, metavar="M", help="room to keep on top of the radius (0)")
     return parser

@@ -59,7 +59,9 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
         (folder / "evaluation.json").write_text(json.dumps(scores, indent=1), encoding="utf-8")
         if single and len(flights[0].steps):
             save_history_plot(history(flights[0]), level.settings.radius, folder / "flight_0.png")
-    problems = [f"Pair {number}: {flight.message}" for number, flight in enumerate(flights) if flight.outcome != "arrived"]
+    problems = [
+        f"Pair {number}: {flight.message}" for number, flight in enumerate(flights) if flight.outcome != "arrived"
+    ]
     console.say(*([flights[0].message] if single else problems[:20]))
     console.say(*score_lines(scores) if args.compare or not single else (), f"Wrote {args.out}")
     return 0

@@ -38,7 +38,9 @@ def cover_report(cover: Cover) -> Report:
     ]
     notes += [f"Level {row['level']} does not fit the Crazyflie's flash" for row in rows if row["bytes"] > CAPACITY]
     if dropped:
-        notes.append(f"The count filter left {dropped:,} voxels uncovered, each met by under {settings.min_splats} splats")
+        notes.append(
+            f"The count filter left {dropped:,} voxels uncovered, each met by under {settings.min_splats} splats"
+        )
     if source.get("removed"):
         notes.append(f"{source['removed']:,} splats were removed in cleanup and are not covered")
     if not cover.space.reachable.any():

@@ -57,7 +57,9 @@ def inspect(args: Namespace, console: ConsoleProgress) -> int:
     capture = read_capture(args.scene, ReadOptions(**_reading(args)))
     splats = capture.splats
     # The matrix only turns by right angles and scales, so corners stay corners.
-    bounds = np.sort(transform_points(np.array([splats.centres.min(axis=0), splats.centres.max(axis=0)]), matrix), axis=0)
+    bounds = np.sort(
+        transform_points(np.array([splats.centres.min(axis=0), splats.centres.max(axis=0)]), matrix), axis=0
+    )
     up, box = propose_up(splats), propose_box(splats, matrix)
     if args.json:
         facts = {"format": capture.format, "count": len(splats), "dropped": capture.dropped, "bounds": bounds.tolist()}
@@ -84,7 +86,9 @@ def clean(args: Namespace, console: ConsoleProgress) -> int:
         raise PolyMergeError("these settings would remove every splat")
     with staged_file(args.out) as path:
         write_ply(capture.splats[~floaters.mask], path)
-    console.say(*capture.notes, f"Removed {floaters}", f"Wrote {np.count_nonzero(~floaters.mask):,} splats to {args.out}")
+    console.say(
+        *capture.notes, f"Removed {floaters}", f"Wrote {np.count_nonzero(~floaters.mask):,} splats to {args.out}"
+    )
     return 0
 
 
@@ -119,7 +123,8 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
         write_cover(result, stack.enter_context(staged_folder(args.out)))
         if blender:
             blender.save_cover(stack.enter_context(staged_file(args.blend)), capture, matrix, result)
-    summary = f"Covered {result.report['splats_in_box']:,} of {len(capture.splats):,} splats: all that reach into the box {settings.box}"
+    inside, every = result.report["splats_in_box"], len(capture.splats)
+    summary = f"Covered {inside:,} of {every:,} splats: all that reach into the box {settings.box}"
     console.say(summary, *report_lines(result.report), f"Wrote {args.out} in {result.report['seconds']} s")
     return 0
 

@@ -80,7 +80,9 @@ def fly_step(
     return Navigator(level, settings, lambda: others).fly(stops[0], stops[-1], list(stops[1:-1]))
 
 
-def evaluate_step(levels: Sequence[Level], settings: FlightSettings, count: int, progress: Progress = silent) -> list[Score]:
+def evaluate_step(
+    levels: Sequence[Level], settings: FlightSettings, count: int, progress: Progress = silent
+) -> list[Score]:
     """The pairs come from the finest level, which is the nearest to the true free space."""
     return evaluate(levels, settings, random_pairs(Navigator(levels[-1], settings), count, 0), progress)
 

@@ -37,13 +37,18 @@ class _Left:
     radius: float
 
 
-def ranked_normals(hulls: Sequence[Hull], space: Space, radius: float, per_hull: float, crew: Crew) -> tuple[list[Array], Array]:
+def ranked_normals(
+    hulls: Sequence[Hull], space: Space, radius: float, per_hull: float, crew: Crew
+) -> tuple[list[Array], Array]:
     """For each hull, the normals worth adding to its box, best first; and the hull that each next plane goes to."""
     grid, passages = space.grid, space.passages
     worth = np.where(blocked_cells(hulls, grid, radius), np.uint8(0), space.worth)
     closed = passages.passage[worth[tuple(passages.points.astype(int).T)] == 0]
     rows = ~np.isin(passages.passage, closed)
-    ways, behind = grid.origin + passages.points[rows] * grid.step, passages.behind[passages.passage[rows]] * grid.step**3
+    ways, behind = (
+        grid.origin + passages.points[rows] * grid.step,
+        passages.behind[passages.passage[rows]] * grid.step**3,
+    )
     ranked = crew.map(partial(_rank, _Left(grid, crew.share(worth), ways, behind, radius), int(4 * per_hull)), hulls)
     gains = np.concatenate([gain for _, gain in ranked])
     owners = np.repeat(np.arange(len(hulls)), [len(gain) for _, gain in ranked])
@@ -62,7 +67,9 @@ def _rank(left: _Left, most: int, hull: Hull) -> tuple[Array, Array]:
     lo, size = hull.bounds.lo - left.radius, hull.bounds.size + 2 * left.radius
     count = int(np.clip(size.prod() / (2 * left.grid.step**3), FEWEST_PROBES, MOST_PROBES))
     points = _probes()[:count] * size
-    weights = (left.worth[tuple(left.grid.nearest_cell(lo + points).T)] + HIDDEN_WORTH) * (size.prod() / count / FULL_WORTH)
+    weights = (left.worth[tuple(left.grid.nearest_cell(lo + points).T)] + HIDDEN_WORTH) * (
+        size.prod() / count / FULL_WORTH
+    )
     near = ((left.ways >= lo) & (left.ways <= lo + size)).all(axis=1)
     # Of the probes where the drone cannot go, a few are enough to keep the hull tidy.
     hidden = weights < size.prod() / count / FULL_WORTH
@@ -114,5 +121,7 @@ def with_fewer_planes(hulls: Sequence[Hull], space: Space, settings: CoverSettin
         return list(hulls)
     extra, queue = ranked_normals(hulls, space, settings.radius, settings.planes_per_hull, crew)
     normals = [np.vstack([BOX_NORMALS, rows]) for rows in extra]
-    planes = [np.column_stack([n, -(hull.vertices @ n.T).max(axis=0) - 1e-8]) for n, hull in zip(normals, hulls, strict=True)]
+    planes = [
+        np.column_stack([n, -(hull.vertices @ n.T).max(axis=0) - 1e-8]) for n, hull in zip(normals, hulls, strict=True)
+    ]
     return within_budget(planes, [hull.vertices.mean(axis=0) for hull in hulls], queue, settings.planes_per_hull)

@@ -41,7 +41,9 @@ def check_occupied(obstacles: Obstacles, settings: CoverSettings, occupied: int,
         every = np.vstack([np.zeros((0, 3)), *points, *(mesh[:, 0] for mesh in obstacles.meshes)])
         where = f"; most of the scene lies in {Box(*np.quantile(every, [0.01, 0.99], axis=0))}" if len(every) else ""
         raise PolyMergeError(f"the flight box {settings.box} is empty: no splat or obstacle reaches into it{where}")
-    _check_limit(settings, f"occupied voxels for the {settings.method} method", occupied, MOST_OCCUPIED[settings.method], 2)
+    _check_limit(
+        settings, f"occupied voxels for the {settings.method} method", occupied, MOST_OCCUPIED[settings.method], 2
+    )
 
 
 def _check_limit(settings: CoverSettings, what: str, amount: float, limit: float, power: int) -> None:

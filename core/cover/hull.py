@@ -17,10 +17,10 @@ from .settings import CoverSettings
 MARGIN = 1e-4
 
 
-def convex_hull(points: Array) -> ConvexHull:
+def convex_hull(points: Array, options: str | None = None) -> ConvexHull:
     """Qhull, joggled when the points are too nearly degenerate for it. Keep them near the origin."""
     try:
-        return ConvexHull(points)
+        return ConvexHull(points, qhull_options=options)
     except QhullError:
         return ConvexHull(points, qhull_options="QJ")
 

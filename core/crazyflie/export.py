@@ -67,7 +67,11 @@ def prepare_export(
     if firmware is not None:
         files[FIRMWARE_NAME] = with_image(firmware, data)
     ways = {"up to the start": up, "down from the goal": down}
-    warnings = [f"The way {name} is not clear, so fly.py will not arm: {way.problem}" for name, way in ways.items() if way.problem]
+    warnings = [
+        f"The way {name} is not clear, so fly.py will not arm: {way.problem}"
+        for name, way in ways.items()
+        if way.problem
+    ]
     if image.limits.clearance < CRAZYFLIE_RADIUS:
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
     return Export(files, (_image_line(image, len(data)), f"Against the image: {flight.message}"), tuple(warnings))
@@ -88,9 +92,12 @@ def _proven_flight(original: Navigator, stored: Navigator, stops: Array) -> Flig
             return flight
         if isinstance(route, Flight):
             break
-    raise PolyMergeError(f"the route does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}")
+    raise PolyMergeError(
+        f"the route does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}"
+    )
 
 
 def _image_line(image: Image, size: int) -> str:
     hulls, planes = len(image.level.hulls), image.level.plane_count
-    return f"Scene {image.scene_id:08x}: {hulls:,} hulls and {planes:,} planes in {size / 1024:,.1f} of {CAPACITY // 1024} KiB"
+    flash = f"{size / 1024:,.1f} of {CAPACITY // 1024} KiB"
+    return f"Scene {image.scene_id:08x}: {hulls:,} hulls and {planes:,} planes in {flash}"

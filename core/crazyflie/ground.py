@@ -41,7 +41,9 @@ def suggested_ends(navigator: Navigator) -> Array:
     barriers, clearance = navigator.barriers, navigator.limits.clearance
     points = random_pairs(navigator, 200, 0, apart=0).reshape(-1, 3)
     ways = ways_down(barriers, points, clearance + 0.1, float(np.median(points[:, 2])))
-    merit = 2 * np.array([not way.problem and 0.5 < z - way.floor < 1.5 for way, z in zip(ways, points[:, 2], strict=True)])
+    merit = 2 * np.array(
+        [not way.problem and 0.5 < z - way.floor < 1.5 for way, z in zip(ways, points[:, 2], strict=True)]
+    )
     merit += barriers.clearance(points) > clearance + 0.2
     best = points[merit >= np.sort(merit)[-2]]
     apart = np.linalg.norm(best[:, None] - best, axis=2)

@@ -68,7 +68,9 @@ def encode(level: Level, limits: Limits, lag: float) -> bytes:
     # Walls move in and the clearance grows when they round to float32.
     walls = *_float32_above(box.lo - origin), *-_float32_above(origin - box.hi)
     radius, clearance = _float32_above(np.array([level.settings.radius, limits.clearance]))
-    body = CONTENTS.pack(len(planes), len(nodes), counts.sum(), *origin, *walls, radius, clearance, *astuple(limits)[1:], lag)
+    body = CONTENTS.pack(
+        len(planes), len(nodes), counts.sum(), *origin, *walls, radius, clearance, *astuple(limits)[1:], lag
+    )
     body += nodes.tobytes() + b"".join(rows.tobytes() for rows in planes)
     scene_id = int.from_bytes(hashlib.sha256(body).digest()[:4], "little") or 1  # 0 means no image
     checksum = zlib.crc32(struct.pack("<I", scene_id) + body)

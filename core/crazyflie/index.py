@@ -29,7 +29,9 @@ def build_index(lo: Array, hi: Array, links: Array, reach: float) -> Array:
             # Sorting by size as well lets floors and walls, which are near everything, sit high in the tree.
             keys = np.column_stack([a + b, (b - a).max(axis=1)])
             orders = members[np.argsort(keys, axis=0, kind="stable").T]
-            costs = _costs(lo[orders], hi[orders], reach) + _costs(lo[orders[:, ::-1]], hi[orders[:, ::-1]], reach)[:, ::-1]
+            costs = (
+                _costs(lo[orders], hi[orders], reach) + _costs(lo[orders[:, ::-1]], hi[orders[:, ::-1]], reach)[:, ::-1]
+            )
             order, last = np.unravel_index(costs.argmin(), costs.shape)
             stack += [orders[order, last + 1 :], orders[order, : last + 1]]
     return nodes

@@ -108,7 +108,10 @@ class Drone:
 
         if "polymerge" not in self.cf.param.values:
             raise Stop("the drone's firmware lacks the PolyMerge module; flash polymerge_cf2.bin")
-        blocks = {20: [*POSITION, *VELOCITY, FILTER[2]], 40: [*VARIANCE, *FILTER[:2], "polymerge.sceneId", "supervisor.info"]}
+        blocks = {
+            20: [*POSITION, *VELOCITY, FILTER[2]],
+            40: [*VARIANCE, *FILTER[:2], "polymerge.sceneId", "supervisor.info"],
+        }
         if self.options.positioning == "lighthouse":
             if self.cf.param.values.get("deck", {}).get("bcLighthouse4") != "1":
                 raise Stop("no Lighthouse deck is fitted; for motion capture, use --positioning external")
@@ -129,7 +132,9 @@ class Drone:
             self.latest.update(data)
             return
         now, position = time.monotonic(), [data[name] for name in POSITION]
-        if POSITION[0] in self.latest and not math.dist(position, self.values(POSITION)) < 0.25 + 3 * (now - self.heard):
+        if POSITION[0] in self.latest and not math.dist(position, self.values(POSITION)) < 0.25 + 3 * (
+            now - self.heard
+        ):
             self.jumped = True
         self.latest.update(data)
         self.heard = now
@@ -172,7 +177,9 @@ class Drone:
         if not int(self.latest["supervisor.info"]) & CAN_FLY:
             raise Stop("the drone's supervisor stopped it")
 
-    def stream(self, steer: Callable[[float], Sequence[float]], done: Callable[[], Any], seconds: float, late: str) -> None:
+    def stream(
+        self, steer: Callable[[float], Sequence[float]], done: Callable[[], Any], seconds: float, late: str
+    ) -> None:
         """Send world velocities without a pause. Every mode stays the same, which spares the PID's integrators."""
         began = time.monotonic()
         while not done():
@@ -314,7 +321,9 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument("--log", type=Path, default=Path(time.strftime("flight_log_%Y%m%d_%H%M%S.csv")))
     parser.add_argument("--dry-run", action="store_true", help="show the plan and stop; no radio is used")
     parser.add_argument("--check", action="store_true", help="connect and run every check; the motors stay off")
-    parser.add_argument("--accept-unclear-way", action="store_true", help="you have seen that the ways up and down are safe")
+    parser.add_argument(
+        "--accept-unclear-way", action="store_true", help="you have seen that the ways up and down are safe"
+    )
     return parser.parse_args()
 
 

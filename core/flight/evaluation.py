@@ -52,7 +52,9 @@ def score(flights: Sequence[Flight], level: Level, filter_name: str) -> Score:
     }
 
 
-def evaluate(levels: Sequence[Level], settings: FlightSettings, pairs: Array, progress: Progress = silent) -> list[Score]:
+def evaluate(
+    levels: Sequence[Level], settings: FlightSettings, pairs: Array, progress: Progress = silent
+) -> list[Score]:
     scores = []
     for index, level in enumerate(levels):
         navigator = Navigator(level, settings)
@@ -75,4 +77,6 @@ def score_cells(row: Score) -> list[str]:
 
 def score_lines(scores: Sequence[Score]) -> list[str]:
     table = [["Level", "Filter", "Arrived", "Least clearance", "Mean path", "Time a step"], *map(score_cells, scores)]
-    return ["  ".join(cell.rjust(width) for cell, width in zip(row, (6, 6, 11, 15, 9, 11), strict=True)) for row in table]
+    return [
+        "  ".join(cell.rjust(width) for cell, width in zip(row, (6, 6, 11, 15, 9, 11), strict=True)) for row in table
+    ]

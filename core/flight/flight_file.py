@@ -43,7 +43,9 @@ def write_flights(flights: Sequence[Flight], folder: Path) -> None:
     formats = ["%.2f", *["%.6f"] * (len(COLUMNS) - 1)]
     for number, flight in enumerate(flights):
         if len(flight.steps):
-            np.savetxt(folder / f"flight_{number}.csv", flight.steps, formats, ",", header=",".join(COLUMNS), comments="")
+            np.savetxt(
+                folder / f"flight_{number}.csv", flight.steps, formats, ",", header=",".join(COLUMNS), comments=""
+            )
     records = ",\n".join(json.dumps(flight_record(flight)) for flight in flights)
     (folder / "flights.json").write_text(f"[\n{records}\n]\n", encoding="utf-8")
 

@@ -76,7 +76,9 @@ class Navigator:
         if to_wall < needed:
             where = "outside the flight box" if to_wall < 0 else f"within {needed:g} m of the flight box's wall"
         else:
-            where = "inside a hull" if self.barriers.clearance(point[None])[0] <= 0 else f"within {needed:g} m of a hull"
+            where = (
+                "inside a hull" if self.barriers.clearance(point[None])[0] <= 0 else f"within {needed:g} m of a hull"
+            )
         advice = "this level leaves no free space" if spot is None else f"the nearest free spot is {point_text(spot)}"
         return f"{name} {point_text(point)} is {where}; {advice}"
 

@@ -51,7 +51,9 @@ def _rows_below(lines: list[str], start: int, separator: str, names: list[str]) 
         if not any(cells) or cells[0].startswith("#") or [cell.lower() for cell in cells] == names:
             continue
         if any(cells[len(names) :]) or len(cells) <= max(columns):
-            hint = "; decimal commas need semicolons between the columns" * (separator == "," and len(cells) > len(names))
+            hint = "; decimal commas need semicolons between the columns" * (
+                separator == "," and len(cells) > len(names)
+            )
             raise PolyMergeError(f"line {number} has {len(cells)} values under {len(names)} columns{hint}")
         found += [(number, cells[column]) for column in columns]
     if not found:

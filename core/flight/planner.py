@@ -59,7 +59,9 @@ class Planner:
         """Each waypoint after the first, with how near to pass it and how far to stray on the way there."""
         legs = np.diff(path, axis=0)
         lengths = np.linalg.norm(legs, axis=1)
-        lines = (np.linspace(a, b, int(length / 0.03) + 2) for a, b, length in zip(path, path[1:], lengths, strict=False))
+        lines = (
+            np.linspace(a, b, int(length / 0.03) + 2) for a, b, length in zip(path, path[1:], lengths, strict=False)
+        )
         room = [self.barriers.clearance(line, self.clearance + MOST_TOLERANCE) - self.clearance for line in lines]
         # Turning early by r leaves the drone r sin(turn) off the next leg. The user's own stops are met.
         cosines = np.einsum("ni,ni->n", legs[:-1], legs[1:]) / np.maximum(lengths[:-1] * lengths[1:], 1e-12)
@@ -77,7 +79,9 @@ class Planner:
             cells = self.roadmap.grid.centres(np.argwhere(nodes >= 0) + first)
             cells = cells[np.linalg.norm(cells - centre, axis=1) <= reach]
             for cell in cells[np.argsort(np.linalg.norm(cells - point, axis=1), kind="stable")[:64]]:
-                way = cell + np.linspace(1, 0, 256)[:, None] * (point - cell) / max(np.linalg.norm(point - cell) / reach, 1)
+                way = cell + np.linspace(1, 0, 256)[:, None] * (point - cell) / max(
+                    np.linalg.norm(point - cell) / reach, 1
+                )
                 free = way[self.barriers.clearance(way, 2 * needed) >= needed]
                 if len(free):
                     return np.asarray(free[0].round(3))
@@ -162,7 +166,9 @@ class Planner:
             corners = self._taut(path, 0.9)
             counts = np.ceil(np.linalg.norm(np.diff(corners, axis=0), axis=1) / 0.25).astype(int)
             legs = zip(corners[:-1], corners[1:], counts, strict=True)
-            path = np.vstack([*(np.linspace(a, b, max(count, 1), endpoint=False) for a, b, count in legs), corners[-1]])[::-1]
+            path = np.vstack(
+                [*(np.linspace(a, b, max(count, 1), endpoint=False) for a, b, count in legs), corners[-1]]
+            )[::-1]
         return self._taut(corners[::-1], 0.55)
 
     def _taut(self, path: Array, share: float) -> Array:

@@ -67,7 +67,9 @@ class Roadmap:
         self.points, self.node_at = self.grid.centres(blocks.cells), blocks.node_at[:nx, :ny, :nz]
         # Diagonals between wholly free blocks keep the measured lengths near the true ones.
         c, d = shifted_pairs(blocks.whole, STEPS[np.abs(STEPS).sum(axis=1) == 2])
-        self.graph = weighted_graph(self.points, blocks.room == 2, np.concatenate([blocks.a, c]), np.concatenate([blocks.b, d]))
+        self.graph = weighted_graph(
+            self.points, blocks.room == 2, np.concatenate([blocks.a, c]), np.concatenate([blocks.b, d])
+        )
         self._label_regions()
 
     def _label_regions(self) -> None:

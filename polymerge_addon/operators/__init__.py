@@ -3,4 +3,11 @@
 from . import cleaning, covering, flying, importing, placing
 from .base import CancelJob
 
-OPERATORS = (CancelJob, *importing.OPERATORS, *placing.OPERATORS, *cleaning.OPERATORS, *covering.OPERATORS, *flying.OPERATORS)
+OPERATORS = (
+    CancelJob,
+    *importing.OPERATORS,
+    *placing.OPERATORS,
+    *cleaning.OPERATORS,
+    *covering.OPERATORS,
+    *flying.OPERATORS,
+)

@@ -89,7 +89,9 @@ class TaskButton(Button):
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
         # Changing the scene under a running transform or selection would corrupt it, so the result waits.
-        busy = any(other.bl_idname.startswith(("TRANSFORM_", "VIEW3D_OT_select")) for other in context.window.modal_operators)
+        busy = any(
+            other.bl_idname.startswith(("TRANSFORM_", "VIEW3D_OT_select")) for other in context.window.modal_operators
+        )
         if not self._job.finished or busy:
             stage, done = self._job.progress()
             context.workspace.status_text_set(f"PolyMerge: {stage}, {done:.0%}. Esc cancels")

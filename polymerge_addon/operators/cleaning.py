@@ -137,5 +137,14 @@ class ExportPly(Button):
 
 
 OPERATORS = (
-    FindFloaters, SelectByHand, GrowSelection, RemoveSelected, Restore, ProtectSelected, ClearProtection, AddRegion, UseRegion, ExportPly,
+    FindFloaters,
+    SelectByHand,
+    GrowSelection,
+    RemoveSelected,
+    Restore,
+    ProtectSelected,
+    ClearProtection,
+    AddRegion,
+    UseRegion,
+    ExportPly,
 )

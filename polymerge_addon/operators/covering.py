@@ -44,7 +44,9 @@ class BuildCover(TaskButton):
 
     def done(self, context: Context, result: Report) -> str:
         finest = result["levels"][-1]
-        return f"Covered in {result['seconds']} s; {finest['hulls']:,} hulls keep {finest['space_kept']:.0%} of the space"
+        return (
+            f"Covered in {result['seconds']} s; {finest['hulls']:,} hulls keep {finest['space_kept']:.0%} of the space"
+        )
 
 
 class ShowLevel(Button):

@@ -23,7 +23,9 @@ class PlaceMarker(Button):
 
     def act(self, context: Context) -> None:
         leave_edit_mode(context)
-        make_active(context, {"START": api.place_start, "WAYPOINT": api.add_waypoint, "GOAL": api.place_goal}[self.marker]())
+        make_active(
+            context, {"START": api.place_start, "WAYPOINT": api.add_waypoint, "GOAL": api.place_goal}[self.marker]()
+        )
 
 
 class ClearWaypoints(Button):
@@ -116,8 +118,12 @@ class ExportFlight(TaskButton):
         return tasks.exporting(context.scene, Path(bpy.path.abspath(self.directory)))
 
     def done(self, context: Context, result: Export) -> None:
-        context.scene.polymerge.last_export = "\n".join([f"Wrote {self.directory}", result.summary[0], *result.warnings])
-        self.report({"WARNING" if result.warnings else "INFO"}, ". ".join([f"Wrote {self.directory}", *result.warnings]))
+        context.scene.polymerge.last_export = "\n".join(
+            [f"Wrote {self.directory}", result.summary[0], *result.warnings]
+        )
+        self.report(
+            {"WARNING" if result.warnings else "INFO"}, ". ".join([f"Wrote {self.directory}", *result.warnings])
+        )
 
 
 class ImportFlightLog(Button):
@@ -135,5 +141,14 @@ class ImportFlightLog(Button):
 
 
 OPERATORS = (
-    PlaceMarker, ClearWaypoints, Suggest, MoveToFreeSpot, Simulate, Chase, PlotFlight, Evaluate, ExportFlight, ImportFlightLog,
+    PlaceMarker,
+    ClearWaypoints,
+    Suggest,
+    MoveToFreeSpot,
+    Simulate,
+    Chase,
+    PlotFlight,
+    Evaluate,
+    ExportFlight,
+    ImportFlightLog,
 )

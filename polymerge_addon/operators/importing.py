@@ -39,9 +39,14 @@ class ImportSplats(TaskButton):
         description="Which axis of the file points up. It can be changed afterwards",
         items=[("AUTO", "Automatic", "Guess from where the floor is"), *UP_AXES],
     )
-    scale: FloatProperty(name="Metres a Unit", description="The length of the file's unit", default=1, min=1e-6, precision=4)
+    scale: FloatProperty(
+        name="Metres a Unit", description="The length of the file's unit", default=1, min=1e-6, precision=4
+    )
     point_radius: FloatProperty(
-        name="Point Radius", description="For a plain point cloud: the size of each point, in the file's units", min=0, precision=3
+        name="Point Radius",
+        description="For a plain point cloud: the size of each point, in the file's units",
+        min=0,
+        precision=3,
     )
     scales: EnumProperty(
         name="Sizes",
@@ -56,7 +61,9 @@ class ImportSplats(TaskButton):
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         if self.filepath:  # dropped on the window
-            return set(context.window_manager.invoke_props_dialog(self, title=Path(self.filepath).name, confirm_text="Import"))
+            return set(
+                context.window_manager.invoke_props_dialog(self, title=Path(self.filepath).name, confirm_text="Import")
+            )
         return browse(self, context)
 
     def task(self, context: Context) -> tasks.Task[Any]:

@@ -55,7 +55,9 @@ def fresh_cover(context: Context) -> str:
 
 
 def stops(context: Context) -> str:
-    return "" if all(object_with(context.scene, role) for role in ("start", "goal")) else "place a start and a goal first"
+    return (
+        "" if all(object_with(context.scene, role) for role in ("start", "goal")) else "place a start and a goal first"
+    )
 
 
 def flight(context: Context) -> str:

@@ -19,7 +19,10 @@ CAUTION = "If this object's transform was applied before now, its splats have th
 def can_adopt(obj: Object | None) -> bool:
     if obj is None or obj.type not in ("MESH", "POINTCLOUD") or clouds.is_scan(obj) or role_of(obj):
         return False
-    return any({scale, turn} <= set(obj.data.attributes.keys()) for scale, turn in (("scale", "rotation"), ("scale_0", "rot_0")))
+    return any(
+        {scale, turn} <= set(obj.data.attributes.keys())
+        for scale, turn in (("scale", "rotation"), ("scale_0", "rot_0"))
+    )
 
 
 def adopt(scene: Scene, obj: Object) -> tuple[Object, Capture]:
@@ -28,7 +31,9 @@ def adopt(scene: Scene, obj: Object) -> tuple[Object, Capture]:
         raise PolyMergeError(f"{obj.name!r} holds no splats that PolyMerge does not have already")
     try:
         with np.errstate(all="ignore"):
-            capture = repaired(_raw_capture(obj) if "rot_0" in obj.data.attributes else clouds.stored_capture(obj.data, True))
+            capture = repaired(
+                _raw_capture(obj) if "rot_0" in obj.data.attributes else clouds.stored_capture(obj.data, True)
+            )
     except PolyMergeError as error:
         raise PolyMergeError(f"cannot use {obj.name!r}: {error}") from error
     scan = clouds.add_scan(scene, f"{obj.name} Scan", capture, world_matrices(scene, [obj])[0])

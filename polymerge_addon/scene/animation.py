@@ -100,7 +100,9 @@ def _animate(scene: Scene, collection: Collection, flight: Flight, radius: float
     _set_keys(scene, camera, eye / unit, _frames(backward, np.cross((0, 0, 1), backward) + (1e-9, 0, 0)))
 
     rows = np.unique(np.append(np.arange(0, len(flight.steps), 4), len(flight.steps) - 1))
-    path = new_object("Flight Path", shapes.tube("Flight Path", flight.positions[rows] / unit, 0.012 / unit), "path", collection)
+    path = new_object(
+        "Flight Path", shapes.tube("Flight Path", flight.positions[rows] / unit, 0.012 / unit), "path", collection
+    )
     clearances = np.repeat(flight.clearances[rows], shapes.TUBE_SIDES)
     room = np.clip((clearances - radius) / ROOMY, 0, 1)
     colours = np.column_stack([np.minimum(2 - 2 * room, 1), np.minimum(2 * room, 0.8), 0.02 + 0 * room, 1 + 0 * room])

@@ -103,7 +103,9 @@ def _fill(data: PointCloud, splats: Splats) -> None:
     # What Blender draws where it has no native splats: small coloured spheres.
     radii = np.median(splats.scales, axis=1)
     attributes.write(data, "radius", "FLOAT", np.clip(radii, *np.quantile(radii, [0.3, 0.9])))
-    attributes.write(data, shading.COLOUR, "BYTE_COLOR", np.column_stack([splats.colours, np.ones(len(splats), np.float32)]))
+    attributes.write(
+        data, shading.COLOUR, "BYTE_COLOR", np.column_stack([splats.colours, np.ones(len(splats), np.float32)])
+    )
     if has_native_splats():
         show_natively(data)
     else:
@@ -143,7 +145,9 @@ def read_scan(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
     """Every splat of a scan, removed ones too, in the coordinates that it was imported in."""
     foreign = [modifier.name for modifier in obj.modifiers if modifier.show_viewport and not is_hider(modifier)]
     if foreign:
-        raise PolyMergeError(f"the modifier {foreign[0]!r} on {obj.name!r} would not be covered; turn it off or remove it")
+        raise PolyMergeError(
+            f"the modifier {foreign[0]!r} on {obj.name!r} would not be covered; turn it off or remove it"
+        )
     if attributes.point_count(obj.data) == 0:
         raise PolyMergeError(f"{obj.name!r} has no points left; delete it or undo")
     capture = repaired(stored_capture(obj.data, everything))
@@ -152,7 +156,10 @@ def read_scan(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
     splats, (matrix,) = capture.splats, world_matrices(scene, [obj])
     applied = applied_matrix(attributes.read(obj.data, REST), splats.centres, obj.name)
     if applied is not None:
-        splats, matrix = replace(splats, centres=transform_points(splats.centres, np.linalg.inv(applied))), matrix @ applied
+        splats, matrix = (
+            replace(splats, centres=transform_points(splats.centres, np.linalg.inv(applied))),
+            matrix @ applied,
+        )
     return Cloud(splats, matrix)
 
 
@@ -171,4 +178,6 @@ def file_coordinates(obj: Object, cloud: Cloud) -> Cloud:
 
 
 def is_hider(modifier: Any) -> bool:
-    return modifier.type == "NODES" and modifier.node_group is not None and role_of(modifier.node_group) == "hide removed"
+    return (
+        modifier.type == "NODES" and modifier.node_group is not None and role_of(modifier.node_group) == "hide removed"
+    )

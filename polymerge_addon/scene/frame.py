@@ -53,7 +53,9 @@ def world_matrices(scene: Scene, objects: Sequence[Object]) -> list[Array]:
     """4x4 matrices from each object's own coordinates to metres, with parents and constraints."""
     bound = [obj for obj in objects if obj.parent or obj.constraints]
     with evaluated(scene, bound):
-        matrices = [np.array(obj.matrix_world if obj.parent or obj.constraints else obj.matrix_basis) for obj in objects]
+        matrices = [
+            np.array(obj.matrix_world if obj.parent or obj.constraints else obj.matrix_basis) for obj in objects
+        ]
     return [to_metres(scene) @ matrix for matrix in matrices]
 
 

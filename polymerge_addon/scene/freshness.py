@@ -42,7 +42,9 @@ def obstacles_digest(scene: Scene) -> str:
     """Of the scans, the obstacle meshes, the box and sigma."""
     scans, parts = clouds.scans(scene), []
     for obj, matrix in zip(scans, world_matrices(scene, scans), strict=True):
-        shapes = [attributes.read(obj.data, name) for name in ("position", "scale", "rotation") if name in obj.data.attributes]
+        shapes = [
+            attributes.read(obj.data, name) for name in ("position", "scale", "rotation") if name in obj.data.attributes
+        ]
         foreign = np.array([sum(m.show_viewport and not clouds.is_hider(m) for m in obj.modifiers)])
         parts.append(_digest([*shapes, attributes.flags(obj.data, clouds.REMOVED), matrix.astype(np.float32), foreign]))
     parts += [_digest([_settled(mesh)]) for mesh in triangles_of(scene, obstacle_objects(scene))]

@@ -93,7 +93,9 @@ def _hull_object(scene: Scene, name: str, hull: Hull, collection: Collection) ->
     a, b, c = outline.points[outline.simplices].transpose(1, 0, 2)
     inward = np.einsum("ni,ni->n", np.cross(b - a, c - a), outline.equations[:, :3]) < 0
     mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata(outline.points.tolist(), [], np.where(inward[:, None], outline.simplices[:, ::-1], outline.simplices).tolist())
+    mesh.from_pydata(
+        outline.points.tolist(), [], np.where(inward[:, None], outline.simplices[:, ::-1], outline.simplices).tolist()
+    )
     mesh.materials.append(shading.material("hull", (0.2, 0.55, 0.9, OPACITY), "object"))
     obj = new_object(name, mesh, "hull", collection)
     obj.location = location.tolist()

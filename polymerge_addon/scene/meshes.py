@@ -37,7 +37,11 @@ def triangles_of(scene: Scene, objects: Sequence[Object]) -> list[Array]:
             if owner in parts and instance.object.type in ("MESH", "CURVE"):
                 matrix = to_metres(scene) @ np.array(instance.matrix_world)
                 mesh = instance.object.to_mesh()
-                if mesh is not None and len(mesh.vertices) and (instance.object.type == "MESH" or not len(mesh.polygons)):
+                if (
+                    mesh is not None
+                    and len(mesh.vertices)
+                    and (instance.object.type == "MESH" or not len(mesh.polygons))
+                ):
                     parts[owner].append(transform_points(_triangles(mesh), matrix))
                 instance.object.to_mesh_clear()
     for obj, found in parts.items():

@@ -16,9 +16,14 @@ def set_up_overview(scene: Scene) -> None:
     """A camera that sees the whole box, and a pale background if the scene has none."""
     box, unit = read_box(scene), metres_per_unit(scene)
     camera = object_with(scene, "overview")
-    camera = camera or new_object("Overview Camera", bpy.data.cameras.new("Overview"), "overview", own_collection(scene))
+    camera = camera or new_object(
+        "Overview Camera", bpy.data.cameras.new("Overview"), "overview", own_collection(scene)
+    )
     offset = Vector((0.0, -0.6, 1.0)).normalized() * 1.6 * float(np.linalg.norm(box.size * (1, 1.2, 1))) / unit
-    camera.location, camera.rotation_euler = Vector(box.centre / unit) + offset, offset.to_track_quat("Z", "Y").to_euler()
+    camera.location, camera.rotation_euler = (
+        Vector(box.centre / unit) + offset,
+        offset.to_track_quat("Z", "Y").to_euler(),
+    )
     camera.data.lens, camera.data.clip_end, scene.camera = 56, 10 * offset.length, camera
     if scene.world is None:
         scene.world = bpy.data.worlds.new("PolyMerge")

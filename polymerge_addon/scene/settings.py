@@ -16,18 +16,24 @@ def typed(value: float) -> float:
 
 def clean_settings(scene: Scene) -> CleanSettings:
     options = scene.polymerge
-    return CleanSettings(typed(options.strength), typed(options.min_opacity), typed(options.max_size_m), options.min_splats)
+    return CleanSettings(
+        typed(options.strength), typed(options.min_opacity), typed(options.max_size_m), options.min_splats
+    )
 
 
 def cover_settings(scene: Scene) -> CoverSettings:
     options = scene.polymerge
     every_face = options.method == "paper" and options.budget_unit == "hulls"
     sizes = typed(options.voxel_m), typed(options.sigma), typed(options.radius_m)
-    return CoverSettings(read_box(scene), *sizes, options.method, None if every_face else typed(options.planes_per_hull))
+    return CoverSettings(
+        read_box(scene), *sizes, options.method, None if every_face else typed(options.planes_per_hull)
+    )
 
 
 def cover_levels(scene: Scene, settings: CoverSettings) -> list[int]:
-    return [hulls_within(budget, scene.polymerge.budget_unit, settings) for budget in parse_counts(scene.polymerge.budgets)]
+    return [
+        hulls_within(budget, scene.polymerge.budget_unit, settings) for budget in parse_counts(scene.polymerge.budgets)
+    ]
 
 
 def flight_settings(scene: Scene) -> FlightSettings:

@@ -42,7 +42,10 @@ def material(name: str, colour: Colour, source: str | None = None, shaded: bool 
         attribute.attribute_name = source
         link(attribute.outputs["Color"], glow.inputs["Color"])
     if shaded:
-        facing, dimming = _node(tree, "ShaderNodeLayerWeight", -500, -150), _node(tree, "ShaderNodeMapRange", -250, -150)
+        facing, dimming = (
+            _node(tree, "ShaderNodeLayerWeight", -500, -150),
+            _node(tree, "ShaderNodeMapRange", -250, -150),
+        )
         dimming.inputs["To Min"].default_value, dimming.inputs["To Max"].default_value = 1.0, 0.1
         link(facing.outputs["Facing"], dimming.inputs["Value"])
         link(dimming.outputs[0], glow.inputs["Strength"])
@@ -65,7 +68,10 @@ def hiding_nodes(attribute: str) -> NodeTree:
     for side in ("INPUT", "OUTPUT"):
         tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
     start, end = _node(tree, "NodeGroupInput", -300, 0), _node(tree, "NodeGroupOutput", 300, 0)
-    removed, delete = _node(tree, "GeometryNodeInputNamedAttribute", -300, -150), _node(tree, "GeometryNodeDeleteGeometry", 0, 0)
+    removed, delete = (
+        _node(tree, "GeometryNodeInputNamedAttribute", -300, -150),
+        _node(tree, "GeometryNodeDeleteGeometry", 0, 0),
+    )
     removed.data_type = "BOOLEAN"
     removed.inputs["Name"].default_value = attribute
     tree.links.new(start.outputs[0], delete.inputs["Geometry"])

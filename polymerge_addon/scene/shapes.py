@@ -15,7 +15,9 @@ def _tube_parts(points: Array, radius: float, sides: int, first: int = 0) -> tup
     across = np.cross(along, (0.013, 0.007, 1))
     across /= np.linalg.norm(across, axis=1, keepdims=True)
     angles = np.linspace(0, 2 * np.pi, sides, endpoint=False)[:, None]
-    rings = points[:, None] + radius * (np.cos(angles) * across[:, None] + np.sin(angles) * np.cross(along, across)[:, None])
+    rings = points[:, None] + radius * (
+        np.cos(angles) * across[:, None] + np.sin(angles) * np.cross(along, across)[:, None]
+    )
     index = first + np.arange(len(points) * sides).reshape(-1, sides)
     turned = np.roll(index, -1, axis=1)
     quads = np.stack([index[:-1], turned[:-1], turned[1:], index[1:]], axis=2).reshape(-1, 4)
@@ -33,7 +35,11 @@ def tube(name: str, points: Array, radius: float) -> Mesh:
 def quadcopter(radius: float) -> Mesh:
     """A body, two crossed arms and four rotors, within a sphere of `radius`."""
     hub = 0.45
-    rods = [((-0.3, 0, 0), (0.38, 0, 0), 0.15), ((-hub, -hub, 0), (hub, hub, 0), 0.05), ((-hub, hub, 0), (hub, -hub, 0), 0.05)]
+    rods = [
+        ((-0.3, 0, 0), (0.38, 0, 0), 0.15),
+        ((-hub, -hub, 0), (hub, hub, 0), 0.05),
+        ((-hub, hub, 0), (hub, -hub, 0), 0.05),
+    ]
     rotors = [((x, y, 0.08), (x, y, 0.11), 0.33) for x in (-hub, hub) for y in (-hub, hub)]
     vertices: list[list[float]] = []
     faces = []

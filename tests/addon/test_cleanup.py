@@ -68,7 +68,10 @@ def test_crop_and_erase_with_any_shape(api, scan, room_splats, shape):
         bpy.ops.mesh.primitive_cube_add()
     region = bpy.context.active_object if shape == "mesh" else api.add_region(shape)
     region.location, region.scale, region.rotation_euler = (-2, 1, 0.3), (1.5, 1, 0.6), (0, 0, np.pi / 2)
-    inside = np.linalg.norm((room_splats.centres - (-2, 1, 0.3)) / (1, 1.5, 0.6), 2 if shape == "SPHERE" else np.inf, axis=1) <= 1
+    inside = (
+        np.linalg.norm((room_splats.centres - (-2, 1, 0.3)) / (1, 1.5, 0.6), 2 if shape == "SPHERE" else np.inf, axis=1)
+        <= 1
+    )
     api.erase(region)
     assert (cleanup.removed(scan) == inside).all()
     with pytest.raises(PolyMergeError, match="every splat"):

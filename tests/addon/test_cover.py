@@ -42,7 +42,9 @@ def test_a_failure_while_drawing_or_a_bad_setting_leaves_the_scene_as_it_was(flo
     before, real = blender.inventory(), hulls._hull_object
     with pytest.raises(PolyMergeError, match="voxel"):
         flown.build_cover([5], voxel=-1)
-    monkeypatch.setattr(hulls, "_hull_object", lambda scene, name, *rest: 1 / 0 if name.endswith("3") else real(scene, name, *rest))
+    monkeypatch.setattr(
+        hulls, "_hull_object", lambda scene, name, *rest: 1 / 0 if name.endswith("3") else real(scene, name, *rest)
+    )
     with pytest.raises(ZeroDivisionError):
         flown.build_cover([5], voxel=0.4)
     assert blender.inventory() == before
@@ -59,7 +61,9 @@ def test_obstacles_are_covered_with_modifiers_and_transforms_even_when_disabled(
     bpy.ops.polymerge.mark_obstacles()
     spread = np.random.default_rng(0).uniform(-1, 1, (500, 3))
     matrix = np.array(pane.matrix_world)
-    points = np.vstack([(spread * (0.9, 0.3, 0) + (0.6, 0, 0)) @ matrix[:3, :3].T + matrix[:3, 3], spread * 0.4 + (-1, 1, 0.6)])
+    points = np.vstack(
+        [(spread * (0.9, 0.3, 0) + (0.6, 0, 0)) @ matrix[:3, :3].T + matrix[:3, 3], spread * 0.4 + (-1, 1, 0.6)]
+    )
     pane.hide_viewport = True
     api.set_box((-2, -2, 0, 2, 2, 2))
     assert api.build_cover([4], voxel=0.15)["source"]["obstacles"] == ["Cube", "Plane"]
@@ -122,7 +126,18 @@ def test_selecting_renaming_playing_and_putting_back_are_no_edits(flown):
 
 
 def test_the_command_saves_a_blend_that_is_ready_to_fly(api, room_ply, tmp_path):
-    options = ["--levels", "1,7", "--voxel", "0.3", "--up", "-Y", "--scale", "0.7", "--blend", str(tmp_path / "a.blend")]
+    options = [
+        "--levels",
+        "1,7",
+        "--voxel",
+        "0.3",
+        "--up",
+        "-Y",
+        "--scale",
+        "0.7",
+        "--blend",
+        str(tmp_path / "a.blend"),
+    ]
     assert main(["cover", str(room_ply), "--out", str(tmp_path), *options]) == 0
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
     assert [len(level.objects) for level in bpy.data.collections["PolyMerge Hulls"].children] == [1, 7]

@@ -64,7 +64,12 @@ def test_disabling_leaves_nothing_behind_and_enabling_again_works(api):
     try:
         assert not hasattr(bpy.types.Scene, "polymerge")
         assert not [name for name in dir(bpy.types) if name.startswith("POLYMERGE")]
-        assert not [f for name in ("load_pre", "load_post", "depsgraph_update_post") for f in getattr(bpy.app.handlers, name) if "polymerge" in f.__module__]
+        assert not [
+            f
+            for name in ("load_pre", "load_post", "depsgraph_update_post")
+            for f in getattr(bpy.app.handlers, name)
+            if "polymerge" in f.__module__
+        ]
     finally:
         polymerge.register()
     assert bpy.ops.polymerge.import_splats.poll()

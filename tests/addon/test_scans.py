@@ -20,7 +20,9 @@ WARP = Matrix.LocRotScale((0.2, 0, -0.3), Matrix.Rotation(0.7, 3, (1, 2, 3)), (-
 @pytest.fixture
 def scan(api, tmp_path):
     harmonics = np.random.default_rng(0).normal(size=(len(SPLATS), 3, 3)).astype(np.float32)
-    write_ply(replace(SPLATS, harmonics=harmonics, extras={"nx": np.arange(len(SPLATS), dtype="f4")}), tmp_path / "discs.ply")
+    write_ply(
+        replace(SPLATS, harmonics=harmonics, extras={"nx": np.arange(len(SPLATS), dtype="f4")}), tmp_path / "discs.ply"
+    )
     return api.import_splats(tmp_path / "discs.ply", up="+Z")
 
 
@@ -29,7 +31,9 @@ def assert_covered(api, matrix, unit=1.0):
     api.build_cover([12], voxel=0.25)
     hulls = blender.drawn_hulls(12, unit)
     assert checks.uncovered(checks.surface_points(SPLATS, BOX, np.array(matrix), each=200), hulls) == 0
-    assert checks.uncovered(checks.surface_points(SPLATS, BOX, np.array(matrix), sigma=1.5), hulls) > 0, "nor is it loose"
+    assert checks.uncovered(checks.surface_points(SPLATS, BOX, np.array(matrix), sigma=1.5), hulls) > 0, (
+        "nor is it loose"
+    )
 
 
 def test_a_scan_keeps_every_attribute_through_saving_and_exporting(api, scan, tmp_path):
@@ -107,7 +111,10 @@ def test_a_broken_file_changes_nothing(api, scan, tmp_path):
 
 
 def test_the_placing_tools_bring_a_tilted_scan_in_odd_units_home(api, room_ply, room_splats):
-    scan, odd = api.import_splats(room_ply, up="+Y"), Matrix.LocRotScale((3, 1, 2), Matrix.Rotation(0.3, 3, (1, 0.5, 2)), (0.4,) * 3)
+    scan, odd = (
+        api.import_splats(room_ply, up="+Y"),
+        Matrix.LocRotScale((3, 1, 2), Matrix.Rotation(0.3, 3, (1, 0.5, 2)), (0.4,) * 3),
+    )
     api.set_up_axis("+Z")
     assert np.allclose(scan.matrix_world, np.eye(4), atol=1e-6)
     scan.matrix_world = odd

@@ -30,7 +30,10 @@ def main():
             gone = []
             for seed in range(5):
                 scene, cluster = planted(cloud, box, 60, seed)
-                gone += list(np.bincount(cluster, ~find_floaters(scene, cloud.matrix, CleanSettings()).mask[-len(cluster) :]) == 0)
+                gone += list(
+                    np.bincount(cluster, ~find_floaters(scene, cloud.matrix, CleanSettings()).mask[-len(cluster) :])
+                    == 0
+                )
             result = f"{sum(gone)} of {len(gone)} planted clusters removed"
         elif name == "platform":
             before, after = (free_volume(splats, cloud.matrix, box) for splats in (cloud.splats, cloud.splats[~mask]))

@@ -15,7 +15,9 @@ def main():
     parser.add_argument("--methods", nargs="+", default=every, help="a number after a dash is the voxel size")
     args = parser.parse_args()
     (scene, box), levels = scene_file(args.scene), ["--levels", ",".join(map(str, LEVELS))]
-    header("Method", "Seconds", "MB", f"Space kept at {' / '.join(map(str, LEVELS))} hulls", "Planes at 150", "Uncovered")
+    header(
+        "Method", "Seconds", "MB", f"Space kept at {' / '.join(map(str, LEVELS))} hulls", "Planes at 150", "Uncovered"
+    )
     for method in args.methods:
         name, _, voxel = method.partition("-")
         command = {
@@ -28,7 +30,13 @@ def main():
         found = [level for level in LEVELS if (folder / f"hulls_{level}.json").exists()]
         scores = dict(zip(found, judged(scene, box, [folder / f"hulls_{level}.json" for level in found]), strict=True))
         kept = " / ".join(f"{scores[level]['space_kept']:.1%}" if level in scores else "-" for level in LEVELS)
-        row(method, *cost.cells(), kept, f"{scores[150]['planes']:,}", f"{sum(score['uncovered'] for score in scores.values()):,}")
+        row(
+            method,
+            *cost.cells(),
+            kept,
+            f"{scores[150]['planes']:,}",
+            f"{sum(score['uncovered'] for score in scores.values()):,}",
+        )
 
 
 if __name__ == "__main__":

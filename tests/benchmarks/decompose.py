@@ -25,7 +25,9 @@ def surface(occupancy):
             cells = np.argwhere(solid & ~np.roll(solid, 1 - 2 * side, axis)) - 1 + side * np.eye(3, dtype=int)[axis]
             quads.append(cells[:, None] + ring)
     corners, index = np.unique(np.concatenate(quads).reshape(-1, 3), axis=0, return_inverse=True)
-    return occupancy.grid.origin + corners * occupancy.grid.step, index.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+    return occupancy.grid.origin + corners * occupancy.grid.step, index.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(
+        -1, 3
+    )
 
 
 def main():
@@ -47,7 +49,9 @@ def main():
 
         parts = coacd.run_coacd(coacd.Mesh(vertices, triangles), max_convex_hull=HULLS)
     args.out.mkdir(parents=True, exist_ok=True)
-    write_level(Level(HULLS, tuple(Hull.around(np.array(points, float), 0.0) for points, _ in parts), settings), args.out)
+    write_level(
+        Level(HULLS, tuple(Hull.around(np.array(points, float), 0.0) for points, _ in parts), settings), args.out
+    )
 
 
 if __name__ == "__main__":

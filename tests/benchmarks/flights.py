@@ -29,7 +29,9 @@ def main():
     parser.add_argument("--margin", type=float, default=0.0)
     args = parser.parse_args()
     settings = FlightSettings(position_error=args.position_error, margin=args.margin)
-    header("Scene", "Hulls", "Flights", "Outcomes", "Breaches", "Least distance (m)", "Worst miss (m)", "Seconds a flight")
+    header(
+        "Scene", "Hulls", "Flights", "Outcomes", "Breaches", "Least distance (m)", "Worst miss (m)", "Seconds a flight"
+    )
     for name in args.scenes:
         number, share = SCENES[name]
         level = read_level(hull_file(name, number))
@@ -38,17 +40,33 @@ def main():
         pairs = random_pairs(navigator, round(args.flights * share), args.seed, apart=5.0)
         for index, (start, goal) in enumerate(pairs):
             began, route = time.perf_counter(), navigator.plan(start, goal)
-            flight = route if isinstance(route, Flight) else navigator.follow(route, replace(settings, true_lag=LAGS[index % 3]))
+            flight = (
+                route
+                if isinstance(route, Flight)
+                else navigator.follow(route, replace(settings, true_lag=LAGS[index % 3]))
+            )
             seconds += time.perf_counter() - began
             outcomes[flight.outcome] += 1
             if len(flight.steps):
                 least.append(distances.least(flight.positions))
                 misses.append(np.linalg.norm(flight.positions[-1] - goal))
             if flight.outcome != "arrived" or least[-1] < level.settings.radius:
-                print(f"  {name}, lag {LAGS[index % 3]}, {start.tolist()} to {goal.tolist()}: {flight.message}", flush=True)
+                print(
+                    f"  {name}, lag {LAGS[index % 3]}, {start.tolist()} to {goal.tolist()}: {flight.message}",
+                    flush=True,
+                )
         breaches = sum(distance < level.settings.radius for distance in least)
         told = ", ".join(f"{count:,} {outcome}" for outcome, count in outcomes.most_common())
-        row(name, number, f"{len(pairs):,}", told, breaches, f"{min(least):.4f}", f"{max(misses):.3f}", f"{seconds / len(pairs):.2f}")
+        row(
+            name,
+            number,
+            f"{len(pairs):,}",
+            told,
+            breaches,
+            f"{min(least):.4f}",
+            f"{max(misses):.3f}",
+            f"{seconds / len(pairs):.2f}",
+        )
 
 
 if __name__ == "__main__":

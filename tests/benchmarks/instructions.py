@@ -31,7 +31,9 @@ class Chip:
         self.core.mem_map(RAM, 1 << 17)
         with tempfile.TemporaryDirectory() as folder:
             places = f"-Wl,-Ttext={FLASH + 0x4000:#x},-Tdata={RAM:#x}"
-            with onboard.build("step.c", Path(folder), *TARGET, places, compiler="arm-none-eabi-gcc").open("rb") as file:
+            with onboard.build("step.c", Path(folder), *TARGET, places, compiler="arm-none-eabi-gcc").open(
+                "rb"
+            ) as file:
                 program = ELFFile(file)
                 self.entry = program["e_entry"]
                 for segment in program.iter_segments("PT_LOAD"):
@@ -57,11 +59,21 @@ class Chip:
         self.executed = 0
         self.core.mem_write(VECTORS, vectors.astype("<f4").tobytes())
         self.core.mem_write(STACK - 2048, b"\xa5" * 2048)
-        for register, value in (arm.UC_ARM_REG_R0, IMAGE), (arm.UC_ARM_REG_R1, VECTORS), (arm.UC_ARM_REG_SP, STACK), (arm.UC_ARM_REG_LR, FLASH | 1):
+        for register, value in (
+            (arm.UC_ARM_REG_R0, IMAGE),
+            (arm.UC_ARM_REG_R1, VECTORS),
+            (arm.UC_ARM_REG_SP, STACK),
+            (arm.UC_ARM_REG_LR, FLASH | 1),
+        ):
             self.core.reg_write(register, value)
         self.core.emu_start(self.entry, FLASH)
         stack = len(self.core.mem_read(STACK - 2048, 2048).lstrip(b"\xa5"))
-        return np.frombuffer(self.core.mem_read(VECTORS, 12), "<f4"), self.executed, self.core.reg_read(arm.UC_ARM_REG_R0), stack
+        return (
+            np.frombuffer(self.core.mem_read(VECTORS, 12), "<f4"),
+            self.executed,
+            self.core.reg_read(arm.UC_ARM_REG_R0),
+            stack,
+        )
 
 
 def random_states(points, random):
@@ -89,7 +101,9 @@ def main():
     }.items():
         commands, counts, rows, stacks = zip(*map(chip.step, states), strict=True)
         expected = [python(*map(tuple, state.tolist())) for state in states]
-        assert np.mean(np.abs(np.subtract(commands, expected)).max(axis=1) < 5e-3) > 0.995, "the emulated filter is wrong"
+        assert np.mean(np.abs(np.subtract(commands, expected)).max(axis=1) < 5e-3) > 0.995, (
+            "the emulated filter is wrong"
+        )
         row(name, f"{len(states):,}", f"{np.median(counts):,.0f}", f"{max(counts):,}", max(rows), max(stacks))
 
 

@@ -36,7 +36,7 @@ def run(*command):
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
-            time.sleep(0.05)
+            time.sleep(0.1)
     if process.returncode:
         sys.exit(f"{' '.join(map(str, command))} ended with status {process.returncode}")
     return Cost(time.perf_counter() - began, peak / 1e6)
@@ -51,7 +51,9 @@ def scene_file(name):
     if not path.exists():
         cloud, _ = captures.load(name)
         OUT.mkdir(parents=True, exist_ok=True)
-        write_ply(cloud.splats if np.array_equal(cloud.matrix, np.eye(4)) else transformed(cloud.splats, cloud.matrix), path)
+        write_ply(
+            cloud.splats if np.array_equal(cloud.matrix, np.eye(4)) else transformed(cloud.splats, cloud.matrix), path
+        )
     return path, ["--box", *str(Box.of(box)).split()]
 
 

@@ -11,7 +11,7 @@ from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.splats import joined
 from support import captures
 
-OURS = "import sys, pathlib; from polymerge.core.splats.formats import read_capture; read_capture(pathlib.Path(sys.argv[1]))"
+OURS = "import sys, pathlib, polymerge.core.splats.formats as f; f.read_capture(pathlib.Path(sys.argv[1]))"
 PLYFILE = """
 import sys, numpy as np, plyfile, scipy.special
 vertex = plyfile.PlyData.read(sys.argv[1])["vertex"]
@@ -40,19 +40,29 @@ def cover(name, count, path, box, levels):
 
 def growth():
     cloud, box = captures.load("room")
-    room, path = cloud.splats[((cloud.splats.centres >= box.lo) & (cloud.splats.centres <= box.hi)).all(axis=1)], OUT / "copies.ply"
+    room, path = (
+        cloud.splats[((cloud.splats.centres >= box.lo) & (cloud.splats.centres <= box.hi)).all(axis=1)],
+        OUT / "copies.ply",
+    )
     for name, shifts in {
         "room": [(0, 0, 0)],
         "room, 10 times the splats": [(0, 0, 0)] * 10,
         "room, 10 times the volume": [(x * box.size[0], y * box.size[1], 0) for x in range(2) for y in range(5)],
     }.items():
-        cover(name, copies(room, shifts, path), path, ["--box", *box.lo, *(box.hi + np.max(shifts, axis=0))], "10,50,150")
+        cover(
+            name, copies(room, shifts, path), path, ["--box", *box.lo, *(box.hi + np.max(shifts, axis=0))], "10,50,150"
+        )
     path.unlink()
 
 
 def apartment():
     scene, box = scene_file("apartment")
-    row("apartment", "1,495,636", "150,3000", *run(*POLYMERGE, "cover", scene, *box, "--levels", "150,3000", "--out", OUT / "apartment/fast").cells())
+    row(
+        "apartment",
+        "1,495,636",
+        "150,3000",
+        *run(*POLYMERGE, "cover", scene, *box, "--levels", "150,3000", "--out", OUT / "apartment/fast").cells(),
+    )
 
 
 def large():

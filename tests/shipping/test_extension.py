@@ -13,7 +13,9 @@ import pytest
 from support import in_blender
 
 ROOT = Path(__file__).parents[2]
-pytestmark = pytest.mark.skipif(sys.platform != "linux" or not importlib.util.find_spec("bpy"), reason="needs Linux and bpy")
+pytestmark = pytest.mark.skipif(
+    sys.platform != "linux" or not importlib.util.find_spec("bpy"), reason="needs Linux and bpy"
+)
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +29,9 @@ def test_the_zip_has_wheels_for_each_python_and_no_numpy(archive):
     names = zipfile.ZipFile(archive).namelist()
     assert all(any("scipy" in name and tag in name for name in names) for tag in ("cp311", "cp313"))
     assert not [name for name in names if "numpy" in name or name.startswith("tests")]
-    manifest, project = (tomllib.loads((ROOT / name).read_text()) for name in ("blender_manifest.toml", "pyproject.toml"))
+    manifest, project = (
+        tomllib.loads((ROOT / name).read_text()) for name in ("blender_manifest.toml", "pyproject.toml")
+    )
     assert manifest["version"] == project["project"]["version"]
 
 
@@ -36,7 +40,9 @@ def test_it_does_the_whole_job_in_the_bpy_module(archive, room_ply, tmp_path):
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", tmp_path / "bare"], check=True)
     packages = next((tmp_path / "bare").glob("lib/*/site-packages"))
     for path in Path(importlib.util.find_spec("numpy").origin).parents[1].iterdir():
-        if path.name.lower().startswith(("bpy", "numpy", "requests", "urllib3", "certifi", "idna", "charset", "cattr", "attr", "typing_ext")):
+        if path.name.lower().startswith(
+            ("bpy", "numpy", "requests", "urllib3", "certifi", "idna", "charset", "cattr", "attr", "typing_ext")
+        ):
             (packages / path.name).symlink_to(path)
     command = [tmp_path / "bare/bin/python", in_blender.INSTALL_AND_FLY, "--", archive, room_ply, tmp_path / "out"]
     done = subprocess.run(command, env=in_blender.clean_profile(tmp_path), cwd=tmp_path, capture_output=True, text=True)
@@ -44,7 +50,9 @@ def test_it_does_the_whole_job_in_the_bpy_module(archive, room_ply, tmp_path):
     assert (tmp_path / "out/onboard/pm_filter.h").exists()
 
 
-@pytest.mark.skipif(not os.environ.get("POLYMERGE_BLENDER"), reason="POLYMERGE_BLENDER does not name a Blender executable")
+@pytest.mark.skipif(
+    not os.environ.get("POLYMERGE_BLENDER"), reason="POLYMERGE_BLENDER does not name a Blender executable"
+)
 def test_it_does_the_whole_job_in_a_real_blender_with_true_exit_codes(archive, room_ply, tmp_path):
     def blender(*arguments):
         command = [os.environ["POLYMERGE_BLENDER"], *map(str, arguments)]
@@ -55,8 +63,13 @@ def test_it_does_the_whole_job_in_a_real_blender_with_true_exit_codes(archive, r
     assert blender(*script, ROOT / "examples/whole_job.py", "--", room_ply, tmp_path / "example") == 0
     assert blender(*script, ROOT / "examples/whole_job.py", "--", "missing.ply", tmp_path / "example") == 1
     command = ["-c", "polymerge"]
-    assert blender(*command, "cover", room_ply, "--out", out, "--levels", 40, "--voxel", 0.2, "--blend", out / "b.blend") == 0
+    assert (
+        blender(*command, "cover", room_ply, "--out", out, "--levels", 40, "--voxel", 0.2, "--blend", out / "b.blend")
+        == 0
+    )
     assert blender(*command, "verify", room_ply, out / "hulls_40.json") == 0
     assert blender(*command, "verify", room_ply, out / "hulls_40.json", "--scale", 0.9) == 1
-    assert blender(*command, "export", out / "hulls_40.json", "--out", out, "--start", -3, -1, 1, "--goal", 2, -1, 1) == 0
+    assert (
+        blender(*command, "export", out / "hulls_40.json", "--out", out, "--start", -3, -1, 1, "--goal", 2, -1, 1) == 0
+    )
     assert blender(*command, "inspect", "missing.ply") == 2

@@ -19,7 +19,14 @@ def drawn_hulls(number, metres_per_unit=1.0):
 
 
 def inventory():
-    kinds = (bpy.data.objects, bpy.data.collections, bpy.data.meshes, bpy.data.pointclouds, bpy.data.actions, bpy.data.cameras)
+    kinds = (
+        bpy.data.objects,
+        bpy.data.collections,
+        bpy.data.meshes,
+        bpy.data.pointclouds,
+        bpy.data.actions,
+        bpy.data.cameras,
+    )
     return [sorted(kind.keys()) for kind in kinds]
 
 

@@ -21,8 +21,12 @@ def surface_points(splats, box, matrix=None, sigma=1.0, each=60, seed=0):
 def uncovered(points, hulls):
     """How many points lie in no hull, with no tolerance at all."""
     for hull in hulls:
-        near = np.flatnonzero(((points >= hull.vertices.min(axis=0)) & (points <= hull.vertices.max(axis=0))).all(axis=1))
-        points = np.delete(points, near[(points[near] @ hull.planes[:, :3].T + hull.planes[:, 3] <= 0).all(axis=1)], axis=0)
+        near = np.flatnonzero(
+            ((points >= hull.vertices.min(axis=0)) & (points <= hull.vertices.max(axis=0))).all(axis=1)
+        )
+        points = np.delete(
+            points, near[(points[near] @ hull.planes[:, :3].T + hull.planes[:, 3] <= 0).all(axis=1)], axis=0
+        )
     return len(points)
 
 
@@ -39,7 +43,9 @@ class Distances:
         """The least distance from any of the points, or `most` if that is less."""
         least = min(most, (points - self.box.lo).min(), (self.box.hi - points).min())
         for part in np.array_split(points, len(points) // 150 + 1):
-            for index in np.flatnonzero(((self.lo <= part.max(axis=0) + least) & (self.hi >= part.min(axis=0) - least)).all(axis=1)):
+            for index in np.flatnonzero(
+                ((self.lo <= part.max(axis=0) + least) & (self.hi >= part.min(axis=0) - least)).all(axis=1)
+            ):
                 solid = self.solids[index]
                 heights = (part @ solid.equations[:, :3].T + solid.equations[:, 3]).max(axis=1)
                 if heights.min() <= 0:

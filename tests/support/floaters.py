@@ -16,6 +16,8 @@ def planted(cloud, box, count, seed=0):
     places = random.uniform(box.lo, box.hi, (30 * count, 3))
     places = places[tree.query(places, distance_upper_bound=0.5)[0] >= 0.4 + 0.04 * np.sqrt(3)][:count]
     cluster = np.repeat(np.arange(len(places)), random.integers(1, 12, len(places)))
-    points = transform_points(places[cluster] + random.uniform(-0.04, 0.04, (len(cluster), 3)), np.linalg.inv(cloud.matrix))
+    points = transform_points(
+        places[cluster] + random.uniform(-0.04, 0.04, (len(cluster), 3)), np.linalg.inv(cloud.matrix)
+    )
     sizes = random.uniform(0.005, 0.03, points.shape) / np.linalg.norm(cloud.matrix[:3, :3], 2)
     return joined([cloud.splats, scenes.splats(points, sizes, random.normal(size=(len(points), 4)))]), cluster

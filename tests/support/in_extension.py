@@ -11,13 +11,19 @@ PACKAGE = "bl_ext.user_default.polymerge"
 
 
 def traces():
-    handlers = [f for name in dir(bpy.app.handlers) if isinstance(found := getattr(bpy.app.handlers, name), list) for f in found]
+    handlers = [
+        f for name in dir(bpy.app.handlers) if isinstance(found := getattr(bpy.app.handlers, name), list) for f in found
+    ]
     types = [name for name in dir(bpy.types) if name.startswith("POLYMERGE")]
-    return [f for f in handlers if "polymerge" in f.__module__] + types + ["scene"] * hasattr(bpy.types.Scene, "polymerge")
+    return (
+        [f for f in handlers if "polymerge" in f.__module__] + types + ["scene"] * hasattr(bpy.types.Scene, "polymerge")
+    )
 
 
 assert not bpy.app.online_access
-assert bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True) == {"FINISHED"}
+assert bpy.ops.extensions.package_install_files(filepath=archive, repo="user_default", enable_on_install=True) == {
+    "FINISHED"
+}
 installed = Path(sys.modules[PACKAGE].__file__).parent
 files = {path for path in installed.rglob("*") if "__pycache__" not in path.parts}
 assert traces()

@@ -60,7 +60,10 @@ class Module:
         """Each variable's full name, with its protocol type and a live view of it."""
         rows = ctypes.cast(ctypes.addressof(Variable.in_dll(self.c, symbol)), ctypes.POINTER(Variable))
         found = itertools.takewhile(lambda row: row.name, (rows[index] for index in itertools.count(1)))
-        return {f"{rows[0].name.decode()}.{row.name.decode()}": (row.type, types[row.type & 15].from_address(row.address)) for row in found}
+        return {
+            f"{rows[0].name.decode()}.{row.name.decode()}": (row.type, types[row.type & 15].from_address(row.address))
+            for row in found
+        }
 
     def __getitem__(self, name):
         return self.params[f"polymerge.{name}"][1].value

@@ -83,4 +83,6 @@ def clutter(seed, count=60):
     """Sharp, thin and overlapping hulls all over a box."""
     random = np.random.default_rng(seed)
     centres = random.uniform((-3, -3, 0), (3, 3, 2), (count, 3))
-    return level(centre + random.normal(size=(random.integers(4, 12), 3)) * random.uniform(0.03, 0.35, 3) for centre in centres)
+    return level(
+        centre + random.normal(size=(random.integers(4, 12), 3)) * random.uniform(0.03, 0.35, 3) for centre in centres
+    )

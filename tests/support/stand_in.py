@@ -23,9 +23,18 @@ class StandIn:
         self.module, self.position, self.velocity, self.lag, self.ground = module, position, STOP, lag, position[2]
         self.variance, self.deaf = 1e-4, False
         self.armed = self.ever_armed = self.motors_on = self.locked = False
-        self.track, self.modes, self.fixes = [], set(), []  # while the motors run: (status, x, y, z), and the PID's modes
+        self.track, self.modes, self.fixes = (
+            [],
+            set(),
+            [],
+        )  # while the motors run: (status, x, y, z), and the PID's modes
         self.cut_at = None  # the height above the ground at which the motors last stopped
-        own = {"stabilizer.controller": 1, "stabilizer.estimator": 1, "kalman.resetEstimation": 0, "deck.bcLighthouse4": 1}
+        own = {
+            "stabilizer.controller": 1,
+            "stabilizer.estimator": 1,
+            "kalman.resetEstimation": 0,
+            "deck.bcLighthouse4": 1,
+        }
         self.params = {name: (8, ctypes.c_uint8(value)) for name, value in own.items()} | module.params
         self.logs = {name: (7, ctypes.c_float()) for name in STATE + VARIANCES} | module.logs
         self.logs |= {"supervisor.info": (2, ctypes.c_uint16()), "lighthouse.status": (1, ctypes.c_uint8(2))}
@@ -79,7 +88,9 @@ class StandIn:
         if running:
             self.track.append((module["status"], *self.position))
             self.modes.add(tuple(given.modes))
-        (x, y, z), self.velocity = advance(self.position, self.velocity, tuple(given.velocity) if running else (0, 0, -3), self.lag)
+        (x, y, z), self.velocity = advance(
+            self.position, self.velocity, tuple(given.velocity) if running else (0, 0, -3), self.lag
+        )
         self.position = (x, y, max(z, self.ground))
         if z <= self.ground:
             self.velocity = STOP
@@ -91,7 +102,9 @@ class StandIn:
         now, table = self.module.clock.value, list(self.logs.values())
         for block, period in self.periods.items():
             if now % (10 * period) == 0:
-                values = b"".join(struct.pack(LOG_FORMATS[table[index][0]], table[index][1].value) for index in self.blocks[block])
+                values = b"".join(
+                    struct.pack(LOG_FORMATS[table[index][0]], table[index][1].value) for index in self.blocks[block]
+                )
                 assert len(values) <= 26
                 self._send(5, 2, bytes([block]) + now.to_bytes(3, "little") + values)
 

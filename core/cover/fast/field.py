@@ -70,7 +70,7 @@ class Field:
         """Indices of the points of passages that `shape` blocks."""
         points, (x1, _, _, x0, _, _) = self.passages.points, (shape.heights[:6] + self.margin).tolist()
         first, stop = points[:, 0].searchsorted(np.array((-x0, x1), np.float32))  # they are sorted by x
-        return np.asarray(first + shape.holds(points[first:stop], self.margin))
+        return np.asarray(first + shape.holds(points[first:stop], self.margin)) if first < stop else np.zeros(0, int)
 
     def closed_by(self, shape: Shape) -> Array:
         rows = self.in_passages(shape)

@@ -40,7 +40,9 @@ def fitted_planes(
         found = []
         for start in range(0, len(draft.members), 50_000):
             members = draft.members[start : start + 50_000]
-            plane, row = np.nonzero(draft.normals @ grid.centres(grid.indices(occupancy.voxels[members])).T > limits[:, None])
+            plane, row = np.nonzero(
+                draft.normals @ grid.centres(grid.indices(occupancy.voxels[members])).T > limits[:, None]
+            )
             found.append(np.array([plane, members[row]], np.int32))
         plane, member = np.hstack(found)
         return plane, member

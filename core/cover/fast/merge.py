@@ -18,28 +18,44 @@ from .field import Field
 from .shapes import Cluster, Shape
 
 HIDDEN_PRICE = 0.01  # of volume that the drone cannot reach anyway; it keeps free merges compact
-NEIGHBOURS = 6
+NEIGHBOURS = 5
 FEW = 24  # with this few clusters left, any two may merge
 ENOUGH_SAMPLES = 400  # a merge that would block far more is priced from a thinner lattice
 
 
 class Quote(NamedTuple):
+    """Most quotes are never taken, so they hold only what is quick to pass between processes."""
+
     price: float
-    shape: Shape
-    blocked: Array | None  # the samples newly blocked, if all were looked at
-    closed: Array  # passages
+    vertices: bytes
+    volume: float
+    blocked: bytes | None  # the ids of the samples newly blocked, if all were looked at
+    closed: list[int]  # passages
 
 
-def _quote(field: Field, pair: tuple[Array, float]) -> Quote:
+class _Group(NamedTuple):
+    members: Array
+    vertices: bytes
+    volume: float
+    shape: Shape | None = None  # made again only when the clusters are asked for
+
+
+def _shape(vertices: bytes) -> Shape:
+    return Shape.of(np.frombuffer(vertices).reshape(-1, 3))
+
+
+def _quote(field: Field, pair: tuple[bytes, float]) -> Quote:
     """`pair` is the vertices of two shapes, and the sum of their volumes."""
-    shape = Shape.of(pair[0])
+    shape = _shape(pair[0])
     growth = max(shape.volume - pair[1], 0)
     skip = max(int((growth / field.stride**3 / ENOUGH_SAMPLES) ** (1 / 3)), 1)
     blocked, closed = field.blocked_by(shape, field.free, skip), field.closed_by(shape)
     price = float(field.weights[blocked].sum()) * skip**3 + HIDDEN_PRICE * growth
     if len(closed):
         price += float((field.passages.behind[closed] * field.open[closed]).max())
-    return Quote(price, shape, blocked if skip == 1 else None, closed)
+    return Quote(
+        price, shape.vertices.tobytes(), shape.volume, blocked.tobytes() if skip == 1 else None, closed.tolist()
+    )
 
 
 def _footprint(field: Field, shape: Shape) -> tuple[Array, Array]:
@@ -49,7 +65,10 @@ def _footprint(field: Field, shape: Shape) -> tuple[Array, Array]:
 class Merger:
     def __init__(self, clusters: Sequence[Cluster], field: Field, crew: Crew) -> None:
         self.field, self.crew = field, crew
-        self.clusters = dict(enumerate(clusters))
+        self.clusters = {
+            name: _Group(cluster.members, cluster.shape.vertices.tobytes(), cluster.shape.volume, cluster.shape)
+            for name, cluster in enumerate(clusters)
+        }
         field.free[:], field.open[:] = field.useful, True
         for blocked, closed in crew.map(partial(_footprint, field), [cluster.shape for cluster in clusters]):
             field.free.ravel()[blocked], field.open[closed] = False, False
@@ -65,7 +84,9 @@ class Merger:
             if not self.heap or (len(self.clusters) <= FEW and not self.all_linked):
                 self.link_neighbours()
             self._round(count)
-        return list(self.clusters.values())
+        groups = list(self.clusters.values())
+        made = iter(self.crew.map(_shape, [group.vertices for group in groups if group.shape is None]))
+        return [Cluster(group.members, group.shape or next(made)) for group in groups]
 
     def link(self, a: int, b: int, estimate: float = 0.0) -> None:
         if a != b and b not in self.prices[a]:
@@ -75,7 +96,9 @@ class Merger:
         names = list(self.clusters)
         centres = np.array([self.field.witnesses[self.clusters[name].members[::7]].mean(axis=0) for name in names])
         self.all_linked = len(names) <= FEW
-        distances, near = KDTree(centres).query(centres, list(range(1, 1 + (len(names) if self.all_linked else NEIGHBOURS + 1))))
+        distances, near = KDTree(centres).query(
+            centres, list(range(1, 1 + (len(names) if self.all_linked else NEIGHBOURS + 1)))
+        )
         for a, row, gaps in zip(names, near.tolist(), distances.tolist(), strict=True):
             for index, gap in zip(row, gaps, strict=True):
                 self.link(a, names[index], 1e-3 * gap)
@@ -108,18 +131,20 @@ class Merger:
         for entry in held:
             heapq.heappush(self.heap, entry)
         batch = [(a, b) for a, b in batch if a in self.clusters and b in self.clusters]
-        shapes = ((self.clusters[a].shape, self.clusters[b].shape) for a, b in batch)
-        pairs = [(np.concatenate([a.vertices, b.vertices]), a.volume + b.volume) for a, b in shapes]
+        groups = ((self.clusters[a], self.clusters[b]) for a, b in batch)
+        pairs = [(a.vertices + b.vertices, a.volume + b.volume) for a, b in groups]
         for (a, b), quote in zip(batch, self.crew.map(partial(_quote, self.field), pairs), strict=True):
             self.quotes[a, b] = quote
             self._offer(a, b, quote.price)
 
     def _merge(self, a: int, b: int) -> None:
-        field, (paid, shape, blocked, closed) = self.field, self.quotes[a, b]
-        field.free.ravel()[field.blocked_by(shape, field.free) if blocked is None else blocked] = False
-        field.open[closed] = False
+        field, (paid, vertices, volume, blocked, closed) = self.field, self.quotes[a, b]
+        ids = field.blocked_by(_shape(vertices), field.free) if blocked is None else np.frombuffer(blocked, np.int32)
+        field.free.ravel()[ids], field.open[closed] = False, False
         name, self.next_name = self.next_name, self.next_name + 1
-        self.clusters[name] = Cluster(np.concatenate([self.clusters.pop(a).members, self.clusters.pop(b).members]), shape)
+        self.clusters[name] = _Group(
+            np.concatenate([self.clusters.pop(a).members, self.clusters.pop(b).members]), vertices, volume
+        )
         inherited: dict[int, float] = {}
         for old in (a, b):
             for other, price in self.prices.pop(old).items():

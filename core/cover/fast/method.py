@@ -43,7 +43,9 @@ def fast_cover(
     every = [draft for level in found for draft in drafts[level]]
     planes = iter(fitted_planes(every, obstacles, settings, occupancy, part(progress, 0.8, 0.95)))
     return {
-        level: within_budget([next(planes) for _ in hulls], [hull.vertices.mean(axis=0) for hull in hulls], queues[level], per_hull)
+        level: within_budget(
+            [next(planes) for _ in hulls], [hull.vertices.mean(axis=0) for hull in hulls], queues[level], per_hull
+        )
         for level, hulls in rough.items()
     }
 

@@ -20,7 +20,9 @@ SPLIT_SHARE = 0.5
 OPENING_ROUNDS = 5
 
 
-def search(occupancy: Occupancy, field: Field, levels: Sequence[int], crew: Crew, progress: Progress) -> dict[int, list[Cluster]]:
+def search(
+    occupancy: Occupancy, field: Field, levels: Sequence[int], crew: Crew, progress: Progress
+) -> dict[int, list[Cluster]]:
     labels = block_labels(occupancy, max(levels))
     members = groups(labels, labels.max() + 1)
     clusters = list(map(Cluster, members, crew.map(field.shape_of, members)))
@@ -82,11 +84,17 @@ def _polished(clusters: list[Cluster], field: Field, crew: Crew) -> list[Cluster
     """As many clusters as before, blocking no more than before."""
     count = len(clusters)
     own, loss = _survey(clusters, field, crew)
-    for seed in range(1 if count > 80 else 2):
+    for seed in range(1 if count > 25 else 2):
         order = np.argsort([-field.weights[ids].sum() for ids in own], kind="stable")
         trial = _handed_over(clusters, order, field)
-        jobs = [(trial[index], own[index], seed * count + index) for index in order[: int(1.5 * SPLIT_SHARE * count) + 1]]
-        splits = [(index, split) for index, split in zip(order, crew.map(partial(best_split, field), jobs), strict=False) if split]
+        jobs = [
+            (trial[index], own[index], seed * count + index) for index in order[: int(1.5 * SPLIT_SHARE * count) + 1]
+        ]
+        splits = [
+            (index, split)
+            for index, split in zip(order, crew.map(partial(best_split, field), jobs), strict=False)
+            if split
+        ]
         for index, split in sorted(splits, key=lambda entry: -entry[1].gain)[: int(SPLIT_SHARE * count) + 1]:
             trial[index] = split.halves[0]
             trial.append(split.halves[1])

@@ -13,6 +13,7 @@ from ..budget import BEVELS
 from ..hull import convex_hull
 
 FIXED_NORMALS = np.vstack([BOX_NORMALS, BEVELS])
+ROUGHLY = "Q0 Q5 W0.1"  # Qhull merges no facets, and ignores points within a tenth of a voxel of one
 TETRAHEDRON = 0.01 * np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]])
 
 
@@ -29,12 +30,14 @@ class Shape:
     def of(cls, points: Array) -> "Shape":
         if len(points) < 4:
             points = (points[:, None] + TETRAHEDRON).reshape(-1, 3)
-        hull = convex_hull(points)
+        hull = convex_hull(points, ROUGHLY)
         used = np.zeros(len(points), bool)
         used[hull.simplices] = True
         vertices = points[used]
         heights = np.concatenate([(FIXED_NORMALS @ vertices.T).max(axis=1), -hull.equations[:, 3]], dtype=np.float32)
-        return cls(vertices, np.concatenate([FIXED_NORMALS, hull.equations[:, :3]], dtype=np.float32), heights, hull.volume)
+        return cls(
+            vertices, np.concatenate([FIXED_NORMALS, hull.equations[:, :3]], dtype=np.float32), heights, hull.volume
+        )
 
     def holds(self, points: Array, margin: float) -> Array:
         """Indices of the (n, 3) float32 points that are within `margin` of every plane."""

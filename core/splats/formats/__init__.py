@@ -29,7 +29,17 @@ __all__ = ["EXTENSIONS", "Capture", "ReadOptions", "read_capture"]
 EXTENSIONS = (".ply", ".sog", ".spz", ".splat", ".ksplat", ".glb", ".gltf", ".json", ".zip")
 INDEX_FILES = ("lod-meta.json", "meta.json")
 # What looking into JSON of the wrong shape, or unpacking damaged bytes, raises.
-DAMAGE = (TypeError, ValueError, IndexError, AttributeError, OverflowError, RuntimeError, struct.error, zlib.error, zipfile.BadZipFile)
+DAMAGE = (
+    TypeError,
+    ValueError,
+    IndexError,
+    AttributeError,
+    OverflowError,
+    RuntimeError,
+    struct.error,
+    zlib.error,
+    zipfile.BadZipFile,
+)
 
 
 def read_capture(path: Path, options: ReadOptions | None = None) -> Capture:
@@ -82,7 +92,9 @@ def _read(path: Path, file: BinaryIO, options: ReadOptions) -> Capture:
     if looks_like_splat(start):  # it may begin with any byte, "{" and "<" too
         return read_splat(file)
     if text.startswith("version https://git-lfs"):
-        raise PolyMergeError("it is a Git LFS pointer, not the file itself; run `git lfs pull`, or download the raw file")
+        raise PolyMergeError(
+            "it is a Git LFS pointer, not the file itself; run `git lfs pull`, or download the raw file"
+        )
     if text.startswith("<"):
         raise PolyMergeError("it is a web page, not a splat file; download the file itself")
     if text.startswith("{"):

@@ -123,7 +123,9 @@ def with_largest(three: Array, place: Array) -> Array:
 def bit_fields(words: Array, *widths: int) -> Array:
     """(n, fields) of the low bits of each word, from high to low."""
     shifts = sum(widths) - np.cumsum(widths)
-    return np.stack([words >> int(shift) & (1 << width) - 1 for shift, width in zip(shifts, widths, strict=True)], axis=1)
+    return np.stack(
+        [words >> int(shift) & (1 << width) - 1 for shift, width in zip(shifts, widths, strict=True)], axis=1
+    )
 
 
 def parse_json(data: bytes) -> dict[str, Any]:

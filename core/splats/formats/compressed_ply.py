@@ -46,7 +46,9 @@ def read_compressed_ply(file: BinaryIO, header: Header, options: ReadOptions) ->
         position, rotation, scale, colour = (block[name] for name in WORDS)
         splats.centres[rows] = within("position", bit_fields(position, 11, 10, 11) / (2047, 1023, 2047), rows)
         splats.scales[rows] = np.exp(within("scale", bit_fields(scale, 11, 10, 11) / (2047, 1023, 2047), rows))
-        splats.rotations[rows] = with_largest((bit_fields(rotation, 10, 10, 10) / 1023 - 0.5) * np.sqrt(2), rotation >> 30)
+        splats.rotations[rows] = with_largest(
+            (bit_fields(rotation, 10, 10, 10) / 1023 - 0.5) * np.sqrt(2), rotation >> 30
+        )
         rgba = bit_fields(colour, 8, 8, 8, 8) / 255
         splats.dc[rows], splats.opacities[rows] = dc_of(within("colour", rgba[:, :3], rows)), rgba[:, 3]
     if splats.harmonics is not None:

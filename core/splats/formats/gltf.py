@@ -24,15 +24,34 @@ def read_gltf(buffers: Buffers, options: ReadOptions) -> Capture:
     if not str(document["asset"]["version"]).startswith("2"):
         raise PolyMergeError(f"it is glTF version {document['asset']['version']}, and only version 2 is known")
     every = [(primitive, matrix) for mesh, matrix in _placed_meshes(document) for primitive in mesh["primitives"]]
-    found = [(primitive, matrix) for primitive, matrix in every if _spz_view(primitive) is not None or _named(primitive, "SCALE") is not None]
+    found = [
+        (primitive, matrix)
+        for primitive, matrix in every
+        if _spz_view(primitive) is not None or _named(primitive, "SCALE") is not None
+    ]
     if not found:
-        raise PolyMergeError("it is a glTF file without Gaussian splats; import meshes with Blender and mark them as obstacles")
-    check_count(max(sum(document["accessors"][p["attributes"]["POSITION"]]["count"] for p, _ in found if "POSITION" in p["attributes"]), 1))
+        raise PolyMergeError(
+            "it is a glTF file without Gaussian splats; import meshes with Blender and mark them as obstacles"
+        )
+    check_count(
+        max(
+            sum(
+                document["accessors"][p["attributes"]["POSITION"]]["count"]
+                for p, _ in found
+                if "POSITION" in p["attributes"]
+            ),
+            1,
+        )
+    )
     notes = [f"Ordinary meshes in the file that were not read: {len(every) - len(found):,}"] * (len(every) > len(found))
     parts, dropped = [], 0
     for primitive, matrix in found:
         view = _spz_view(primitive)
-        part = _read_attributes(buffers, primitive, options) if view is None else read_spz(io.BytesIO(buffers.view(view)), options)
+        part = (
+            _read_attributes(buffers, primitive, options)
+            if view is None
+            else read_spz(io.BytesIO(buffers.view(view)), options)
+        )
         if not np.array_equal(matrix, np.eye(4)):
             part = repaired(part)  # a transform needs finite rows
             part, dropped = replace(part, splats=transformed(part.splats, matrix)), dropped + part.dropped

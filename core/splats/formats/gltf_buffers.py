@@ -46,7 +46,9 @@ class Buffers:
                 self._embedded[uri] = base64.b64decode(uri.partition(",")[2])
             check_length(len(self._embedded[uri]), start + size, "a buffer view needs")
             return self._embedded[uri][start : start + size]
-        path, start = (self.path, start + (self._own_buffer_at or 0)) if uri is None else (beside(self.path, unquote(uri)), start)
+        path, start = (
+            (self.path, start + (self._own_buffer_at or 0)) if uri is None else (beside(self.path, unquote(uri)), start)
+        )
         check_length(path.stat().st_size, start + size, "a buffer view needs")
         with path.open("rb") as file:
             file.seek(start)
@@ -73,6 +75,10 @@ class Buffers:
         kind, width = np.dtype(COMPONENTS[accessor["componentType"]]), WIDTHS[accessor["type"]]
         size, count = kind.itemsize * width, rows.stop - rows.start
         stride = max(self.document["bufferViews"][accessor["bufferView"]].get("byteStride", 0), size)
-        data = self.view(accessor["bufferView"], accessor.get("byteOffset", 0) + rows.start * stride, (count - 1) * stride + size)
+        data = self.view(
+            accessor["bufferView"], accessor.get("byteOffset", 0) + rows.start * stride, (count - 1) * stride + size
+        )
         values: Array = np.ndarray((count, width), kind, data, strides=(stride, kind.itemsize))
-        return np.maximum(values / np.iinfo(kind).max, -1) if accessor.get("normalized") and kind.kind != "f" else values
+        return (
+            np.maximum(values / np.iinfo(kind).max, -1) if accessor.get("normalized") and kind.kind != "f" else values
+        )

@@ -35,7 +35,9 @@ class _Section:
     def record(self, level: int) -> np.dtype:
         position, real, harmonic = TYPES[level]
         fields = [("centre", position, 3), ("scale", real, 3), ("rotation", real, 4), ("rgba", "u1", 4)]
-        return np.dtype([*((name, kind, (width,)) for name, kind, width in fields), ("sh", harmonic, (3 * bands_of(self.degree),))])
+        return np.dtype(
+            [*((name, kind, (width,)) for name, kind, width in fields), ("sh", harmonic, (3 * bands_of(self.degree),))]
+        )
 
     @property
     def table_bytes(self) -> int:
@@ -48,7 +50,9 @@ def looks_like_ksplat(start: bytes) -> bool:
 
 
 def read_ksplat(file: BinaryIO, options: ReadOptions) -> Capture:
-    major, minor, slots, _, _, count, level, *sh_range = HEADER.unpack_from(read_exactly(file, HEADER_SIZE, "its header"))
+    major, minor, slots, _, _, count, level, *sh_range = HEADER.unpack_from(
+        read_exactly(file, HEADER_SIZE, "its header")
+    )
     if major != 0 or minor < 1:
         raise PolyMergeError(f"it is .ksplat version {major}.{minor}, and only version 0.1 is known")
     if level not in TYPES:
@@ -66,7 +70,9 @@ def read_ksplat(file: BinaryIO, options: ReadOptions) -> Capture:
     splats, done = blank(count, max(bands_of(section.degree) for section in sections) * options.everything), 0
     for section, size in zip(sections, sizes, strict=True):
         file.seek(offset)
-        _read_section(file, section, level, (sh_range[0] or -1.5, sh_range[1] or 1.5), splats[done : done + section.count])
+        _read_section(
+            file, section, level, (sh_range[0] or -1.5, sh_range[1] or 1.5), splats[done : done + section.count]
+        )
         offset, done = offset + size, done + section.count
     return Capture(splats, f".ksplat level {level}")
 
@@ -87,7 +93,9 @@ def _read_section(file: BinaryIO, section: _Section, level: int, sh_range: tuple
             values = np.interp(block["sh"], (0, 255), sh_range) if level == 2 else block["sh"]
             for degree in range(section.degree):  # each degree holds all of red, then green, then blue
                 first, stop = bands_of(degree), bands_of(degree + 1)
-                splats.harmonics[rows, first:stop] = values[:, 3 * first : 3 * stop].reshape(len(block), 3, -1).swapaxes(1, 2)
+                splats.harmonics[rows, first:stop] = (
+                    values[:, 3 * first : 3 * stop].reshape(len(block), 3, -1).swapaxes(1, 2)
+                )
 
 
 def _buckets(table: bytes, section: _Section) -> tuple[Array, Array]:

@@ -92,7 +92,9 @@ def write_ply(splats: Splats, path: Path) -> None:
         rest = (band for channel in splats.harmonics.T for band in channel)
         columns.update({f"f_rest_{index}": values for index, values in enumerate(rest)})
     columns["opacity"] = np.clip(logit(splats.opacities), -40, 40)
-    columns.update(zip(SCALES + ROTATION, (*np.log(np.maximum(splats.scales, tiny)).T, *splats.rotations.T), strict=True))
+    columns.update(
+        zip(SCALES + ROTATION, (*np.log(np.maximum(splats.scales, tiny)).T, *splats.rotations.T), strict=True)
+    )
     columns.update(splats.extras)
     table = np.empty(len(splats), [(name, values.dtype) for name, values in columns.items()])
     for name, values in columns.items():

@@ -96,7 +96,9 @@ def _check_counts(elements: list[Element], is_text: bool, length: int) -> tuple[
     if is_text or spare <= 2 or any(element.has_lists and element.count for element in elements):
         return ()
     if any(element.name == "vertex" and spare % max(element.dtype.itemsize, 1) == 0 for element in elements):
-        raise PolyMergeError(f"its header's count is wrong: {spare:,} bytes of whole rows follow those that it declares")
+        raise PolyMergeError(
+            f"its header's count is wrong: {spare:,} bytes of whole rows follow those that it declares"
+        )
     return (f"{spare:,} bytes follow the rows that the header declares, and were not read",)
 
 

@@ -44,7 +44,9 @@ def repaired(capture: Capture) -> Capture:
         "Splats without a usable rotation, made spheres of their longest axis": unturned,
     }
     notes = (*capture.notes, *(f"{what}: {count:,}" for what, count in counted.items() if count))
-    capture = replace(capture, splats=splats[placed] if dropped else splats, notes=notes, dropped=capture.dropped + dropped)
+    capture = replace(
+        capture, splats=splats[placed] if dropped else splats, notes=notes, dropped=capture.dropped + dropped
+    )
     return replace(capture, notes=tuple(dict.fromkeys((*notes, *_size_warning(capture)))))
 
 

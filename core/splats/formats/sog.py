@@ -15,7 +15,18 @@ from ...arrays import Array
 from ...errors import PolyMergeError
 from ...text import LARGEST, read_bytes
 from ..splats import Splats
-from .base import Capture, ReadOptions, bands_of, beside, blank, check_count, chunks, opacities_of, parse_json, with_largest
+from .base import (
+    Capture,
+    ReadOptions,
+    bands_of,
+    beside,
+    blank,
+    check_count,
+    chunks,
+    opacities_of,
+    parse_json,
+    with_largest,
+)
 
 Meta = dict[str, Any]
 Opener = Callable[[str], bytes]
@@ -120,7 +131,7 @@ def _band_count(meta: Meta) -> int:
 
 
 def _read_harmonics(entry: Meta, open_file: Opener, splats: Splats) -> None:
-    """Their images must be there even when they are not wanted, or the scene would open in one place and not another."""
+    """Their images must be there even when not wanted, so that a scene opens everywhere or nowhere."""
     if splats.harmonics is None:
         for name in entry["files"]:
             open_file(name)

@@ -10,7 +10,18 @@ import numpy as np
 
 from ...arrays import Array
 from ...errors import PolyMergeError
-from .base import Capture, ReadOptions, bands_of, bit_fields, blank, check_count, check_length, chunks, read_exactly, with_largest
+from .base import (
+    Capture,
+    ReadOptions,
+    bands_of,
+    bit_fields,
+    blank,
+    check_count,
+    check_length,
+    chunks,
+    read_exactly,
+    with_largest,
+)
 
 MAGIC, GZIP = b"NGSP", b"\x1f\x8b"
 HEADER = struct.Struct("<4sIIBBBB")  # magic, version, count, SH degree, fractional bits, flags, streams
@@ -22,7 +33,9 @@ def read_spz(file: BinaryIO, options: ReadOptions) -> Capture:
     zipped = file.read(2) == GZIP
     file.seek(0)
     stream: Any = gzip.GzipFile(fileobj=file) if zipped else file
-    magic, version, count, degree, fraction, flags, streams = HEADER.unpack(read_exactly(stream, HEADER.size, "its header"))
+    magic, version, count, degree, fraction, flags, streams = HEADER.unpack(
+        read_exactly(stream, HEADER.size, "its header")
+    )
     if magic != MAGIC:
         raise PolyMergeError("it is gzip data but not SPZ; unpack it first")
     if not 1 <= version <= 4:
@@ -45,7 +58,9 @@ def read_spz(file: BinaryIO, options: ReadOptions) -> Capture:
     positions, alphas, colours, scales, rotations = (array.reshape(count, -1) for array in arrays[:5])
     splats = blank(count, wanted)
     for rows in chunks(count):
-        splats.centres[rows] = positions[rows].view("<f2") if version == 1 else _fixed_point(positions[rows]) / 2**fraction
+        splats.centres[rows] = (
+            positions[rows].view("<f2") if version == 1 else _fixed_point(positions[rows]) / 2**fraction
+        )
         splats.opacities[rows], splats.dc[rows] = alphas[rows, 0] / 255, (colours[rows] / 255 - 0.5) / 0.15
         splats.scales[rows] = np.exp(scales[rows] / 16 - 10)
         splats.rotations[rows] = np.roll(_quaternions(rotations[rows]), 1, axis=1)

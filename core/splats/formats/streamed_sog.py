@@ -18,7 +18,11 @@ def read_streamed(path: Path, meta: Meta, options: ReadOptions) -> Capture:
     chunks = {file: beside(path, meta["filenames"][file]) for file in sorted(runs)}
     metas = {file: parse_json(read_bytes(chunk)) for file, chunk in chunks.items()}
     for file, wanted in runs.items():
-        ends = [0, *(end for run in sorted(wanted, key=lambda run: run.start) for end in (run.start, run.stop)), splat_count(metas[file])]
+        ends = [
+            0,
+            *(end for run in sorted(wanted, key=lambda run: run.start) for end in (run.start, run.stop)),
+            splat_count(metas[file]),
+        ]
         if ends != sorted(ends):
             raise PolyMergeError(f"its counts are wrong: they do not fit {meta['filenames'][file]!r}")
     count = sum(run.stop - run.start for wanted in runs.values() for run in wanted)
@@ -36,9 +40,13 @@ def read_streamed(path: Path, meta: Meta, options: ReadOptions) -> Capture:
             _copy(part[run], splats[done : done + run.stop - run.start])
             done += run.stop - run.start
     assert splats is not None
-    notes = [f"Parts of the scene that have no level {options.lod}, read at their nearest level: {lacking:,}"] * bool(lacking)
+    notes = [f"Parts of the scene that have no level {options.lod}, read at their nearest level: {lacking:,}"] * bool(
+        lacking
+    )
     if meta.get("environment"):
-        notes.append(f"The distant backdrop {meta['environment']!r} was not read; import it too if the drone can reach it")
+        notes.append(
+            f"The distant backdrop {meta['environment']!r} was not read; import it too if the drone can reach it"
+        )
     return Capture(splats, f"streamed SOG, level {options.lod}", tuple(notes))
 
 

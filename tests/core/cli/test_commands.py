@@ -43,11 +43,33 @@ def test_inspect_gives_count_and_bounds_in_the_asked_frame(run, tmp_path):
 
 def test_cover_records_all_that_verify_needs_and_verify_sees_a_shrunk_hull(run, blobs, tmp_path):
     splats, scene = blobs
-    run("cover", scene, "--out", tmp_path, "--levels", "2,9", "--up", "-y", "--scale", 0.5, "--sigma", 2, "--voxel", 0.12)
+    run(
+        "cover",
+        scene,
+        "--out",
+        tmp_path,
+        "--levels",
+        "2,9",
+        "--up",
+        "-y",
+        "--scale",
+        0.5,
+        "--sigma",
+        2,
+        "--voxel",
+        0.12,
+    )
     level, report = read_level(tmp_path / "hulls_9.json"), json.loads((tmp_path / "report.json").read_text())
-    assert checks.uncovered(checks.surface_points(splats, level.settings.box, placement_matrix("-Y", 0.5), 2), level.hulls) == 0
+    assert (
+        checks.uncovered(checks.surface_points(splats, level.settings.box, placement_matrix("-Y", 0.5), 2), level.hulls)
+        == 0
+    )
     few, many = report["levels"]
-    assert few["hull_volume"] > many["hull_volume"] and few["space_kept"] < many["space_kept"] and few["bytes"] < many["bytes"]
+    assert (
+        few["hull_volume"] > many["hull_volume"]
+        and few["space_kept"] < many["space_kept"]
+        and few["bytes"] < many["bytes"]
+    )
     assert Image.open(tmp_path / "report.png").size == (1000, 520)
     assert "Covered" in run("verify", scene, tmp_path / "hulls_9.json")
     record = json.loads((tmp_path / "hulls_9.json").read_text())
@@ -65,7 +87,9 @@ def test_budgets_in_planes_and_in_flash_are_kept(run, blobs, tmp_path, method):
 
 
 def test_the_count_filter_is_stated_by_cover_and_by_verify(run, blobs, tmp_path):
-    assert "voxels uncovered" in run("cover", blobs[1], "--out", tmp_path, "--levels", 3, "--voxel", 0.3, "--min-splats", 2)
+    assert "voxels uncovered" in run(
+        "cover", blobs[1], "--out", tmp_path, "--levels", 3, "--voxel", 0.3, "--min-splats", 2
+    )
     assert json.loads((tmp_path / "report.json").read_text())["dropped_voxels"] > 0
     assert "count filter dropped" in run("verify", blobs[1], tmp_path / "hulls_3.json")
 
@@ -75,7 +99,11 @@ def test_fly_answers_each_pair_and_leaves_no_flight_from_an_earlier_run(run, roo
     assert (tmp_path / "flight_1.csv").exists()
     (tmp_path / "p.csv").write_text("sx,sy,sz,gx,gy,gz\n-3,-0.9,1,3,1.6,1.2\n0,0,-5,3,1.6,1.2\n-3,-0.9,1,0.75,1,1\n")
     assert "80  smooth" in run("fly", room_files[80], "--out", tmp_path, "--pairs", tmp_path / "p.csv", "--compare")
-    assert [row["outcome"] for row in json.loads((tmp_path / "flights.json").read_text())] == ["arrived", "start_blocked", "goal_blocked"]
+    assert [row["outcome"] for row in json.loads((tmp_path / "flights.json").read_text())] == [
+        "arrived",
+        "start_blocked",
+        "goal_blocked",
+    ]
     assert [path.name for path in tmp_path.glob("flight_*")] == ["flight_0.csv"]
     steps = np.genfromtxt(tmp_path / "flight_0.csv", delimiter=",", names=True)
     assert steps.dtype.names[:4] == ("t", "x", "y", "z")

@@ -61,7 +61,9 @@ def test_a_hatch_to_a_large_room_stays_open_with_few_hulls(room_splats):
     y, z = np.meshgrid(np.arange(-1.5, -0.6, 0.03), np.arange(0, 2, 0.03))
     shut = np.maximum(np.abs(y + 1.05), np.abs(z - 1.2)) > 0.24
     door = scenes.splats(np.column_stack([np.full(shut.sum(), 0.76), y[shut], z[shut]]), (0.005, 0.02, 0.02))
-    cover = build_cover(scenes.obstacles(joined([room_splats, door])), CoverSettings(Box.of(demo_room.BOX), voxel=0.1), [25])
+    cover = build_cover(
+        scenes.obstacles(joined([room_splats, door])), CoverSettings(Box.of(demo_room.BOX), voxel=0.1), [25]
+    )
     assert Navigator(cover.levels[0], FlightSettings()).fly((-3, -0.9, 1.2), (1.5, -1.0, 1.2)).outcome == "arrived"
 
 
@@ -124,5 +126,8 @@ def test_real_captures_are_contained_and_leave_room(capture_folder, name, least)
     cloud, box = captures.load(name)
     cover = build_cover(Obstacles((cloud,)), CoverSettings(box), [150])
     assert verify(Obstacles((cloud,)), cover.levels[0]).covered
-    assert checks.uncovered(checks.surface_points(cloud.splats[::9], box, cloud.matrix, each=10), cover.levels[0].hulls) == 0
+    assert (
+        checks.uncovered(checks.surface_points(cloud.splats[::9], box, cloud.matrix, each=10), cover.levels[0].hulls)
+        == 0
+    )
     assert space_kept(cover.levels[0], cover.space) > least

@@ -21,7 +21,9 @@ def occupied_at(occupancy, points):
 def test_a_voxel_is_occupied_exactly_when_an_independent_solver_says_so(seed):
     random = np.random.default_rng(seed)
     scales = [(0.7, 0.4, 0.2), (0.9, 0.6, 1e-3), (1.2, 1e-3, 1e-3), (2.5, 0.3, 0.6)][seed]
-    splat = scenes.splats(random.uniform(-0.5, 0.5, 3) + (1.5, 0, 0) * np.array(seed == 3), scales, random.normal(size=4))
+    splat = scenes.splats(
+        random.uniform(-0.5, 0.5, 3) + (1.5, 0, 0) * np.array(seed == 3), scales, random.normal(size=4)
+    )
     occupancy = voxelise(scenes.obstacles(splat), CoverSettings(BOX, voxel=0.25))
     whiten = (Rotation.from_quat(np.roll(splat.rotations[0], -1)).as_matrix() / splat.scales[0]).T
     expected = []

@@ -60,7 +60,9 @@ def test_a_table_under_or_beside_the_goal_makes_the_way_down_unclear(floor):
     assert "down from the goal" in export.warnings[0]
 
 
-@pytest.mark.parametrize("name", ['"""\nraise SystemExit(7) #', "\\'\r\0 \u2028 Küche 部屋 \udc80", "PLAN: dict[str, Any] = {}\n" * 9])
+@pytest.mark.parametrize(
+    "name", ['"""\nraise SystemExit(7) #', "\\'\r\0 \u2028 Küche 部屋 \udc80", "PLAN: dict[str, Any] = {}\n" * 9]
+)
 def test_the_scenes_name_stays_text(name):
     export = prepare_export(replace(WALL, source={"name": name}), FlightSettings(), STOPS)
     assert plan_of(export)["scene"] == name

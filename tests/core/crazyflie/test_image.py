@@ -60,11 +60,15 @@ def test_a_cover_too_large_is_refused_with_a_budget_that_fits(room_levels):
     assert image.image_size(3000, 3000 * 16) <= image.CAPACITY
     with pytest.raises(PolyMergeError, match="640 KiB") as refusal:
         encode(replace(room_levels[12], hulls=room_levels[12].hulls * 600))
-    hulls, planes = (int(text.replace(",", "")) for text in re.search(r"([\d,]+) hulls at (\d+)", str(refusal.value)).groups())
+    hulls, planes = (
+        int(text.replace(",", "")) for text in re.search(r"([\d,]+) hulls at (\d+)", str(refusal.value)).groups()
+    )
     assert image.image_size(hulls, hulls * planes) <= image.CAPACITY < image.image_size(hulls + 1, (hulls + 1) * planes)
 
 
-@pytest.mark.parametrize(("box", "cause"), [((0, 0, 0, 80, 10, 3), "a box such as"), ((900, 0, 0, 903, 3, 3), "origin")])
+@pytest.mark.parametrize(
+    ("box", "cause"), [((0, 0, 0, 80, 10, 3), "a box such as"), ((900, 0, 0, 903, 3, 3), "origin")]
+)
 def test_a_cover_out_of_range_is_refused(box, cause):
     with pytest.raises(PolyMergeError, match=cause):
         encode(scenes.level([scenes.cuboid(box[:3], np.add(box[:3], 1))], box))

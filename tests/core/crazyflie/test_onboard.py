@@ -62,7 +62,11 @@ def test_the_c_filter_agrees_with_the_python_one(library):
 @pytest.mark.parametrize("true_lag", [0.21, 0.3, 0.39])
 def test_flights_through_the_c_arrive_without_a_breach(library, room_levels, true_lag):
     data = encoded(room_levels[80])
-    drone, navigator, distances = Module(library, data), navigator_of(data, true_lag=true_lag), checks.Distances(room_levels[80])
+    drone, navigator, distances = (
+        Module(library, data),
+        navigator_of(data, true_lag=true_lag),
+        checks.Distances(room_levels[80]),
+    )
     for start, goal in random_pairs(navigator, 34, seed=int(100 * true_lag)):
         flight = navigator.follow(navigator.plan(start, goal), safe=drone.filter)
         assert flight.outcome == "arrived"
@@ -71,7 +75,9 @@ def test_flights_through_the_c_arrive_without_a_breach(library, room_levels, tru
 
 @pytest.mark.usefixtures("library")
 def test_damaged_images_are_refused_under_sanitizers(room_levels, tmp_path):
-    program = onboard.build("damage.c", tmp_path, "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all", "-lm")
+    program = onboard.build(
+        "damage.c", tmp_path, "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover=all", "-lm"
+    )
     data = encoded(room_levels[12])
     done = subprocess.run([program], input=data, capture_output=True, env={"ASAN_OPTIONS": "detect_leaks=0"})
     assert done.returncode == 0, done.stderr.decode()
@@ -80,7 +86,9 @@ def test_damaged_images_are_refused_under_sanitizers(room_levels, tmp_path):
     assert 0 < resealed < 8 * len(data)
 
 
-@pytest.mark.parametrize(("damage", "status"), [(lambda d: b"", 11), (lambda d: d[:4] + b"\2" + d[5:], 12), (lambda d: d[:-9], 13)])
+@pytest.mark.parametrize(
+    ("damage", "status"), [(lambda d: b"", 11), (lambda d: d[:4] + b"\2" + d[5:], 12), (lambda d: d[:-9], 13)]
+)
 def test_without_a_good_image_the_motors_stay_off(library, damage, status):
     drone = Module(library, damage(encoded(WALL)))
     for modes in ((VELOCITY,) * 6, (DISABLED,) * 6):
@@ -107,7 +115,10 @@ def test_every_way_of_asking_to_hit_the_wall_is_filtered_into_a_world_velocity(d
 
 
 def test_the_supervisors_disabled_modes_pass_untouched(drone):
-    for modes, status in ((DISABLED, DISABLED, VELOCITY, ABSOLUTE, ABSOLUTE, VELOCITY), BYPASSED), ((DISABLED,) * 6, IDLE):
+    for modes, status in (
+        ((DISABLED, DISABLED, VELOCITY, ABSOLUTE, ABSOLUTE, VELOCITY), BYPASSED),
+        ((DISABLED,) * 6, IDLE),
+    ):
         drone.send(modes, velocity=(9, 9, 9))
         assert bytes(drone.run(AT_WALL)) == bytes(drone.commanded)
         assert drone["status"] == status
@@ -115,7 +126,12 @@ def test_the_supervisors_disabled_modes_pass_untouched(drone):
 
 @pytest.mark.parametrize(
     ("fields", "position"),
-    [({"velocity": (math.nan, 0, 0)}, AT_WALL), ({"modes": (7, 2, 2, 0, 0, 2)}, AT_WALL), ({}, (math.inf, 0, 0)), ({}, (99, 0, 0))],
+    [
+        ({"velocity": (math.nan, 0, 0)}, AT_WALL),
+        ({"modes": (7, 2, 2, 0, 0, 2)}, AT_WALL),
+        ({}, (math.inf, 0, 0)),
+        ({}, (99, 0, 0)),
+    ],
 )
 def test_a_doubt_is_a_stop_and_a_lasting_one_a_landing(drone, fields, position):
     statuses = []

@@ -49,7 +49,9 @@ def start(folder):
 
     def start(drone, *options):
         command = [PYTHON, "-I", "fly.py", "--uri", drone.uri, "--log", "log.csv", *options]
-        started.append(subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True))
+        started.append(
+            subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        )
         return started[-1]
 
     yield start
@@ -103,7 +105,12 @@ def test_an_external_feed_is_passed_on_and_its_loss_lands_the_drone(drone, start
     with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as feed:
 
         def fed_until_flying():
-            for text in ("{} {} {}".format(*drone.position), "{},{},{},0,0,0,1".format(*drone.position), "nan 0 0", "junk"):
+            for text in (
+                "{} {} {}".format(*drone.position),
+                "{},{},{},0,0,0,1".format(*drone.position),
+                "nan 0 0",
+                "junk",
+            ):
                 feed.sendto(text.encode(), ("127.0.0.1", port))
             return any(row[0] == FILTERING for row in drone.track)
 

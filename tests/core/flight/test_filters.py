@@ -22,12 +22,17 @@ def filter_of(kind, level, **settings):
 
 @pytest.mark.parametrize("kind", [ExactFilter, SmoothFilter])
 @pytest.mark.parametrize(
-    ("lag", "true_lag", "speed"), [(0, 0, 1), (0.3, 0.21, 1), (0.3, 0.39, 1), (0.3, 0.45, 3), (0.02, 0.026, 2), (1, 1.3, 1)]
+    ("lag", "true_lag", "speed"),
+    [(0, 0, 1), (0.3, 0.21, 1), (0.3, 0.39, 1), (0.3, 0.45, 3), (0.02, 0.026, 2), (1, 1.3, 1)],
 )
 def test_a_pilot_who_aims_at_the_hulls_never_gets_within_the_radius(kind, lag, true_lag, speed):
     level, random = scenes.clutter(1), np.random.default_rng(int(true_lag * 100))
     navigator = Navigator(level, FlightSettings(lag=lag, speed=speed))
-    safe, position, velocity = kind(navigator.barriers, navigator.limits), tuple(random_pairs(navigator, 1, 0)[0, 0]), STOP
+    safe, position, velocity = (
+        kind(navigator.barriers, navigator.limits),
+        tuple(random_pairs(navigator, 1, 0)[0, 0]),
+        STOP,
+    )
     track = []
     for step in range(4000):
         if step % 250 == 0:
@@ -75,7 +80,9 @@ def test_a_solver_failure_and_an_impossible_place_are_stops(monkeypatch):
 def test_a_drone_pushed_inside_the_radius_moves_back_out_against_its_pilot(start):
     safe, position, velocity = filter_of(ExactFilter, BLOCK), start, STOP
     for _ in range(600):
-        position, velocity = advance(position, velocity, safe(position, velocity, (math.copysign(1, start[0] + 1), 0, 0)), 0.3)
+        position, velocity = advance(
+            position, velocity, safe(position, velocity, (math.copysign(1, start[0] + 1), 0, 0)), 0.3
+        )
     assert checks.Distances(BLOCK).least(np.array([position])) >= 0.1
 
 

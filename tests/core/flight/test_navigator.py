@@ -56,7 +56,10 @@ def test_a_flight_that_runs_out_of_time_says_so(monkeypatch):
 
 
 def test_a_closed_way_names_the_smallest_level_that_connects():
-    others = [scenes.level([hull.vertices for hull in scenes.wall_with_door(width).hulls], number=number) for number, width in ((90, 1), (5, 0.1), (40, 0.6))]
+    others = [
+        scenes.level([hull.vertices for hull in scenes.wall_with_door(width).hulls], number=number)
+        for number, width in ((90, 1), (5, 0.1), (40, 0.6))
+    ]
     flight = fly(scenes.wall_with_door(0.19), others=others)
     assert (flight.outcome, flight.connecting_level, len(flight.steps)) == ("unreachable", 40, 0)
     assert "level 40 still connects" in flight.message
@@ -64,7 +67,8 @@ def test_a_closed_way_names_the_smallest_level_that_connects():
 
 
 @pytest.mark.parametrize(
-    ("point", "distance", "words"), [((0.05, -1, 1), 0.15, "inside a hull"), ((0.17, -1, 1), 0.03, "of a hull"), ((2, 0, 9), 7.1, "outside")]
+    ("point", "distance", "words"),
+    [((0.05, -1, 1), 0.15, "inside a hull"), ((0.17, -1, 1), 0.03, "of a hull"), ((2, 0, 9), 7.1, "outside")],
 )
 def test_a_blocked_end_names_the_nearest_spot_from_which_a_flight_works(point, distance, words):
     level = scenes.wall_with_door(0.9)

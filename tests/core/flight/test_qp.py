@@ -16,7 +16,9 @@ def test_it_agrees_with_an_independent_solver_and_never_answers_an_infeasible_pr
     solved = refused = 0
     for wanted, rows in random_problems(1500):
         found = qp.nearest_feasible(tuple(wanted), rows.tolist())
-        spare = -linprog([0, 0, 0, -1], np.column_stack([-rows[:, :3], np.ones(len(rows))]), -rows[:, 3], bounds=(-50, 50)).fun
+        spare = -linprog(
+            [0, 0, 0, -1], np.column_stack([-rows[:, :3], np.ones(len(rows))]), -rows[:, 3], bounds=(-50, 50)
+        ).fun
         if spare >= -1e-9:
             assert found is not None
             assert (rows[:, :3] @ found >= rows[:, 3] - qp.TOLERANCE).all()

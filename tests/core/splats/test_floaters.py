@@ -36,7 +36,11 @@ def test_a_wall_of_few_large_splats_is_no_floater_at_any_scale(room_splats):
 
 
 def test_the_advanced_rules_are_counted_apart():
-    splats = scenes.splats([(0.01, 0.01, 0.01)] * 4 + [(1, 1, 1)], np.array([[0.01], [0.01], [0.01], [2], [0.01]]), opacities=[1, 1, 0.01, 1, 1])
+    splats = scenes.splats(
+        [(0.01, 0.01, 0.01)] * 4 + [(1, 1, 1)],
+        np.array([[0.01], [0.01], [0.01], [2], [0.01]]),
+        opacities=[1, 1, 0.01, 1, 1],
+    )
     floaters = find_floaters(splats, np.eye(4), CleanSettings(0, min_opacity=0.1, max_size=1, min_splats=2))
     assert floaters.reasons == {"too faint": 1, "too large": 1, "in sparse voxels": 1}
     assert floaters.mask.tolist() == [False, False, True, True, True]
@@ -44,7 +48,10 @@ def test_the_advanced_rules_are_counted_apart():
 
 def test_growing_takes_the_cluster_and_no_more():
     line = np.column_stack([np.arange(40) * 0.03 + (np.arange(40) >= 25), np.zeros((40, 2))])
-    assert grown_to_clusters(scenes.splats(line, 0.01), np.eye(4), np.arange(40) == 3, 0.1).tolist() == [True] * 25 + [False] * 15
+    assert (
+        grown_to_clusters(scenes.splats(line, 0.01), np.eye(4), np.arange(40) == 3, 0.1).tolist()
+        == [True] * 25 + [False] * 15
+    )
 
 
 @pytest.mark.parametrize(("name", "kept"), [("room", 0.98), ("railings", 0.99)])

@@ -16,7 +16,10 @@ SOG = writers.sog_files()
 BROKEN = {
     "empty": (b"", "it is empty"),
     "web page": (b"\n<!DOCTYPE html><html>" + b" Not found " * 90, "web page"),
-    "lfs pointer": (b"version https://git-lfs.github.com/spec/v1\noid sha256:" + b"ab" * 32 + b"\nsize 1234\n", "Git LFS pointer"),
+    "lfs pointer": (
+        b"version https://git-lfs.github.com/spec/v1\noid sha256:" + b"ab" * 32 + b"\nsize 1234\n",
+        "Git LFS pointer",
+    ),
     "zeros": (bytes(6400), "not in a splat format"),
     "noise": (np.random.default_rng(0).bytes(6400), "not in a splat format"),
     "prose": (b"These are my notes on the scan.\n" * 50, "not in a splat format"),
@@ -34,11 +37,17 @@ BROKEN = {
     "spz count low": (writers.spz(2, count=100), "count is wrong"),
     "spz 4 count high": (writers.spz(4, count=90_000_000), "count is wrong"),
     "spz over the limit": (writers.spz(3, count=4_000_000_000), "limit is 100,000,000"),
-    "spz unpacks too large": (gzip.compress(struct.pack("<4sIIBBBB", b"NGSP", 3, 99_000_000, 4, 12, 0, 0)), "limit is 8 GiB"),
+    "spz unpacks too large": (
+        gzip.compress(struct.pack("<4sIIBBBB", b"NGSP", 3, 99_000_000, 4, 12, 0, 0)),
+        "limit is 8 GiB",
+    ),
     "sog version": (writers.zipped(writers.sog_files(2) | {"meta.json": b'{"version": 3, "means": {}}'}), "version 3"),
     "sog count high": (writers.zipped(writers.sog_files(count=90_000_000)), "count is wrong"),
     "sog count low": (writers.zipped(writers.sog_files(count=250)), "count is wrong"),
-    "sog image missing": (writers.zipped({k: v for k, v in SOG.items() if k != "quats.webp"}), "'quats.webp', which is missing"),
+    "sog image missing": (
+        writers.zipped({k: v for k, v in SOG.items() if k != "quats.webp"}),
+        "'quats.webp', which is missing",
+    ),
     "sog image cut": (writers.zipped(SOG | {"sh0.webp": SOG["sh0.webp"][:200]}), "'sh0.webp' is not a whole"),
     "ksplat version": (b"\7" + writers.ksplat(1)[1:], "version 7.1"),
     "ksplat count": (writers.ksplat(0)[:16] + struct.pack("<I", 90_000_000) + writers.ksplat(0)[20:], "count is wrong"),
@@ -47,7 +56,10 @@ BROKEN = {
     "gltf count": (writers.gltf().replace(b'"count": 300', b'"count": 90000000'), "header is wrong"),
     "gltf url": (writers.gltf("https://example.invalid/a.bin"), "nothing is fetched"),
     "gltf above": (writers.gltf("%2E%2E/a.bin"), "outside its own folder"),
-    "gltf without splats": (b'{"asset": {"version": "2.0"}, "meshes": [{"primitives": [{"attributes": {}}]}]}', "without Gaussian"),
+    "gltf without splats": (
+        b'{"asset": {"version": "2.0"}, "meshes": [{"primitives": [{"attributes": {}}]}]}',
+        "without Gaussian",
+    ),
 }
 
 
@@ -97,7 +109,14 @@ def mutated_bytes(data, random):
     data = bytearray(data)
     for _ in range(random.integers(1, 5)):
         at = int(len(data) * random.random() ** random.choice([1, 6]))  # headers get most
-        data[at : at + random.choice([0, 1, 1, 4, 4])] = [b"", b"\xff" * 4, b"\0", b"9", random.bytes(1), random.bytes(4)][random.integers(6)]
+        data[at : at + random.choice([0, 1, 1, 4, 4])] = [
+            b"",
+            b"\xff" * 4,
+            b"\0",
+            b"9",
+            random.bytes(1),
+            random.bytes(4),
+        ][random.integers(6)]
     return bytes(data)
 
 
@@ -131,5 +150,7 @@ def test_a_mutated_file_is_refused_or_gives_usable_splats(name, tmp_path):
         (tmp_path / "scene").write_bytes(data)
         if not isinstance(capture := outcome(tmp_path / "scene", everything=index % 3 == 0), PolyMergeError):
             splats = capture.splats
-            assert all(np.isfinite(values).all() for values in (splats.centres, splats.scales, splats.opacities, splats.dc))
+            assert all(
+                np.isfinite(values).all() for values in (splats.centres, splats.scales, splats.opacities, splats.dc)
+            )
             assert np.allclose(np.linalg.norm(splats.rotations, axis=1), 1, atol=1e-4)

@@ -43,7 +43,9 @@ def test_each_format_is_recognised_by_content_and_gives_the_scene(read, name):
     capture = read(writers.FILES[name]())
     assert (len(capture.splats), capture.notes) == (COUNT, ())
     assert np.abs(capture.splats.centres - SCENE.centres).max() < 0.003
-    assert np.quantile(relative_errors(covariances(capture.splats), covariances(SCENE)), 0.95) < (0.09 if "spz" in name else 0.03)
+    assert np.quantile(relative_errors(covariances(capture.splats), covariances(SCENE)), 0.95) < (
+        0.09 if "spz" in name else 0.03
+    )
     assert np.abs(capture.splats.opacities - SCENE.opacities).max() < 0.004
     assert np.abs(capture.splats.colours - SCENE.colours).max() < 0.005
 
@@ -72,7 +74,11 @@ def test_a_streamed_scene_gives_one_level_and_no_holes(tmp_path):
 
 def test_gltf_node_transforms_act_on_covariances_and_each_instance_counts(read):
     turn = Rotation.from_rotvec((0.3, 1, 0.2))
-    nodes = [{"scale": [-2, 1, 0.5], "translation": [1, 2, 3], "children": [1, 2]}, {"mesh": 0, "rotation": turn.as_quat().tolist()}, {"mesh": 0}]
+    nodes = [
+        {"scale": [-2, 1, 0.5], "translation": [1, 2, 3], "children": [1, 2]},
+        {"mesh": 0, "rotation": turn.as_quat().tolist()},
+        {"mesh": 0},
+    ]
     splats, linear = read(writers.glb(nodes=nodes)).splats, np.diag([-2, 1, 0.5]) @ turn.as_matrix()
     assert len(splats) == 2 * COUNT
     assert np.allclose(splats.centres[:COUNT], SCENE.centres @ linear.T + (1, 2, 3), atol=1e-5)
@@ -86,7 +92,10 @@ def test_gltf_sizes_that_are_logarithms_are_read_as_such_and_said_to_be(read):
 
 
 def test_a_plain_point_cloud_is_named_and_loads_once_given_a_radius(read):
-    data = writers.ply({name: values for name, values in writers.columns().items() if name in "xyz"} | dict.fromkeys(("red", "green", "blue"), np.ones(COUNT)))
+    data = writers.ply(
+        {name: values for name, values in writers.columns().items() if name in "xyz"}
+        | dict.fromkeys(("red", "green", "blue"), np.ones(COUNT))
+    )
     with pytest.raises(PolyMergeError, match=r"plain point cloud.*radius"):
         read(data)
     splats = read(data, point_radius=0.02).splats
@@ -102,7 +111,13 @@ def test_2dgs_gives_flat_discs(read):
 @pytest.mark.parametrize("encoding", ["ascii", "binary_little_endian"])
 def test_odd_rows_are_kept_grown_or_dropped_and_each_change_is_counted(read, encoding, tmp_path):
     table = writers.columns()
-    table["y"][0], table["scale_0"][1], table["opacity"][2], table["scale_1"][3], table["rot_2"][4] = np.nan, -np.inf, np.inf, np.nan, np.nan
+    table["y"][0], table["scale_0"][1], table["opacity"][2], table["scale_1"][3], table["rot_2"][4] = (
+        np.nan,
+        -np.inf,
+        np.inf,
+        np.nan,
+        np.nan,
+    )
     capture = read(writers.ply(table, encoding))
     flat, opaque, unsized, unturned = (capture.splats[index : index + 1] for index in range(4))
     assert (capture.dropped, len(capture.splats), [note[-3:] for note in capture.notes]) == (1, COUNT - 1, [": 1"] * 3)
@@ -124,7 +139,11 @@ def test_harmonics_are_read_only_when_asked_for_and_survive_writing(read, tmp_pa
     data = writers.ply(writers.columns() | {f"f_rest_{index}": np.full(COUNT, index) for index in range(9)})
     assert read(data).splats.harmonics is None
     write_ply(read(data, everything=True).splats, tmp_path / "again.ply")
-    assert read_capture(tmp_path / "again.ply", ReadOptions(everything=True)).splats.harmonics[0].tolist() == [[0, 3, 6], [1, 4, 7], [2, 5, 8]]
+    assert read_capture(tmp_path / "again.ply", ReadOptions(everything=True)).splats.harmonics[0].tolist() == [
+        [0, 3, 6],
+        [1, 4, 7],
+        [2, 5, 8],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -140,7 +159,10 @@ def test_harmonics_are_read_only_when_asked_for_and_survive_writing(read, tmp_pa
     ],
 )
 def test_one_real_scene_agrees_across_formats(capture_folder, name, axes, position, covariance, harmonic):
-    ply, other = (read_capture(capture_folder / "formats" / file, ReadOptions(everything=True)).splats for file in ("camera.ply", name))
+    ply, other = (
+        read_capture(capture_folder / "formats" / file, ReadOptions(everything=True)).splats
+        for file in ("camera.ply", name)
+    )
     distances, twin = KDTree(ply.centres).query(other.centres * axes)
     assert len(set(twin)) == len(ply)
     assert distances.max() < position
