@@ -42,7 +42,8 @@ class BlockGraph:
         count = (room.shape[axis] // BLOCK - 1, *(room.shape[other] // BLOCK for other in others))
         a, b = faces(self.node_at, BLOCK - 1), faces(self.node_at, BLOCK)
         widths = np.minimum(faces(room, BLOCK - 1), faces(room, BLOCK))
-        pairs, found = np.arange(len(widths)), []
+        pairs: Array = np.arange(len(widths))
+        found: list[tuple[Array, ...]] = []
         # Most faces join one pair of nodes. Each round takes the widest pair left, and strikes it out.
         while not found or len(pairs):
             cell = widths.argmax(axis=1)
@@ -59,8 +60,8 @@ class BlockGraph:
 
 def _nodes(rows: Array) -> tuple[Array, Array, Array, Array]:
     """From (blocks, cells) of room: the node of each cell, and each node's block, best cell and size."""
-    whole = rows.all(axis=1)
-    mixed, whole = np.flatnonzero(rows.any(axis=1) & ~whole), np.flatnonzero(whole)
+    all_free = rows.all(axis=1)
+    mixed, whole = np.flatnonzero(rows.any(axis=1) & ~all_free), np.flatnonzero(all_free)
     structure = np.zeros((3, 3, 3, 3), bool)
     structure[1] = ndimage.generate_binary_structure(3, 1)
     labels, count = ndimage.label(rows[mixed].reshape(-1, BLOCK, BLOCK, BLOCK), structure)

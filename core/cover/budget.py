@@ -85,7 +85,7 @@ def _rank(left: _Left, most: int, hull: Hull) -> tuple[Array, Array]:
 
 def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: float) -> tuple[Array, Array]:
     """Normals by the weight of the probes that each frees and no earlier one has. Gains never rise."""
-    chosen, gains = [], []
+    chosen, gains = list[int](), list[float]()
     totals, waiting = (weights @ frees.astype(np.float32)).astype(float), np.ones(len(weights), bool)
     while len(chosen) < most and totals[best := int(totals.argmax())] > least:
         chosen.append(best)

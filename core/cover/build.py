@@ -50,7 +50,7 @@ def build_cover(
         if settings.method == "fast":
             hulls = fast_cover(obstacles, settings, occupancy, space, numbers, crew, rest)
         else:
-            hulls = paper_cover(occupancy, numbers, rest)
+            hulls = paper_cover(occupancy, numbers, crew, rest)
             if settings.planes_per_hull:
                 hulls = {number: with_fewer_planes(found, space, settings, crew) for number, found in hulls.items()}
     built = tuple(Level(number, tuple(hulls[number]), settings, source or {}) for number in sorted(hulls))

@@ -5,6 +5,7 @@ All of it works in voxel units, where corners are whole numbers and a voxel's vo
 
 import heapq
 import itertools
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
-from ..parallel import each
+from ..crew import Crew
 from ..progress import Progress, part
 from .hull import Hull, convex_hull
 from .occupancy import Occupancy
@@ -20,6 +21,7 @@ from .occupancy import Occupancy
 REACH = 2  # the paper's b: a candidate holds the voxels within this many steps of one voxel
 WIDTH = 2 * REACH + 1
 BATCH = 8192
+PAIRS_AT_ONCE = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +30,13 @@ class _Cluster:
     corners: Array  # the vertices of their hull
 
 
-def paper_cover(occupancy: Occupancy, levels: Sequence[int], progress: Progress) -> dict[int, list[Hull]]:
+def paper_cover(occupancy: Occupancy, levels: Sequence[int], crew: Crew, progress: Progress) -> dict[int, list[Hull]]:
     """The hulls of each level, from one run of merging."""
     grid = occupancy.grid
-    clusters = _set_cover(occupancy, part(progress, 0, 0.6))
+    clusters = _set_cover(occupancy, crew, part(progress, 0, 0.6))
     return {
         level: [Hull.around(grid.origin + cluster.corners * grid.step) for cluster in chosen]
-        for level, chosen in _merge(clusters, levels, part(progress, 0.6, 1)).items()
+        for level, chosen in _merge(clusters, levels, crew, part(progress, 0.6, 1)).items()
     }
 
 
@@ -53,7 +55,11 @@ def _outer_corners(windows: Array) -> list[Array]:
     return np.split(np.argwhere(outer)[:, 1:].astype(float), np.cumsum(outer.sum(axis=(1, 2, 3)))[:-1])
 
 
-def _set_cover(occupancy: Occupancy, progress: Progress) -> list[_Cluster]:
+def _hull_volumes(windows: Array) -> list[float]:
+    return [float(convex_hull(corners).volume) for corners in _outer_corners(windows)]
+
+
+def _set_cover(occupancy: Occupancy, crew: Crew, progress: Progress) -> list[_Cluster]:
     """Chvatal's greedy cover by every voxel's neighbourhood, weighted by the empty volume in its hull."""
     cells = occupancy.grid.indices(occupancy.voxels)
     ids = np.full(np.array(occupancy.grid.shape) + 2 * REACH, -1, np.int32)
@@ -65,7 +71,7 @@ def _set_cover(occupancy: Occupancy, progress: Progress) -> list[_Cluster]:
     for start in range(0, len(cells), BATCH):
         progress("Weighing candidates", start / len(cells))
         windows = neighbourhoods[tuple(cells[start : start + BATCH].T)] >= 0
-        volumes = each(lambda corners: float(convex_hull(corners).volume), _outer_corners(windows))
+        volumes = itertools.chain(*crew.map(_hull_volumes, np.array_split(windows, min(len(windows), 24))))
         for volume, size in zip(volumes, windows.sum(axis=(1, 2, 3)).tolist(), strict=True):
             # The small constant makes full candidates compete by how much they cover.
             weights.append(max(volume - size, 0) + 1e-6)
@@ -83,50 +89,64 @@ def _set_cover(occupancy: Occupancy, progress: Progress) -> list[_Cluster]:
         elif new:
             uncovered[members] = False
             left -= new
-            corners = _outer_corners(members[None] >= 0)[0] + cells[index] - REACH
-            chosen.append(_Cluster(frozenset(members[members >= 0].tolist()), corners))
-    return chosen
+            chosen.append(cells[index])
+    picked = neighbourhoods[tuple(np.transpose(chosen))]
+    return [
+        _Cluster(frozenset(members[members >= 0].tolist()), corners + cell - REACH)
+        for members, corners, cell in zip(picked, _outer_corners(picked >= 0), chosen, strict=True)
+    ]
 
 
-def _merge(first: list[_Cluster], levels: Sequence[int], progress: Progress) -> dict[int, list[_Cluster]]:
+def _volume(corners: bytes) -> float:
+    return float(convex_hull(np.frombuffer(corners).reshape(-1, 3)).volume)
+
+
+def _merge(first: list[_Cluster], levels: Sequence[int], crew: Crew, progress: Progress) -> dict[int, list[_Cluster]]:
     """Merge the pair whose hull holds the least empty volume, among pairs whose boxes touch.
 
-    When no such pair is left, as in a scene of several pieces, the search widens.
+    Empty volume grows with the cluster, so a pair waits at the weight of the parts it was made from, and is weighed
+    only once that is the least. When no pair is left, as in a scene of several pieces, the search widens.
     """
     alive = dict(enumerate(first))
     lo, hi = np.full((2 * len(first), 3), np.inf), np.full((2 * len(first), 3), -np.inf)
-    heap: list[tuple[float, int, int]] = []
+    known: dict[int, dict[int, float]] = defaultdict(dict)
+    heap: list[tuple[float, bool, int, int]] = []  # the weight, whether it is only a bound, and the pair
 
-    def empty_volume(pair: tuple[int, int]) -> tuple[float, int, int]:
-        a, b = alive[pair[0]], alive[pair[1]]
-        held = len(a.voxels) + len(b.voxels) - len(a.voxels & b.voxels)
-        return convex_hull(np.vstack([a.corners, b.corners])).volume - held, *pair
+    def offer(i: int, gap: float, least: float = 0.0, parts: Sequence[dict[int, float]] = ()) -> None:
+        lo[i], hi[i] = alive[i].corners.min(axis=0), alive[i].corners.max(axis=0)
+        near = np.flatnonzero((lo[:i, 0] <= hi[i, 0] + gap) & (hi[:i, 0] >= lo[i, 0] - gap))
+        for j in near[((lo[near] <= hi[i] + gap) & (hi[near] >= lo[i] - gap)).all(axis=1)].tolist():
+            known[i][j] = known[j][i] = max([least, *(part.get(j, 0.0) for part in parts)])
+            heapq.heappush(heap, (known[i][j], True, i, j))
 
-    def offer(indices: Sequence[int], gap: float) -> None:
-        pairs = []
-        for i in indices:
-            lo[i], hi[i] = alive[i].corners.min(axis=0), alive[i].corners.max(axis=0)
-            near = np.flatnonzero((lo[:i, 0] <= hi[i, 0] + gap) & (hi[:i, 0] >= lo[i, 0] - gap))
-            near = near[((lo[near] <= hi[i] + gap) & (hi[near] >= lo[i] - gap)).all(axis=1)]
-            pairs += [(i, j) for j in near.tolist()]
-        for entry in each(empty_volume, pairs):
-            heapq.heappush(heap, entry)
+    def weigh() -> None:
+        pairs: list[tuple[int, int]] = []
+        while heap and heap[0][1] and len(pairs) < PAIRS_AT_ONCE:
+            _, _, i, j = heapq.heappop(heap)
+            pairs += [(i, j)] * (i in alive and j in alive)
+        volumes = crew.map(_volume, [alive[i].corners.tobytes() + alive[j].corners.tobytes() for i, j in pairs])
+        for (i, j), volume in zip(pairs, volumes, strict=True):
+            a, b = alive[i].voxels, alive[j].voxels
+            known[i][j] = known[j][i] = volume - len(a) - len(b) + len(a & b)
+            heapq.heappush(heap, (known[i][j], False, i, j))
 
-    gap, names, covers = 0, itertools.count(len(first)), {}
-    offer(list(alive), gap)
+    gap, names, covers = -1, itertools.count(len(first)), {}
     for level in sorted(levels, reverse=True):
         while len(alive) > level:
             if not heap:
-                gap = max(2, 2 * gap)
-                offer(list(alive), gap)
-                continue
-            _, i, j = heapq.heappop(heap)
-            if i in alive and j in alive:
-                a, b, name = alive.pop(i), alive.pop(j), next(names)
-                lo[[i, j]] = np.inf
-                hull = convex_hull(np.vstack([a.corners, b.corners]))
-                alive[name] = _Cluster(a.voxels | b.voxels, hull.points[hull.vertices])
-                offer([name], gap)
-                progress("Merging hulls", 1 - len(alive) / len(first))
+                gap = 2 * gap + 2
+                for i in alive:
+                    offer(i, gap)
+            elif heap[0][1]:
+                weigh()
+            else:
+                weight, _, i, j = heapq.heappop(heap)
+                if i in alive and j in alive:
+                    a, b, name = alive.pop(i), alive.pop(j), next(names)
+                    lo[[i, j]] = np.inf
+                    hull = convex_hull(np.vstack([a.corners, b.corners]))
+                    alive[name] = _Cluster(a.voxels | b.voxels, hull.points[hull.vertices])
+                    offer(name, gap, weight, (known.pop(i), known.pop(j)))
+                    progress("Merging hulls", 1 - len(alive) / len(first))
         covers[level] = list(alive.values())
     return covers

@@ -74,12 +74,12 @@ def demo_room(spacing: float = 0.035, floaters: bool = True) -> Splats:
     """The rooms, open at the top, Z up and in metres. The floaters are the last rows."""
     room = _Builder(np.random.default_rng(7), spacing, [])
     room.sheet((-4, -2.5, 0), (4, 2.5, 0), BOARDS)
-    for x in (-4, 4):
+    for x in (-4.0, 4.0):
         room.sheet((x, -2.5, 0), (x, 2.5, 2.3), PLASTER)
     for y in (-2.5, 2.5):
         room.sheet((-4, y, 0), (4, y, 2.3), PLASTER)
-    for lo, hi in ((-2.5, 0), (-1.5, 2.3)), ((-1.5, 2.0), (-0.6, 2.3)), ((-0.6, 0), (2.5, 2.3)):
-        room.block((0.7, *lo), (0.82, *hi), PLASTER)  # the partition around the doorway
+    for left, right, bottom in (-2.5, -1.5, 0.0), (-1.5, -0.6, 2.0), (-0.6, 2.5, 0.0):
+        room.block((0.7, left, bottom), (0.82, right, 2.3), PLASTER)  # the partition around the doorway
 
     room.block((-3.6, 1.5, 0), (-1.6, 2.4, 0.42), TEAL)  # sofa
     room.block((-3.6, 2.15, 0.42), (-1.6, 2.4, 0.9), TEAL)

@@ -8,12 +8,13 @@ from ..scene import viewport
 from . import needs
 from .base import Button, make_active
 from .importing import UP_AXES
+from .needs import Need
 
 
 class Move(Button):
     """A button that moves the scan. The view follows it."""
 
-    needs = (needs.scan,)
+    needs: tuple[Need, ...] = (needs.scan,)
 
     def move(self) -> str:
         raise NotImplementedError

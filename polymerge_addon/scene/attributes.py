@@ -23,7 +23,7 @@ KINDS = {
 def read(data: Any, name: str) -> Array:
     attribute = data.attributes[name]
     key, width, dtype = KINDS[attribute.data_type]
-    values = np.empty(len(attribute.data) * width, dtype)
+    values: Array = np.empty(len(attribute.data) * width, dtype)
     attribute.data.foreach_get(key, values)
     return values if width == 1 else values.reshape(-1, width)
 

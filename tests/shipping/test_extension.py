@@ -1,28 +1,14 @@
 """The Linux zip, installed offline into a clean profile."""
 
 import importlib.util
-import os
 import subprocess
 import sys
 import tomllib
 import zipfile
 from pathlib import Path
 
-import pytest
-
 from support import in_blender
-
-ROOT = Path(__file__).parents[2]
-pytestmark = pytest.mark.skipif(
-    sys.platform != "linux" or not importlib.util.find_spec("bpy"), reason="needs Linux and bpy"
-)
-
-
-@pytest.fixture(scope="module")
-def archive(tmp_path_factory):
-    out = tmp_path_factory.mktemp("dist")
-    subprocess.run([sys.executable, ROOT / "tools/extension.py", "--platforms", "linux-x64", "--out", out], check=True)
-    return next(out.glob("*.zip"))
+from support.in_blender import ROOT
 
 
 def test_the_zip_has_wheels_for_each_python_and_no_numpy(archive):
@@ -50,12 +36,9 @@ def test_it_does_the_whole_job_in_the_bpy_module(archive, room_ply, tmp_path):
     assert (tmp_path / "out/onboard/pm_filter.h").exists()
 
 
-@pytest.mark.skipif(
-    not os.environ.get("POLYMERGE_BLENDER"), reason="POLYMERGE_BLENDER does not name a Blender executable"
-)
-def test_it_does_the_whole_job_in_a_real_blender_with_true_exit_codes(archive, room_ply, tmp_path):
+def test_it_does_the_whole_job_in_a_real_blender_with_true_exit_codes(executable, archive, room_ply, tmp_path):
     def blender(*arguments):
-        command = [os.environ["POLYMERGE_BLENDER"], *map(str, arguments)]
+        command = [executable, *map(str, arguments)]
         return subprocess.run(command, env=in_blender.clean_profile(tmp_path), cwd=tmp_path).returncode
 
     script, out = ["-b", "--python-exit-code", "1", "--python"], tmp_path / "out"

@@ -46,9 +46,21 @@ class Field:
         useful = (weights > 0).reshape(lattice)
         exposed = ndimage.maximum_filter(useful, 2 * int(margin / stride) + 3)[tuple((cells // stride).T)]
         ids = np.arange(len(samples), dtype=np.int32).reshape(lattice)
-        shared = map(crew.share, (witnesses, exposed, samples, weights, ids, useful, useful.copy()))
-        passages = Passages(*map(crew.share, vars(space.passages).values()))
-        return cls(*shared, passages, crew.share(np.ones(len(passages.behind), bool)), stride, margin)  # type: ignore[call-arg,arg-type]
+        share = crew.share
+        passages = Passages(*map(share, vars(space.passages).values()))
+        lattices = share(ids), share(useful), share(useful.copy())
+        still_open = share(np.ones(len(passages.behind), bool))
+        return cls(
+            share(witnesses),
+            share(exposed),
+            share(samples),
+            share(weights),
+            *lattices,
+            passages,
+            still_open,
+            stride,
+            margin,
+        )
 
     def cluster(self, members: Array) -> Cluster:
         return Cluster(members, self.shape_of(members))

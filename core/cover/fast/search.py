@@ -27,7 +27,7 @@ def search(
     members = groups(labels, labels.max() + 1)
     clusters = list(map(Cluster, members, crew.map(field.shape_of, members)))
     clusters = _with_passages_opened(clusters, field, crew)
-    first, found, merger = len(clusters), {}, None
+    first, found, merger = len(clusters), dict[int, list[Cluster]](), None
 
     def tick(left: int) -> None:
         progress("Merging hulls", (1 - left / first) ** 2 * 0.7 + 0.3 * len(found) / len(levels))
