@@ -31,7 +31,7 @@ from ..core.splats.formats import ReadOptions
 from ..core.splats.formats.ply import write_ply
 from . import tasks
 from .scene import adoption, animation, cleanup, clouds, hulls, markers, placing, preview
-from .scene.frame import cursor_position
+from .scene.frame import cursor_position, metres_per_unit
 from .scene.meshes import can_be_obstacle
 from .scene.roles import object_with
 from .scene.settings import clean_settings
@@ -109,6 +109,14 @@ def set_up_axis(axis: str) -> None:
 def level_floor() -> None:
     """Put the floor at z = 0. In edit mode, the selected splats are taken as the floor."""
     placing.move_world(_scene(), placing.levelling_floor(_scene()))
+
+
+def see_inside(height: float | None = 1.6) -> None:
+    """Hide the splats above `height` from view, or with None show them all. They are still covered."""
+    scene = _scene()
+    scene.polymerge.cutaway = height is not None
+    if height is not None:
+        scene.polymerge.cut_height = height / metres_per_unit(scene)
 
 
 def mark_point(name: str, point: Point | None = None) -> Object:

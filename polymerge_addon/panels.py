@@ -81,6 +81,10 @@ class PlacePanel(Step):
         row = self.layout.row(align=True)
         row.operator_menu_enum(placing.SetUpAxis.bl_idname, "axis", text="Up Axis")
         row.operator(placing.LevelFloor.bl_idname)
+        row = self.layout.row(align=True)
+        row.prop(context.scene.polymerge, "cutaway", toggle=True)
+        if context.scene.polymerge.cutaway:
+            row.prop(context.scene.polymerge, "cut_height")
         if body := _folded(self.layout, "scale", "Scale and Origin"):
             _note(body, context, "Shift and right-click on the scan, then set a point there")
             row = body.row(align=True)

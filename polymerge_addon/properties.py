@@ -24,6 +24,10 @@ def _show_removed(self: Any, context: Context) -> None:
     status.invalidate()
 
 
+def _cutaway(self: Any, context: Context) -> None:
+    cleanup.apply_cutaway(self.id_data)
+
+
 def _stored(default: float) -> Any:
     return FloatProperty(default=default, options={"HIDDEN"})
 
@@ -53,6 +57,21 @@ class Options(PropertyGroup):
     # Place
     distance_m: _stored(1.0)
     distance: _shown("distance_m", "Real Distance", "How far apart points A and B really are", 1.0, (0, 1e4))
+    cutaway: BoolProperty(
+        name="See Inside",
+        description="Hide the splats above a height, such as a ceiling. They are still covered",
+        update=_cutaway,
+        options=set(),
+    )
+    cut_height: FloatProperty(
+        name="Below",
+        description="The height above which splats are hidden",
+        default=1.6,
+        unit="LENGTH",
+        step=5,
+        update=_cutaway,
+        options=set(),
+    )
     # Clean
     strength: FloatProperty(
         name="Strength",

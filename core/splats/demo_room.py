@@ -27,7 +27,10 @@ class _Builder:
 
     def add(self, centres: Array, scales: Triple | Array, turns: Rotation, colour: Triple, opacity: float) -> None:
         count = len(centres)
-        shade = np.clip(colour + self.random.normal(0, 0.02, (count, 1)), 0, 1)
+        # A capture has its light baked in: here, brighter with height and on surfaces that face up or along Y.
+        thin = np.broadcast_to(scales, (count, 3)).argmin(axis=1)
+        light = np.take((0.72, 0.88, 1.0), thin) * (0.85 + 0.08 * centres[:, 2])
+        shade = np.clip(light[:, None] * colour + self.random.normal(0, 0.015, (count, 1)), 0, 1)
         fields = (
             centres,
             scales * self.random.uniform(0.8, 1.25, (count, 3)),

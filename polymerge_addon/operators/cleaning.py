@@ -17,6 +17,7 @@ def _edit_scan(context: Context) -> None:
     if scan.mode != "EDIT" and scan.visible_get():
         leave_edit_mode(context)
         make_active(context, scan)
+        scan.select_set(False)
         bpy.ops.object.mode_set(mode="EDIT")
 
 

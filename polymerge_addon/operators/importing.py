@@ -22,6 +22,7 @@ UP_AXES = [(axis, axis, f"The file's {axis} axis points up") for axis in UP_ROTA
 def _welcome(operator: Button, context: Context, scan: Object, notes: list[str]) -> None:
     leave_edit_mode(context)
     make_active(context, scan)
+    scan.select_set(False)  # an outline around every point would drown its colours
     viewport.show_scan(context.scene, [context.screen] if context.screen else [])
     scan[NOTES] = "\n".join(notes)
     for note in notes:

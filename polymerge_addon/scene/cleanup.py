@@ -11,8 +11,8 @@ from ...core.cover.meshes import closed_parts
 from ...core.errors import PolyMergeError
 from ...core.rays import points_inside
 from ...core.splats.splats import transform_points
-from . import attributes, shading
-from .clouds import PROTECTED, REMOVED, SELECTION, is_hider, scans
+from . import attributes, hiding
+from .clouds import PROTECTED, REMOVED, SELECTION, scans
 from .frame import metres_per_unit, world_matrices
 from .meshes import triangles_of
 from .roles import new_object, own_collection
@@ -42,8 +42,6 @@ def remove(scene: Scene, scan: Object, mask: Array) -> int:
         raise PolyMergeError("that would remove every splat of the scan")
     attributes.write(scan.data, REMOVED, "BOOLEAN", before | mask)
     select(scan, np.zeros_like(mask))
-    if not any(map(is_hider, scan.modifiers)):
-        scan.modifiers.new("Hide Removed Splats", "NODES").node_group = shading.hiding_nodes(REMOVED)
     apply_show_removed(scene)
     return int(np.count_nonzero(mask & ~before))
 
@@ -66,8 +64,14 @@ def unprotect(scan: Object) -> None:
 
 
 def apply_show_removed(scene: Scene) -> None:
-    for modifier in (modifier for scan in scans(scene) for modifier in scan.modifiers if is_hider(modifier)):
-        modifier.show_viewport = not scene.polymerge.show_removed
+    for scan in scans(scene):
+        if REMOVED in scan.data.attributes:
+            hiding.hide_marked(scan, REMOVED, not scene.polymerge.show_removed)
+
+
+def apply_cutaway(scene: Scene) -> None:
+    for scan in scans(scene):
+        hiding.hide_above(scan, scene.polymerge.cut_height if scene.polymerge.cutaway else None)
 
 
 def add_region(scene: Scene, shape: str, centre: Array) -> Object:

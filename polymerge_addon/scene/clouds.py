@@ -13,7 +13,7 @@ from ...core.errors import PolyMergeError
 from ...core.splats.formats import Capture
 from ...core.splats.formats.repair import repaired
 from ...core.splats.splats import Splats, transform_points
-from . import attributes, shading
+from . import attributes, hiding, shading
 from .applied import applied_matrix
 from .frame import set_world_matrix, world_matrices
 from .roles import new_object, own_collection, role_of
@@ -143,8 +143,7 @@ def stored_capture(data: Any, everything: bool = False) -> Capture:
 
 def read_scan(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
     """Every splat of a scan, removed ones too, in the coordinates that it was imported in."""
-    foreign = [modifier.name for modifier in obj.modifiers if modifier.show_viewport and not is_hider(modifier)]
-    if foreign:
+    if foreign := hiding.foreign_modifiers(obj):
         raise PolyMergeError(
             f"the modifier {foreign[0]!r} on {obj.name!r} would not be covered; turn it off or remove it"
         )
@@ -175,9 +174,3 @@ def file_coordinates(obj: Object, cloud: Cloud) -> Cloud:
     matrix[:3, 3] = transform_points(-offset, cloud.matrix)
     centres = cloud.splats.centres + offset if offset.any() else cloud.splats.centres.astype(np.float32)
     return Cloud(replace(cloud.splats, centres=centres), matrix)
-
-
-def is_hider(modifier: Any) -> bool:
-    return (
-        modifier.type == "NODES" and modifier.node_group is not None and role_of(modifier.node_group) == "hide removed"
-    )

@@ -12,7 +12,7 @@ from bpy.types import Scene
 
 from ...core.arrays import Array
 from ...core.errors import PolyMergeError
-from . import attributes, clouds, hulls, markers
+from . import attributes, clouds, hiding, hulls, markers
 from .frame import world_matrices
 from .meshes import obstacle_objects, triangles_of
 from .roles import collection_with
@@ -45,7 +45,7 @@ def obstacles_digest(scene: Scene) -> str:
         shapes = [
             attributes.read(obj.data, name) for name in ("position", "scale", "rotation") if name in obj.data.attributes
         ]
-        foreign = np.array([sum(m.show_viewport and not clouds.is_hider(m) for m in obj.modifiers)])
+        foreign = np.array([len(hiding.foreign_modifiers(obj))])
         parts.append(_digest([*shapes, attributes.flags(obj.data, clouds.REMOVED), matrix.astype(np.float32), foreign]))
     parts += [_digest([_settled(mesh)]) for mesh in triangles_of(scene, obstacle_objects(scene))]
     box = markers.read_box(scene)

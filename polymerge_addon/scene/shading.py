@@ -1,4 +1,4 @@
-"""Materials, and the modifier that hides removed splats."""
+"""The materials of scans, hulls, the drone and its path."""
 
 from typing import Any
 
@@ -11,7 +11,7 @@ Colour = tuple[float, float, float, float]
 COLOUR = "polymerge_colour"  # the attribute; Cycles takes the plain name "color" for the object's
 
 
-def _node(tree: NodeTree, kind: str, x: float, y: float) -> Any:
+def add_node(tree: NodeTree, kind: str, x: float, y: float) -> Any:
     added = tree.nodes.new(kind)
     added.location = (x, y)
     return added
@@ -33,48 +33,26 @@ def material(name: str, colour: Colour, source: str | None = None, shaded: bool 
         made.cycles.emission_sampling = "NONE"
     tree, link = made.node_tree, made.node_tree.links.new
     tree.nodes.clear()
-    surface = glow = _node(tree, "ShaderNodeEmission", 0, 0)
+    surface = glow = add_node(tree, "ShaderNodeEmission", 0, 0)
     glow.inputs["Color"].default_value = colour
     if source == "object":
-        link(_node(tree, "ShaderNodeObjectInfo", -250, 100).outputs["Color"], glow.inputs["Color"])
+        link(add_node(tree, "ShaderNodeObjectInfo", -250, 100).outputs["Color"], glow.inputs["Color"])
     elif source:
-        attribute = _node(tree, "ShaderNodeAttribute", -250, 100)
+        attribute = add_node(tree, "ShaderNodeAttribute", -250, 100)
         attribute.attribute_name = source
         link(attribute.outputs["Color"], glow.inputs["Color"])
     if shaded:
         facing, dimming = (
-            _node(tree, "ShaderNodeLayerWeight", -500, -150),
-            _node(tree, "ShaderNodeMapRange", -250, -150),
+            add_node(tree, "ShaderNodeLayerWeight", -500, -150),
+            add_node(tree, "ShaderNodeMapRange", -250, -150),
         )
         dimming.inputs["To Min"].default_value, dimming.inputs["To Max"].default_value = 1.0, 0.1
         link(facing.outputs["Facing"], dimming.inputs["Value"])
         link(dimming.outputs[0], glow.inputs["Strength"])
     if colour[3] < 1:
-        surface, made.surface_render_method = _node(tree, "ShaderNodeMixShader", 250, 0), "BLENDED"
+        surface, made.surface_render_method = add_node(tree, "ShaderNodeMixShader", 250, 0), "BLENDED"
         surface.inputs[0].default_value = colour[3]
-        link(_node(tree, "ShaderNodeBsdfTransparent", 0, 150).outputs[0], surface.inputs[1])
+        link(add_node(tree, "ShaderNodeBsdfTransparent", 0, 150).outputs[0], surface.inputs[1])
         link(glow.outputs[0], surface.inputs[2])
-    link(surface.outputs[0], _node(tree, "ShaderNodeOutputMaterial", 500, 0).inputs["Surface"])
+    link(surface.outputs[0], add_node(tree, "ShaderNodeOutputMaterial", 500, 0).inputs["Surface"])
     return made
-
-
-def hiding_nodes(attribute: str) -> NodeTree:
-    """Geometry nodes that leave out the points whose `attribute` is set."""
-    existing = next((found for found in bpy.data.node_groups if role_of(found) == "hide removed"), None)
-    if existing:
-        return existing
-    tree = bpy.data.node_groups.new("PolyMerge Hide Removed", "GeometryNodeTree")
-    tree[ROLE] = "hide removed"
-    for side in ("INPUT", "OUTPUT"):
-        tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
-    start, end = _node(tree, "NodeGroupInput", -300, 0), _node(tree, "NodeGroupOutput", 300, 0)
-    removed, delete = (
-        _node(tree, "GeometryNodeInputNamedAttribute", -300, -150),
-        _node(tree, "GeometryNodeDeleteGeometry", 0, 0),
-    )
-    removed.data_type = "BOOLEAN"
-    removed.inputs["Name"].default_value = attribute
-    tree.links.new(start.outputs[0], delete.inputs["Geometry"])
-    tree.links.new(removed.outputs["Attribute"], delete.inputs["Selection"])
-    tree.links.new(delete.outputs[0], end.inputs[0])
-    return tree

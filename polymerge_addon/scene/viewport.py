@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 from bpy.types import Scene, Screen, SpaceView3D
+from mathutils import Euler
 
 from .frame import metres_per_unit
 from .markers import read_box
@@ -22,8 +23,9 @@ def frame_box(scene: Scene, screens: Iterable[Screen]) -> None:
 
 
 def show_scan(scene: Scene, screens: Iterable[Screen]) -> None:
-    """Frame the flight box, with the shading that shows the colours of splats, hulls and the path."""
+    """Frame the flight box from above, with the shading that shows the colours of splats, hulls and the path."""
     frame_box(scene, screens)
     for view in _views(screens):
+        view.region_3d.view_rotation, view.region_3d.view_perspective = Euler((0.65, 0, 0.2)).to_quaternion(), "PERSP"
         if view.shading.type == "SOLID":
             view.shading.type = "MATERIAL"

@@ -35,6 +35,15 @@ def test_floaters_are_selected_first_then_removed_and_come_back_after_a_reload(a
     assert shown() == len(room_splats)
 
 
+def test_seeing_inside_hides_the_ceiling_and_still_covers_it(api, scan, room_splats):
+    scan.location.z = 1
+    api.see_inside(2.5)
+    assert shown() == (room_splats.centres[:, 2] <= 1.5).sum()
+    assert api.build_cover([1], voxel=0.4)["source"]["count"] == len(room_splats)
+    api.see_inside(None)
+    assert shown() == len(room_splats)
+
+
 def test_undo_brings_removed_splats_back(api, scan, room_splats):
     api.find_floaters()
     bpy.ops.ed.undo_push(message="Found")

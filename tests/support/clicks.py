@@ -88,6 +88,8 @@ def choose(directory, name=""):
 
 
 def screenshot(name):
+    yield 1
+    yield from until(lambda: not bpy.app.is_job_running("SHADER_COMPILATION"))
     for _ in range(4):
         yield 0.25
     shutil.copy(folder / "Xvfb_screen0", folder / f"{name}.xwd")
@@ -111,6 +113,8 @@ def walk():
     assert "Flight Box" in objects
     yield from screenshot("1-import")
     yield from click("level_floor")
+    yield from settle()
+    bpy.context.scene.polymerge.cutaway = True
     yield from settle()
     yield from screenshot("2-place")
 
@@ -177,6 +181,7 @@ def advance():
         traceback.print_exc()
         shutil.copy(folder / "Xvfb_screen0", folder / "failure.xwd")
     bpy.ops.wm.quit_blender()
+    return None
 
 
 view = bpy.context.preferences.view
