@@ -12,11 +12,11 @@ from bpy.types import Collection, Mesh, Object, Scene
 from ...core.arrays import Array
 from ...core.cli.report import Report
 from ...core.cli.steps import CoverResult
-from ...core.cover.hull import Hull, Level, convex_hull
+from ...core.cover.hull import Hull, Level
 from ...core.cover.hull_file import settings_from
 from ...core.errors import PolyMergeError
 from ...core.splats.splats import transform_points
-from . import attributes, shading
+from . import attributes, shading, shapes
 from .frame import metres_per_unit, to_metres
 from .meshes import triangles_of
 from .roles import collection_with, collections_with, new_collection, new_object, remove_collections, role_of
@@ -89,16 +89,10 @@ def _hull_object(scene: Scene, name: str, hull: Hull, collection: Collection) ->
     location = (hull.vertices.mean(axis=0) / metres_per_unit(scene)).astype(np.float32)
     local = hull.vertices / metres_per_unit(scene) - location
     # The mesh is float32, so it is drawn a little larger: it too must hold everything.
-    outline = convex_hull(Hull.around(local, 2e-7 * float(np.abs(local).max())).vertices)
-    a, b, c = outline.points[outline.simplices].transpose(1, 0, 2)
-    inward = np.einsum("ni,ni->n", np.cross(b - a, c - a), outline.equations[:, :3]) < 0
-    mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata(
-        outline.points.tolist(), [], np.where(inward[:, None], outline.simplices[:, ::-1], outline.simplices).tolist()
-    )
+    mesh = shapes.polytope(name, Hull.around(local, 3e-7 * float(np.abs(local).max())).vertices)
     mesh.materials.append(shading.material("hull", (0.2, 0.55, 0.9, OPACITY), "object"))
     obj = new_object(name, mesh, "hull", collection)
-    obj.location = location.tolist()
+    obj.location, obj.show_wire = location.tolist(), True
     obj[PLANES], obj[VERTICES] = hull.planes.ravel().tolist(), hull.vertices.ravel().tolist()
     obj[SHAPE] = _checksum(_own_points(scene, obj.data, obj))
     return obj

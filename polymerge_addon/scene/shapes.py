@@ -4,7 +4,8 @@ import bpy
 import numpy as np
 from bpy.types import Mesh
 
-from ...core.arrays import Array
+from ...core.arrays import Array, groups
+from ...core.cover.hull import convex_hull
 
 TUBE_SIDES = 6
 
@@ -29,6 +30,19 @@ def tube(name: str, points: Array, radius: float) -> Mesh:
     vertices, faces = _tube_parts(points, radius, TUBE_SIDES)
     mesh = bpy.data.meshes.new(name)
     mesh.from_pydata(vertices.tolist(), [], faces)
+    return mesh
+
+
+def polytope(name: str, points: Array) -> Mesh:
+    """The convex hull of (n, 3) points near the origin, with one outward polygon for each flat face."""
+    hull, faces = convex_hull(points, "Qt C-1e-9"), []
+    planes, face_of = np.unique(hull.equations, axis=0, return_inverse=True)
+    for plane, triangles in zip(planes, groups(face_of.ravel(), len(planes)), strict=True):
+        corners = np.unique(hull.simplices[triangles])
+        spokes = points[corners] - points[corners].mean(axis=0)
+        faces.append(corners[np.argsort(np.arctan2(spokes @ np.cross(plane[:3], spokes[0]), spokes @ spokes[0]))].tolist())
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata(points.tolist(), [], faces)
     return mesh
 
 

@@ -19,6 +19,9 @@ def problems():
 def test_one_level_shows_at_a_time(flown):
     levels = bpy.data.collections["PolyMerge Hulls"].children
     assert {level.name: len(level.objects) for level in levels} == {"Level 2": 2, "Level 40": 40}
+    meshes = [obj.data for obj in levels[1].objects]
+    assert all(len(mesh.vertices) - len(mesh.edges) + len(mesh.polygons) == 2 for mesh in meshes)
+    assert all(face.normal.dot(face.center) > 0 for mesh in meshes for face in mesh.polygons if face.area > 1e-6)
     bpy.ops.polymerge.show_level(level=2)
     assert [level.objects[0].visible_get() for level in levels] == [True, False]
     assert [level.hide_render for level in levels] == [False, True]

@@ -66,7 +66,7 @@ def command_at(at):
 def click(command):
     bar = region()
     rows = range(bar.y + bar.height - 10, bar.y, -16)
-    places = [(bar.x + int(bar.width * share), y) for share in (0.14, 0.62) for y in rows]
+    places = [(bar.x + int(bar.width * share), y) for share in (0.14, 0.5) for y in rows]
     for at in sorted(places, key=lambda at: (at[0], abs(at[1] - seen.get(command, seen.get("last", rows[0]))))):
         if f"polymerge.{command}" in (yield from command_at(at)):
             seen[command] = seen["last"] = at[1]

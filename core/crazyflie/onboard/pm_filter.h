@@ -18,7 +18,7 @@
 typedef struct {
   pm_row rows[PM_MOST_ROWS];
   int row_count;
-  float clearance_mm; /* the least seen in this step */
+  int32_t lowest; /* the least height above a chosen face in this step */
 } pm_workspace;
 
 typedef struct {
@@ -27,66 +27,90 @@ typedef struct {
   bool doubt;        /* the command is a stop because nothing safe could be worked out */
 } pm_answer;
 
-/* The drone and its look-ahead point, in millimetres from the image's origin. */
+/* Planes are searched in whole numbers, which takes fewer instructions. Heights are then in PM_NORMAL_ONE parts of a millimetre. */
+#define PM_HEIGHT(mm) ((mm) * PM_NORMAL_ONE)
+#define PM_FINE_BITS 10
+
+/* A point as whole millimetres from the image's origin, and the rest in parts of a millimetre. */
 typedef struct {
-  pm_vec p, q, lo, hi; /* lo and hi bound the two */
-  int32_t px, py, pz;  /* p, cut to whole numbers */
-  float reach;         /* a face that is farther cannot restrict a command */
+  int32_t x, y, z, fine_x, fine_y, fine_z;
+} pm_point;
+
+/* The drone and its look-ahead point. */
+typedef struct {
+  pm_point p, q;
+  int32_t lo[3], hi[3]; /* heights that bound the two */
+  int32_t reach;        /* the height beyond which a face cannot restrict a command */
 } pm_probe;
 
-/* `height_mm` is that of the nearer end of the probe above the face. */
-static inline void pm_add_row(const pm_image *image, pm_workspace *work, pm_vec normal, float height_mm) {
-  const float gap = height_mm / PM_MM - image->clearance_m - PM_SKIN_M;
-  /* Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible. */
-  const float least = gap < 0.0f && gap > -PM_SKIN_M / 2.0f ? 0.0f : -image->gain_per_s * gap;
-  if (work->row_count < PM_MOST_ROWS) work->rows[work->row_count] = (pm_row){normal, least};
-  work->row_count++;
-  work->clearance_mm = pm_min(work->clearance_mm, height_mm);
+static inline pm_point pm_point_at(pm_vec mm) {
+  const int32_t x = (int32_t)mm.x, y = (int32_t)mm.y, z = (int32_t)mm.z;
+  const pm_vec rest = pm_scaled(pm_plus(mm, -1.0f, (pm_vec){(float)x, (float)y, (float)z}), 1 << PM_FINE_BITS);
+  return (pm_point){x, y, z, (int32_t)rest.x, (int32_t)rest.y, (int32_t)rest.z};
 }
 
-static const pm_vec pm_box_normals[6] = {{1, 0, 0}, {0, 1, 0}, {0, 0, 1}, {-1, 0, 0}, {0, -1, 0}, {0, 0, -1}};
+/* Off by under PM_HEIGHT(2) without pm_fine_height, and by under two micrometres with it. */
+PM_INLINE int32_t pm_height(pm_plane n, int32_t x, int32_t y, int32_t z) { return PM_HEIGHT(n.offset_mm) + n.x * x + n.y * y + n.z * z; }
+PM_INLINE int32_t pm_fine_height(pm_plane n, const pm_point *at) { return (n.x * at->fine_x + n.y * at->fine_y + n.z * at->fine_z) >> PM_FINE_BITS; }
+
+/* `height` is that of the nearer end of the probe above the face. */
+PM_INLINE void pm_add_row(const pm_image *image, pm_workspace *work, const pm_plane *face, int32_t height) {
+  const float gap = (float)height * (1.0f / PM_HEIGHT(PM_MM)) - image->clearance_m - PM_SKIN_M;
+  /* Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible. */
+  const float least = gap < 0.0f && gap > -PM_SKIN_M / 2.0f ? 0.0f : -image->gain_per_s * gap;
+  const pm_vec normal = pm_scaled((pm_vec){face->x, face->y, face->z}, 1.0f / PM_NORMAL_ONE);
+  if (work->row_count < PM_MOST_ROWS) work->rows[work->row_count] = (pm_row){normal, least};
+  work->row_count++;
+  if (height < work->lowest) work->lowest = height;
+}
+
+static const pm_plane pm_box_faces[6] = {{PM_NORMAL_ONE, 0, 0, 0},  {0, PM_NORMAL_ONE, 0, 0},  {0, 0, PM_NORMAL_ONE, 0},
+                                         {-PM_NORMAL_ONE, 0, 0, 0}, {0, -PM_NORMAL_ONE, 0, 0}, {0, 0, -PM_NORMAL_ONE, 0}};
+
+/* The first plane from `plane` on over which p stands at about `bar` or higher, or `end`. Most time is spent here,
+ * and on its own the loop keeps everything in registers. */
+static __attribute__((noinline)) const pm_plane *pm_next_above(const pm_plane *plane, const pm_plane *end, const pm_point *p, int32_t bar) {
+  const int32_t x = p->x, y = p->y, z = p->z;
+  while (plane != end && pm_height(*plane, x, y, z) < bar) plane++;
+  return plane;
+}
 
 /* The six faces of the bounding box count as faces of the hull. */
 static __attribute__((noinline)) void pm_add_hull(const pm_image *image, const pm_node *leaf, const pm_probe *probe,
                                                   pm_workspace *work) {
-  const float sides[6] = {probe->lo.x - leaf->hi_mm[0], probe->lo.y - leaf->hi_mm[1], probe->lo.z - leaf->hi_mm[2],
-                          leaf->lo_mm[0] - probe->hi.x, leaf->lo_mm[1] - probe->hi.y, leaf->lo_mm[2] - probe->hi.z};
-  int side = 0;
-  float best = sides[0];
-#pragma GCC unroll 5
-  for (int i = 1; i < 6; i++) {
-    if (sides[i] > best) {
-      best = sides[i];
-      side = i;
-    }
-  }
-  pm_vec normal = pm_box_normals[side];
-  const int32_t px = probe->px, py = probe->py, pz = probe->pz;
-  const pm_plane *plane = pm_planes(image) + PM_FIRST_PLANE(leaf->link), *const end = plane + PM_PLANE_COUNT(leaf->link);
-  /* Whole numbers dismiss most planes cheaply. They are off by under 2 mm, so they never dismiss the best. */
-  int32_t bar = ((int32_t)best - 3) * PM_NORMAL_ONE;
-  for (; plane != end; plane++) {
-    if (plane->x * px + plane->y * py + plane->z * pz + plane->offset_mm * PM_NORMAL_ONE < bar) continue;
-    const pm_vec n = pm_scaled((pm_vec){plane->x, plane->y, plane->z}, 1.0f / PM_NORMAL_ONE);
-    const float height = pm_min(pm_dot(n, probe->p), pm_dot(n, probe->q)) + plane->offset_mm;
+  const pm_plane *face = pm_box_faces;
+  int32_t best = INT32_MIN;
+#pragma GCC unroll 6
+  for (int i = 0; i < 6; i++) {
+    const int32_t height = i < 3 ? probe->lo[i] - PM_HEIGHT(leaf->hi_mm[i]) : PM_HEIGHT(leaf->lo_mm[i - 3]) - probe->hi[i - 3];
     if (height > best) {
-      if (height >= probe->reach) return;
       best = height;
-      normal = n;
-      bar = ((int32_t)best - 3) * PM_NORMAL_ONE;
+      face = pm_box_faces + i;
     }
   }
-  if (best < probe->reach) pm_add_row(image, work, normal, best);
+  const pm_plane *plane = pm_planes(image) + PM_FIRST_PLANE(leaf->link), *const end = plane + PM_PLANE_COUNT(leaf->link);
+  for (; best < probe->reach && (plane = pm_next_above(plane, end, &probe->p, best - PM_HEIGHT(2))) != end; plane++) {
+    const int32_t at_q = pm_height(*plane, probe->q.x, probe->q.y, probe->q.z) + pm_fine_height(*plane, &probe->q);
+    if (at_q <= best) continue;
+    const int32_t at_p = pm_height(*plane, probe->p.x, probe->p.y, probe->p.z) + pm_fine_height(*plane, &probe->p);
+    if (at_p <= best) continue;
+    best = at_p < at_q ? at_p : at_q;
+    face = plane;
+  }
+  if (best < probe->reach) pm_add_row(image, work, face, best);
 }
 
 static __attribute__((noinline)) void pm_add_hulls(const pm_image *image, const pm_probe *probe, pm_workspace *work) {
-  const float wide = probe->reach + 1.0f; /* the millimetre makes up for cutting to whole numbers */
-  const int32_t x0 = (int32_t)(probe->lo.x - wide), y0 = (int32_t)(probe->lo.y - wide), z0 = (int32_t)(probe->lo.z - wide);
-  const int32_t x1 = (int32_t)(probe->hi.x + wide), y1 = (int32_t)(probe->hi.y + wide), z1 = (int32_t)(probe->hi.z + wide);
+  int32_t lo[3], hi[3];
+#pragma GCC unroll 3
+  for (int i = 0; i < 3; i++) {
+    lo[i] = (probe->lo[i] - probe->reach) / PM_NORMAL_ONE - 1;
+    hi[i] = (probe->hi[i] + probe->reach) / PM_NORMAL_ONE + 1;
+  }
   const pm_node *const first = pm_nodes(image), *const end = first + image->node_count;
   for (const pm_node *node = first; node < end;) {
-    const bool near = node->lo_mm[0] <= x1 && node->hi_mm[0] >= x0 && node->lo_mm[1] <= y1 && node->hi_mm[1] >= y0 &&
-                      node->lo_mm[2] <= z1 && node->hi_mm[2] >= z0;
+    const bool near = node->lo_mm[0] <= hi[0] && node->hi_mm[0] >= lo[0] && node->lo_mm[1] <= hi[1] && node->hi_mm[1] >= lo[1] &&
+                      node->lo_mm[2] <= hi[2] && node->hi_mm[2] >= lo[2];
     if (node->link & PM_LEAF) {
       if (near) pm_add_hull(image, node, probe, work);
       node++;
@@ -97,12 +121,23 @@ static __attribute__((noinline)) void pm_add_hulls(const pm_image *image, const 
 }
 
 static inline void pm_add_walls(const pm_image *image, const pm_probe *probe, pm_workspace *work) {
-  const pm_vec below = pm_plus(probe->lo, -PM_MM, image->box_lo_m);
-  const pm_vec above = pm_plus(pm_scaled(image->box_hi_m, PM_MM), -1.0f, probe->hi);
-  const float heights[6] = {below.x, below.y, below.z, above.x, above.y, above.z};
+  const pm_vec lo = image->box_lo_m, hi = image->box_hi_m;
+  const float walls[6] = {lo.x, lo.y, lo.z, hi.x, hi.y, hi.z};
   for (int i = 0; i < 6; i++) {
-    if (heights[i] < probe->reach) pm_add_row(image, work, pm_box_normals[i], heights[i]);
+    const int32_t wall = (int32_t)(walls[i] * PM_HEIGHT(PM_MM)), height = i < 3 ? probe->lo[i] - wall : wall - probe->hi[i - 3];
+    if (height < probe->reach) pm_add_row(image, work, pm_box_faces + i, height);
   }
+}
+
+static inline pm_probe pm_probe_at(const pm_image *image, pm_vec p_mm, pm_vec q_mm) {
+  const pm_vec p = pm_scaled(p_mm, PM_NORMAL_ONE), q = pm_scaled(q_mm, PM_NORMAL_ONE);
+  return (pm_probe){
+      .p = pm_point_at(p_mm),
+      .q = pm_point_at(q_mm),
+      .lo = {(int32_t)pm_min(p.x, q.x), (int32_t)pm_min(p.y, q.y), (int32_t)pm_min(p.z, q.z)},
+      .hi = {(int32_t)pm_max(p.x, q.x), (int32_t)pm_max(p.y, q.y), (int32_t)pm_max(p.z, q.z)},
+      .reach = (int32_t)((image->clearance_m + PM_SKIN_M + image->speed_mps / image->gain_per_s) * PM_HEIGHT(PM_MM)),
+  };
 }
 
 /* Scales a command down until the acceleration limit cannot delay it beyond the look-ahead time.
@@ -123,19 +158,10 @@ static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_
   if (!pm_within(local, PM_RANGE_M + 2.0f) || !pm_within(velocity_mps, PM_FASTEST_MPS) || !pm_within(wanted_mps, 1e6f)) {
     return (pm_answer){PM_STOP, 0.0f, true};
   }
-  const pm_vec p = pm_scaled(local, PM_MM), q = pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps);
-  const pm_probe probe = {
-      .p = p,
-      .q = q,
-      .lo = {pm_min(p.x, q.x), pm_min(p.y, q.y), pm_min(p.z, q.z)},
-      .hi = {pm_max(p.x, q.x), pm_max(p.y, q.y), pm_max(p.z, q.z)},
-      .px = (int32_t)p.x,
-      .py = (int32_t)p.y,
-      .pz = (int32_t)p.z,
-      .reach = (image->clearance_m + PM_SKIN_M + image->speed_mps / image->gain_per_s) * PM_MM,
-  };
+  const pm_vec p = pm_scaled(local, PM_MM);
+  const pm_probe probe = pm_probe_at(image, p, pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps));
   work->row_count = 0;
-  work->clearance_mm = probe.reach;
+  work->lowest = probe.reach;
   pm_add_hulls(image, &probe, work);
   pm_add_walls(image, &probe, work);
 
@@ -143,5 +169,5 @@ static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_
   const bool solved = work->row_count <= PM_MOST_ROWS && pm_qp_solve(work->rows, work->row_count, &command);
   command = pm_within_reach(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);
   const bool sound = solved && pm_within(command, 1.01f * image->speed_mps);
-  return (pm_answer){sound ? command : PM_STOP, work->clearance_mm / PM_MM, !sound};
+  return (pm_answer){sound ? command : PM_STOP, (float)work->lowest / PM_HEIGHT(PM_MM), !sound};
 }
