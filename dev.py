@@ -24,8 +24,8 @@ PYTHONS = {"5.3": "3.13", "5.2": "3.13", "4.5": "3.11"}
 LIBRARIES = "libgl1 libsm6 libxfixes3 libxi6 libxrender1 libxkbcommon0"
 
 
-def run(*command: object, **variables: str) -> None:
-    status = subprocess.run([str(word) for word in command], cwd=ROOT, env={**os.environ, **variables}).returncode
+def run(*command: object, cwd: Path = ROOT, **variables: str) -> None:
+    status = subprocess.run([str(word) for word in command], cwd=cwd, env={**os.environ, **variables}).returncode
     if status:
         sys.exit(status)
 
@@ -44,6 +44,9 @@ def find_python(version: str) -> list[str] | None:
     ]
     installed = [
         [str(path)] for folder in managed for path in sorted(folder.glob(f"*{version}.*/bin/python3"), reverse=True)
+    ]
+    installed += [
+        [str(path)] for path in Path(os.environ.get("APPDATA", ROOT)).glob(f"uv/python/*{version}.*/python.exe")
     ]
     check = f"import sys, ensurepip, venv; sys.exit('%d.%d' % sys.version_info[:2] != '{version}')"
     candidates = [[sys.executable], [f"python{version}"], ["py", f"-{version}"], *installed]
@@ -68,6 +71,8 @@ def environment(name: str, base: list[str], *requirements: str) -> Path:
         for path in (ROOT / part).rglob("*.*")
         if path.suffix != ".pyc"
     )
+    if os.name == "nt":  # there the install may be hard links, which go stale when a file is replaced
+        files += [str(Path(file).stat().st_mtime) for file in files]
     wanted = hashlib.sha256(repr((files, requirements, (ROOT / "pyproject.toml").read_bytes())).encode()).hexdigest()
     stamp = folder / f"installed-{wanted[:16]}"
     if not (stamp.exists() and succeeds(python, "-c", "")):
@@ -106,7 +111,11 @@ def test(python: Path, executable: str | None, arguments: list[str]) -> None:
         variables["POLYMERGE_CFLIB_PYTHON"] = str(environment("cflib", [str(python)], "cflib>=0.1.34"))
     if executable:
         variables["POLYMERGE_BLENDER"] = executable
-    run(python, "-m", "pytest", *arguments, **variables)
+    run(python, "-m", "pytest", *arguments, cwd=ROOT, **variables)
+
+
+def executable_path(name: str) -> str:
+    return str(Path(shutil.which(name) or name).absolute())
 
 
 def main() -> None:
@@ -115,14 +124,16 @@ def main() -> None:
     )
     parser.add_argument("task", choices=("demo", "test", "lint", "build", "benchmark", "pictures"))
     parser.add_argument("--blender", choices=PYTHONS, help="which version of the bpy module to use")
-    parser.add_argument("--executable", help="a real Blender, for the screenshots and the tests that need one")
+    parser.add_argument(
+        "--executable", type=executable_path, help="a real Blender, for the screenshots and the tests that need one"
+    )
     options, rest = parser.parse_known_args()
     if options.task == "benchmark" and not rest:
         parser.error("name a benchmark")
     python = blender_python(options.blender, "test,lint" + ",benchmark" * (options.task == "benchmark"))
     helpers = str(ROOT / "tests")
     if options.task == "demo":
-        run(python, "-m", "polymerge", "demo", "--out", ROOT / "out" / "demo", *rest)
+        run(python, "-m", "polymerge", "demo", "--out", ROOT / "out" / "demo", *rest, cwd=Path.cwd())
     elif options.task == "test":
         test(python, options.executable, rest)
     elif options.task == "lint":
@@ -131,7 +142,7 @@ def main() -> None:
         run(python, "-m", "mypy", "-p", "polymerge")
         run(python, "-m", "mypy", "dev.py", "tools/extension.py", "examples/whole_job.py", "--explicit-package-bases")
     elif options.task == "build":
-        run(python, "tools/extension.py", *rest)
+        run(python, ROOT / "tools/extension.py", *rest, cwd=Path.cwd())
     elif options.task == "benchmark":
         run(python, "-m", f"benchmarks.{rest[0]}", *rest[1:], PYTHONPATH=helpers)
     else:

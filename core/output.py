@@ -11,7 +11,10 @@ from .errors import PolyMergeError
 
 def check_folder(folder: Path) -> Path:
     """Refuse, before the work starts, a folder that cannot be written. Returns its nearest existing ancestor."""
-    nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    try:
+        nearest = next(path for path in (folder, *folder.absolute().parents) if path.exists())
+    except OSError as error:
+        raise PolyMergeError(f"cannot write to {folder}: {error.strerror}") from error
     if not nearest.is_dir():
         raise PolyMergeError(f"cannot write to {folder}: {nearest} is a file, not a folder")
     if not os.access(nearest, os.W_OK):

@@ -57,7 +57,7 @@ def importing(path: Path, options: ReadOptions, up: str, scale: float) -> Task[t
         name = path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
         scan = clouds.add_scan(scene, name, capture, matrix)
         if box:
-            markers.set_box(scene, box)
+            markers.set_box(scene, box, fitted=True)
         return scan, [f"Imported {len(capture.splats):,} splats ({capture.format}) with {axis} up", *capture.notes]
 
     return Task(steps.read_step, (path, replace(options, everything=True)), finish)

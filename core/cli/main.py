@@ -28,7 +28,7 @@ def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
         return commands[args.command](args, console)
     except SystemExit as done:  # after --help
         return int(done.code or 0)
-    except PolyMergeError as error:
+    except (PolyMergeError, OSError) as error:
         cause, status = str(error), 2
     except MemoryError:
         cause, status = "there is not enough memory for this job; try a smaller box or a larger voxel size", 2

@@ -35,13 +35,16 @@ class Blender(Protocol):
     def run_demo(self, folder: Path, progress: Progress) -> list[str]: ...
 
 
+def _given(args: Namespace, *names: str) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
 def _matrix(args: Namespace) -> Array:
-    return placement_matrix("+Z" if args.up is None else args.up, 1.0 if args.scale is None else args.scale)
+    return placement_matrix(**_given(args, "up", "scale"))
 
 
 def _reading(args: Namespace) -> dict[str, Any]:
-    """The options for reading the scene that the user gave."""
-    return {name: getattr(args, name) for name in ("point_radius", "scales", "lod") if getattr(args, name) is not None}
+    return _given(args, "point_radius", "scales", "lod")
 
 
 def demo(args: Namespace, console: ConsoleProgress) -> int:
@@ -115,6 +118,7 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
         "count": len(capture.splats),
         "dropped": capture.dropped,
         "matrix": matrix.tolist(),
+        "placing": _given(args, "up", "scale"),
         "reading": reading,
     }
     result = cover_step(Obstacles((Cloud(capture.splats, matrix),)), settings, levels, source, console)
@@ -125,7 +129,9 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
             blender.save_cover(stack.enter_context(staged_file(args.blend)), capture, matrix, result)
     inside, every = result.report["splats_in_box"], len(capture.splats)
     summary = f"Covered {inside:,} of {every:,} splats: all that reach into the box {settings.box}"
-    console.say(summary, *report_lines(result.report), f"Wrote {args.out} in {result.report['seconds']} s")
+    older = sorted({path.name for path in args.out.glob("hulls_*.json")} - {f"hulls_{level}.json" for level in levels})
+    left = [f"Left from an earlier run, and not part of this cover: {', '.join(older)}"] * bool(older)
+    console.say(summary, *report_lines(result.report), *left, f"Wrote {args.out} in {result.report['seconds']} s")
     return 0
 
 
@@ -135,11 +141,17 @@ def verify(args: Namespace, console: ConsoleProgress) -> int:
         options = ReadOptions(**{**level.source.get("reading", {}), **_reading(args)})
         if args.up is None and args.scale is None:
             matrix = np.array(level.source.get("matrix", matrix), float).reshape(4, 4)
+        else:
+            matrix = placement_matrix(**{**level.source.get("placing", {}), **_given(args, "up", "scale")})
         if not np.isfinite(matrix).all():
             raise ValueError("the matrix is not finite")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, AttributeError) as error:
         raise PolyMergeError(f"{args.hulls} is not a usable hull file: its source is damaged") from error
     capture = read_capture(args.scene, options)
     (verdict,) = verify_step(Obstacles((Cloud(capture.splats, matrix),)), [level], console)
-    console.say(*capture.notes, str(verdict))
+    count = level.source.get("count", len(capture.splats))
+    other = [f"This cover was built from {count} splats, and the scene has {len(capture.splats)}"] * (
+        count != len(capture.splats)
+    )
+    console.say(*capture.notes, *other, str(verdict))
     return 0 if verdict.covered else 1

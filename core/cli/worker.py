@@ -28,15 +28,18 @@ def load(path: Path) -> Any:
         return receive(file)
 
 
-def _end_with_parent(folder: Path) -> None:
-    """Standard input closes when Blender does, however it ends."""
-    os.read(0, 1)
+def _end_with_parent(pipe: int, folder: Path) -> None:
+    """The pipe closes when Blender does, however it ends."""
+    os.read(pipe, 1)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
 def main(folder: Path) -> None:
-    threading.Thread(target=_end_with_parent, args=(folder,), daemon=True).start()
+    # On Windows, loading NumPy deadlocks while a thread reads standard input, so the pipe moves to another descriptor.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    threading.Thread(target=_end_with_parent, args=(pipe, folder), daemon=True).start()
     due = 0.0
 
     def progress(stage: str, done: float) -> None:

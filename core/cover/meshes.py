@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, expand, runs
+from ..arrays import Array, expand, groups, runs
 from ..box import Box, Grid
 from ..rays import NUDGE, crossings
 from ..splats.splats import Ellipsoids
@@ -37,14 +37,22 @@ def surface_discs(triangles: Array, box: Box, longest: float) -> Iterator[Ellips
 
 
 def closed_parts(triangles: Array) -> list[Array]:
-    """The connected parts of a mesh that have no border, and so enclose a volume."""
-    points, corner = np.unique(triangles.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
-    edges = np.sort(np.stack([corner.reshape(-1, 3), np.roll(corner.reshape(-1, 3), -1, axis=1)], axis=2))
-    distinct, uses = np.unique(edges.reshape(-1, 2), axis=0, return_counts=True)
-    _, part = connected_components(coo_array((uses, distinct.T), shape=(len(points),) * 2), directed=False)
-    border = distinct[(uses == 1) & (distinct[:, 0] != distinct[:, 1])]
-    of_triangle = part[edges[:, 0, 0]]
-    return [triangles[of_triangle == label] for label in np.setdiff1d(of_triangle, part[border[:, 0]])]
+    """The connected parts of a mesh that enclose a volume. Repeated faces and loose flaps do not count."""
+    points, corners = np.unique(triangles.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
+    corners, rows = np.unique(np.sort(corners.reshape(-1, 3)), axis=0, return_index=True)
+    proper = (corners[:, 0] < corners[:, 1]) & (corners[:, 1] < corners[:, 2])
+    corners, rows = corners[proper], rows[proper]
+    edges = np.unique(corners[:, [0, 0, 1]] * len(points) + corners[:, [1, 2, 2]], return_inverse=True)[1].reshape(
+        -1, 3
+    )
+    # Peeling from the borders takes an open surface away altogether, and leaves a closed one whole.
+    while (on_border := (np.bincount(edges.ravel())[edges] == 1).any(axis=1)).any():
+        corners, rows, edges = corners[~on_border], rows[~on_border], edges[~on_border]
+    links = corners[:, :2].ravel(), corners[:, 1:].ravel()
+    count, part = connected_components(
+        coo_array((np.ones(len(links[0])), links), shape=(len(points),) * 2), directed=False
+    )
+    return [triangles[rows[found]] for found in groups(part[corners[:, 0]], count) if len(found)]
 
 
 def enclosed_voxels(triangles: Array, grid: Grid) -> Array:

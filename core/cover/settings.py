@@ -27,6 +27,10 @@ class CoverSettings:
         require_range("the voxel size", self.voxel, 0.001, 100, "m")
         require_range("sigma", self.sigma, 0.01, 10)
         require_range("the drone's radius", self.radius, 0.001, 10, "m")
+        if self.radius > 100 * self.voxel:
+            raise PolyMergeError(
+                f"a drone of radius {self.radius:g} m needs a voxel size of {self.radius / 100:g} m or more"
+            )
         require_range("the least splats a voxel", self.min_splats, 0, 1e6)
         if self.planes_per_hull is not None:
             require_range("planes per hull", self.planes_per_hull, 6, 1000)

@@ -12,7 +12,7 @@ from ..flight.settings import FlightSettings, Limits
 from ..flight.simulate import Flight, time_allowed
 from ..progress import Progress, silent
 from .firmware import read_firmware, with_image
-from .ground import ways_down
+from .ground import ways_up_and_down
 from .image import CAPACITY, Image, decode, encode
 from .script import flight_script
 
@@ -49,7 +49,7 @@ def prepare_export(
     progress("Flying the route against the image", 0.5)
     stored = Navigator(replace(image.level, number=level.number), settings, other_levels, image.limits)
     flight = _proven_flight(Navigator(level, settings, other_levels), stored, stops)
-    up, down = ways_down(stored.barriers, stops[[0, -1]], image.limits.clearance, float(stops[[0, -1], 2].min()))
+    up, down = ways_up_and_down(stored.barriers, stops[0], stops[-1], image.limits.clearance)
     plan = {
         "scene": str(level.source.get("name", "")),
         "scene_id": image.scene_id,
@@ -58,7 +58,7 @@ def prepare_export(
         "lag": float(settings.lag),
         "seconds": round(float(flight.times[-1]), 1),
         "seconds_allowed": round(time_allowed(flight.route, settings.speed)),
-        "seconds_to_land": round(6 + 4 * float(level.settings.box.size[2])),
+        "seconds_to_land": round(45 + 4 * float(level.settings.box.size[2])),
         "take_off": asdict(up),
         "landing": asdict(down),
     }

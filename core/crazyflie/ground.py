@@ -4,7 +4,7 @@ The filter is off on those ways, because the floor is a hull. A way is clear whe
 near, going down, is the floor. The floor is where most columns of the box have the top of their lowest hull.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from ..flight.evaluation import random_pairs
 from ..flight.navigator import Navigator
 
 FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height
+SPARES = (0.15, 0.1, 0.06, 0.03)  # m by which a drone may stand off its planned place
 COLUMNS = 24  # along each side of the box
 
 
@@ -21,26 +22,34 @@ COLUMNS = 24  # along each side of the box
 class Way:
     floor: float  # m, the height of the floor's hull below the point, or of the box's floor where there is none
     problem: str  # empty when the way is clear
+    spare: float = SPARES[-1]  # m to the side within which it is clear too
 
 
-def ways_down(barriers: Barriers, points: Array, clearance: float, flying_at: float) -> list[Way]:
-    """The way between each of the (n, 3) free points and the ground, which lies below the height `flying_at`."""
-    usual = _floor_height(barriers, flying_at)
-    ways = []
-    for point in points:
-        bottom = np.append(point[:2], barriers.box.lo[2] - 0.01)
-        enter, leave = barriers.crossings(point[None], bottom[None], clearance - 1e-9)
-        touches = float(point[2] + enter[enter < leave].min(initial=1) * (bottom[2] - point[2])) - clearance
-        problem = f"it comes within {clearance:g} m of a hull {touches - usual:.2f} m above the floor"
-        ways.append(Way(round(touches, 3), problem if touches > usual + FLOOR_UNEVENNESS else ""))
-    return ways
+def ways_up_and_down(barriers: Barriers, start: Array, goal: Array, clearance: float) -> tuple[Way, Way]:
+    """The way up is checked as widely as it is clear, since nobody stands a drone on an exact spot."""
+    usual = _floor_height(barriers, float(min(start[2], goal[2])))
+    up = _way_down(barriers, start, clearance, usual)
+    wider = (spare for spare in SPARES if not _way_down(barriers, start, clearance + spare, usual).problem)
+    # A coarse level can bury the furniture in one thick hull. The floor under the start gives that away.
+    on_hull = up.floor > barriers.box.lo[2] + 0.01
+    down = _way_down(barriers, goal, clearance, min(usual, up.floor + FLOOR_UNEVENNESS) if on_hull else usual)
+    return replace(up, spare=next(wider, SPARES[-1])), down
+
+
+def _way_down(barriers: Barriers, point: Array, clearance: float, usual: float) -> Way:
+    bottom = np.append(point[:2], barriers.box.lo[2] - 0.01)
+    enter, leave = barriers.crossings(point[None], bottom[None], clearance - 1e-9)
+    touches = float(point[2] + enter[enter < leave].min(initial=1) * (bottom[2] - point[2])) - clearance
+    problem = f"it comes within {clearance:g} m of a hull {touches - usual:.2f} m above the floor"
+    return Way(round(touches, 3), problem if touches > usual + FLOOR_UNEVENNESS else "")
 
 
 def suggested_ends(navigator: Navigator) -> Array:
     """(2, 3) a start and a goal that are connected, far apart, and where possible roomy and over open floor."""
     barriers, clearance = navigator.barriers, navigator.limits.clearance
     points = random_pairs(navigator, 200, 0, apart=0).reshape(-1, 3)
-    ways = ways_down(barriers, points, clearance + 0.1, float(np.median(points[:, 2])))
+    usual = _floor_height(barriers, float(np.median(points[:, 2])))
+    ways = [_way_down(barriers, point, clearance + SPARES[0], usual - FLOOR_UNEVENNESS / 3) for point in points]
     merit = 2 * np.array(
         [not way.problem and 0.5 < z - way.floor < 1.5 for way, z in zip(ways, points[:, 2], strict=True)]
     )

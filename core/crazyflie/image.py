@@ -27,7 +27,7 @@ PLANE_SIZE = 8
 NORMAL_ONE = 1 << 14
 MILLIMETRE = 1e-3
 RANGE = 32.0  # m from the origin that 16 bits of millimetres reach, with room to round outward
-FARTHEST_ORIGIN = 500.0  # m; out there a float32 position is still finer than a thirtieth of the filter's skin
+FARTHEST = 100.0  # m from the origin along any axis; beyond it the firmware's estimator resets itself
 MOST_PLANES_OF_A_HULL = (1 << (31 - COUNT_SHIFT)) - 1
 
 
@@ -141,9 +141,9 @@ def _check_size(level: Level) -> None:
 
 
 def _check_range(box: Box, local: list[Array]) -> None:
-    if np.abs(box.centre).max() > FARTHEST_ORIGIN:
+    if np.abs([box.lo, box.hi]).max() >= FARTHEST:
         raise PolyMergeError(
-            f"the flight box is over {FARTHEST_ORIGIN:g} m from the origin, where the drone's numbers are too coarse; "
+            f"the flight box reaches {FARTHEST:g} m from the origin, where the drone's estimator gives up; "
             "move the scan so that the drone's origin is in or near the box"
         )
     farthest = float(np.linalg.norm(np.vstack([box.size / 2, *local]), axis=1).max())

@@ -32,7 +32,6 @@ from ..flight.follower import Follower
 PLAN: dict[str, Any] = {}
 
 PERIOD = 0.02  # s between setpoints
-START_TOLERANCE = 0.15  # m, sideways, between the drone on the ground and the planned start
 FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull
 SETTLED_VARIANCE = 0.001  # m^2
 LOST_VARIANCE = 0.01
@@ -53,10 +52,6 @@ LOG_HEADER = ["t", "x", "y", "z", "vx", "vy", "vz", "clearance", "intervention",
 
 class Stop(Exception):
     """A reason not to take off, or not to fly on."""
-
-
-class TrackingLost(Stop):
-    pass
 
 
 class Drone:
@@ -99,9 +94,18 @@ class Drone:
         if failures:
             raise Stop(f"no reply from {self.options.uri}: {failures[0]}")
 
+    def request(self, name: str, value: int) -> None:
+        try:
+            self.cf.param.set_value(name, value)
+        except (KeyError, AttributeError) as error:  # cflib forgets every parameter when the link fails
+            raise Stop("the radio link is lost" if self.cf.link is None else f"the drone has no {name}") from error
+
     def set(self, name: str, value: int) -> None:
-        self.cf.param.set_value(name, value)
-        self.wait(lambda: int(self.cf.param.get_value(name)) == value, 3, f"the drone did not accept {name} = {value}")
+        self.request(name, value)
+        group, key = name.split(".")
+        self.wait(
+            lambda: self.cf.param.values.get(group, {}).get(key) == str(value), 3, f"the drone did not take {name}"
+        )
 
     def start_reports(self) -> None:
         from cflib.crazyflie.log import LogConfig
@@ -164,12 +168,15 @@ class Drone:
     def interrupt(self, *_: object) -> None:
         self.interrupts += 1
 
+    def has_lost_tracking(self) -> bool:
+        sure = all(variance < LOST_VARIANCE for variance in self.values(VARIANCE))
+        return self.heard - self.tracked > SILENCE or self.jumped or not sure
+
     def check_in_flight(self) -> None:
-        now = time.monotonic()
-        if self.cf.link is None or now - self.heard > SILENCE:
+        if self.cf.link is None or time.monotonic() - self.heard > SILENCE:
             raise Stop("the radio link is lost")
-        if now - self.tracked > SILENCE or self.jumped or not all(v < LOST_VARIANCE for v in self.values(VARIANCE)):
-            raise TrackingLost("the tracking is lost")
+        if self.has_lost_tracking():
+            raise Stop("the tracking is lost")
         if self.interrupts:
             raise Stop("interrupted")
         if self.latest["polymerge.status"] in (LANDING, LANDED):
@@ -201,7 +208,7 @@ def check_scene(drone: Drone) -> None:
 
 def settle(drone: Drone) -> None:
     drone.set("stabilizer.estimator", KALMAN_ESTIMATOR)
-    drone.cf.param.set_value("kalman.resetEstimation", 1)
+    drone.request("kalman.resetEstimation", 1)
     time.sleep(0.1)
     drone.set("kalman.resetEstimation", 0)
     recent: deque[list[float]] = deque(maxlen=round(1 / PERIOD))
@@ -216,10 +223,14 @@ def settle(drone: Drone) -> None:
     drone.wait(settled, drone.options.timeout, "the position estimate never settled; check the positioning system")
     drone.jumped = False
     (x, y, z), start, floor = drone.values(POSITION), PLAN["route"][0], PLAN["take_off"]["floor"]
-    if math.dist((x, y), start[:2]) > START_TOLERANCE or not floor - FLOOR_DEPTH <= z <= floor + 0.1:
+    if math.dist((x, y), start[:2]) > PLAN["take_off"]["spare"] or not floor - FLOOR_DEPTH <= z <= floor + 0.1:
         raise Stop(
             f"the drone is at ({x:.2f}, {y:.2f}, {z:.2f}), and the plan starts on the ground at about "
             f"({start[0]:.2f}, {start[1]:.2f}, {floor:.2f}); move it, or align the scan with the positioning system"
+        )
+    if PLAN["landing"]["floor"] > z + FLOOR_DEPTH and not drone.options.accept_unclear_way:
+        raise Stop(
+            "the way down is not clear: the hull under the goal stands well above the ground that the drone is on"
         )
 
 
@@ -237,7 +248,7 @@ def fly(drone: Drone) -> None:
     drone.airborne = True
     climb = 10 + 5 * (start[2] - PLAN["take_off"]["floor"])
     drone.stream(to_start, at_start, climb, "the drone did not reach the start")
-    drone.cf.param.set_value("polymerge.mode", FLY)
+    drone.request("polymerge.mode", FLY)
     drone.stream(to_start, lambda: drone.latest["polymerge.status"] == FILTERING, 1.5, "the filter did not come on")
 
     print("Flying the route", flush=True)
@@ -253,22 +264,23 @@ def fly(drone: Drone) -> None:
         raise Stop("the drone stalled")
 
 
-def land(drone: Drone, blind: bool) -> bool:
-    """The drone lands by itself, on request or once setpoints stop. Returns whether it reported being down."""
-    print("Landing; Ctrl-C again cuts the motors", flush=True)
-    drone.interrupts = min(drone.interrupts, 1)
-    cut = drone.interrupts + 1
-    drone.cf.param.set_value("polymerge.mode", LAND_BLIND if blind else LAND)
-    deadline = time.monotonic() + PLAN["seconds_to_land"]
+def land(drone: Drone) -> str:
+    """The drone lands by itself, on request or once setpoints stop. Returns how it ended, or "" without word of it."""
+    print("Landing; a second Ctrl-C cuts the motors", flush=True)
+    deadline, mode = time.monotonic() + PLAN["seconds_to_land"], FLY
     while drone.latest["polymerge.status"] != LANDED and int(drone.latest["supervisor.info"]) & CAN_FLY:
-        if drone.interrupts >= cut:
+        if drone.cf.link is None or time.monotonic() > min(deadline, drone.heard + 3):
+            return ""
+        if mode < (wanted := LAND_BLIND if drone.has_lost_tracking() else LAND):
+            mode = wanted
+            with contextlib.suppress(Stop):
+                drone.request("polymerge.mode", mode)
+        if drone.interrupts > 1:
             drone.cf.supervisor.send_emergency_stop()
-        if time.monotonic() > min(deadline, drone.heard + 3):
-            return False
         time.sleep(PERIOD)
     drone.cf.commander.send_stop_setpoint()
     drone.cf.supervisor.send_arming_request(False)
-    return True
+    return "Landed" if drone.latest["polymerge.status"] == LANDED else "The motors were cut"
 
 
 def run(drone: Drone, files: contextlib.ExitStack) -> None:
@@ -308,6 +320,9 @@ def describe() -> bool:
         print(f"  {x:8.2f} {y:8.2f} {z:8.2f}")
     for name, way in ("up to the start", PLAN["take_off"]), ("down from the goal", PLAN["landing"]):
         print(f"The way {name} is " + (f"NOT CLEAR: {way['problem']}" if way["problem"] else "clear"), flush=True)
+    print(
+        f"Stand the drone on the floor within {PLAN['take_off']['spare']:g} m of the point below the start, facing +X"
+    )
     return not (PLAN["take_off"]["problem"] or PLAN["landing"]["problem"])
 
 
@@ -346,16 +361,16 @@ def main() -> int:
             print(f"{'Ending the flight' if drone and drone.airborne else 'Not flying'}: {error}", file=sys.stderr)
         if drone is None:
             return 2
-        down = not drone.airborne or land(drone, blind=isinstance(problem, TrackingLost))
+        ending = land(drone) if drone.airborne else "Never left the ground"
         if drone.log and not drone.airborne:
             drone.cf.supervisor.send_arming_request(False)
         drone.log = None
-    if down:  # closing the link sends zero thrust, which must never reach a drone in the air
+    if ending:  # closing the link sends zero thrust, which must never reach a drone in the air
         drone.cf.close_link()
     if not drone.airborne:
         return 2 if problem else 0
-    print(f"{'Landed' if down else 'No word from the drone, which lands by itself'}. The flight log is {options.log}")
-    return 0 if down and not problem else 1
+    print(f"{ending or 'No word from the drone, which lands by itself'}. The flight log is {options.log}")
+    return 0 if ending == "Landed" and not problem else 1
 
 
 if __name__ == "__main__":

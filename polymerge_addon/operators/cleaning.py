@@ -6,6 +6,7 @@ import bpy
 from bpy.props import BoolProperty, EnumProperty, StringProperty
 from bpy.types import Context, Event
 
+from ...core.errors import PolyMergeError
 from .. import api, tasks
 from ..scene import clouds
 from . import needs
@@ -14,7 +15,9 @@ from .base import Button, TaskButton, browse, leave_edit_mode, make_active
 
 def _edit_scan(context: Context) -> None:
     scan = clouds.current_scan(context.scene)
-    if scan.mode != "EDIT" and scan.visible_get():
+    if not scan.visible_get():
+        raise PolyMergeError(f"{scan.name!r} is hidden; show it to see and change its selection")
+    if scan.mode != "EDIT":
         leave_edit_mode(context)
         make_active(context, scan)
         scan.select_set(False)

@@ -43,7 +43,8 @@ def removed(context: Context) -> str:
 
 
 def region(context: Context) -> str:
-    return "" if context.scene.polymerge.region else "add a box or a sphere, or pick a mesh"
+    shape = context.scene.polymerge.region
+    return "" if shape and shape.name in context.scene.objects else "add a box or a sphere, or pick a mesh"
 
 
 def cover(context: Context) -> str:

@@ -6,7 +6,7 @@ from bpy.types import Context
 from .. import api
 from ..scene import viewport
 from . import needs
-from .base import Button, make_active
+from .base import Button, leave_edit_mode, make_active
 from .importing import UP_AXES
 from .needs import Need
 
@@ -21,8 +21,9 @@ class Move(Button):
 
     def act(self, context: Context) -> str:
         message = self.move()
+        leave_edit_mode(context)  # an undo step in edit mode would not hold the object's matrix
         viewport.frame_box(context.scene, [context.screen] if context.screen else [])
-        return f"{message}, and fitted the flight box again"
+        return f"{message}. Check the flight box"
 
 
 class SetUpAxis(Move):

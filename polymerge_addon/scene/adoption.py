@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
@@ -17,7 +18,12 @@ CAUTION = "If this object's transform was applied before now, its splats have th
 
 
 def can_adopt(obj: Object | None) -> bool:
-    if obj is None or obj.type not in ("MESH", "POINTCLOUD") or clouds.is_scan(obj) or role_of(obj):
+    if (
+        obj is None
+        or obj.type not in ("MESH", "POINTCLOUD")
+        or clouds.is_scan(obj)
+        or role_of(obj) not in ("", "adopted")
+    ):
         return False
     return any(
         {scale, turn} <= set(obj.data.attributes.keys())
@@ -36,7 +42,17 @@ def adopt(scene: Scene, obj: Object) -> tuple[Object, Capture]:
             )
     except PolyMergeError as error:
         raise PolyMergeError(f"cannot use {obj.name!r}: {error}") from error
-    scan = clouds.add_scan(scene, f"{obj.name} Scan", capture, world_matrices(scene, [obj])[0])
+    (matrix,) = world_matrices(scene, [obj])
+    scan = clouds.add_scan(scene, f"{obj.name} Scan", capture, matrix)
+    if obj.parent and obj.parent_type == "OBJECT" and not obj.constraints:  # an object cannot hold a shear by itself
+        scan.parent, scan.matrix_parent_inverse, scan.matrix_basis = (
+            obj.parent,
+            obj.matrix_parent_inverse,
+            obj.matrix_basis,
+        )
+    if not np.allclose(world_matrices(scene, [scan])[0], matrix, atol=1e-4 * np.abs(matrix).max()):
+        bpy.data.batch_remove([scan, scan.data])
+        raise PolyMergeError(f"{obj.name!r} is sheared by its constraints or its parent; clear them first")
     obj[ROLE], obj.hide_viewport, obj.hide_render = "adopted", True, True
     return scan, replace(capture, notes=(*capture.notes, CAUTION))
 

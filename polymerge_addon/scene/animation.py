@@ -16,11 +16,19 @@ from ...core.flight.settings import STEP
 from ...core.flight.simulate import Flight
 from . import attributes, shading, shapes
 from .frame import metres_per_unit
-from .roles import collection_with, collections_with, new_collection, new_object, own_collection, remove_collections
+from .roles import (
+    claim,
+    claimed,
+    claimed_collections,
+    collection_with,
+    new_collection,
+    new_object,
+    own_collection,
+    remove_collections,
+)
 
 RECORD, HISTORY = "polymerge_flight", "polymerge_history"
 GRAVITY = (0.0, 0.0, 9.81)
-ROLES = ("drone", "path", "chase")
 ROOMY = 0.4  # m beyond the radius at which the path is fully green
 CHASE_DELAY = 0.9  # s
 
@@ -39,21 +47,26 @@ def stored_history(scene: Scene) -> Array:
 
 def replace_flight(scene: Scene, flight: Flight, radius: float) -> Collection:
     """A flight that was never flown leaves only its answer. The old flight goes once the new one is whole."""
-    old = collections_with(scene, "flight")
-    through_chase = scene.camera is None or any(scene.camera.name in collection.objects for collection in old)
+    old = claimed_collections(scene, "flight")
+    outdated = [obj for collection in old for obj in claimed(collection, "objects")]
+    through_chase = scene.camera is None or scene.camera in outdated
     collection = new_collection("PolyMerge Flight", "flight", scene.collection)
     try:
         collection[RECORD], collection[HISTORY] = json.dumps(flight_record(flight)), history(flight).ravel().tolist()
         made = _animate(scene, collection, flight, radius) if len(flight.steps) else {}
     except BaseException:
-        remove_collections(scene, [collection], ROLES)
+        remove_collections(scene, [collection], list(collection.objects))
         raise
-    remove_collections(scene, old, ROLES)
+    claim(scene, "flight", [collection])
+    claim(collection, "objects", made.values())
+    remove_collections(scene, old, outdated)
     collection.name, scene.polymerge.last_export = "PolyMerge Flight", ""
     for name, obj in made.items():
         obj.name = obj.data.name = name
     if made:
-        scene.frame_end = scene.frame_start + len(_frame_times(scene, flight)) - 1
+        last = scene.frame_start + len(_frame_times(scene, flight)) - 1
+        users_own = any(obj.animation_data and obj not in made.values() for obj in scene.objects)
+        scene.frame_end = max(last, scene.frame_end) if users_own else last
         scene.sync_mode = "FRAME_DROP"  # so that playback keeps to real time on a heavy scan
         scene.camera = made["Chase Camera"] if through_chase else scene.camera
         scene.frame_set(scene.frame_start)

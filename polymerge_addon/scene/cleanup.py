@@ -84,7 +84,7 @@ def add_region(scene: Scene, shape: str, centre: Array) -> Object:
 
 def inside(scene: Scene, scan: Object, region: Object | None) -> Array:
     """The splats whose centres lie in a box or sphere empty, or in a closed mesh."""
-    if region is None:
+    if region is None or region.name not in scene.objects:
         raise PolyMergeError("there is no shape; add a box or a sphere, or pick a mesh")
     of_scan, of_region = world_matrices(scene, [scan, region])
     points = transform_points(attributes.read(scan.data, "position"), of_scan)

@@ -21,9 +21,10 @@ from .roles import new_object, own_collection, role_of
 BASE, HARMONIC, EXTRA = "radiance:base", "radiance:sh_{}", "ply:"
 REST, REMOVED, PROTECTED = "polymerge_rest", "polymerge_removed", "polymerge_protected"
 SELECTION = ".selection"
-NOTES = "polymerge_notes"  # on the object: what reading the file found, for the panel
 # Custom properties of the point cloud data.
-SOURCE, IMPORTED, DROPPED, OFFSET = "polymerge_source", "polymerge_imported", "polymerge_dropped", "polymerge_offset"
+SOURCE, IMPORTED, DROPPED = "polymerge_source", "polymerge_imported", "polymerge_dropped"
+# Of the object, since Separate copies those: the shift of a file of doubles, and what reading found, for the panel.
+OFFSET, NOTES = "polymerge_offset", "polymerge_notes"
 
 
 def has_native_splats() -> bool:
@@ -61,8 +62,9 @@ def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array) -> Object
     except BaseException:
         bpy.data.pointclouds.remove(data)
         raise
-    data[SOURCE], data[IMPORTED], data[DROPPED], data[OFFSET] = name, len(splats), capture.dropped, offset.tolist()
+    data[SOURCE], data[IMPORTED], data[DROPPED] = name, len(splats), capture.dropped
     obj = new_object(name, data, "scan", own_collection(scene))
+    obj[OFFSET] = offset.tolist()
     placed = matrix.copy()
     placed[:3, 3] = transform_points(offset, matrix)
     set_world_matrix(scene, obj, placed)
@@ -75,6 +77,8 @@ def _sized_point_cloud(scene: Scene, name: str, count: int) -> PointCloud:
         data.resize(count)
         return data
     # Before 5.0 the only way to give a cloud points is to convert a mesh.
+    if bpy.context.mode != "OBJECT":
+        bpy.ops.object.mode_set(mode="OBJECT")
     mesh = bpy.data.meshes.new(name)
     mesh.vertices.add(count)
     obj = new_object(name, mesh, "", scene.collection)
@@ -169,7 +173,7 @@ def kept_splats(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
 
 def file_coordinates(obj: Object, cloud: Cloud) -> Cloud:
     """The same splats, with the offset that a file of doubles was given on import taken back out."""
-    offset = np.array(obj.data.get(OFFSET, (0, 0, 0)))
+    offset = np.array(obj.get(OFFSET, (0, 0, 0)))
     matrix = cloud.matrix.copy()
     matrix[:3, 3] = transform_points(-offset, cloud.matrix)
     centres = cloud.splats.centres + offset if offset.any() else cloud.splats.centres.astype(np.float32)

@@ -24,7 +24,7 @@ def to_metres(scene: Scene) -> Array:
 def evaluated(scene: Scene, objects: Sequence[Object]) -> Iterator[Depsgraph]:
     """A dependency graph that is up to date for `objects`.
 
-    Blender skips disabled and excluded objects, and leaves their matrices stale and their modifiers off.
+    Blender skips hidden, disabled and excluded objects, and leaves their matrices stale and their modifiers off.
     Hiding a thing must not uncover it, so they are brought in for the moment.
     """
     layer = bpy.context.view_layer if bpy.context.scene == scene else scene.view_layers[0]
@@ -33,7 +33,10 @@ def evaluated(scene: Scene, objects: Sequence[Object]) -> Iterator[Depsgraph]:
     skipped = [obj for obj in objects if obj.hide_viewport or obj.evaluated_get(layer.depsgraph) not in shown]
     disabled = [obj for obj in skipped if obj.hide_viewport]
     borrowed = [obj for obj in skipped if obj.name not in scene.collection.objects]
+    hidden = [obj for obj in objects if obj.name in layer.objects and obj.hide_get(view_layer=layer)]
     try:
+        for obj in hidden:
+            obj.hide_set(False, view_layer=layer)
         for obj in disabled:
             obj.hide_viewport = False
         for obj in borrowed:
@@ -41,12 +44,18 @@ def evaluated(scene: Scene, objects: Sequence[Object]) -> Iterator[Depsgraph]:
         layer.update()
         yield layer.depsgraph
     finally:
+        for obj in hidden:
+            obj.hide_set(True, view_layer=layer)
         for obj in disabled:
             obj.hide_viewport = True
         for obj in borrowed:
             scene.collection.objects.unlink(obj)
-        if skipped:
+        if skipped or hidden:
             layer.update()
+
+
+def ancestors(obj: Object) -> list[Object]:
+    return [obj.parent, *ancestors(obj.parent)] if obj.parent else []
 
 
 def world_matrices(scene: Scene, objects: Sequence[Object]) -> list[Array]:

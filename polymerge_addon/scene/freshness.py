@@ -13,6 +13,7 @@ from bpy.types import Scene
 from ...core.arrays import Array
 from ...core.errors import PolyMergeError
 from . import attributes, clouds, hiding, hulls, markers
+from .doubts import refuse_doubtful
 from .frame import world_matrices
 from .meshes import obstacle_objects, triangles_of
 from .roles import collection_with
@@ -39,7 +40,8 @@ def _settled(values: Array) -> Array:
 
 
 def obstacles_digest(scene: Scene) -> str:
-    """Of the scans, the obstacle meshes, the box and sigma."""
+    """Of the scans, the obstacle meshes, the box and sigma. It refuses a scene that cannot be covered truly."""
+    refuse_doubtful(scene)
     scans, parts = clouds.scans(scene), []
     for obj, matrix in zip(scans, world_matrices(scene, scans), strict=True):
         shapes = [

@@ -5,7 +5,6 @@ import json
 import zlib
 from dataclasses import replace
 
-import bpy
 import numpy as np
 from bpy.types import Collection, Mesh, Object, Scene
 
@@ -19,7 +18,7 @@ from ...core.splats.splats import transform_points
 from . import attributes, shading, shapes
 from .frame import metres_per_unit, to_metres
 from .meshes import triangles_of
-from .roles import collection_with, collections_with, new_collection, new_object, remove_collections, role_of
+from .roles import claim, claimed_collections, collection_with, new_collection, new_object, remove_collections, role_of
 from .settings import typed
 
 REPORT, NUMBER = "polymerge_report", "polymerge_level"
@@ -29,7 +28,7 @@ OPACITY = 0.25
 
 
 def level_collections(scene: Scene) -> dict[int, Collection]:
-    return {int(level[NUMBER]): level for level in sorted(collections_with(scene, "level"), key=lambda c: c[NUMBER])}
+    return {int(level[NUMBER]): level for level in claimed_collections(scene, "level")}
 
 
 def shown_level(scene: Scene) -> int:
@@ -57,12 +56,12 @@ def stored_report(scene: Scene) -> Report:
 
 
 def store_report(scene: Scene, report: Report) -> None:
-    collections_with(scene, "cover")[0][REPORT] = json.dumps(report)
+    claimed_collections(scene, "cover")[0][REPORT] = json.dumps(report)
 
 
 def replace_cover(scene: Scene, result: CoverResult) -> None:
     """The old cover goes only once the new one is whole."""
-    old = collections_with(scene, "cover") + collections_with(scene, "level")
+    old = claimed_collections(scene, "cover") + claimed_collections(scene, "level")
     cover = new_collection("PolyMerge Hulls", "cover", scene.collection)
     names = {cover: "PolyMerge Hulls"}
     try:
@@ -76,9 +75,11 @@ def replace_cover(scene: Scene, result: CoverResult) -> None:
                 obj.color = (*colorsys.hsv_to_rgb(index * 0.618 % 1, 0.7, 0.9), OPACITY)
                 names[obj] = names[obj.data] = name
     except BaseException:
-        remove_collections(scene, [cover, *cover.children], ["hull"])
+        remove_collections(scene, [cover, *cover.children], list(cover.all_objects))
         raise
-    remove_collections(scene, old, ["hull"])
+    claim(scene, "cover", [cover])
+    claim(scene, "level", cover.children)
+    remove_collections(scene, old, [obj for level in old for obj in level.objects if role_of(obj) == "hull"])
     for block, name in names.items():
         block.name = name
     scene.polymerge.evaluation = ""

@@ -8,22 +8,30 @@ from ...core.arrays import Array
 from ...core.box import Box
 from ...core.errors import PolyMergeError
 from .frame import metres_per_unit, set_world_matrix, world_matrices
-from .roles import new_object, object_with, objects_with, own_collection
+from .roles import new_object, object_with, objects_with, only_object_with, own_collection
 
-ORDER = "polymerge_order"
+ORDER, FITTED = "polymerge_order", "polymerge_fitted"
 
 
-def set_box(scene: Scene, box: Box) -> Object:
+def set_box(scene: Scene, box: Box, fitted: bool = False) -> Object:
+    """A `fitted` box is fitted again when the scan moves, for as long as the user leaves it as it is."""
     obj = object_with(scene, "box") or new_object("Flight Box", None, "box", own_collection(scene))
     obj.empty_display_type, obj.empty_display_size, obj.lock_rotation = "CUBE", 1.0, (True, True, True)
     matrix = np.diag([*box.size / 2, 1.0])
     matrix[:3, 3] = box.centre
     set_world_matrix(scene, obj, matrix)
+    obj[FITTED] = str(box) if fitted else ""
     return obj
 
 
-def read_box(scene: Scene) -> Box:
+def users_box(scene: Scene) -> Box | None:
+    """The flight box, if the user has set it."""
     obj = object_with(scene, "box")
+    return None if obj is None or obj.get(FITTED) == str(box := read_box(scene)) else box
+
+
+def read_box(scene: Scene) -> Box:
+    obj = only_object_with(scene, "box")
     if obj is None:
         raise PolyMergeError("there is no flight box; press Fit Flight Box")
     (matrix,) = world_matrices(scene, [obj])
@@ -57,7 +65,7 @@ def clear_waypoints(scene: Scene) -> None:
 
 def read_stops(scene: Scene) -> Array:
     """(n, 3) the start, the waypoints and the goal, in metres."""
-    start, goal = object_with(scene, "start"), object_with(scene, "goal")
+    start, goal = only_object_with(scene, "start"), only_object_with(scene, "goal")
     if start is None or goal is None:
         raise PolyMergeError(f"there is no {'start' if start is None else 'goal'}; place it first")
     return np.round([matrix[:3, 3] for matrix in world_matrices(scene, [start, *waypoints(scene), goal])], 6)

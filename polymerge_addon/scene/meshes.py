@@ -29,10 +29,14 @@ def triangles_of(scene: Scene, objects: Sequence[Object]) -> list[Array]:
     parts: dict[Object, list[Array]] = {obj: [] for obj in objects}
     for obj in objects:
         if obj.mode == "EDIT":
+            if any(modifier.show_viewport and not modifier.show_in_editmode for modifier in obj.modifiers):
+                raise PolyMergeError(f"a modifier of {obj.name!r} is off in edit mode; leave edit mode")
             obj.update_from_editmode()
     with evaluated(scene, objects) as depsgraph:
         for instance in depsgraph.object_instances:
             owner = (instance.parent if instance.is_instance else instance.object).original
+            if owner in parts and _has_points_only(instance.object):
+                raise PolyMergeError(f"{owner.name!r} holds points, hair or a volume; only meshes can be obstacles")
             # A curve or a text is listed twice: as itself, and as the mesh that it makes.
             if owner in parts and instance.object.type in ("MESH", "CURVE"):
                 matrix = to_metres(scene) @ np.array(instance.matrix_world)
@@ -48,6 +52,15 @@ def triangles_of(scene: Scene, objects: Sequence[Object]) -> list[Array]:
         if not found or not all(np.isfinite(part).all() for part in found):
             raise PolyMergeError(f"{obj.name!r} has no usable geometry")
     return [np.concatenate(found) for found in parts.values()]
+
+
+def _has_points_only(obj: Object) -> bool:
+    """A filled or bevelled curve also yields its bare splines, which its mesh covers."""
+    if obj.type == "CURVES" and obj.original.type in SOLID_TYPES[1:]:
+        return False
+    return bool(
+        len(obj.data.grids) if obj.type == "VOLUME" else obj.type in ("POINTCLOUD", "CURVES") and len(obj.data.points)
+    )
 
 
 def _triangles(mesh: Mesh) -> Array:

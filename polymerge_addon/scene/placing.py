@@ -4,12 +4,13 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ...core.arrays import Array
+from ...core.box import Box
 from ...core.errors import PolyMergeError
 from ...core.splats.alignment import about, floor_points, levelling
 from ...core.splats.placement import placement_matrix, propose_box, thinned
 from ...core.splats.splats import transform_points
 from . import cleanup, clouds, markers
-from .frame import set_world_matrix, world_matrices
+from .frame import ancestors, set_world_matrix, world_matrices
 from .meshes import obstacle_objects
 from .roles import object_with, objects_with
 
@@ -18,26 +19,29 @@ POINTS = ("start", "goal", "waypoint", "point A", "point B")
 
 def fit_box(scene: Scene) -> Object:
     cloud = clouds.kept_splats(scene, clouds.current_scan(scene))
-    return markers.set_box(scene, propose_box(cloud.splats, cloud.matrix))
+    return markers.set_box(scene, propose_box(cloud.splats, cloud.matrix), fitted=True)
+
+
+def _carried(box: Box, move: Array) -> Box:
+    """A box cannot turn, so it keeps its sides, each along the axis nearest to where it now points."""
+    half = box.size[np.abs(move[:3, :3]).argmax(axis=1)] * np.linalg.norm(move[:3, 0]) / 2
+    return Box.of([transform_points(box.centre, move) - half, transform_points(box.centre, move) + half])
 
 
 def move_world(scene: Scene, move: Array) -> None:
-    """Apply a 4x4 matrix in metres to the scans, the obstacles and the markers, and fit the box again."""
-    cloud = clouds.kept_splats(scene, clouds.current_scan(scene))
-    box = propose_box(cloud.splats, move @ cloud.matrix)
-    bodies = list(dict.fromkeys([*clouds.scans(scene), *obstacle_objects(scene), *objects_with(scene, "region")]))
+    """Apply a 4x4 turn, shift and scale, in metres, to the scans, the obstacles, the markers and the box."""
+    cloud, own = clouds.kept_splats(scene, clouds.current_scan(scene)), markers.users_box(scene)
+    box = _carried(own, move) if own else propose_box(cloud.splats, move @ cloud.matrix)
+    shapes = [*objects_with(scene, "region"), *filter(None, [scene.polymerge.region])]
+    bodies = list(dict.fromkeys([*clouds.scans(scene), *obstacle_objects(scene), *shapes]))
     points = [obj for role in POINTS for obj in objects_with(scene, role)]
     matrices = dict(zip(bodies + points, world_matrices(scene, bodies + points), strict=True))
     for obj, matrix in matrices.items():
-        if not any(parent in matrices for parent in _ancestors(obj)):
+        if not any(parent in matrices for parent in ancestors(obj)):
             # A marker keeps its size on screen.
             shift = about(matrix[:3, 3], np.eye(3), transform_points(matrix[:3, 3], move))
             set_world_matrix(scene, obj, (shift if obj in points else move) @ matrix)
-    markers.set_box(scene, box)
-
-
-def _ancestors(obj: Object) -> list[Object]:
-    return [obj.parent, *_ancestors(obj.parent)] if obj.parent else []
+    markers.set_box(scene, box, fitted=own is None)
 
 
 def turning_up(scene: Scene, axis: str) -> Array:

@@ -6,6 +6,8 @@ from typing import Any
 import bpy
 from bpy.types import ID, Collection, Object, Scene
 
+from ...core.errors import PolyMergeError
+
 ROLE = "polymerge_role"
 
 
@@ -21,13 +23,30 @@ def object_with(scene: Scene, role: str) -> Object | None:
     return next((obj for obj in scene.objects if obj.get(ROLE) == role), None)
 
 
-def collections_with(scene: Scene, role: str) -> list[Collection]:
-    found = (child for child in scene.collection.children_recursive if child.get(ROLE) == role)
-    return list(dict.fromkeys(found))
+def only_object_with(scene: Scene, role: str) -> Object | None:
+    """A copy has the role too, and then there is no telling which one the user means."""
+    if len(found := objects_with(scene, role)) > 1:
+        raise PolyMergeError(f"{found[0].name!r} and {found[1].name!r} are both the {role}; delete one of them")
+    return next(iter(found), None)
+
+
+def claim(owner: ID, role: str, blocks: Iterable[ID]) -> None:
+    """Remember exactly which blocks were made, since a user's copy of one carries its role along."""
+    owner[f"polymerge_made_{role}"] = {str(index): block for index, block in enumerate(blocks)}
+
+
+def claimed(owner: ID, role: str) -> list[ID]:
+    return [block for block in owner.get(f"polymerge_made_{role}", {}).values() if block is not None]
+
+
+def claimed_collections(scene: Scene, role: str) -> list[Collection]:
+    """Those that are still in the scene."""
+    present = scene.collection.children_recursive
+    return [collection for collection in claimed(scene, role) if collection in present]
 
 
 def collection_with(scene: Scene, role: str) -> Collection | None:
-    return next(iter(collections_with(scene, role)), None)
+    return next(iter(claimed_collections(scene, role)), None)
 
 
 def new_object(name: str, data: Any, role: str, collection: Collection) -> Object:
@@ -46,16 +65,22 @@ def new_collection(name: str, role: str, parent: Collection) -> Collection:
 
 def own_collection(scene: Scene) -> Collection:
     """Where the scans and the markers go."""
-    return collection_with(scene, "setup") or new_collection("PolyMerge", "setup", scene.collection)
+    if (collection := collection_with(scene, "setup")) is None:
+        claim(scene, "setup", [collection := new_collection("PolyMerge", "setup", scene.collection)])
+    return collection
 
 
-def remove_collections(scene: Scene, collections: list[Collection], roles: Iterable[str]) -> None:
-    """Remove the collections and their objects of the given roles. Whatever else is in them stays in the scene."""
-    going, roles = set(collections), set(roles)
+def remove_collections(scene: Scene, collections: list[Collection], made: Iterable[Object]) -> None:
+    """Remove the collections and the `made` objects in them. Whatever else is in them stays in the scene."""
+    going = set(collections)
+    if any(going & set(other.collection.children_recursive) for other in bpy.data.scenes if other != scene):
+        for collection in going & set(scene.collection.children):  # a linked copy of the scene still needs them
+            scene.collection.children.unlink(collection)
+        return
     staying = [collection for collection in (scene.collection, *bpy.data.collections) if collection not in going]
     elsewhere = {obj for collection in staying for obj in collection.objects}
     inside = {obj for collection in collections for obj in collection.objects} - elsewhere
-    ours = {obj for obj in inside if role_of(obj) in roles and not obj.polymerge_obstacle}
+    ours = {obj for obj in inside.intersection(made) if not obj.polymerge_obstacle}
     for obj in inside - ours:
         scene.collection.objects.link(obj)
     for child in {child for collection in collections for child in collection.children} - going:

@@ -40,7 +40,9 @@ def polytope(name: str, points: Array) -> Mesh:
     for plane, triangles in zip(planes, groups(face_of.ravel(), len(planes)), strict=True):
         corners = np.unique(hull.simplices[triangles])
         spokes = points[corners] - points[corners].mean(axis=0)
-        faces.append(corners[np.argsort(np.arctan2(spokes @ np.cross(plane[:3], spokes[0]), spokes @ spokes[0]))].tolist())
+        faces.append(
+            corners[np.argsort(np.arctan2(spokes @ np.cross(plane[:3], spokes[0]), spokes @ spokes[0]))].tolist()
+        )
     mesh = bpy.data.meshes.new(name)
     mesh.from_pydata(points.tolist(), [], faces)
     return mesh

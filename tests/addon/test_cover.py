@@ -68,6 +68,7 @@ def test_obstacles_are_covered_with_modifiers_and_transforms_even_when_disabled(
         [(spread * (0.9, 0.3, 0) + (0.6, 0, 0)) @ matrix[:3, :3].T + matrix[:3, 3], spread * 0.4 + (-1, 1, 0.6)]
     )
     pane.hide_viewport = True
+    bpy.data.objects["Cube"].hide_set(True)
     api.set_box((-2, -2, 0, 2, 2, 2))
     assert api.build_cover([4], voxel=0.15)["source"]["obstacles"] == ["Cube", "Plane"]
     assert checks.uncovered(points, blender.drawn_hulls(4)) == 0
@@ -115,6 +116,50 @@ def test_an_edit_stops_the_export_until_the_cover_is_verified_and_flown_again(fl
         flown.simulate()
         flown.export(tmp_path / "out")
         assert (tmp_path / "out" / "hulls.pmh").exists()
+
+
+def instance_the_scan():
+    bpy.ops.object.collection_instance_add(collection="PolyMerge", location=(1, 0, 0))
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        (instance_the_scan, "shows a copy of 'room'"),
+        (lambda: bpy.data.objects["room"].keyframe_insert("location"), "is animated"),
+        (lambda: bpy.context.scene.collection.objects.link(bpy.data.objects["Flight Box"].copy()), "both the box"),
+    ],
+)
+def test_a_scene_that_shows_more_than_would_be_covered_is_refused(flown, change, cause, tmp_path):
+    change()
+    for job in (flown.build_cover, lambda: flown.export(tmp_path)):
+        with pytest.raises(PolyMergeError, match=cause):
+            job()
+
+
+def test_the_users_copies_and_a_linked_scene_outlast_a_rebuild(flown):
+    camera, backup = bpy.data.objects["Chase Camera"].copy(), bpy.data.collections["Level 2"].copy()
+    camera.name, backup.name = "My Camera", "My Backup"
+    bpy.data.collections["PolyMerge Flight"].objects.link(camera)
+    bpy.data.collections["PolyMerge Hulls"].children.link(backup)
+    flown.build_cover([30], voxel=0.2)
+    flown.simulate()
+    assert "My Camera" in bpy.context.scene.objects
+    assert len(bpy.context.scene.collection.children["My Backup"].objects) == 2
+    linked = bpy.context.scene.copy()
+    flown.build_cover([3], voxel=0.4)
+    assert (list(hulls.level_collections(bpy.context.scene)), list(hulls.level_collections(linked))) == ([3], [30])
+
+
+def test_curves_and_text_can_be_obstacles(api):
+    api.set_box((-2, -2, -1, 2, 2, 1))
+    for add in (bpy.ops.curve.primitive_bezier_circle_add, bpy.ops.object.text_add):
+        for bevel in (0, 0.05):
+            add()
+            bpy.context.active_object.data.bevel_depth = bevel
+            api.mark_obstacle(bpy.context.active_object)
+    api.build_cover([6], voxel=0.3)
+    assert checks.uncovered(np.array([(1.0, 0, 0.045), (0, -1.045, 0)]), blender.drawn_hulls(6)) == 0
 
 
 def test_selecting_renaming_playing_and_putting_back_are_no_edits(flown):

@@ -86,12 +86,43 @@ def test_a_deformed_scan_and_a_modifier_are_refused_rather_than_covered_wrongly(
         api.build_cover([3])
 
 
+def test_a_scan_joined_from_two_and_one_scaled_in_part_are_refused(api, scan, room_ply):
+    attributes.write(
+        scan.data, "position", "FLOAT_VECTOR", SPLATS.centres * np.where(np.arange(40) < 26, 0.5, 1)[:, None]
+    )
+    with pytest.raises(PolyMergeError, match="cannot follow"):
+        api.build_cover([3])
+    attributes.write(scan.data, "position", "FLOAT_VECTOR", SPLATS.centres)
+    scan.scale = (4, 4, 4)
+    blender.activate(api.import_splats(room_ply))
+    scan.select_set(True)
+    bpy.ops.object.join()
+    with pytest.raises(PolyMergeError, match="joined"):
+        api.build_cover([3])
+
+
+def test_importing_works_in_edit_mode(api, scan, tmp_path):
+    bpy.ops.polymerge.select_by_hand()
+    assert bpy.ops.polymerge.import_splats(filepath=str(tmp_path / "discs.ply")) == {"FINISHED"}
+    assert len(clouds.scans(bpy.context.scene)) == 2
+
+
+def test_a_box_that_the_user_set_moves_with_the_scan_and_keeps_its_size(api, scan):
+    api.set_box((0, 0, 0, 1, 2, 3))
+    api.mark_point("A", (1, 0, 0))
+    api.mark_point("B", (1, 5, 0))
+    api.set_origin()
+    assert np.allclose(markers.read_box(bpy.context.scene).corners(), [(0, 0, 0), (2, 1, 3)])
+
+
 def test_splats_from_blenders_own_importer_are_adopted_in_place(api, tmp_path):
     write_ply(SPLATS, tmp_path / "stock.ply")
     bpy.ops.wm.ply_import(filepath=str(tmp_path / "stock.ply"))
-    bpy.context.active_object.matrix_world = WARP
+    stock, parent = bpy.context.active_object, bpy.data.objects.new("Parent", None)
+    bpy.context.scene.collection.objects.link(parent)
+    parent.matrix_world, stock.parent, stock.rotation_euler = WARP, parent, (0, 0, 0.7)
     assert bpy.ops.polymerge.adopt_splats() == {"FINISHED"}
-    assert_covered(api, WARP)
+    assert_covered(api, WARP @ Matrix.Rotation(0.7, 4, "Z"))
 
 
 def test_a_file_of_doubles_far_from_the_origin_keeps_its_precision(api, tmp_path):

@@ -53,6 +53,11 @@ class StandIn:
         self._thread.join()
         self.socket.close()
 
+    def hang_up(self):
+        """Stop listening to the script, which then gets errors from its socket, as a radio driver would report."""
+        self.deaf = True
+        self.socket.connect(self.socket.getsockname())
+
     def _serve(self):
         due = time.monotonic()
         while self._running:

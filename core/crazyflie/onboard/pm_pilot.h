@@ -38,7 +38,6 @@ typedef struct {
   pm_vec command_mps;
   float clearance_m, intervention_mps;
   pm_vec anchor_m; /* where the take-off or the descent began */
-  float height_m;  /* the last that could be trusted, above the box's floor */
   float timer_s, still_s;
   pm_workspace work;
 } pm_pilot;
@@ -49,7 +48,7 @@ static inline pm_vec pm_vertical(pm_vec sideways, float up) {
 }
 
 /* Brake under the filter, then sink straight down. Blind, the position estimate is not used at all. */
-static inline void pm_land(pm_pilot *pilot, pm_answer braking, pm_vec position_m, pm_vec velocity_mps) {
+static inline void pm_land(pm_pilot *pilot, const pm_image *image, pm_answer braking, pm_vec position_m, pm_vec velocity_mps) {
   const bool blind = pilot->mode == PM_MODE_LAND_BLIND || !pm_within(position_m, 1e4f);
   pilot->timer_s += PM_STEP_S;
   if (pilot->timer_s < PM_BRAKE_S) {
@@ -61,8 +60,10 @@ static inline void pm_land(pm_pilot *pilot, pm_answer braking, pm_vec position_m
   pilot->command_mps = pm_vertical(blind || !pm_within(back, 100.0f) ? PM_STOP : back, -PM_DESCENT_MPS);
   const bool sinking = blind || pilot->timer_s < PM_BRAKE_S + 0.5f || !(velocity_mps.z > -PM_DESCENT_MPS / 6.0f);
   pilot->still_s = sinking ? 0.0f : pilot->still_s + PM_STEP_S;
-  /* The ground may lie a little below the box, and a blind drone sinks at a rate that it cannot know well. */
-  const float longest_s = PM_BRAKE_S + 1.2f * (pilot->height_m + 0.5f) / PM_DESCENT_MPS;
+  /* No height can be trusted once tracking is lost, so a blind drone sinks for long enough to come down from the top
+   * of the box to a floor well below it. One that can see waits for the touchdown, and this is only a last resort. */
+  const float depth_m = image->box_hi_m.z - image->box_lo_m.z + (blind ? 1.0f : 10.0f);
+  const float longest_s = PM_BRAKE_S + 1.2f * depth_m / PM_DESCENT_MPS;
   if (pilot->still_s >= PM_TOUCHDOWN_S || pilot->timer_s >= longest_s) pilot->status = PM_LANDED;
 }
 
@@ -83,13 +84,11 @@ static inline void pm_pilot_step(pm_pilot *pilot, const pm_image *image, pm_vec 
   const pm_answer answer = pm_filter(image, &pilot->work, position_m, velocity_mps, landing ? PM_STOP : wanted_mps);
   pilot->clearance_m = answer.clearance_m;
   pilot->intervention_mps = 0.0f;
-  const float height_m = position_m.z - image->origin_m.z - image->box_lo_m.z;
-  if (was != PM_LANDING && pilot->mode != PM_MODE_LAND_BLIND && height_m < 2.0f * PM_RANGE_M) pilot->height_m = pm_max(height_m, 0.0f);
 
   if (landing) {
     if (was != PM_LANDING) pilot->timer_s = pilot->still_s = 0.0f;
     pilot->status = PM_LANDING;
-    pm_land(pilot, answer, position_m, velocity_mps);
+    pm_land(pilot, image, answer, position_m, velocity_mps);
   } else if (pilot->mode == PM_MODE_TAKE_OFF) {
     if (was != PM_TAKING_OFF) pilot->anchor_m = position_m;
     pilot->status = PM_TAKING_OFF;

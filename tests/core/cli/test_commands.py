@@ -72,6 +72,7 @@ def test_cover_records_all_that_verify_needs_and_verify_sees_a_shrunk_hull(run, 
     )
     assert Image.open(tmp_path / "report.png").size == (1000, 520)
     assert "Covered" in run("verify", scene, tmp_path / "hulls_9.json")
+    assert "Covered" in run("verify", scene, tmp_path / "hulls_9.json", "--scale", 0.5)
     record = json.loads((tmp_path / "hulls_9.json").read_text())
     record["hulls"][0]["planes"] = (level.hulls[0].planes + (0, 0, 0, 0.03)).tolist()
     (tmp_path / "shrunk.json").write_text(json.dumps(record))
@@ -134,6 +135,7 @@ def test_clean_keeps_the_files_own_coordinates_and_says_what_it_removed(run, roo
         ("cover SCENE --levels 999999", "hulls of a level"),
         ("cover SCENE --voxel -1e-3", "voxel size"),
         ("cover SCENE --voxel 0.001", "too large"),
+        ("cover SCENE --voxel 0.001 --radius 10", "voxel size of 0.1"),
         ("cover SCENE --sigma nan", "sigma"),
         ("cover SCENE --planes-per-hull 3", "planes per hull"),
         ("cover SCENE --planes 5", "one hull"),

@@ -73,6 +73,7 @@ def test_the_count_filter_drops_and_counts_sparse_voxels_but_never_a_mesh():
 def test_a_closed_mesh_is_solid_and_an_open_one_is_a_surface_also_where_the_box_cuts_it():
     cube = scenes.triangles(scenes.cuboid((-0.52, -0.52, -3), (3, 0.52, 0.52)))
     inner, on_top, outside = (0.1, 0, -0.2), (0.3, 0.1, 0.52), (-0.75, 0, 0)
-    for mesh, solid in (cube, True), (cube[cube[:, :, 0].min(axis=1) < 3], False):
+    untidy = np.concatenate([cube, cube[:, ::-1], [[cube[0, 0], cube[0, 1], (9, 9, -9)]]])  # doubled, and with a flap
+    for mesh, solid in (cube, True), (untidy, True), (cube[cube[:, :, 0].min(axis=1) < 3], False):
         occupancy = voxelise(Obstacles((), (mesh,)), CoverSettings(BOX, voxel=0.1))
         assert occupied_at(occupancy, np.array([inner, on_top, outside])).tolist() == [solid, True, False]

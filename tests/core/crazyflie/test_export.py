@@ -50,12 +50,22 @@ def test_a_start_that_only_the_rounded_hulls_block_is_refused():
         prepare_export(WALL, FlightSettings(), np.array([(-0.2001, -1, 1), (2, -1, 1)]))
 
 
+def test_a_shelf_beside_the_way_up_narrows_where_the_drone_may_stand():
+    level = scenes.level([*(hull.vertices for hull in WALL.hulls), scenes.cuboid((-1.83, -2, 0.4), (-1, 0, 0.45))])
+    assert plan_of(prepare_export(level, FlightSettings(), STOPS))["take_off"]["spare"] == 0.06
+
+
+def test_a_thick_hull_over_most_of_the_floor_is_not_taken_for_the_floor():
+    level = scenes.level([scenes.cuboid((-3, -3, 0), (3, 3, 0.05)), scenes.cuboid((-1, -3, 0), (3, 3, 0.8))])
+    assert "down from the goal" in prepare_export(level, FlightSettings(), STOPS).warnings[0]
+
+
 @pytest.mark.parametrize("floor", [True, False])
 def test_a_table_under_or_beside_the_goal_makes_the_way_down_unclear(floor):
     table = scenes.cuboid((1.5, -0.95, 0.6), (2.5, 0, 0.7))
     level = scenes.level([*(hull.vertices for hull in scenes.wall_with_door(0.9, floor).hulls), table])
     export = prepare_export(level, FlightSettings(), STOPS)
-    assert plan_of(export)["take_off"] == {"floor": pytest.approx(0.1 * floor, abs=0.002), "problem": ""}
+    assert plan_of(export)["take_off"] == {"floor": pytest.approx(0.1 * floor, abs=0.002), "problem": "", "spare": 0.15}
     assert "above the floor" in plan_of(export)["landing"]["problem"]
     assert "down from the goal" in export.warnings[0]
 

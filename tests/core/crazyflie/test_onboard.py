@@ -157,6 +157,21 @@ def test_silence_lands_the_drone_and_it_stays_down_when_the_radio_returns(drone)
     assert drone.run(position).modes[2] == DISABLED
 
 
+@pytest.mark.parametrize(("mode", "misjudged", "ground"), [(3, -1.8, 0.0), (2, 0.0, -2.0)])
+def test_the_motors_run_until_the_ground_even_after_a_jump_or_far_below_the_box(drone, mode, misjudged, ground):
+    position, velocity = (-1, -1, 1.8), STOP
+    for step in range(9000):
+        drone.send()
+        drone["mode"] = mode * (step >= 5)
+        given = drone.run((*position[:2], position[2] + misjudged), velocity)
+        if given.modes[2] == DISABLED:
+            break
+        position, velocity = advance(position, velocity, tuple(given.velocity), 0.3)
+        if position[2] < ground:
+            position, velocity = (*position[:2], ground), STOP
+    assert (drone["status"], position[2]) == (LANDED, ground)
+
+
 def test_take_off_is_slow_and_lands_again_if_it_strays(drone):
     drone["mode"] = 1
     drone.send(velocity=(3, 0, 3))

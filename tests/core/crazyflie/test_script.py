@@ -149,13 +149,30 @@ def test_a_mishap_lands_the_drone(drone, start, mishap, words):
     assert drone.position[0] < 0.8
 
 
+def test_a_first_ctrl_c_during_a_landing_lets_it_finish(drone, start):
+    script = start(drone)
+    on_the_route(drone)
+    hold_still(drone, script)
+    script.send_signal(signal.SIGINT)
+    ended(script, 1)
+    assert_landed_gently(drone)
+
+
+def test_a_link_that_cflib_gives_up_on_ends_without_a_traceback(drone, start):
+    script = start(drone)
+    on_the_route(drone)
+    drone.hang_up()
+    assert "lands by itself" in ended(script, 1)
+    assert_landed_gently(drone)
+
+
 def test_a_second_ctrl_c_cuts_the_motors(drone, start):
     script = start(drone)
     on_the_route(drone)
     script.send_signal(signal.SIGINT)
     wait_until(lambda: drone.module["status"] != FILTERING)
     script.send_signal(signal.SIGINT)
-    ended(script, 1)
+    assert "motors were cut" in ended(script, 1)
     assert drone.locked
 
 

@@ -1,0 +1,29 @@
+"""Refusing scenes that show more than a cover would hold."""
+
+from bpy.types import Scene
+
+from ...core.errors import PolyMergeError
+from . import clouds
+from .frame import ancestors, evaluated
+from .meshes import obstacle_objects
+from .roles import objects_with
+
+
+def refuse_doubtful(scene: Scene) -> None:
+    for obj in objects_with(scene, "scan"):
+        if not clouds.is_scan(obj):
+            raise PolyMergeError(f"{obj.name!r} is no longer splats, and would not be covered; undo that or delete it")
+    for obj in [*clouds.scans(scene), *obstacle_objects(scene), *objects_with(scene, "box")]:
+        for mover in (obj, *ancestors(obj)):
+            if mover.animation_data and (mover.animation_data.action or mover.animation_data.drivers):
+                raise PolyMergeError(f"{mover.name!r} is animated, and a cover holds one moment; clear its animation")
+    present = set(scene.objects)
+    with evaluated(scene, []) as depsgraph:
+        for instance in depsgraph.object_instances:
+            original = instance.object.original
+            maker = instance.parent.original if instance.is_instance else original
+            copied = maker not in present or (maker != original and not maker.polymerge_obstacle)
+            if copied and (original.polymerge_obstacle or clouds.is_scan(original)):
+                raise PolyMergeError(
+                    f"{maker.name!r} shows a copy of {original.name!r} that would not be covered; make it real"
+                )
