@@ -10,7 +10,7 @@ from ..cover.build import Cover
 from ..cover.hull import Level
 from ..cover.hull_file import settings_record
 from ..cover.space import hull_volume, space_kept
-from ..crazyflie.image import CAPACITY, image_size
+from ..crazyflie.image import CAPACITY, level_size
 from ..parallel import stream
 from ..plot import Chart, save_charts
 
@@ -25,7 +25,7 @@ def cover_report(cover: Cover) -> Report:
             "level": level.number,
             "hulls": len(level.hulls),
             "planes": level.plane_count,
-            "bytes": image_size(len(level.hulls), level.plane_count),
+            "bytes": level_size(level),
             "hull_volume": round(hull_volume(level, grid), 3),
             "space_kept": round(space_kept(level, cover.space), 4),
         }

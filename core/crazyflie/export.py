@@ -98,6 +98,5 @@ def _proven_flight(original: Navigator, stored: Navigator, stops: Array) -> Flig
 
 
 def _image_line(image: Image, size: int) -> str:
-    hulls, planes = len(image.level.hulls), image.level.plane_count
     flash = f"{size / 1024:,.1f} of {CAPACITY // 1024} KiB"
-    return f"Scene {image.scene_id:08x}: {hulls:,} hulls and {planes:,} planes in {flash}"
+    return f"Scene {image.scene_id:08x}: {len(image.level.hulls):,} hulls in {flash}"

@@ -45,6 +45,17 @@ def image_size(hulls: int, planes: int) -> int:
     return HEADER_SIZE + NODE.itemsize * node_count(hulls) + PLANE_SIZE * planes
 
 
+def _slanted(hull: Hull) -> Array:
+    """The normals that need storing: a face along the axes is one of the hull's bounding box, which its node holds."""
+    slanted = np.abs(hull.planes[:, :3]).max(axis=1) < 1
+    slanted[0] |= not slanted.any()  # each hull keeps a plane, so that the planes give the hulls' order
+    return np.asarray(hull.planes[slanted, :3])
+
+
+def level_size(level: Level) -> int:
+    return image_size(len(level.hulls), sum(len(_slanted(hull)) for hull in level.hulls))
+
+
 def hulls_that_fit(size: int, planes_per_hull: float) -> int:
     return int((size - HEADER_SIZE + NODE.itemsize) // (2 * NODE.itemsize + PLANE_SIZE * planes_per_hull))
 
@@ -57,7 +68,7 @@ def encode(level: Level, limits: Limits, lag: float) -> bytes:
     corners = each(_corners, level.hulls)
     _check_range(box, [points - origin for points in corners])
     local = [(points - origin) / MILLIMETRE for points in corners]
-    planes = [_quantised(hull.planes[:, :3], points) for hull, points in zip(level.hulls, local, strict=True)]
+    planes = [_quantised(_slanted(hull), points) for hull, points in zip(level.hulls, local, strict=True)]
     counts = np.array([len(rows) for rows in planes], np.int64)
     nodes = build_index(
         np.reshape([np.floor(points.min(axis=0) - 1e-3) for points in local], (-1, 3)),
@@ -115,10 +126,14 @@ def _corners(hull: Hull) -> Array:
 
 
 def _quantised(normals: Array, points_mm: Array) -> Array:
-    """Normals round towards zero, so that no distance is overstated. Offsets follow from the points, outward."""
+    """Normals round towards zero, so that no distance is overstated. Offsets follow from the points, outward.
+
+    The planes nearest the middle come first. They are the likeliest to separate, which shortens the drone's search.
+    """
     stored = np.trunc(normals * NORMAL_ONE)
     heights = (points_mm @ stored.T).max(axis=0) / NORMAL_ONE
-    return np.column_stack([stored, -np.ceil(heights + 1e-3)]).astype("<i2")
+    order = np.argsort(heights - normals @ points_mm.mean(axis=0), kind="stable")
+    return np.column_stack([stored, -np.ceil(heights + 1e-3)]).astype("<i2")[order]
 
 
 def _float32_above(values: Array) -> Array:
@@ -127,7 +142,7 @@ def _float32_above(values: Array) -> Array:
 
 
 def _check_size(level: Level) -> None:
-    hulls, size = len(level.hulls), image_size(len(level.hulls), level.plane_count)
+    hulls, size = len(level.hulls), level_size(level)
     if size > CAPACITY:
         average = int(np.ceil(level.plane_count / hulls))
         per_hull = (CAPACITY - image_size(hulls, 0)) // (PLANE_SIZE * hulls)

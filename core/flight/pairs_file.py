@@ -48,7 +48,8 @@ def _rows_below(lines: list[str], start: int, separator: str, names: list[str]) 
     columns, found = [names.index(name) for name in HEADER], []
     for number, line in enumerate(lines[start + 1 :], start + 2):
         cells = _split(line, separator)
-        if not any(cells) or cells[0].startswith("#") or [cell.lower() for cell in cells] == names:
+        remark = line.lstrip().startswith("#") and not any(map(NUMBER.fullmatch, cells))  # unlike a cell of #REF!
+        if not any(cells) or remark or [cell.lower() for cell in cells] == names:
             continue
         if any(cells[len(names) :]) or len(cells) <= max(columns):
             hint = "; decimal commas need semicolons between the columns" * (

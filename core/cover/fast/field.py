@@ -19,6 +19,7 @@ BEYOND_WITNESS = 0.2  # voxels by which contents typically reach past their witn
 @dataclass(frozen=True, eq=False)
 class Field:
     witnesses: Array  # (voxels, 3), one point that stands for the contents of each occupied voxel
+    homes: Array  # (voxels,), the lattice cell that holds it
     exposed: Array  # (voxels,), whether it is near enough to free space to block any
     samples: Array  # (n, 3) float32, one at random in each cell of a lattice
     weights: Array  # (n,), the volume that each stands for, times its worth
@@ -44,7 +45,8 @@ class Field:
         within = np.minimum(samples.astype(np.int32), np.array(shape, np.int32) - 1)
         weights = space.worth[tuple(within.T)] * np.float32(stride**3 / FULL_WORTH)
         useful = (weights > 0).reshape(lattice)
-        exposed = ndimage.maximum_filter(useful, 2 * int(margin / stride) + 3)[tuple((cells // stride).T)]
+        homes = np.ravel_multi_index(tuple((cells // stride).T), lattice)
+        exposed = ndimage.maximum_filter(useful, 2 * int(margin / stride) + 3).ravel()[homes]
         ids = np.arange(len(samples), dtype=np.int32).reshape(lattice)
         share = crew.share
         passages = Passages(*map(share, vars(space.passages).values()))
@@ -52,6 +54,7 @@ class Field:
         still_open = share(np.ones(len(passages.behind), bool))
         return cls(
             share(witnesses),
+            share(homes),
             share(exposed),
             share(samples),
             share(weights),

@@ -94,7 +94,7 @@ class Merger:
 
     def link_neighbours(self) -> None:
         names = list(self.clusters)
-        centres = np.array([self.field.witnesses[self.clusters[name].members[::7]].mean(axis=0) for name in names])
+        centres = np.array([np.frombuffer(self.clusters[name].vertices).reshape(-1, 3).mean(axis=0) for name in names])
         self.all_linked = len(names) <= FEW
         distances, near = KDTree(centres).query(
             centres, list(range(1, 1 + (len(names) if self.all_linked else NEIGHBOURS + 1)))

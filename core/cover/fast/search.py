@@ -48,8 +48,7 @@ def _merger(clusters: list[Cluster], field: Field, crew: Crew) -> Merger:
     if len(clusters) <= 2 * MOST_POLISHED:
         owner = np.full(field.ids.shape, -1, np.int32)
         for index, cluster in enumerate(clusters):
-            cells = (field.witnesses[cluster.members] / field.stride).astype(int)
-            owner[tuple(np.minimum(cells, np.array(owner.shape) - 1).T)] = index
+            owner.ravel()[field.homes[cluster.members]] = index
         for layers in (np.moveaxis(owner, axis, 0) for axis in range(3)):
             border = (layers[:-1] != layers[1:]) & (np.minimum(layers[:-1], layers[1:]) >= 0)
             pairs, contact = np.unique(layers[:-1][border] * len(clusters) + layers[1:][border], return_counts=True)

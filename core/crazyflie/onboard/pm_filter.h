@@ -36,10 +36,10 @@ typedef struct {
   int32_t x, y, z, fine_x, fine_y, fine_z;
 } pm_point;
 
-/* The drone and its look-ahead point. */
+/* The segment from the drone to its look-ahead point. Its lower end is n.middle - |n.half| along a normal n. */
 typedef struct {
-  pm_point p, q;
-  int32_t lo[3], hi[3]; /* heights that bound the two */
+  pm_point middle, half;
+  int32_t lo[3], hi[3]; /* heights that bound it */
   int32_t reach;        /* the height beyond which a face cannot restrict a command */
 } pm_probe;
 
@@ -49,9 +49,11 @@ static inline pm_point pm_point_at(pm_vec mm) {
   return (pm_point){x, y, z, (int32_t)rest.x, (int32_t)rest.y, (int32_t)rest.z};
 }
 
-/* Off by under PM_HEIGHT(2) without pm_fine_height, and by under two micrometres with it. */
-PM_INLINE int32_t pm_height(pm_plane n, int32_t x, int32_t y, int32_t z) { return PM_HEIGHT(n.offset_mm) + n.x * x + n.y * y + n.z * z; }
-PM_INLINE int32_t pm_fine_height(pm_plane n, const pm_point *at) { return (n.x * at->fine_x + n.y * at->fine_y + n.z * at->fine_z) >> PM_FINE_BITS; }
+/* The first is off by under PM_HEIGHT(2), and the sum of the two by under two micrometres. */
+PM_INLINE int32_t pm_along(pm_plane n, const pm_point *at) { return n.x * at->x + n.y * at->y + n.z * at->z; }
+PM_INLINE int32_t pm_fine_along(pm_plane n, const pm_point *at) {
+  return (n.x * at->fine_x + n.y * at->fine_y + n.z * at->fine_z) >> PM_FINE_BITS;
+}
 
 /* `height` is that of the nearer end of the probe above the face. */
 PM_INLINE void pm_add_row(const pm_image *image, pm_workspace *work, const pm_plane *face, int32_t height) {
@@ -67,12 +69,16 @@ PM_INLINE void pm_add_row(const pm_image *image, pm_workspace *work, const pm_pl
 static const pm_plane pm_box_faces[6] = {{PM_NORMAL_ONE, 0, 0, 0},  {0, PM_NORMAL_ONE, 0, 0},  {0, 0, PM_NORMAL_ONE, 0},
                                          {-PM_NORMAL_ONE, 0, 0, 0}, {0, -PM_NORMAL_ONE, 0, 0}, {0, 0, -PM_NORMAL_ONE, 0}};
 
-/* The first plane from `plane` on over which p stands at about `bar` or higher, or `end`. Most time is spent here,
- * and on its own the loop keeps everything in registers. */
-static __attribute__((noinline)) const pm_plane *pm_next_above(const pm_plane *plane, const pm_plane *end, const pm_point *p, int32_t bar) {
-  const int32_t x = p->x, y = p->y, z = p->z;
-  while (plane != end && pm_height(*plane, x, y, z) < bar) plane++;
-  return plane;
+/* The first of one or more planes above which the probe stands at about `bar` or higher, or null. Most time is spent
+ * here, and on its own the loop keeps everything in registers. */
+static __attribute__((noinline)) const pm_plane *pm_next_above(const pm_plane *plane, const pm_plane *end,
+                                                               const pm_probe *probe, int32_t bar) {
+  const pm_point middle = probe->middle;
+  do {
+    const int32_t spare = PM_HEIGHT(plane->offset_mm) + pm_along(*plane, &middle);
+    if (spare >= bar && spare - __builtin_abs(pm_along(*plane, &probe->half)) >= bar) return plane;
+  } while (++plane != end);
+  return 0;
 }
 
 /* The six faces of the bounding box count as faces of the hull. */
@@ -89,13 +95,15 @@ static __attribute__((noinline)) void pm_add_hull(const pm_image *image, const p
     }
   }
   const pm_plane *plane = pm_planes(image) + PM_FIRST_PLANE(leaf->link), *const end = plane + PM_PLANE_COUNT(leaf->link);
-  for (; best < probe->reach && (plane = pm_next_above(plane, end, &probe->p, best - PM_HEIGHT(2))) != end; plane++) {
-    const int32_t at_q = pm_height(*plane, probe->q.x, probe->q.y, probe->q.z) + pm_fine_height(*plane, &probe->q);
-    if (at_q <= best) continue;
-    const int32_t at_p = pm_height(*plane, probe->p.x, probe->p.y, probe->p.z) + pm_fine_height(*plane, &probe->p);
-    if (at_p <= best) continue;
-    best = at_p < at_q ? at_p : at_q;
-    face = plane;
+  /* The bar is low enough that rough heights never dismiss the best face. */
+  for (; plane != end && (plane = pm_next_above(plane, end, probe, best - PM_HEIGHT(4))); plane++) {
+    const int32_t middle = PM_HEIGHT(plane->offset_mm) + pm_along(*plane, &probe->middle) + pm_fine_along(*plane, &probe->middle);
+    const int32_t height = middle - __builtin_abs(pm_along(*plane, &probe->half) + pm_fine_along(*plane, &probe->half));
+    if (height >= probe->reach) return;
+    if (height > best) {
+      best = height;
+      face = plane;
+    }
   }
   if (best < probe->reach) pm_add_row(image, work, face, best);
 }
@@ -132,8 +140,8 @@ static inline void pm_add_walls(const pm_image *image, const pm_probe *probe, pm
 static inline pm_probe pm_probe_at(const pm_image *image, pm_vec p_mm, pm_vec q_mm) {
   const pm_vec p = pm_scaled(p_mm, PM_NORMAL_ONE), q = pm_scaled(q_mm, PM_NORMAL_ONE);
   return (pm_probe){
-      .p = pm_point_at(p_mm),
-      .q = pm_point_at(q_mm),
+      .middle = pm_point_at(pm_scaled(pm_plus(q_mm, 1.0f, p_mm), 0.5f)),
+      .half = pm_point_at(pm_scaled(pm_plus(q_mm, -1.0f, p_mm), 0.5f)),
       .lo = {(int32_t)pm_min(p.x, q.x), (int32_t)pm_min(p.y, q.y), (int32_t)pm_min(p.z, q.z)},
       .hi = {(int32_t)pm_max(p.x, q.x), (int32_t)pm_max(p.y, q.y), (int32_t)pm_max(p.z, q.z)},
       .reach = (int32_t)((image->clearance_m + PM_SKIN_M + image->speed_mps / image->gain_per_s) * PM_HEIGHT(PM_MM)),

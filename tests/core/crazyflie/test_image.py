@@ -36,7 +36,7 @@ def test_the_header_is_as_documented_and_the_scene_id_follows_the_contents(room_
     data = encode(room_levels[12])
     magic, version, header, length, crc, scene, hulls, nodes, planes = struct.unpack_from("<4sHH6I", data)
     assert (magic, version, header, length, crc) == (b"PMHI", 1, 96, len(data), zlib.crc32(data[16:]))
-    assert (hulls, nodes, planes, length) == (12, 23, room_levels[12].plane_count, 96 + 16 * 23 + 8 * planes)
+    assert (hulls, nodes, planes, length) == (12, 23, (image.level_size(room_levels[12]) - 464) // 8, 464 + 8 * planes)
     assert encode(room_levels[12]) == data
     assert image.decode(image.encode(room_levels[12], replace(LIMITS, speed=0.5), 0.3)).scene_id != scene
 

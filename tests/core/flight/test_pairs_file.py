@@ -31,6 +31,7 @@ def test_a_spreadsheets_file_gives_the_same_pairs(name, tmp_path):
         (PLAIN.replace(".", ","), "line 2 has 10 values.*decimal commas"),
         (PLAIN.replace("0.8", "nan"), "line 2 has 'nan'"),
         (PLAIN.replace("0.8", ""), "line 2 has ''"),
+        (PLAIN.replace("-1.5", "#REF!"), "line 2 has '#REF!'"),
         (PLAIN + "1,2,3", "line 4 has 3 values"),
         (SEMICOLONS.replace("1,125", "1.125"), "'1.125' is ambiguous"),
     ],
