@@ -22,7 +22,7 @@ _STEPS = np.array([step for step in itertools.product((-1.0, 0.0, 1.0), repeat=3
 BEVELS = _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
 """Normals of a cube's edges and corners. They blunt a sharp hull, whose faces alone would keep the drone far off."""
 
-FEWEST_PROBES, MOST_PROBES = 400, 16_000
+FEWEST_PROBES, MOST_PROBES = 400, 10_000
 HIDDEN_WORTH = 0.3  # of space that the drone cannot reach, out of FULL_WORTH: spare planes keep hulls tidy there
 
 

@@ -1,6 +1,7 @@
 """Timing whole commands, and the files and tables that the benchmarks share."""
 
 import contextlib
+import itertools
 import json
 import os
 import subprocess
@@ -33,9 +34,13 @@ class Cost:
 def run(*command):
     began, peak = time.perf_counter(), 0
     with psutil.Popen([str(word) for word in command], stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
+        for tick in itertools.count():
+            if process.poll() is not None:
+                break
             with contextlib.suppress(psutil.Error):
-                peak = max(peak, sum(each.memory_info().rss for each in [process, *process.children(recursive=True)]))
+                if tick % 10 == 0:  # looking for children is slow enough to disturb what is measured
+                    family = [process, *process.children(recursive=True)]
+                peak = max(peak, sum(each.memory_info().rss for each in family))
             time.sleep(0.1)
     if process.returncode:
         sys.exit(f"{' '.join(map(str, command))} ended with status {process.returncode}")

@@ -6,10 +6,10 @@ from scipy import ndimage
 from ...arrays import Array
 from ..occupancy import Occupancy
 
-SIDES = (24, 20, 16, 13, 10, 8, 6, 5, 4, 3, 2, 1)
+SIDES = (24, 20, 16, 12, 11, 10, 8, 6, 5, 4, 3, 2, 1)
 # Blocks are as large as they can be while there are this many in all, and for each hull of the finest level.
-# Beyond ten voxels a block starts to cost space, so only a scene that would take minutes gets those.
-ENOUGH_SMALL, ENOUGH_LARGE = (1000, 1.5), (3000, 3.0)
+# Beyond twelve voxels a block starts to cost space, so only a scene that would take minutes gets those.
+ENOUGH_SMALL, ENOUGH_LARGE = (1000, 1.3), (3000, 3.0)
 
 
 def block_labels(occupancy: Occupancy, most_hulls: int) -> Array:
@@ -21,7 +21,7 @@ def block_labels(occupancy: Occupancy, most_hulls: int) -> Array:
         coarse = tuple(size // side + 1 for size in occupancy.grid.shape)
         flat = np.ravel_multi_index(tuple((cells // side).T), coarse)
         used = np.bincount(flat) > 0
-        in_all, per_hull = ENOUGH_SMALL if side <= 10 else ENOUGH_LARGE
+        in_all, per_hull = ENOUGH_SMALL if side <= 12 else ENOUGH_LARGE
         if used.sum() >= max(in_all, per_hull * most_hulls):
             break
     place = ((np.cumsum(used) - 1)[flat], *(cells % side).T)
