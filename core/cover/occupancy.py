@@ -26,11 +26,6 @@ class Occupancy:
     contents: Array  # (n, 2, 3) float32, a box around what each holds, in shares of the voxel; guides the search only
     dropped: Array  # flat indices of the voxels that the count filter leaves uncovered
 
-    def dense(self) -> Array:
-        occupied = np.zeros(self.grid.cells, bool)
-        occupied[self.voxels] = True
-        return occupied.reshape(self.grid.shape)
-
 
 def map_pieces(
     function: Callable[[Pieces], Result], obstacles: Obstacles, settings: CoverSettings, progress: Progress = silent

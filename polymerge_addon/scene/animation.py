@@ -50,7 +50,7 @@ def replace_flight(scene: Scene, flight: Flight, radius: float) -> Collection:
     old = claimed_collections(scene, "flight")
     outdated = [obj for collection in old for obj in claimed(collection, "objects")]
     through_chase = scene.camera is None or scene.camera in outdated
-    collection = new_collection("PolyMerge Flight", "flight", scene.collection)
+    collection = new_collection("PolyMerge Flight", scene.collection)
     try:
         collection[RECORD], collection[HISTORY] = json.dumps(flight_record(flight)), history(flight).ravel().tolist()
         made = _animate(scene, collection, flight, radius) if len(flight.steps) else {}

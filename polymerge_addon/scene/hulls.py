@@ -62,12 +62,12 @@ def store_report(scene: Scene, report: Report) -> None:
 def replace_cover(scene: Scene, result: CoverResult) -> None:
     """The old cover goes only once the new one is whole."""
     old = claimed_collections(scene, "cover") + claimed_collections(scene, "level")
-    cover = new_collection("PolyMerge Hulls", "cover", scene.collection)
+    cover = new_collection("PolyMerge Hulls", scene.collection)
     names = {cover: "PolyMerge Hulls"}
     try:
         cover[REPORT] = json.dumps(result.report)
         for level in result.levels:
-            collection = new_collection(f"Level {level.number}", "level", cover)
+            collection = new_collection(f"Level {level.number}", cover)
             collection[NUMBER], names[collection] = level.number, f"Level {level.number}"
             for index, hull in enumerate(level.hulls):
                 name = f"Hull {level.number}-{index}"

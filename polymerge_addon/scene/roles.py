@@ -56,9 +56,8 @@ def new_object(name: str, data: Any, role: str, collection: Collection) -> Objec
     return obj
 
 
-def new_collection(name: str, role: str, parent: Collection) -> Collection:
+def new_collection(name: str, parent: Collection) -> Collection:
     collection = bpy.data.collections.new(name)
-    collection[ROLE] = role
     parent.children.link(collection)
     return collection
 
@@ -66,7 +65,7 @@ def new_collection(name: str, role: str, parent: Collection) -> Collection:
 def own_collection(scene: Scene) -> Collection:
     """Where the scans and the markers go."""
     if (collection := collection_with(scene, "setup")) is None:
-        claim(scene, "setup", [collection := new_collection("PolyMerge", "setup", scene.collection)])
+        claim(scene, "setup", [collection := new_collection("PolyMerge", scene.collection)])
     return collection
 
 

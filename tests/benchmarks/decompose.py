@@ -18,7 +18,8 @@ HULLS = 150
 
 def surface(occupancy):
     """Vertices and outward triangles of the faces between an occupied voxel and an empty one."""
-    solid, quads = np.pad(occupancy.dense(), 1), []
+    solid, quads = np.zeros(np.add(occupancy.grid.shape, 2), bool), []
+    solid[tuple(occupancy.grid.indices(occupancy.voxels).T + 1)] = True
     for axis in range(3):
         _, u, v = np.roll(np.eye(3, dtype=int), -axis, axis=0)
         for side, ring in (0, [0 * u, v, u + v, u]), (1, [0 * u, u, u + v, v]):
