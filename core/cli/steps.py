@@ -25,8 +25,6 @@ from ..progress import Progress, part, silent
 from ..splats.formats import Capture, ReadOptions, read_capture
 from .report import Report, cover_report, write_report
 
-BUDGETS = ("hulls", "planes", "kib")
-
 
 @dataclass(frozen=True, eq=False)
 class CoverResult:

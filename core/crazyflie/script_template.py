@@ -39,7 +39,7 @@ SILENCE = 0.5  # s without news, after which the radio or the tracking counts as
 
 OUR_CONTROLLER, KALMAN_ESTIMATOR = 6, 2
 FLY, TAKE_OFF, LAND, LAND_BLIND = range(4)  # polymerge.mode
-FILTERING, IN_DOUBT, TAKING_OFF, LANDING, LANDED, CHECKING_IMAGE = 2, 3, 5, 6, 7, 10  # polymerge.status
+FILTERING, IN_DOUBT, LANDING, LANDED, CHECKING_IMAGE = 2, 3, 6, 7, 10  # polymerge.status
 BAD_IMAGES = {11: "has no hull image", 12: "has a hull image of another version", 13: "has a corrupt hull image"}
 CAN_FLY = 0x08  # in supervisor.info
 

@@ -25,7 +25,7 @@ def fit_box(scene: Scene) -> Object:
 def _carried(box: Box, move: Array) -> Box:
     """A box cannot turn, so it keeps its sides, each along the axis nearest to where it now points."""
     half = box.size[np.abs(move[:3, :3]).argmax(axis=1)] * np.linalg.norm(move[:3, 0]) / 2
-    return Box.of([transform_points(box.centre, move) - half, transform_points(box.centre, move) + half])
+    return Box.of(transform_points(box.centre, move) + np.array([-half, half]))
 
 
 def move_world(scene: Scene, move: Array) -> None:
