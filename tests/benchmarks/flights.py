@@ -30,7 +30,14 @@ def main():
     args = parser.parse_args()
     settings = FlightSettings(position_error=args.position_error, margin=args.margin)
     header(
-        "Scene", "Hulls", "Flights", "Outcomes", "Breaches", "Least distance (m)", "Worst miss (m)", "Seconds a flight"
+        "Scene",
+        "Hulls",
+        "Flights",
+        "Outcomes",
+        "Breaches",
+        "Least distance (m)",
+        "Worst miss (m)",
+        "CPU seconds a flight",
     )
     for name in args.scenes:
         number, share = SCENES[name]
@@ -39,13 +46,13 @@ def main():
         outcomes, least, misses, seconds = Counter(), [], [], 0.0
         pairs = random_pairs(navigator, round(args.flights * share), args.seed, apart=5.0)
         for index, (start, goal) in enumerate(pairs):
-            began, route = time.perf_counter(), navigator.plan(start, goal)
+            began, route = time.process_time(), navigator.plan(start, goal)
             flight = (
                 route
                 if isinstance(route, Flight)
                 else navigator.follow(route, replace(settings, true_lag=LAGS[index % 3]))
             )
-            seconds += time.perf_counter() - began
+            seconds += time.process_time() - began
             outcomes[flight.outcome] += 1
             if len(flight.steps):
                 least.append(distances.least(flight.positions))

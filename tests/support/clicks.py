@@ -81,7 +81,8 @@ def choose(directory, name=""):
     browser = area("FILE_BROWSER")
     browser.spaces.active.params.directory = bytes(directory)
     yield 0.5
-    browser.spaces.active.params.filename = name
+    if name:
+        browser.spaces.active.params.filename = name
     yield 0.5
     yield from press("RET", (browser.x + browser.width // 2, browser.y + 150))
     yield from until(area)
