@@ -123,6 +123,7 @@ def show_natively(data: PointCloud) -> None:
         data.type = "GAUSSIAN_SPLAT"
         if all(found is None or role_of(found) == "scan" for found in data.materials):
             data.materials.clear()
+            hiding.stop_painting()
 
 
 def stored_capture(data: Any, everything: bool = False) -> Capture:

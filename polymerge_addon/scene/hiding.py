@@ -32,10 +32,21 @@ def _add_deleting(scan: Object, purpose: str) -> tuple[Modifier, NodeTree, Any]:
         tree.interface.new_socket("Geometry", in_out=side, socket_type="NodeSocketGeometry")
     delete = add_node(tree, "GeometryNodeDeleteGeometry", 0, 0)
     tree.links.new(add_node(tree, "NodeGroupInput", -300, 0).outputs[0], delete.inputs["Geometry"])
-    tree.links.new(delete.outputs[0], add_node(tree, "NodeGroupOutput", 300, 0).inputs[0])
+    paint = add_node(tree, "GeometryNodeSetMaterial", 200, 0)  # deleting points loses a cloud's material
+    paint.name, paint.inputs["Material"].default_value = "Paint", next(iter(scan.data.materials), None)
+    paint.mute = not scan.data.materials
+    tree.links.new(delete.outputs[0], paint.inputs["Geometry"])
+    tree.links.new(paint.outputs[0], add_node(tree, "NodeGroupOutput", 400, 0).inputs[0])
     modifier = scan.modifiers.new(purpose, "NODES")
     modifier.node_group = tree
     return modifier, tree, delete.inputs["Selection"]
+
+
+def stop_painting() -> None:
+    """Native splats draw their own colours, and need no material put back."""
+    for tree in bpy.data.node_groups:
+        if role_of(tree) in (HIDE_REMOVED, CUT_AWAY) and "Paint" in tree.nodes and tree.library is None:
+            tree.nodes["Paint"].mute = True
 
 
 def hide_marked(scan: Object, attribute: str, hide: bool) -> None:

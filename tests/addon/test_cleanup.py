@@ -4,7 +4,7 @@ import pytest
 
 from polymerge.core.errors import PolyMergeError
 from polymerge.core.splats import demo_room
-from polymerge.polymerge_addon.scene import cleanup
+from polymerge.polymerge_addon.scene import cleanup, clouds
 from support import blender
 
 SOLID = len(demo_room.demo_room(0.07, floaters=False))
@@ -15,8 +15,15 @@ def scan(api, room_ply):
     return api.import_splats(room_ply)
 
 
-def shown(name="room"):
-    return len(bpy.data.objects[name].evaluated_get(bpy.context.evaluated_depsgraph_get()).data.points)
+def shown():
+    """How many splats are drawn, having checked that they are still drawn in colour."""
+    drawn = bpy.data.objects["room"].evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    if clouds.has_native_splats():
+        assert drawn.type == "GAUSSIAN_SPLAT"
+    else:
+        assert drawn.materials[0].name == "PolyMerge scan"
+        assert "polymerge_colour" in drawn.attributes
+    return len(drawn.points)
 
 
 def test_floaters_are_selected_first_then_removed_and_come_back_after_a_reload(api, scan, room_splats, tmp_path):
