@@ -84,7 +84,8 @@ def test_budgets_in_planes_and_in_flash_are_kept(run, blobs, tmp_path, method):
     run("cover", blobs[1], "--out", tmp_path, "--planes", 100, "--flash-kib", 3, "--voxel", 0.2, "--method", method)
     by_planes, by_flash = json.loads((tmp_path / "report.json").read_text())["levels"]
     assert 60 < by_planes["planes"] <= 100
-    assert 2000 < by_flash["bytes"] <= 3 * 1024
+    assert by_flash["hulls"] == 18, "the most that fit when every one of their 16 planes must be stored"
+    assert by_flash["bytes"] <= 3 * 1024
 
 
 def test_the_count_filter_is_stated_by_cover_and_by_verify(run, blobs, tmp_path):
