@@ -16,7 +16,7 @@ from polymerge.core.flight.simulate import Flight
 from support.checks import Distances
 
 # The level flown, and each scene's share of the flights.
-SCENES = {"room": (150, 0.45), "apartment": (3000, 0.15), "platform": (150, 0.4)}
+SCENES = {"room": (150, 0.7), "apartment": (3000, 0.05), "platform": (150, 0.25)}
 LAGS = (0.21, 0.3, 0.39)
 
 
