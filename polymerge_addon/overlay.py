@@ -1,10 +1,11 @@
-"""Bold dots on the selected and the removed splats. A few floaters among a million points are otherwise invisible."""
+"""What a million splats would hide, drawn on top: the selected and the removed ones, and the flight's path."""
 
 from functools import lru_cache
 from typing import Any
 
 import bpy
 
+from ..core.arrays import Array
 from . import status
 
 SELECTED, REMOVED = (1.0, 0.05, 0.35, 1.0), (0.1, 0.5, 1.0, 1.0)
@@ -27,15 +28,31 @@ def _batches(of: status.Status) -> tuple[Any, list[Any]]:
 
 
 def _draw() -> None:
+    context = bpy.context
+    if context.space_data.overlay.show_overlays:
+        _draw_dots((context.scene.polymerge.show_removed, context.mode == "EDIT_POINTCLOUD"))
+        if (path := status.latest().path) and context.region_data.view_perspective != "CAMERA":
+            _draw_path(*path)
+
+
+def _draw_path(points: Array, colours: Array) -> None:
+    import gpu
+    from gpu_extras.batch import batch_for_shader
+
+    shader = gpu.shader.from_builtin("POLYLINE_SMOOTH_COLOR")
+    shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
+    shader.uniform_float("lineWidth", 3 * bpy.context.preferences.system.ui_scale)
+    batch_for_shader(shader, "LINE_STRIP", {"pos": points, "color": colours}).draw(shader)
+
+
+def _draw_dots(shown: tuple[bool, bool]) -> None:
     import gpu
 
-    context = bpy.context
-    shown = context.scene.polymerge.show_removed, context.mode == "EDIT_POINTCLOUD"
-    if not (any(shown) and context.space_data.overlay.show_overlays):
+    if not any(shown):
         return
     shader, batches = _batches(status.latest())
     gpu.state.program_point_size_set(False)
-    gpu.state.point_size_set(7 * context.preferences.system.ui_scale)
+    gpu.state.point_size_set(7 * bpy.context.preferences.system.ui_scale)
     for batch, colour, show in zip(batches, (REMOVED, SELECTED), shown, strict=True):
         if batch and show:
             shader.uniform_float("color", colour)

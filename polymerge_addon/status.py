@@ -10,7 +10,7 @@ from bpy.types import Scene
 from ..core.arrays import Array
 from ..core.errors import PolyMergeError
 from ..core.splats.splats import transform_points
-from .scene import attributes, cleanup, clouds, freshness, hulls
+from .scene import animation, attributes, cleanup, clouds, freshness, hulls
 
 PAUSE = 0.25  # s
 
@@ -19,8 +19,8 @@ PAUSE = 0.25  # s
 class Status:
     cover_problem: str = ""
     flight_problem: str = ""
-    splats: int = 0  # of the current scan, as are the three below
-    protected: int = 0
+    path: tuple[Array, Array] | None = None
+    protected: int = 0  # of the current scan, as are the two below
     selected: Array | None = None  # (n, 3) in Blender's units, for the overlay
     removed: Array | None = None
 
@@ -85,8 +85,9 @@ def status_of(scene: Scene) -> Status:
             freshness.require_fresh_flight(scene, digest)
         except PolyMergeError as error:
             cover_problem, flight_problem = ("", str(error)) if digest else (str(error), "the flight is out of date")
+    path = None if flight_problem else animation.path_line(scene)
     if not clouds.scans(scene) or not attributes.point_count((scan := clouds.current_scan(scene)).data):
-        return Status(cover_problem, flight_problem)
+        return Status(cover_problem, flight_problem, path)
     positions, matrix, removed = (
         attributes.read(scan.data, "position"),
         np.array(scan.matrix_world),
@@ -94,4 +95,4 @@ def status_of(scene: Scene) -> Status:
     )
     marked = cleanup.selected(scan) & (~removed | scene.polymerge.show_removed), removed
     chosen, gone = (transform_points(positions[mask], matrix).astype(np.float32) for mask in marked)
-    return Status(cover_problem, flight_problem, len(positions), int(cleanup.protected(scan).sum()), chosen, gone)
+    return Status(cover_problem, flight_problem, path, int(cleanup.protected(scan).sum()), chosen, gone)

@@ -53,6 +53,7 @@ def suggested_ends(navigator: Navigator) -> Array:
     merit = 2 * np.array(
         [not way.problem and 0.5 < z - way.floor < 1.5 for way, z in zip(ways, points[:, 2], strict=True)]
     )
+    merit += 4 * np.array([way.floor > barriers.box.lo[2] + 0.01 for way in ways])  # not where nothing was scanned
     merit += barriers.clearance(points) > clearance + 0.2
     best = points[merit >= np.sort(merit)[-2]]
     apart = np.linalg.norm(best[:, None] - best, axis=2)

@@ -14,6 +14,7 @@ from ...core.errors import PolyMergeError
 from ...core.flight.flight_file import flight_record, history
 from ...core.flight.settings import STEP
 from ...core.flight.simulate import Flight
+from ...core.splats.splats import transform_points
 from . import attributes, shading, shapes
 from .frame import metres_per_unit
 from .roles import (
@@ -23,6 +24,7 @@ from .roles import (
     collection_with,
     new_collection,
     new_object,
+    object_with,
     own_collection,
     remove_collections,
 )
@@ -43,6 +45,15 @@ def stored_history(scene: Scene) -> Array:
     if collection is None or not len(collection.get(HISTORY, ())):
         raise PolyMergeError("nothing has been flown yet; press Simulate")
     return np.array(collection[HISTORY]).reshape(3, -1)
+
+
+def path_line(scene: Scene) -> tuple[Array, Array] | None:
+    """Points along the simulated path in Blender's units, and their colours, if the path is shown."""
+    path = object_with(scene, "path")
+    if path is None or path.type != "MESH" or not path.visible_get() or shading.COLOUR not in path.data.attributes:
+        return None
+    points = transform_points(attributes.read(path.data, "position"), np.array(path.matrix_world)).astype(np.float32)
+    return points[:: shapes.TUBE_SIDES].copy(), attributes.read(path.data, shading.COLOUR)[:: shapes.TUBE_SIDES].copy()
 
 
 def replace_flight(scene: Scene, flight: Flight, radius: float) -> Collection:

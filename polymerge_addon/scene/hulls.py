@@ -93,7 +93,7 @@ def _hull_object(scene: Scene, name: str, hull: Hull, collection: Collection) ->
     mesh = shapes.polytope(name, Hull.around(local, 3e-7 * float(np.abs(local).max())).vertices)
     mesh.materials.append(shading.material("hull", (0.2, 0.55, 0.9, OPACITY), "object"))
     obj = new_object(name, mesh, "hull", collection)
-    obj.location, obj.show_wire = location.tolist(), True
+    obj.location = location.tolist()
     obj[PLANES], obj[VERTICES] = hull.planes.ravel().tolist(), hull.vertices.ravel().tolist()
     obj[SHAPE] = _checksum(_own_points(scene, obj.data, obj))
     return obj
