@@ -14,6 +14,10 @@ FARTHEST = 1e7
 BOX_NORMALS = np.vstack([np.eye(3), -np.eye(3)])
 
 
+def point_text(point: Array) -> str:
+    return "({:g}, {:g}, {:g})".format(*(float(f"{value:.3f}") + 0.0 for value in point[:3]))
+
+
 @dataclass(frozen=True, eq=False)
 class Box:
     """An axis-aligned box in the world frame, in metres."""
@@ -74,6 +78,10 @@ class Grid:
     @property
     def cells(self) -> int:
         return self.shape[0] * self.shape[1] * self.shape[2]
+
+    @property
+    def box(self) -> Box:
+        return Box(self.origin, self.origin + np.array(self.shape) * self.step)
 
     def centres(self, indices: Array) -> Array:
         return self.origin + (indices + 0.5) * self.step

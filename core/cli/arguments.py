@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..cover.settings import DEFAULT_LEVELS, METHODS, CoverSettings
+from ..cover.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
 from ..errors import PolyMergeError
 from ..flight.settings import FILTERS, FlightSettings
 from ..splats.floaters import DEFAULT_STRENGTH
@@ -96,14 +96,21 @@ def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
 
 def _cover_options(parser: argparse.ArgumentParser) -> None:
     levels = ",".join(map(str, DEFAULT_LEVELS))
-    parser.add_argument("--levels", metavar="N,N", help=f"budgets in hulls ({levels})")
+    parser.add_argument("--levels", metavar="N,N", help=f"budgets in hulls ({levels} and the finest that is useful)")
     parser.add_argument("--planes", metavar="N,N", help="budgets in planes")
     parser.add_argument("--flash-kib", metavar="N,N", help="budgets in KiB of flash; a Crazyflie has 640")
     parser.add_argument("--planes-per-hull", type=float, metavar="N", help="on average (16; all of them for paper)")
     corners = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
-    parser.add_argument("--box", type=float, nargs=6, metavar=corners, help="the flight box (the scan without strays)")
+    parser.add_argument("--box", type=float, nargs=6, metavar=corners, help="the flight box (around the seen space)")
+    parser.add_argument("--home", help="a point in the open air of the place to fly in (one is proposed)", **POINT)
     parser.add_argument(
-        "--voxel", type=float, default=CoverSettings.voxel, metavar="M", help="voxel size (%(default)s)"
+        "--cameras", type=Path, metavar="PATH", help="the capture's cameras.json, transforms.json or COLMAP images file"
+    )
+    parser.add_argument(
+        "--unseen", choices=UNSEEN, help="how to treat space that the scan never saw (blocked; free for paper)"
+    )
+    parser.add_argument(
+        "--voxel", type=float, metavar="M", help=f"voxel size ({CoverSettings.voxel}, or larger if the job needs it)"
     )
     parser.add_argument(
         "--sigma", type=float, default=CoverSettings.sigma, help="how much of a splat is solid (%(default)s)"

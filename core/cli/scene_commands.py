@@ -11,12 +11,15 @@ import numpy as np
 
 from ..arrays import Array
 from ..box import Box
+from ..cover.choices import Choices
 from ..cover.hull_file import read_level
 from ..cover.obstacles import Cloud, Obstacles
+from ..cover.seen.survey import Evidence
 from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings, parse_counts
 from ..errors import PolyMergeError
 from ..output import check_file, check_folder, staged_file, staged_folder
 from ..progress import Progress
+from ..splats.cameras import read_cameras
 from ..splats.floaters import CleanSettings, find_floaters
 from ..splats.formats import Capture, ReadOptions, read_capture
 from ..splats.formats.ply import write_ply
@@ -24,7 +27,7 @@ from ..splats.placement import placement_matrix, propose_box, propose_up
 from ..splats.splats import transform_points
 from .console import ConsoleProgress
 from .report import report_lines
-from .steps import CoverResult, cover_step, hulls_within, verify_step, write_cover
+from .steps import CoverResult, cover_step, hulls_within, most_hulls_on_board, verify_step, write_cover
 
 
 class Blender(Protocol):
@@ -103,7 +106,14 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
     if per_hull is None and counts.keys() - {"hulls"}:
         per_hull = DEFAULT_PLANES_PER_HULL
     box = Box.of(args.box or (0, 0, 0, 1, 1, 1))  # a stand-in lets the settings be checked before the long read
-    settings = CoverSettings(box, args.voxel, args.sigma, args.radius, args.method, per_hull, args.min_splats)
+    voxel = max(CoverSettings.voxel, args.radius / 100) if args.voxel is None else args.voxel
+    settings = CoverSettings(
+        box, voxel, args.sigma, args.radius, args.method, per_hull, args.min_splats, args.unseen, args.home
+    )
+    choices = Choices(args.box is None, args.voxel is None, 0 if counts else most_hulls_on_board(settings))
+    if args.cameras and not settings.blocks_unseen:
+        raise PolyMergeError("--cameras tells seen space from unseen space, so it needs --unseen blocked")
+    cameras = args.cameras and read_cameras(args.cameras, [args.scene.parent]).placed(matrix)
     levels = [hulls_within(budget, unit, settings) for unit in counts for budget in counts[unit]] or DEFAULT_LEVELS
     check_folder(args.out)
     if args.blend:
@@ -121,15 +131,18 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
         "placing": _given(args, "up", "scale"),
         "reading": reading,
     }
-    result = cover_step(Obstacles((Cloud(capture.splats, matrix),)), settings, levels, source, console)
+    source |= {"cameras": {"name": cameras.name, "count": len(cameras)}} if cameras else {}
+    obstacles = Obstacles((Cloud(capture.splats, matrix),))
+    result = cover_step(obstacles, settings, levels, source, console, Evidence(cameras), choices)
     result.report["notes"] += capture.notes
     with ExitStack() as stack:
         write_cover(result, stack.enter_context(staged_folder(args.out)))
         if blender:
             blender.save_cover(stack.enter_context(staged_file(args.blend)), capture, matrix, result)
     inside, every = result.report["splats_in_box"], len(capture.splats)
-    summary = f"Covered {inside:,} of {every:,} splats: all that reach into the box {settings.box}"
-    older = sorted({path.name for path in args.out.glob("hulls_*.json")} - {f"hulls_{level}.json" for level in levels})
+    summary = f"Covered {inside:,} of {every:,} splats: all that reach into the box {result.levels[0].settings.box}"
+    written = {f"hulls_{level.number}.json" for level in result.levels}
+    older = sorted({path.name for path in args.out.glob("hulls_*.json")} - written)
     left = [f"Left from an earlier run, and not part of this cover: {', '.join(older)}"] * bool(older)
     console.say(summary, *report_lines(result.report), *left, f"Wrote {args.out} in {result.report['seconds']} s")
     return 0

@@ -8,14 +8,16 @@ from typing import Any
 
 from ..arrays import Array
 from ..cover.build import build_cover
+from ..cover.choices import Choices
 from ..cover.hull import Level
 from ..cover.hull_file import write_level
 from ..cover.obstacles import Obstacles
+from ..cover.seen.survey import Evidence
 from ..cover.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..cover.verify import Verdict, verify
 from ..crazyflie.export import Export, prepare_export
 from ..crazyflie.ground import suggested_ends
-from ..crazyflie.image import hulls_that_fit
+from ..crazyflie.image import CAPACITY, hulls_that_fit
 from ..errors import PolyMergeError
 from ..flight.evaluation import Score, evaluate, random_pairs
 from ..flight.navigator import Navigator
@@ -23,7 +25,7 @@ from ..flight.settings import FlightSettings
 from ..flight.simulate import Flight
 from ..progress import Progress, part, silent
 from ..splats.formats import Capture, ReadOptions, read_capture
-from .report import Report, cover_report, write_report
+from .report import Report, choice_notes, cover_report, write_report
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,17 +48,27 @@ def hulls_within(budget: int, unit: str, settings: CoverSettings) -> int:
     return hulls
 
 
+def most_hulls_on_board(settings: CoverSettings) -> int:
+    """The limit of a cover's finest level. The paper's method has no such level, unless it has a plane budget."""
+    unbounded = settings.method == "paper" and settings.planes_per_hull is None
+    return 0 if unbounded else hulls_within(CAPACITY // 1024, "kib", settings)
+
+
 def cover_step(
     obstacles: Obstacles,
     settings: CoverSettings,
     levels: Sequence[int],
     source: dict[str, Any],
     progress: Progress = silent,
+    evidence: Evidence | None = None,
+    choices: Choices | None = None,
 ) -> CoverResult:
     began = time.perf_counter()
-    cover = build_cover(obstacles, settings, levels, source, part(progress, 0, 0.93))
+    cover = build_cover(obstacles, settings, levels, source, part(progress, 0, 0.93), evidence, choices)
     progress("Measuring the levels", 0.93)
-    return CoverResult(cover.levels, cover_report(cover) | {"seconds": round(time.perf_counter() - began, 1)})
+    report = cover_report(cover)
+    report["notes"][:0] = choice_notes(settings, cover.levels[0].settings, bool(choices and choices.voxel))
+    return CoverResult(cover.levels, report | {"seconds": round(time.perf_counter() - began, 1)})
 
 
 def write_cover(result: CoverResult, folder: Path) -> None:

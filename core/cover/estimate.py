@@ -17,6 +17,10 @@ MOST_PIECES = 1.5e9  # voxels under the bounding boxes of all splats and triangl
 MOST_OCCUPIED = {"fast": 25e6, "paper": 1.5e6}
 
 
+class TooLargeError(PolyMergeError):
+    """A job past the limits, which a larger voxel would bring within them."""
+
+
 def check_work(obstacles: Obstacles, settings: CoverSettings) -> int:
     """Refuse an empty box and a job past the limits. Returns how many splats reach into the box."""
     grid = settings.grid
@@ -62,7 +66,7 @@ def _check_limit(settings: CoverSettings, what: str, amount: float, limit: float
         if side < settings.voxel:
             break
     half = np.minimum(box.size, side) / 2
-    raise PolyMergeError(
+    raise TooLargeError(
         f"this job is too large: {amount:,.0f} {what}, and the limit is {limit:,.0f}; "
         f"a voxel size of {math.ceil(voxel / digit) * digit:.3g} m would fit, "
         f"or a box such as {Box(box.centre - half, box.centre + half)}"

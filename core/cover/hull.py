@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 from ..arrays import Array
 from ..box import Box
 from ..errors import PolyMergeError
+from .seen.region import SeenSpace
 from .settings import CoverSettings
 
 # Hulls stand this far (m) outside what they hold: far above any rounding, far below anything a drone notices.
@@ -37,6 +38,7 @@ class Hull:
 
     planes: Array  # (m, 4) unit normals and offsets, with n.p + d <= 0 inside
     vertices: Array  # (k, 3)
+    closes_unseen: bool = False  # whether it shuts an opening to unseen space, rather than only covering obstacles
 
     @classmethod
     def around(cls, points: Array, margin: float = MARGIN) -> Self:
@@ -91,6 +93,7 @@ class Level:
     hulls: tuple[Hull, ...]
     settings: CoverSettings
     source: dict[str, Any] = field(default_factory=dict)  # what was covered: name, count, matrix
+    seen: SeenSpace | None = None  # the space that the hulls keep the drone in; None if unseen space was left free
 
     @property
     def plane_count(self) -> int:

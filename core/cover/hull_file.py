@@ -10,17 +10,20 @@ from ..box import Box
 from ..errors import PolyMergeError
 from ..text import read_text
 from .hull import Hull, Level
+from .seen.region import SeenSpace
 from .settings import CoverSettings
 
 FORMAT = 1
 
 
 def settings_record(settings: CoverSettings) -> dict[str, Any]:
-    return {**vars(settings), "box": settings.box.corners()}
+    return {**vars(settings), "box": settings.box.corners(), "home": settings.home and list(settings.home)}
 
 
 def settings_from(record: dict[str, Any]) -> CoverSettings:
-    optional = {name: record[name] for name in ("voxel", "method", "planes_per_hull", "min_splats") if name in record}
+    """A record that says nothing of unseen space is of a cover that left it free."""
+    names = ("voxel", "method", "planes_per_hull", "min_splats", "unseen", "home")
+    optional: dict[str, Any] = {"unseen": "free"} | {name: record[name] for name in names if name in record}
     return CoverSettings(Box.of(record["box"]), radius=record["radius"], sigma=record["sigma"], **optional)
 
 
@@ -30,7 +33,11 @@ def write_level(level: Level, folder: Path) -> Path:
         "level": level.number,
         **settings_record(level.settings),
         "source": level.source,
-        "hulls": [{"planes": hull.planes.tolist(), "vertices": hull.vertices.tolist()} for hull in level.hulls],
+        "seen": level.seen and level.seen.record(),
+        "hulls": [
+            {"planes": hull.planes.tolist(), "vertices": hull.vertices.tolist(), "closes_unseen": hull.closes_unseen}
+            for hull in level.hulls
+        ],
     }
     path = folder / f"hulls_{level.number}.json"
     path.write_text(json.dumps(record, allow_nan=False), encoding="utf-8")
@@ -48,7 +55,9 @@ def read_level(path: Path) -> Level:
         hulls = tuple(_hull_from(entry, number) for number, entry in enumerate(record["hulls"]))
         source = record.get("source")
         number = int(record.get("level", len(hulls)))
-        return Level(number, hulls, settings_from(record), source if isinstance(source, dict) else {})
+        settings = settings_from(record)
+        seen = SeenSpace.of(record["seen"]) if settings.unseen == "blocked" or record.get("seen") else None
+        return Level(number, hulls, settings, source if isinstance(source, dict) else {}, seen)
     except json.JSONDecodeError as error:
         cause = f"it is not JSON, or is cut short (line {error.lineno}, column {error.colno})"
     except KeyError as error:
@@ -66,4 +75,5 @@ def _hull_from(entry: dict[str, Any], number: int) -> Hull:
     lengths = np.linalg.norm(planes[:, :3], axis=1, keepdims=True)
     if np.abs(lengths - 1).max() > 1e-3:
         raise PolyMergeError(f"hull {number} has a normal that is not of unit length")
-    return Hull(planes if np.abs(lengths - 1).max() < 1e-12 else planes / lengths, vertices)
+    planes = planes if np.abs(lengths - 1).max() < 1e-12 else planes / lengths
+    return Hull(planes, vertices, bool(entry.get("closes_unseen")))

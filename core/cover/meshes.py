@@ -79,8 +79,29 @@ def enclosed_voxels(triangles: Array, grid: Grid) -> Array:
 
 
 def whole_voxels(voxels: Array, grid: Grid, box: Box) -> Pieces:
-    """Pieces that fill their voxels: they belong to a ball that holds the whole box."""
-    ball = Ellipsoids(box.centre[:, None], (np.eye(3) * np.linalg.norm(box.size))[:, :, None])
     index = np.unravel_index(voxels, grid.shape)
     lo, hi = (np.array([cell_bounds(grid, box, axis)[index[axis] + end] for axis in range(3)]) for end in (0, 1))
+    return _filled(voxels, lo, hi, box)
+
+
+def tile_pieces(tiles: Array, grid: Grid, box: Box) -> Iterator[Pieces]:
+    """Small boxes within `box`, given by (n, 2, 3) corners, cut along the voxel grid."""
+    # A tile that reaches into a voxel only through rounding stays with the voxel before, whose piece takes all of it.
+    first = grid.nearest_cell(tiles[:, 0] + 1e-5 * grid.step)
+    span = np.maximum(grid.nearest_cell(tiles[:, 1] - 1e-5 * grid.step) - first, 0) + 1
+    for rows in runs(span.prod(axis=1), BATCH_VOXELS):
+        owner, rank = expand(span[rows].prod(axis=1))
+        owner = rows[owner]
+        size = span[owner]
+        steps = np.column_stack([rank // (size[:, 1] * size[:, 2]), rank // size[:, 2] % size[:, 1], rank % size[:, 2]])
+        cells = first[owner] + steps
+        lo = np.where(steps == 0, tiles[owner, 0], grid.origin + cells * grid.step)
+        hi = np.where(steps == size - 1, tiles[owner, 1], grid.origin + (cells + 1) * grid.step)
+        if len(cells):
+            yield _filled(np.ravel_multi_index(tuple(cells.T), grid.shape), lo.T.copy(), hi.T.copy(), box)
+
+
+def _filled(voxels: Array, lo: Array, hi: Array, box: Box) -> Pieces:
+    """Pieces that fill their own boxes: they belong to a ball that holds the whole flight box."""
+    ball = Ellipsoids(box.centre[:, None], (np.eye(3) * np.linalg.norm(box.size))[:, :, None])
     return Pieces(ball, np.zeros(len(voxels), int), voxels, lo, hi)

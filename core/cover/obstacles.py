@@ -25,6 +25,7 @@ class Cloud:
 class Obstacles:
     clouds: tuple[Cloud, ...]
     meshes: tuple[Array, ...] = ()  # (n, 3, 3) triangles each, in the world frame
+    border: Array | None = None  # (n, 2, 3) the corners of the tiles that close off unseen space, within the box
 
 
 def splats_near(obstacles: Obstacles, box: Box, sigma: float, progress: Progress = silent) -> Iterator[Ellipsoids]:

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..box import Grid
 from ..parallel import stream
 from ..progress import Progress, silent
-from .meshes import closed_parts, enclosed_voxels, surface_discs, whole_voxels
+from .meshes import closed_parts, enclosed_voxels, surface_discs, tile_pieces, whole_voxels
 from .obstacles import Obstacles, splats_near
 from .pieces import BATCH_VOXELS, Batch, Pieces, batches, cut
 from .settings import CoverSettings
@@ -33,7 +33,7 @@ def map_pieces(
     """Apply `function`, on all cores, to every piece of every obstacle, a batch at a time."""
     grid, box = settings.grid, settings.box
 
-    def work() -> Iterator[Batch | Array]:
+    def work() -> Iterator[Batch | Pieces | Array]:
         for shapes in splats_near(obstacles, box, settings.sigma, progress):
             yield from batches(shapes, grid)
         for mesh in obstacles.meshes:
@@ -42,8 +42,12 @@ def map_pieces(
             for part in closed_parts(mesh):
                 solid = _solid_voxels(part, settings)
                 yield from (solid[start : start + BATCH_VOXELS] for start in range(0, len(solid), BATCH_VOXELS))
+        if obstacles.border is not None:
+            yield from tile_pieces(obstacles.border, grid, box)
 
-    def run(item: Batch | Array) -> Result:
+    def run(item: Batch | Pieces | Array) -> Result:
+        if isinstance(item, Pieces):
+            return function(item)
         return function(cut(item, grid, box) if isinstance(item, Batch) else whole_voxels(item, grid, box))
 
     return stream(run, work())
@@ -80,6 +84,19 @@ def voxelise(obstacles: Obstacles, settings: CoverSettings, progress: Progress =
     contents = ((reach[:, voxels].T - np.float32(1)) / STEPS).reshape(-1, 2, 3)
     contents[:, 0] = 1 - contents[:, 0]
     return Occupancy(grid, voxels, contents, dropped)
+
+
+def united(a: Occupancy, b: Occupancy) -> Occupancy:
+    """The voxels of both. What `b` holds is covered even in a voxel that `a` dropped."""
+    either = np.zeros(a.grid.cells, bool)
+    either[a.voxels] = either[b.voxels] = True
+    voxels = np.flatnonzero(either)
+    contents = np.tile(np.array([[1], [0]], np.float32), (len(voxels), 1, 3))
+    for part in (a, b):
+        rows = np.searchsorted(voxels, part.voxels)
+        contents[rows, 0] = np.minimum(contents[rows, 0], part.contents[:, 0])
+        contents[rows, 1] = np.maximum(contents[rows, 1], part.contents[:, 1])
+    return Occupancy(a.grid, voxels, contents, a.dropped)
 
 
 def sparse_voxels(obstacles: Obstacles, settings: CoverSettings) -> Array:

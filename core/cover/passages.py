@@ -1,7 +1,7 @@
 """The doorways and gaps on which much free space depends, so that closing one can be given its true price.
 
-The widest ways from the middle of the reachable space to all the rest form a tree. A narrow stretch of that tree
-with much space behind it is a passage.
+The widest ways from home, or from the middle of the reachable space, to all the rest form a tree. A narrow
+stretch of that tree with much space behind it is a passage.
 """
 
 from dataclasses import dataclass
@@ -14,6 +14,7 @@ from ..arrays import Array
 from .block_graph import BlockGraph
 
 NECK = 0.6  # a passage has at most this share of the room of the roomiest place behind it
+ROOM_PRICE = 3.0  # times its volume, for a room that is cut off from home: there may be a reason to fly there
 LEAST_SHARE = 0.003  # of the reachable space that must lie behind a passage
 
 
@@ -24,8 +25,12 @@ class Passages:
     behind: Array  # for each passage, the voxels that closing it cuts off
 
 
-def find_passages(room: Array, roomy: int) -> Passages:
-    """`room` is 0 where a cell is blocked, and reaches `roomy` where no hull is likely to close the way."""
+def find_passages(room: Array, roomy: int, home: Array | None = None, enough: float = np.inf) -> Passages:
+    """`room` is 0 where a cell is blocked, and reaches `roomy` where no hull is likely to close the way.
+
+    The ways start from the cell `home`, which then counts as a passage to everything. A narrow way with `enough`
+    cells behind it is a passage, however small a share of the whole that is.
+    """
     graph = BlockGraph(room)
     count = len(graph.sizes)
     if count < 2:
@@ -36,7 +41,10 @@ def find_passages(room: Array, roomy: int) -> Passages:
     tree = minimum_spanning_tree(coo_array((costs, (graph.a, graph.b)), shape=(count, count))).tocoo()
     region = connected_components(tree, directed=False)[1]
     main = region == np.bincount(region, graph.sizes).argmax()
-    order, parent = breadth_first_order(tree, int((graph.room * main).argmax()), directed=False)
+    root = -1 if home is None else int(graph.node_at[tuple(home)])
+    if from_home := root >= 0:
+        main = region == region[root]
+    order, parent = breadth_first_order(tree, root if from_home else int((graph.room * main).argmax()), directed=False)
     # Cramped space soon goes to hulls whatever becomes of the way there, so it counts for less.
     volumes = graph.sizes * np.minimum(graph.room / (roomy / 2), 1) ** 2
     below, widest, parents = volumes.tolist(), graph.room.tolist(), parent.tolist()
@@ -47,8 +55,11 @@ def find_passages(room: Array, roomy: int) -> Passages:
     link = (tree.data.astype(np.int64) - 1) % links
     child = np.where(parent[tree.row] == tree.col, tree.row, tree.col)
     total = float(volumes[main].sum())
-    behind = np.minimum(np.array(below)[child], total - np.array(below)[child])
-    narrow = main[child] & (graph.widths[link] < NECK * np.array(widest)[child]) & (behind >= LEAST_SHARE * total)
+    behind = np.array(below)[child]
+    if not from_home:
+        behind = np.minimum(behind, total - behind)
+    narrow = main[child] & (graph.widths[link] < NECK * np.array(widest)[child])
+    narrow &= behind >= min(LEAST_SHARE * total, enough)
     link, child, behind = link[narrow], child[narrow], behind[narrow]
 
     # A passage runs on from link to link until it forks or widens.
@@ -60,5 +71,12 @@ def find_passages(room: Array, roomy: int) -> Passages:
     largest = np.zeros(number)
     np.maximum.at(largest, passage, behind)
     points = np.concatenate([graph.doors[link], graph.cells[child], graph.cells[parent[child]]]) + 0.5
+    passage = np.tile(passage, 3)
+    if home is not None:
+        points, passage, largest = (
+            np.vstack([home + 0.5, points]),
+            np.append(number, passage),
+            np.append(largest * ROOM_PRICE, total),
+        )
     points, first = np.unique(points, axis=0, return_index=True)
-    return Passages(points.astype(np.float32), np.tile(passage, 3)[first], largest)
+    return Passages(points.astype(np.float32), passage[first], largest)

@@ -2,10 +2,13 @@
 
 from dataclasses import dataclass
 
-from ..box import Box, Grid
+import numpy as np
+
+from ..box import FARTHEST, Box, Grid
 from ..errors import PolyMergeError, require_range
 
 METHODS = ("fast", "paper")
+UNSEEN = ("blocked", "free")
 DEFAULT_LEVELS = (10, 50, 150)
 DEFAULT_PLANES_PER_HULL = 16
 MOST_HULLS = 20_000
@@ -22,6 +25,8 @@ class CoverSettings:
     method: str = "fast"
     planes_per_hull: float | None = None  # on average; None is 16 for `fast`, and every face for `paper`
     min_splats: int = 0  # the paper's filter: voxels that fewer splats meet are left uncovered
+    unseen: str | None = None  # what the scan never saw is blocked or free; None is blocked, but free for `paper`
+    home: tuple[float, float, float] | None = None  # a point in the place to fly in; None has one proposed
 
     def __post_init__(self) -> None:
         require_range("the voxel size", self.voxel, 0.001, 100, "m")
@@ -36,6 +41,16 @@ class CoverSettings:
             require_range("planes per hull", self.planes_per_hull, 6, 1000)
         if self.method not in METHODS:
             raise PolyMergeError(f"the method must be fast or paper, not {self.method!r}")
+        if self.unseen not in (None, *UNSEEN):
+            raise PolyMergeError(f"unseen space must be blocked or free, not {self.unseen!r}")
+        if self.home is not None:
+            if np.shape(self.home) != (3,) or not (np.abs(self.home) <= FARTHEST).all():
+                raise PolyMergeError("home needs three finite coordinates")
+            object.__setattr__(self, "home", tuple(map(float, self.home)))
+
+    @property
+    def blocks_unseen(self) -> bool:
+        return self.method == "fast" if self.unseen is None else self.unseen == "blocked"
 
     @property
     def grid(self) -> Grid:

@@ -1,16 +1,16 @@
-"""An exact check that hulls contain the obstacles, whoever made the hulls.
+"""An exact check that hulls contain the obstacles and close off unseen space, whoever made the hulls.
 
 Three tests run in turn, each on what the one before could not settle: a whole voxel lies in one hull; a piece of
 an ellipsoid lies in one hull; nothing of the piece is left once every hull has been cut away from it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.optimize import nnls
 
 from ..arrays import Array, expand
-from ..box import Box
+from ..box import Box, point_text
 from ..errors import PolyMergeError
 from ..progress import Progress, silent
 from .estimate import check_work
@@ -29,17 +29,23 @@ ENOUGH = 10
 class Verdict:
     uncovered: Array  # (n, 3) points of obstacles that no hull holds; the search stops after a few
     dropped_voxels: int  # left out by the count filter that the cover was built with
+    leaks: Array = field(default_factory=lambda: np.zeros((0, 3)))  # points at which unseen space can be entered
+    unseen_blocked: bool = False  # whether the cover claims to close off unseen space
 
     @property
     def covered(self) -> bool:
-        return len(self.uncovered) == 0
+        """Whether the cover keeps all that it promises."""
+        return len(self.uncovered) == 0 and len(self.leaks) == 0
 
     def __str__(self) -> str:
-        if not self.covered:
+        if len(self.uncovered):
             x, y, z = self.uncovered[0]
             return f"NOT COVERED: no hull holds the obstacle at ({x:.4f}, {y:.4f}, {z:.4f})"
+        if len(self.leaks):
+            return f"NOT COVERED: no hull closes the way into unseen space at {point_text(self.leaks[0])}"
+        unseen = "No unseen space can be reached from home" if self.unseen_blocked else "Unseen space is not closed"
         but = f", but for the {self.dropped_voxels:,} voxels that the count filter dropped" * bool(self.dropped_voxels)
-        return f"Covered: every obstacle in the box is inside a hull{but}"
+        return f"Covered: every obstacle in the box is inside a hull{but}. {unseen}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +63,23 @@ def verify(obstacles: Obstacles, level: Level, progress: Progress = silent) -> V
     if not check_work(obstacles, level.settings) and not obstacles.meshes:
         raise PolyMergeError(f"no splat reaches into the cover's box {level.settings.box}, so this is another scene")
     lookup = _look_up(level)
+    leaks = _leaks(level, lookup)
     dropped = sparse_voxels(obstacles, level.settings)
     lookup.settled[dropped] = True
+    return Verdict(_outside_hulls(obstacles, level, lookup, progress), len(dropped), leaks, level.seen is not None)
+
+
+def _leaks(level: Level, lookup: _Lookup) -> Array:
+    """Home is in the seen space and the whole border of that space is in hulls, so no way leads out of it."""
+    seen, home = level.seen, np.array([level.settings.home] if level.settings.home else np.zeros((0, 3)))
+    if seen is None:
+        return np.zeros((0, 3))
+    border = Obstacles((), (), seen.border(level.settings.box))
+    return np.vstack([home[~seen.holds(home)], _outside_hulls(border, level, lookup, silent)])
+
+
+def _outside_hulls(obstacles: Obstacles, level: Level, lookup: _Lookup, progress: Progress) -> Array:
+    """(n, 3) a few points of the obstacles that no hull holds, if there are any."""
     found: list[Array] = []
     doubts = map_pieces(
         lambda pieces: _in_no_single_hull(pieces, lookup),
@@ -73,8 +94,8 @@ def verify(obstacles: Obstacles, level: Level, progress: Progress = silent) -> V
             if point is not None:
                 found.append(point)
             if len(found) == ENOUGH:
-                return Verdict(np.array(found), len(dropped))
-    return Verdict(np.reshape(found, (-1, 3)), len(dropped))
+                return np.array(found)
+    return np.reshape(found, (-1, 3))
 
 
 def _look_up(level: Level) -> _Lookup:

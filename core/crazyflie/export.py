@@ -21,6 +21,7 @@ FIRMWARE_NAME = "polymerge_cf2.bin"
 OUTDATED_BY_EXPORT = (FIRMWARE_NAME,)  # it would hold another scene than the new script expects
 SHORTEST_LAG = 0.25  # s; the look-ahead of a shorter one would not cover a real Crazyflie's 0.34 s
 CRAZYFLIE_RADIUS = 0.07  # m, with propellers
+UNSEEN_FREE = "Unseen space is free in this cover: nothing keeps the drone out of places that the scan never saw"
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,12 +48,13 @@ def prepare_export(
     data = encode(level, Limits.of(settings, level.settings.radius), settings.lag)
     image = decode(data)
     progress("Flying the route against the image", 0.5)
-    stored = Navigator(replace(image.level, number=level.number), settings, other_levels, image.limits)
+    stored = Navigator(replace(image.level, number=level.number, seen=level.seen), settings, other_levels, image.limits)
     flight = _proven_flight(Navigator(level, settings, other_levels), stored, stops)
-    up, down = ways_up_and_down(stored.barriers, stops[0], stops[-1], image.limits.clearance)
+    up, down = ways_up_and_down(stored.barriers, stops[0], stops[-1], image.limits.clearance, level.seen)
     plan = {
         "scene": str(level.source.get("name", "")),
         "scene_id": image.scene_id,
+        "unseen": "blocked" if level.seen else "free",
         "route": flight.route.round(5).tolist(),
         "speed": float(settings.speed),
         "lag": float(settings.lag),
@@ -74,7 +76,8 @@ def prepare_export(
     ]
     if image.limits.clearance < CRAZYFLIE_RADIUS:
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
-    return Export(files, (_image_line(image, len(data)), f"Against the image: {flight.message}"), tuple(warnings))
+    summary = [_image_line(image, len(data)), f"Against the image: {flight.message}", *[UNSEEN_FREE] * (not level.seen)]
+    return Export(files, tuple(summary), tuple(warnings))
 
 
 def write_export(export: Export, folder: Path) -> None:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..cover.seen.region import SeenSpace
 from ..flight.barriers import Barriers
 from ..flight.evaluation import random_pairs
 from ..flight.navigator import Navigator
@@ -25,9 +26,11 @@ class Way:
     spare: float = SPARES[-1]  # m to the side within which it is clear too
 
 
-def ways_up_and_down(barriers: Barriers, start: Array, goal: Array, clearance: float) -> tuple[Way, Way]:
+def ways_up_and_down(
+    barriers: Barriers, start: Array, goal: Array, clearance: float, seen: SeenSpace | None = None
+) -> tuple[Way, Way]:
     """The way up is checked as widely as it is clear, since nobody stands a drone on an exact spot."""
-    usual = _floor_height(barriers, float(min(start[2], goal[2])))
+    usual = _floor_height(barriers, float(min(start[2], goal[2])), seen)
     up = _way_down(barriers, start, clearance, usual)
     wider = (spare for spare in SPARES if not _way_down(barriers, start, clearance + spare, usual).problem)
     # A coarse level can bury the furniture in one thick hull. The floor under the start gives that away.
@@ -48,7 +51,7 @@ def suggested_ends(navigator: Navigator) -> Array:
     """(2, 3) a start and a goal that are connected, far apart, and where possible roomy and over open floor."""
     barriers, clearance = navigator.barriers, navigator.limits.clearance
     points = random_pairs(navigator, 200, 0, apart=0).reshape(-1, 3)
-    usual = _floor_height(barriers, float(np.median(points[:, 2])))
+    usual = _floor_height(barriers, float(np.median(points[:, 2])), navigator.level.seen)
     ways = [_way_down(barriers, point, clearance + SPARES[0], usual - FLOOR_UNEVENNESS / 3) for point in points]
     merit = 2 * np.array(
         [not way.problem and 0.5 < z - way.floor < 1.5 for way, z in zip(ways, points[:, 2], strict=True)]
@@ -60,11 +63,14 @@ def suggested_ends(navigator: Navigator) -> Array:
     return np.asarray(best[list(np.unravel_index(apart.argmax(), apart.shape))])
 
 
-def _floor_height(barriers: Barriers, below: float) -> float:
-    """The median top of the lowest solid stretch of each column, leaving out the columns of walls."""
+def _floor_height(barriers: Barriers, below: float, seen: SeenSpace | None) -> float:
+    """The median top of the lowest solid stretch of each column, leaving out the columns of walls and unseen ones."""
     box, tops = barriers.box, []
     shares = (np.indices((COLUMNS, COLUMNS)).reshape(2, -1).T + 0.5) / COLUMNS
-    for x, y in box.lo[:2] + shares * box.size[:2]:
+    columns = np.column_stack([box.lo[:2] + shares * box.size[:2], np.full(len(shares), below)])
+    if seen is not None:
+        columns = columns[seen.holds(columns)]
+    for x, y, _ in columns:
         enter, leave = barriers.crossings(np.array([[x, y, box.lo[2] + 1e-6]]), np.array([[x, y, below]]), 0.0)
         top = None
         for low, high in sorted(zip(enter[enter < leave], leave[enter < leave], strict=True)):
@@ -73,4 +79,4 @@ def _floor_height(barriers: Barriers, below: float) -> float:
         if top is not None and top < 1:
             tops.append(box.lo[2] + top * (below - box.lo[2]))
     # A few hulls in an otherwise open box are furniture, not a floor.
-    return float(np.median(tops)) if len(tops) > COLUMNS**2 / 8 else float(box.lo[2])
+    return float(np.median(tops)) if len(tops) > len(columns) / 8 else float(box.lo[2])

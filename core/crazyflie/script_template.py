@@ -318,6 +318,8 @@ def describe() -> bool:
     print(f"Scene {PLAN['scene']!a}, id {PLAN['scene_id']:08x}: about {PLAN['seconds']:.0f} s at {PLAN['speed']:g} m/s")
     for x, y, z, *_ in PLAN["route"]:
         print(f"  {x:8.2f} {y:8.2f} {z:8.2f}")
+    if PLAN["unseen"] == "free":
+        print("Unseen space is free in this cover: the route may cross places that the scan never saw")
     for name, way in ("up to the start", PLAN["take_off"]), ("down from the goal", PLAN["landing"]):
         print(f"The way {name} is " + (f"NOT CLEAR: {way['problem']}" if way["problem"] else "clear"), flush=True)
     print(

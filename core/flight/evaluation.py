@@ -20,15 +20,13 @@ Score = dict[str, Any]
 
 
 def random_pairs(navigator: Navigator, count: int, seed: int, apart: float | None = None) -> Array:
-    """(count, 2, 3) free points, spread evenly through the largest connected region of a level."""
+    """(count, 2, 3) free points, spread evenly through the region of a level that is connected to home."""
     require_range("the number of pairs", count, 1, 100_000)
     require_range("the seed", seed, 0, 2**63)
     roadmap, random = navigator.planner.roadmap, np.random.default_rng(seed)
-    cells = np.flatnonzero(roadmap.node_at.ravel() >= 0)
+    cells = np.flatnonzero(np.append(navigator.home_nodes, False)[roadmap.node_at])
     if not len(cells):
         raise PolyMergeError(f"level {navigator.level.number} leaves no free space to fly in")
-    regions = roadmap.region[roadmap.node_at.ravel()[cells]]
-    cells = cells[regions == np.bincount(regions).argmax()]
     pairs = roadmap.grid.centres(roadmap.grid.indices(random.choice(cells, (50 * count + 1000, 2))))
     distances = np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=1)
     far = pairs[distances >= (min(APART, float(np.quantile(distances, 0.75))) if apart is None else apart)]

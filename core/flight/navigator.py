@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from ..arrays import Array
-from ..box import FARTHEST
+from ..box import FARTHEST, point_text
 from ..cover.hull import Level
 from ..errors import PolyMergeError
 from .barriers import Barriers
 from .exact import ExactFilter
 from .planner import Planner, straight_route
 from .settings import FlightSettings, Limits
-from .simulate import Filter, Flight, point_text, simulate
+from .simulate import Filter, Flight, simulate
 from .smooth import SmoothFilter
 
 Point = Sequence[float] | Array
@@ -49,10 +49,14 @@ class Navigator:
             raise PolyMergeError("the start, the goal and each waypoint need three finite coordinates")
         names = ["The start", *(f"Waypoint {number + 1}" for number in range(len(via))), "The goal"]
         for index in (0, -1, *range(1, len(stops) - 1)):
-            if self.barriers.clearance(stops[[index]], self.limits.clearance)[0] < self.limits.clearance:
+            unseen = not self._seen(stops[[index]])[0]
+            if unseen or self.barriers.clearance(stops[[index]], self.limits.clearance)[0] < self.limits.clearance:
                 outcome = {0: "start_blocked", -1: "goal_blocked"}.get(index, "unreachable")
-                spot = self.planner.nearest_free(stops[index])
-                message = self._why_blocked(names[index], stops[index], spot)
+                among = None
+                if self.level.seen is not None:
+                    among = self.home_nodes if unseen else self._seen(self.planner.roadmap.points)
+                spot = self.planner.nearest_free(stops[index], among)
+                message = self._why_blocked(names[index], stops[index], spot, unseen)
                 return Flight(outcome, message, stops[0], stops[-1], nearest_free=spot)
         if not self.settings.plan:
             return straight_route(stops)
@@ -70,16 +74,37 @@ class Navigator:
             return replace(flight, message=flight.message + warning)
         return flight
 
-    def _why_blocked(self, name: str, point: Array, spot: Array | None) -> str:
+    def _seen(self, points: Array) -> Array:
+        return np.ones(len(points), bool) if self.level.seen is None else self.level.seen.holds(points)
+
+    @cached_property
+    def home_nodes(self) -> Array:
+        """Which of the roadmap's nodes are in home's region; without a free home, in the largest seen region."""
+        roadmap, home = self.planner.roadmap, self.level.settings.home
+        seen = self._seen(roadmap.points)
+        sizes = np.bincount(roadmap.region, seen * roadmap.sizes, minlength=1)
+        if home is not None:
+            near = roadmap.cells_around(np.array(home) - roadmap.grid.step, np.array(home) + roadmap.grid.step)[0]
+            if sizes[regions := roadmap.region[near[near >= 0]]].any():
+                return np.asarray(roadmap.region == regions[sizes[regions].argmax()])
+        return np.asarray(seen & (roadmap.region == sizes.argmax()))
+
+    def _why_blocked(self, name: str, point: Array, spot: Array | None, unseen: bool) -> str:
         box, needed = self.barriers.box, self.limits.clearance
         to_wall = min((point - box.lo).min(), (box.hi - point).min())
-        if to_wall < needed:
-            where = "outside the flight box" if to_wall < 0 else f"within {needed:g} m of the flight box's wall"
-        else:
-            where = (
-                "inside a hull" if self.barriers.clearance(point[None])[0] <= 0 else f"within {needed:g} m of a hull"
-            )
         advice = "this level leaves no free space" if spot is None else f"the nearest free spot is {point_text(spot)}"
+        if to_wall < 0:
+            # A proposed box ends where the seen space does, so what is beyond it is most likely unseen too.
+            where = "outside the flight box" + ", and counts as unseen space" * (self.level.seen is not None)
+        elif unseen:
+            where = "in unseen space, which the scan did not look into"
+            advice += ". To fly there, scan it, or mark a mesh around it as known to be free in Blender"
+        elif to_wall < needed:
+            where = f"within {needed:g} m of the flight box's wall"
+        elif self.barriers.clearance(point[None])[0] <= 0:
+            where = "inside a hull"
+        else:
+            where = f"within {needed:g} m of a hull"
         return f"{name} {point_text(point)} is {where}; {advice}"
 
     @cached_property

@@ -70,21 +70,30 @@ class Planner:
         tolerances = np.column_stack([passing, [along.min() for along in room]])
         return np.column_stack([path[1:], np.clip(tolerances, LEAST_TOLERANCE, MOST_TOLERANCE)])
 
-    def nearest_free(self, point: Array) -> Array | None:
-        """A free point about as near to `point` as any, which stays free when rounded to a millimetre."""
+    def nearest_free(self, point: Array, among: Array | None = None) -> Array | None:
+        """A free point about as near to `point` as any, which stays free when rounded to a millimetre.
+
+        `among` marks the nodes of the roadmap whose regions it may lie in.
+        """
         needed, reach = self.clearance + 0.002, 2 * self.step
+        # The last entry answers for the node -1 of a blocked cell.
+        allowed = np.append(np.ones(len(self.roadmap.points), bool) if among is None else among, False)
         centre = np.clip(point, self.barriers.box.lo, self.barriers.box.hi)
         while reach < 4 * self.barriers.box.size.max():
             nodes, first = self.roadmap.cells_around(centre - reach, centre + reach)
-            cells = self.roadmap.grid.centres(np.argwhere(nodes >= 0) + first)
+            cells = self.roadmap.grid.centres(np.argwhere(allowed[nodes]) + first)
             cells = cells[np.linalg.norm(cells - centre, axis=1) <= reach]
-            for cell in cells[np.argsort(np.linalg.norm(cells - point, axis=1), kind="stable")[:64]]:
+            cells = cells[np.argsort(np.linalg.norm(cells - point, axis=1), kind="stable")[:4096]]
+            # A whole layer of cells along a floor can have just less room than is needed.
+            for cell in cells[self.barriers.clearance(cells, 2 * needed) >= needed][:64] if len(cells) else ():
                 way = cell + np.linspace(1, 0, 256)[:, None] * (point - cell) / max(
                     np.linalg.norm(point - cell) / reach, 1
                 )
-                free = way[self.barriers.clearance(way, 2 * needed) >= needed]
-                if len(free):
-                    return np.asarray(free[0].round(3))
+                free = self.barriers.clearance(way, 2 * needed) >= needed
+                if among is not None:  # beyond a hull may lie another region
+                    free = np.logical_and.accumulate(free[::-1])[::-1]
+                if free.any():
+                    return np.asarray(way[free.argmax()].round(3))
             reach *= 2
         return None
 

@@ -10,6 +10,7 @@ from ..arrays import Array
 from ..box import Grid
 from ..cover.block_graph import BlockGraph
 from ..cover.raster import blocked_cells
+from ..cover.space import off_the_walls
 from .barriers import Barriers
 
 COMFORT = 0.1  # m of extra room that routes prefer
@@ -20,12 +21,7 @@ STEPS = np.array(list(itertools.islice(itertools.product((-1, 0, 1), repeat=3), 
 
 def free_cells(barriers: Barriers, grid: Grid, clearance: float) -> Array:
     """The cells whose centres have `clearance` from every hull and wall."""
-    free = ~blocked_cells(barriers.hulls, grid, clearance)
-    for axis in range(3):
-        along = grid.origin[axis] + (np.arange(grid.shape[axis]) + 0.5) * grid.step
-        outside = (along < barriers.box.lo[axis] + clearance) | (along > barriers.box.hi[axis] - clearance)
-        np.moveaxis(free, axis, 0)[outside] = False
-    return free
+    return off_the_walls(~blocked_cells(barriers.hulls, grid, clearance), barriers.box, grid, clearance)
 
 
 def shifted_pairs(ids: Array, steps: Array) -> tuple[Array, Array]:
@@ -65,6 +61,7 @@ class Roadmap:
         free, roomy = (free_cells(barriers, self.grid, clearance + more) for more in (0, COMFORT))
         blocks = BlockGraph(free.view(np.uint8) + roomy.view(np.uint8))
         self.points, self.node_at = self.grid.centres(blocks.cells), blocks.node_at[:nx, :ny, :nz]
+        self.sizes = blocks.sizes  # of each node, in cells
         # Diagonals between wholly free blocks keep the measured lengths near the true ones.
         c, d = shifted_pairs(blocks.whole, STEPS[np.abs(STEPS).sum(axis=1) == 2])
         self.graph = weighted_graph(

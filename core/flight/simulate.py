@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array
+from ..box import point_text
 from .barriers import Barriers
 from .drone import STOP, Vector, advance, position_error
 from .follower import Follower
@@ -54,10 +55,6 @@ class Flight:
 
 def path_length(points: Array) -> float:
     return float(np.linalg.norm(np.diff(points[:, :3], axis=0), axis=1).sum())
-
-
-def point_text(point: Array) -> str:
-    return "({:g}, {:g}, {:g})".format(*(float(f"{value:.3f}") + 0.0 for value in point[:3]))
 
 
 def time_allowed(route: Array, speed: float) -> float:

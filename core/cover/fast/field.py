@@ -3,12 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ...arrays import Array
 from ...crew import Crew
 from ..occupancy import Occupancy
 from ..passages import Passages
+from ..seen.cells import any_within
 from ..space import FULL_WORTH, Space
 from .shapes import Cluster, Shape
 
@@ -25,6 +25,7 @@ class Field:
     weights: Array  # (n,), the volume that each stands for, times its worth
     ids: Array  # the lattice: each sample's index
     useful: Array  # the lattice: samples that are worth anything
+    near_useful: Array  # the lattice: cells from which a hull could block a useful sample
     free: Array  # the lattice: useful samples that no cluster blocks; merging keeps it up to date
     passages: Passages
     open: Array  # (passages,), those that no cluster closes; merging keeps it up to date
@@ -46,16 +47,16 @@ class Field:
         weights = space.worth[tuple(within.T)] * np.float32(stride**3 / FULL_WORTH)
         useful = (weights > 0).reshape(lattice)
         homes = np.ravel_multi_index(tuple((cells // stride).T), lattice)
-        exposed = ndimage.maximum_filter(useful, 2 * int(margin / stride) + 3).ravel()[homes]
+        near_useful = any_within(useful, *(int(margin / stride) + 1,) * 3)
         ids = np.arange(len(samples), dtype=np.int32).reshape(lattice)
         share = crew.share
         passages = Passages(*map(share, vars(space.passages).values()))
-        lattices = share(ids), share(useful), share(useful.copy())
+        lattices = share(ids), share(useful), share(near_useful), share(useful.copy())
         still_open = share(np.ones(len(passages.behind), bool))
         return cls(
             share(witnesses),
             share(homes),
-            share(exposed),
+            share(near_useful.ravel()[homes]),
             share(samples),
             share(weights),
             *lattices,

@@ -15,18 +15,24 @@ from .merge import Merger
 from .shapes import Cluster
 from .split import best_split
 
-MOST_POLISHED = 400  # finer levels gain too little from polishing for the time that it takes
+MOST_POLISHED = 1000  # finer levels gain too little from polishing for the time that it takes
+MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by touch
 SPLIT_SHARE = 0.5
 OPENING_ROUNDS = 5
+SPLITTING_ROUNDS = 2
 
 
 def search(
     occupancy: Occupancy, field: Field, levels: Sequence[int], crew: Crew, progress: Progress
 ) -> dict[int, list[Cluster]]:
-    labels = block_labels(occupancy, max(levels))
+    labels = block_labels(occupancy, field, max(levels))
     members = groups(labels, labels.max() + 1)
     clusters = list(map(Cluster, members, crew.map(field.shape_of, members)))
     clusters = _with_passages_opened(clusters, field, crew)
+    # A level too fine to polish gets most of that gain from splits that are made before any merge.
+    for seed in range(SPLITTING_ROUNDS if max(levels) > MOST_POLISHED else 0):
+        progress("Splitting hulls", 0.0)
+        clusters = _with_worst_split(clusters, int(SPLIT_SHARE * max(levels)), field, crew, seed)
     first, found, merger = len(clusters), dict[int, list[Cluster]](), None
 
     def tick(left: int) -> None:
@@ -45,7 +51,7 @@ def _merger(clusters: list[Cluster], field: Field, crew: Crew) -> Merger:
     """Small clusters pair up by their centres. That says little of large ones, which also pair up by touch."""
     merger = Merger(clusters, field, crew)
     merger.link_neighbours()
-    if len(clusters) <= 2 * MOST_POLISHED:
+    if len(clusters) <= MOST_TOUCHING:
         owner = np.full(field.ids.shape, -1, np.int32)
         for index, cluster in enumerate(clusters):
             owner.ravel()[field.homes[cluster.members]] = index
@@ -68,6 +74,19 @@ def _with_passages_opened(clusters: list[Cluster], field: Field, crew: Crew) -> 
         settled += [job[0] for job, split in zip(jobs, splits, strict=True) if split is None]
         clusters = [half for split in splits if split for half in split.halves]
     return settled + clusters
+
+
+def _with_worst_split(clusters: list[Cluster], count: int, field: Field, crew: Crew, seed: int) -> list[Cluster]:
+    """Split the `count` clusters that block the most space on their own."""
+    own, _ = _survey(clusters, field, crew)
+    order = np.argsort([-field.weights[ids].sum() for ids in own], kind="stable")[:count]
+    clusters = list(clusters)
+    jobs = [(clusters[index], own[index], seed * len(clusters) + index) for index in order]
+    for index, split in zip(order, crew.map(partial(best_split, field), jobs), strict=True):
+        if split:
+            clusters[index] = split.halves[0]
+            clusters.append(split.halves[1])
+    return clusters
 
 
 def _survey(clusters: list[Cluster], field: Field, crew: Crew) -> tuple[list[Array], float]:

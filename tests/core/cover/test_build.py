@@ -53,7 +53,7 @@ def test_open_and_closed_meshes_are_contained(method):
 def test_planes_rest_on_the_splats_and_not_on_their_voxels():
     ground = np.stack(np.meshgrid(np.linspace(-1, 1, 30), np.linspace(-1, 1, 30), [0.21]), axis=-1).reshape(-1, 3)
     obstacles = scenes.obstacles(scenes.splats(ground, (0.05, 0.05, 0.004)))
-    (level,) = build_cover(obstacles, CoverSettings(Box.of((-1, -1, 0, 1, 1, 1)), voxel=0.2), [1]).levels
+    (level,) = build_cover(obstacles, CoverSettings(Box.of((-1, -1, 0, 1, 1, 1)), voxel=0.2, unseen="free"), [1]).levels
     assert 0.008 <= level.hulls[0].bounds.size[2] < 0.015
 
 

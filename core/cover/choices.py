@@ -1,0 +1,53 @@
+"""What a cover chooses for itself when the user leaves it open: the box, the voxel size and the finest level."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..box import Box, Grid
+from .occupancy import Occupancy
+from .seen.cells import any_within
+from .seen.survey import Survey
+from .settings import CoverSettings
+from .space import Space
+
+COMFORTABLE_VOXELS = 45e6  # in the box; a cover of that many stays under 2 GB
+PATCH = 12  # voxels along the side of a patch of surface that is worth about one hull
+PATCHES_A_HULL = 1.5
+
+
+@dataclass(frozen=True)
+class Choices:
+    box: bool = False  # fit the box to the seen space. The settings' box is then only where to look
+    voxel: bool = False  # take a larger voxel than the settings' if the job needs one
+    finest: int = 0  # add the finest level that is useful, with at most this many hulls
+
+
+def hugging_box(found: Survey) -> Box:
+    """The seen space with the surfaces that bound it, and no more of the open sky than the scan reaches."""
+    bounds = found.seen.bounds
+    lo, hi = bounds.lo - found.seen.grid.step, bounds.hi + found.seen.grid.step
+    hi[2] = min(hi[2], found.ceiling)
+    return Box.of(np.array([np.floor(lo * 10 + 1e-6), np.ceil(hi * 10 - 1e-6)]) / 10)
+
+
+def voxel_sizes(settings: CoverSettings) -> Iterator[float]:
+    """Round voxel sizes to try in turn, from the first that is not too fine for the box."""
+    steps = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 7.5)
+    ladder = (round(step * 10.0**power, 6) for power in range(-3, 2) for step in steps)
+    for voxel in itertools.chain([settings.voxel], (size for size in ladder if size > settings.voxel)):
+        if voxel >= settings.radius / 100 and Grid.over(settings.box, voxel).cells <= COMFORTABLE_VOXELS:
+            yield voxel
+    yield 100.0
+
+
+def useful_hulls(occupancy: Occupancy, space: Space, most: int) -> int:
+    """The round number of hulls past which more win little room. It follows the surface that faces the drone."""
+    cells = occupancy.grid.indices(occupancy.voxels)
+    facing = any_within(space.reachable[::2, ::2, ::2], 2, 2, 2)[tuple((cells // 2).T)]
+    patches = len(np.unique(np.ravel_multi_index(tuple((cells[facing] // PATCH).T), occupancy.grid.shape)))
+    hulls = min(max(patches / PATCHES_A_HULL, 1), most)
+    unit = 10 ** int(np.log10(hulls)) / 2
+    return int((np.ceil(hulls / unit) if np.ceil(hulls / unit) * unit <= most else hulls // unit) * unit)

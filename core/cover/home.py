@@ -1,0 +1,45 @@
+"""Home: the point from which the drone's space is reached. It must have room for the drone."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..box import Box, Grid, point_text
+from ..errors import PolyMergeError
+from .seen.survey import Survey
+from .seen.walk import LIFT
+
+
+def chosen_home(proposals: Array, room: Array, labels: Array, sizes: Array, grid: Grid) -> Array:
+    """The first of the (n, 3) `proposals` that has room to spare and lies in one of the largest of their regions."""
+    cells = tuple(grid.nearest_cell(proposals).T)
+    size = sizes[labels[cells]]
+    return np.asarray(proposals[(room[cells] * (size >= size.max() / 4)).argmax()])
+
+
+def settled_home(home: Array, free: Array, grid: Grid, found: Survey | None = None) -> Array:
+    """The user's home, raised a little if it lies on the floor. It never moves sideways, which could cross a wall."""
+    for lift in np.arange(0, LIFT + grid.step, grid.step / 2):
+        raised = home + np.array([0, 0, lift])
+        if free[tuple(grid.nearest_cell(raised))]:
+            if found and not found.seen.holds(raised[None])[0]:
+                raise _unseen(home, found)
+            return raised
+    raise PolyMergeError(
+        f"home {point_text(home)} has no room for the drone: it is in an obstacle, or too near one or a wall of the "
+        "flight box; put it in open air, about a metre above the floor"
+    )
+
+
+def check_home(home: Array, box: Box, found: Survey | None) -> None:
+    """Refuse a home outside the seen space or the box. One that lies on a floor may count the air just above it."""
+    if found and not found.seen.holds(home + np.outer([0, found.seen.grid.step], [0, 0, 1])).any():
+        raise _unseen(home, found)
+    if ((home < box.lo) | (home > box.hi)).any():
+        raise PolyMergeError(f"home {point_text(home)} is outside the flight box {box}")
+
+
+def _unseen(home: Array, found: Survey) -> PolyMergeError:
+    return PolyMergeError(
+        f"home {point_text(home)} is in unseen space; put it in open air above a floor that was scanned, "
+        f"such as at {point_text(found.homes[0])}"
+    )

@@ -1,0 +1,1 @@
+"""Which space a capture really saw, and closing off the rest."""

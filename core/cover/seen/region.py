@@ -1,0 +1,89 @@
+"""The seen space, and its border with all that was not seen."""
+
+import base64
+import zlib
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ...arrays import Array
+from ...box import FARTHEST, Box, Grid
+from ...errors import PolyMergeError
+
+MOST_CELLS = 16_000_000
+SKIN = 1e-3  # of a cell: the border's thickness. It lies on the seen side, so that rounding can only close more
+
+
+@dataclass(frozen=True, eq=False)
+class SeenSpace:
+    """The cells that a capture saw. The top layer goes on upward without end, which is how open sky is kept."""
+
+    grid: Grid
+    cells: Array  # bool, shaped as the grid
+
+    def holds(self, points: Array) -> Array:
+        """Which of the (n, 3) points are seen."""
+        index = np.floor((points - self.grid.origin) / self.grid.step)
+        within = (index >= 0).all(axis=1) & (index[:, :2] < self.grid.shape[:2]).all(axis=1)
+        return np.asarray(within & self.cells[tuple(self.grid.nearest_cell(points).T)])
+
+    @cached_property
+    def bounds(self) -> Box:
+        """The box around the seen cells, up to the top of the grid."""
+        along = [np.flatnonzero(self.cells.any(axis=others)) for others in ((1, 2), (0, 2), (0, 1))]
+        first, stop = np.array([(found[0], found[-1] + 1) for found in along]).T
+        return Box(self.grid.origin + first * self.grid.step, self.grid.origin + stop * self.grid.step)
+
+    def within(self, box: Box) -> "SeenSpace":
+        """The same space inside `box` and up to a cell around it."""
+        first, last = self.grid.nearest_cell(np.array([box.lo, box.hi]) + np.array([[-1], [1]]) * self.grid.step)
+        cells = np.ascontiguousarray(self.cells[tuple(map(slice, first, last + 1))])
+        nx, ny, nz = cells.shape
+        return SeenSpace(Grid(self.grid.origin + first * self.grid.step, self.grid.step, (nx, ny, nz)), cells)
+
+    def border(self, box: Box) -> Array:
+        """(n, 2, 3) the corners of thin tiles, one wherever a seen cell meets an unseen one inside `box`.
+
+        No way leads out of the seen space but through a tile or a wall of the box.
+        """
+        padded = np.pad(np.pad(self.cells, ((1, 1), (1, 1), (1, 0))), ((0, 0), (0, 0), (0, 1)), "edge")
+        tiles = []
+        for axis in range(3):
+            for side in (0, 1):
+                window = [slice(1, -1)] * 3
+                window[axis] = slice(2, None) if side else slice(-2)
+                first = np.argwhere(self.cells & ~padded[tuple(window)])
+                corners = np.stack([first, first + 1], axis=1).astype(float)
+                corners[:, 1 - side, axis] = corners[:, side, axis] + (-SKIN if side else SKIN)
+                if axis < 2:
+                    corners[first[:, 2] == self.grid.shape[2] - 1, 1, 2] = np.inf
+                tiles.append(self.grid.origin + corners * self.grid.step)
+        found = np.concatenate(tiles)
+        # A tile that only lines a wall of the box closes nothing that the wall does not.
+        lining = 2 * SKIN * self.grid.step
+        inside = ((found[:, 1] > box.lo + lining) & (found[:, 0] < box.hi - lining)).all(axis=1)
+        return np.asarray(np.clip(found[inside], box.lo, box.hi))
+
+    def record(self) -> dict[str, Any]:
+        """Plain data for a hull file or a .blend."""
+        cells = base64.b64encode(zlib.compress(np.packbits(self.cells).tobytes())).decode()
+        return {"origin": self.grid.origin.tolist(), "step": self.grid.step, "shape": self.grid.shape, "cells": cells}
+
+    @classmethod
+    def of(cls, record: dict[str, Any]) -> Self:
+        try:
+            nx, ny, nz = map(int, record["shape"])
+            grid = Grid(np.array(record["origin"], float).reshape(3), float(record["step"]), (nx, ny, nz))
+            sound = min(grid.shape) > 0 and grid.cells <= 8 * MOST_CELLS and 0 < grid.step < FARTHEST
+            if not (sound and np.isfinite(grid.origin).all()):
+                raise ValueError
+            packed = zlib.decompressobj().decompress(base64.b64decode(record["cells"]), grid.cells // 8 + 2)
+            if len(packed) != -(-grid.cells // 8):
+                raise ValueError
+        except (KeyError, TypeError, ValueError, OverflowError, zlib.error) as error:
+            raise PolyMergeError("its seen space is damaged") from error
+        return cls(
+            grid, np.unpackbits(np.frombuffer(packed, np.uint8), count=grid.cells).view(bool).reshape(grid.shape)
+        )
