@@ -37,6 +37,11 @@ class Box:
                 raise PolyMergeError(f"the flight box has no volume: {axis} runs from {low:g} to {high:g}")
         return cls(lo, hi)
 
+    @classmethod
+    def around(cls, points: Array) -> Self:
+        """The least box that holds an array of points, of any shape that ends in 3."""
+        return cls(points.reshape(-1, 3).min(axis=0), points.reshape(-1, 3).max(axis=0))
+
     @property
     def size(self) -> Array:
         return self.hi - self.lo

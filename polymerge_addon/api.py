@@ -30,7 +30,7 @@ from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
 from ..core.splats.formats.ply import write_ply
 from . import tasks
-from .scene import adoption, animation, cleanup, clouds, hulls, markers, placing, preview
+from .scene import adoption, animation, cleanup, clouds, hulls, markers, placing, preview, seen_space
 from .scene.frame import cursor_position, metres_per_unit
 from .scene.meshes import can_be_obstacle
 from .scene.roles import object_with
@@ -63,7 +63,8 @@ def _settings(**values: Any) -> Iterator[Scene]:
     """The scene with the given settings stored. They are put back if the block fails."""
     options = _scene().polymerge
     given = {name: value for name, value in values.items() if value is not None}
-    before = {name: getattr(options, name) for name in given}
+    # That a setting was never set has a meaning of its own: the cover then chooses it.
+    before = {name: getattr(options, name) for name in given if options.is_property_set(name)}
     try:
         for name, value in given.items():
             try:
@@ -74,6 +75,8 @@ def _settings(**values: Any) -> Iterator[Scene]:
                 raise PolyMergeError(f"{value!r} is out of range for {name.removesuffix('_m')}")
         yield _scene()
     except BaseException:
+        for name in given:
+            options.property_unset(name)
         for name, value in before.items():
             setattr(options, name, value)
         raise
@@ -246,6 +249,19 @@ def mark_obstacle(obj: Object, obstacle: bool = True) -> None:
     obj.polymerge_obstacle = obstacle
 
 
+def mark_known_free(obj: Object, free: bool = True) -> None:
+    """Count the inside of a closed mesh as seen. Splats and obstacles in it are still covered."""
+    scene = _scene()
+    if free and not (can_be_obstacle(obj) and seen_space.closed_triangles(scene, [obj])):
+        raise PolyMergeError(f"{obj.name!r} has no surface, so it has no inside that could be known as free")
+    obj.polymerge_known_free = free
+
+
+def place_home(point: Point | None = None) -> Object:
+    """Say which place to fly in, by a point in its open air. Without one, the cover proposes a home."""
+    return markers.set_home(_scene(), _point(point))
+
+
 def build_cover(
     levels: Sequence[int] | None = None,
     unit: str | None = None,
@@ -255,17 +271,31 @@ def build_cover(
     radius: float | None = None,
     planes_per_hull: float | None = None,
     progress: Progress = silent,
+    unseen: str | None = None,
+    cameras: File | None = None,
+    add_finest: bool | None = None,
 ) -> Report:
-    """Replace the cover, and return its report. `levels` are counted in `unit`: "hulls", "planes" or "kib"."""
+    """Replace the cover, and return its report. `levels` are counted in `unit`: "hulls", "planes" or "kib".
+
+    `unseen` is "blocked" or "free". `cameras` names the capture's camera poses, and "" takes them away again.
+    Given `levels` are all that is built, unless `add_finest` asks for the finest useful level too.
+    """
+    finest = {"finest_wanted": add_finest if levels is None else bool(add_finest)}
+    evidence = {"unseen": unseen, "cameras": None if cameras is None else str(cameras)}
     budgets = {} if levels is None else {"budgets": ", ".join(map(str, levels)), "budget_unit": unit or "hulls"}
     sizes = {"voxel_m": voxel, "sigma": sigma, "radius_m": radius, "planes_per_hull": planes_per_hull}
-    with _settings(**{"budget_unit": unit, "method": method, **sizes, **budgets}) as scene:
+    with _settings(**{"budget_unit": unit, "method": method, **sizes, **budgets, **finest, **evidence}) as scene:
         return tasks.covering(scene).run(scene, progress)
 
 
 def show_level(number: int) -> None:
     """Choose the level that is shown, flown and exported."""
     hulls.show_level(_scene(), number)
+
+
+def show_seen_space(show: bool = True) -> None:
+    """Draw the space that the scan saw, which is all that the cover lets the drone reach."""
+    seen_space.show_outline(_scene(), show)
 
 
 def verify_cover(progress: Progress = silent) -> dict[int, Verdict]:

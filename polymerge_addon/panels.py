@@ -6,14 +6,17 @@ from typing import Any
 
 from bpy.types import Context, Panel, UILayout
 
+from ..core.cli.report import home_line, pocket_lines, volume_kept
 from ..core.flight.evaluation import score_cells
 from . import jobs, status
 from .operators import cleaning, covering, flying, importing, placing
 from .operators.base import Button, CancelJob, sentence
-from .scene import adoption, animation, clouds, hulls, markers
+from .scene import adoption, animation, clouds, hulls, markers, seen_space
 from .scene.frame import metres_per_unit
 from .scene.meshes import obstacle_objects
 from .scene.roles import collection_with, object_with
+
+MOST_POCKETS = 3  # that are named for the shown level
 
 
 def _note(layout: UILayout, context: Context, text: str, icon: str = "NONE") -> None:
@@ -151,10 +154,12 @@ class CoverPanel(Step):
         row = layout.split(factor=0.6, align=True)
         row.prop(options, "budgets", text="")
         row.prop(options, "budget_unit", text="")
-        _fields(layout, context, "radius")
+        _fields(layout, context, "add_finest", "radius")
         _main_button(layout, context, covering.BuildCover, "MESH_ICOSPHERE")
         if hulls.level_collections(context.scene) and collection_with(context.scene, "cover"):
             self._draw_levels(context)
+        if body := _folded(layout, "seen", "Home and Unseen Space"):
+            self._draw_unseen(body, context)
         if body := _folded(layout, "obstacles", "Obstacles and Settings"):
             row = body.row(align=True)
             row.operator(covering.MarkObstacles.bl_idname)
@@ -164,18 +169,32 @@ class CoverPanel(Step):
             _fields(
                 body,
                 context,
-                "voxel",
+                "auto_voxel",
+                *["voxel"] * (not options.auto_voxel),
                 "sigma",
                 *["planes_per_hull"] * (options.method == "fast" or options.budget_unit != "hulls"),
             )
             body.row().prop(options, "method", expand=True)
+
+    def _draw_unseen(self, layout: UILayout, context: Context) -> None:
+        options = context.scene.polymerge
+        layout.operator(covering.PlaceHome.bl_idname, icon="HOME")
+        column = layout.column()
+        column.active = not options.unseen_free
+        column.prop(options, "cameras", text="", placeholder="Camera poses (optional)")
+        row = column.row(align=True)
+        row.operator(covering.MarkKnownFree.bl_idname)
+        row.operator(covering.MarkKnownFree.bl_idname, text="", icon="X").free = False
+        for obj in seen_space.known_free_objects(context.scene)[:12]:
+            column.prop(obj, "polymerge_known_free", text=obj.name, translate=False)
+        layout.prop(options, "unseen_free")
 
     def _draw_levels(self, context: Context) -> None:
         report, shown = hulls.stored_report(context.scene), hulls.shown_level(context.scene)
         if problem := status.latest().cover_problem:
             _note(self.layout, context, problem, "ERROR")
         grid = self.layout.grid_flow(row_major=True, columns=5, even_columns=True, align=True)
-        _cells(grid, ["Hulls", "Free", "Planes", "KiB", "m\N{SUPERSCRIPT THREE}"])
+        _cells(grid, ["Hulls", "Free", "m\N{SUPERSCRIPT THREE}", "Planes", "KiB"])
         for row in report["levels"]:
             grid.operator(
                 covering.ShowLevel.bl_idname, text=str(row["hulls"]), depress=row["level"] == shown
@@ -184,13 +203,24 @@ class CoverPanel(Step):
                 grid,
                 [
                     f"{row['space_kept']:.0%}",
+                    f"{volume_kept(report, row):.0f}",
                     str(row["planes"]),
                     f"{row['bytes'] / 1024:.0f}",
-                    f"{row['hull_volume']:.0f}",
                 ],
             )
-        for note in report["notes"]:
-            _note(self.layout, context, note)
+        figures: dict[str, Any] = next((row for row in report["levels"] if row["level"] == shown), {})
+        notes = [home_line(report), *pocket_lines(figures)[:MOST_POCKETS], *report["notes"]]
+        if figures.get("closing_hulls"):
+            notes.insert(1, "Red hulls close off space that the scan never saw")
+        if "unseen" not in report:
+            notes.append("This cover leaves unseen space free; build it again to close that off")
+        for note in filter(None, notes):
+            _note(self.layout, context, note.replace(" m3 ", " m\N{SUPERSCRIPT THREE} "))
+        if outline := seen_space.outline_object(context.scene):
+            hidden = outline.hide_viewport
+            self.layout.operator(
+                covering.ShowSeenSpace.bl_idname, icon="HIDE_ON" if hidden else "HIDE_OFF", depress=not hidden
+            ).show = hidden
         row = self.layout.row(align=True)
         row.operator(covering.VerifyCover.bl_idname, icon="CHECKMARK")
         row.operator(covering.PlotCover.bl_idname, icon="GRAPH")

@@ -28,6 +28,28 @@ def _cutaway(self: Any, context: Context) -> None:
     cleanup.apply_cutaway(self.id_data)
 
 
+def _set_auto_voxel(self: Any, automatic: bool) -> None:
+    if automatic:
+        self.property_unset("voxel_m")
+    else:
+        self.voxel_m = self.voxel_m
+
+
+def _adds_finest(self: Any) -> bool:
+    """Budgets that the user gave are taken as the whole list, unless the finest level is asked for too."""
+    if self.is_property_set("finest_wanted"):
+        return bool(self.finest_wanted)
+    return not (self.is_property_set("budgets") or self.is_property_set("budget_unit"))
+
+
+def _unseen_is_free(self: Any) -> bool:
+    return bool(self.method == "paper" if self.unseen == "auto" else self.unseen == "free")
+
+
+def _set_unseen_free(self: Any, free: bool) -> None:
+    self.unseen = "auto" if free == (self.method == "paper") else "free" if free else "blocked"
+
+
 def _stored(default: float) -> Any:
     return FloatProperty(default=default, options={"HIDDEN"})
 
@@ -127,6 +149,34 @@ class Options(PropertyGroup):
         ],
         options=set(),
     )
+    finest_wanted: BoolProperty(options={"HIDDEN"})
+    add_finest: BoolProperty(
+        name="Add the Finest Level",
+        description="Also build the finest level that is useful and fits the Crazyflie's flash",
+        get=_adds_finest,
+        set=lambda self, value: setattr(self, "finest_wanted", value),
+        options=set(),
+    )
+    cameras: StringProperty(
+        name="Camera Poses",
+        description="Optional: the capture's cameras.json, transforms.json, or COLMAP images.txt or images.bin. "
+        "They are the best evidence of what the scan saw",
+        subtype="FILE_PATH",
+        update=_changed,
+        options={"PATH_SUPPORTS_BLEND_RELATIVE"},
+    )
+    unseen: EnumProperty(
+        items=[("auto", "By Method", ""), ("blocked", "Blocked", ""), ("free", "Free", "")],
+        update=_changed,
+        options={"HIDDEN"},
+    )
+    unseen_free: BoolProperty(
+        name="Unseen Space Is Free",
+        description="Let the drone fly where the scan never looked. Anything may be there",
+        get=_unseen_is_free,
+        set=_set_unseen_free,
+        options=set(),
+    )
     radius_m: _stored(CoverSettings.radius)
     radius: _shown(
         "radius_m",
@@ -137,6 +187,13 @@ class Options(PropertyGroup):
     )
     voxel_m: _stored(CoverSettings.voxel)
     voxel: _shown("voxel_m", "Voxel Size", "The finest detail. Smaller is slower", CoverSettings.voxel, (0.01, 100))
+    auto_voxel: BoolProperty(
+        name="Choose the Voxel Size",
+        description="Use 5 cm, or the smallest larger size that fits the job",
+        get=lambda self: not self.is_property_set("voxel_m"),
+        set=_set_auto_voxel,
+        options=set(),
+    )
     sigma: FloatProperty(
         name="Sigma",
         description="How many standard deviations of each splat count as solid",
@@ -223,7 +280,13 @@ def attach() -> None:
         update=_changed,
         options=set(),
     )
+    bpy.types.Object.polymerge_known_free = BoolProperty(
+        name="Known to Be Free",
+        description="The inside of this closed mesh counts as seen. Splats in it are still covered",
+        update=_changed,
+        options=set(),
+    )
 
 
 def detach() -> None:
-    del bpy.types.Scene.polymerge, bpy.types.Object.polymerge_obstacle
+    del bpy.types.Scene.polymerge, bpy.types.Object.polymerge_obstacle, bpy.types.Object.polymerge_known_free

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any, Generic, TypeVar
 
@@ -11,6 +12,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ..core.arrays import Array
+from ..core.box import Box
 from ..core.cli import steps
 from ..core.cli.report import Report
 from ..core.cover.hull import Level
@@ -26,7 +28,7 @@ from ..core.progress import Progress, silent
 from ..core.splats.floaters import Floaters, find_floaters
 from ..core.splats.formats import Capture, ReadOptions
 from ..core.splats.placement import placement_matrix, propose_box, propose_up
-from .scene import animation, attributes, cleanup, clouds, freshness, hulls, markers, settings
+from .scene import animation, attributes, cleanup, clouds, freshness, hulls, markers, seen_space, settings
 from .scene.meshes import obstacle_objects, triangles_of
 from .scene.roles import object_with
 
@@ -101,30 +103,64 @@ def _obstacles(scene: Scene) -> tuple[Obstacles, dict[str, Any]]:
 
 
 def covering(scene: Scene) -> Task[Report]:
-    obstacles, source = _obstacles(scene)
-    wanted, digest = settings.cover_settings(scene), freshness.obstacles_digest(scene)
+    (obstacles, source), contents = _obstacles(scene), freshness.contents(scene)
+    wanted = settings.cover_settings(scene)
+    choices, evidence = (
+        settings.cover_choices(scene, wanted),
+        seen_space.evidence(scene) if wanted.blocks_unseen else None,
+    )
+    if choices.box and obstacles.clouds:
+        # The last cover may have fitted the box to less than the scan, and home may have moved since.
+        boxes = [propose_box(cloud.splats, cloud.matrix).corners() for cloud in obstacles.clouds if len(cloud.splats)]
+        wanted = replace(wanted, box=Box.around(np.array(boxes))) if boxes else wanted
+    if evidence and (cameras := evidence.cameras):
+        source["cameras"] = {"name": cameras.name, "count": len(cameras)}
 
     def finish(scene: Scene, result: steps.CoverResult) -> Report:
-        store_cover(scene, result, digest)
+        store_cover(scene, result, contents, choices.box, wanted.home)
         return result.report
 
-    return Task(steps.cover_step, (obstacles, wanted, settings.cover_levels(scene, wanted), source), finish)
+    step = partial(steps.cover_step, evidence=evidence, choices=choices)
+    return Task(step, (obstacles, wanted, settings.cover_levels(scene, wanted), source), finish)
 
 
-def store_cover(scene: Scene, result: steps.CoverResult, obstacles_digest: str) -> None:
+def store_cover(
+    scene: Scene,
+    result: steps.CoverResult,
+    contents: freshness.Contents,
+    chose_box: bool = False,
+    home: tuple[float, float, float] | None = None,
+) -> None:
+    """`contents` and the user's `home` are as they were when the job began, so an edit since then outdates it."""
+    built = result.levels[0].settings
+    box, fit_box = built.box, chose_box and markers.users_box(scene) is None
+    propose_home = home is None and markers.users_home(scene) is None
     hulls.replace_cover(scene, result)
+    seen_space.replace_outline(scene, result.levels[0].seen)
+    if fit_box:
+        markers.set_box(scene, box, fitted=True)
+        box = markers.read_box(scene)
+    if propose_home and built.home:
+        markers.set_home(scene, np.array(built.home), proposed=True)
+    elif propose_home:
+        markers.remove_proposed_home(scene)
+    freshness.mark_evidence(scene, contents.evidence)
+    digest = contents.digest(box, home)
     for level in result.levels:
-        freshness.mark_level(scene, level.number, freshness.level_digest(scene, level.number, obstacles_digest))
+        freshness.mark_level(scene, level.number, freshness.level_digest(scene, level.number, digest))
 
 
 def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
     """Every level that still contains the scene as it is now becomes up to date again."""
     hulls.shown_level(scene)
-    (obstacles, source), now = _obstacles(scene), settings.cover_settings(scene)
-    digest, numbers = freshness.obstacles_digest(scene), list(hulls.level_collections(scene))
+    (obstacles, source), now, contents = _obstacles(scene), settings.cover_settings(scene), freshness.contents(scene)
+    digest, numbers = contents.digest(now.box, now.home), list(hulls.level_collections(scene))
     digests = [freshness.level_digest(scene, number, digest) for number in numbers]
     levels = [hulls.read_level(scene, number) for number in numbers]
-    checked = replace(levels[0].settings, box=now.box, sigma=now.sigma)
+    if levels[0].seen:
+        freshness.require_same_evidence(scene, contents.evidence)
+    source |= {name: value for name, value in levels[0].source.items() if name == "cameras"}
+    checked = replace(levels[0].settings, box=now.box, sigma=now.sigma, home=now.home or levels[0].settings.home)
     levels = [replace(level, settings=checked) for level in levels]
 
     def finish(scene: Scene, verdicts: list[Verdict]) -> dict[int, Verdict]:

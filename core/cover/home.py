@@ -8,12 +8,17 @@ from ..errors import PolyMergeError
 from .seen.survey import Survey
 from .seen.walk import LIFT
 
+ENOUGH_ROOM = 0.4  # m to spare around a home. More than that would favour the air over a bed to an open floor
+
 
 def chosen_home(proposals: Array, room: Array, labels: Array, sizes: Array, grid: Grid) -> Array:
-    """The first of the (n, 3) `proposals` that has room to spare and lies in one of the largest of their regions."""
+    """The first of the (n, 3) `proposals` that has room to spare and lies in one of the largest of their regions.
+
+    `room` is in quarter voxels, and `labels` and `sizes` describe the connected regions of the free cells.
+    """
     cells = tuple(grid.nearest_cell(proposals).T)
-    size = sizes[labels[cells]]
-    return np.asarray(proposals[(room[cells] * (size >= size.max() / 4)).argmax()])
+    size, spare = sizes[labels[cells]], np.minimum(room[cells], 4 * max(ENOUGH_ROOM / grid.step, 3))
+    return np.asarray(proposals[(spare * (size >= size.max() / 4)).argmax()])
 
 
 def settled_home(home: Array, free: Array, grid: Grid, found: Survey | None = None) -> Array:

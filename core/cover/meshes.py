@@ -10,7 +10,7 @@ from ..arrays import Array, expand, groups, runs
 from ..box import Box, Grid
 from ..rays import NUDGE, crossings
 from ..splats.splats import Ellipsoids
-from .pieces import BATCH_VOXELS, Pieces, cell_bounds
+from .pieces import BATCH_VOXELS, Pieces, batches, cell_bounds, cut
 
 CHUNK = 32_768
 
@@ -34,6 +34,13 @@ def surface_discs(triangles: Array, box: Box, longest: float) -> Iterator[Ellips
         a, b, c = (part[rows, (edges[rows].argmax(axis=1) + turn) % 3] for turn in range(3))
         halves = np.concatenate([np.stack([end, (a + b) / 2, c], axis=1) for end in (a, b)])
         stack += [halves[start : start + CHUNK] for start in range(0, len(halves), CHUNK)]
+
+
+def surface_voxels(triangles: Array, grid: Grid, box: Box) -> Array:
+    """Flat indices, with repeats, of every voxel that the triangles meet within `box`, and of a few beside those."""
+    discs = surface_discs(triangles, box, grid.step)
+    found = (np.unique(cut(batch, grid, box).voxel) for shapes in discs for batch in batches(shapes, grid))
+    return np.concatenate([np.zeros(0, int), *found])
 
 
 def closed_parts(triangles: Array) -> list[Array]:

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..box import Grid
 from ..parallel import stream
 from ..progress import Progress, silent
-from .meshes import closed_parts, enclosed_voxels, surface_discs, tile_pieces, whole_voxels
+from .meshes import closed_parts, enclosed_voxels, surface_discs, surface_voxels, tile_pieces, whole_voxels
 from .obstacles import Obstacles, splats_near
 from .pieces import BATCH_VOXELS, Batch, Pieces, batches, cut
 from .settings import CoverSettings
@@ -55,13 +55,7 @@ def map_pieces(
 
 def _solid_voxels(closed: Array, settings: CoverSettings) -> Array:
     """A voxel meets a solid if it meets its surface or has its middle inside."""
-    grid, box = settings.grid, settings.box
-    skin = [
-        np.unique(cut(batch, grid, box).voxel)
-        for shapes in surface_discs(closed, box, grid.step)
-        for batch in batches(shapes, grid)
-    ]
-    return np.unique(np.concatenate([enclosed_voxels(closed, grid), *skin]))
+    return np.union1d(enclosed_voxels(closed, settings.grid), surface_voxels(closed, settings.grid, settings.box))
 
 
 def voxelise(obstacles: Obstacles, settings: CoverSettings, progress: Progress = silent) -> Occupancy:

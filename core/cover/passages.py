@@ -16,6 +16,9 @@ from .block_graph import BlockGraph
 NECK = 0.6  # a passage has at most this share of the room of the roomiest place behind it
 ROOM_PRICE = 3.0  # times its volume, for a room that is cut off from home: there may be a reason to fly there
 LEAST_SHARE = 0.003  # of the reachable space that must lie behind a passage
+HOME_ROOM = 2.0  # voxels
+_STEPS = np.indices((3, 3, 3)).reshape(3, -1).T - 1
+AROUND = _STEPS / np.maximum(np.linalg.norm(_STEPS, axis=1, keepdims=True), 1)  # the middle, and 26 directions
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +76,9 @@ def find_passages(room: Array, roomy: int, home: Array | None = None, enough: fl
     points = np.concatenate([graph.doors[link], graph.cells[child], graph.cells[parent[child]]]) + 0.5
     passage = np.tile(passage, 3)
     if home is not None:
-        points, passage, largest = (
-            np.vstack([home + 0.5, points]),
-            np.append(number, passage),
-            np.append(largest * ROOM_PRICE, total),
-        )
+        # Planes are later moved out by up to a voxel, so some of the room around home is kept as well.
+        around = home + 0.5 + AROUND * np.clip((int(room[tuple(home)]) - 3) / 4, 0, HOME_ROOM)
+        points, passage = np.vstack([around, points]), np.append(np.full(len(around), number), passage)
+        largest = np.append(largest * ROOM_PRICE, total)
     points, first = np.unique(points, axis=0, return_index=True)
     return Passages(points.astype(np.float32), passage[first], largest)

@@ -1,4 +1,4 @@
-"""A made-up capture for the demo, the tests and the pictures: two furnished rooms, a doorway and floaters."""
+"""A made-up capture for the demo, the tests and the pictures: two furnished rooms, a doorway, a window and floaters."""
 
 from dataclasses import dataclass
 
@@ -12,6 +12,8 @@ from .splats import Splats, joined
 Triple = tuple[float, float, float]
 
 BOX = (-4.1, -2.6, -0.1, 4.1, 2.6, 2.3)
+WINDOW = (-3.3, 2.4, 1.0), (-1.3, 2.6, 1.9)  # open, in the far wall, and onto nothing
+BOX_PAST_THE_WINDOW = (-4.1, -2.6, -0.1, 4.1, 3.3, 2.0)  # its top is below the unseen air above the rooms
 START, GOAL = (-3.0, -0.9, 1.0), (3.0, 1.6, 1.2)
 FLOATER_CLUSTERS = 12
 
@@ -50,6 +52,11 @@ class _Builder:
         tilts = Rotation.from_rotvec(self.random.normal(0, 0.08, centres.shape))
         self.add(centres, np.where(size > 0, self.spacing * 0.7, 0.002), tilts, colour, 0.9)
 
+    def cut(self, lo: Triple, hi: Triple) -> None:
+        """Take a box out of the last part."""
+        last = self.parts.pop()
+        self.parts.append(last[~((last.centres > lo) & (last.centres < hi)).all(axis=1)])
+
     def block(self, lo: Triple, hi: Triple, colour: Triple) -> None:
         for axis in range(3):
             for side in (lo, hi):
@@ -81,6 +88,7 @@ def demo_room(spacing: float = 0.035, floaters: bool = True) -> Splats:
         room.sheet((x, -2.5, 0), (x, 2.5, 2.3), PLASTER)
     for y in (-2.5, 2.5):
         room.sheet((-4, y, 0), (4, y, 2.3), PLASTER)
+    room.cut(*WINDOW)
     for left, right, bottom in (-2.5, -1.5, 0.0), (-1.5, -0.6, 2.0), (-0.6, 2.5, 0.0):
         room.block((0.7, left, bottom), (0.82, right, 2.3), PLASTER)  # the partition around the doorway
 

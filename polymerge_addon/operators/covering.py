@@ -8,12 +8,12 @@ from bpy.types import Context
 from ...core.cli.report import Report
 from ...core.cover.verify import Verdict
 from .. import api, tasks
-from ..scene import hulls
+from ..scene import hulls, seen_space
 from ..scene.frame import metres_per_unit
 from ..scene.meshes import can_be_obstacle
 from ..scene.roles import role_of
 from . import needs
-from .base import Button, TaskButton, leave_edit_mode, show_picture
+from .base import Button, TaskButton, leave_edit_mode, make_active, show_picture
 
 
 def _meshes_selected(context: Context) -> str:
@@ -31,6 +31,40 @@ class MarkObstacles(Button):
         for obj in context.selected_objects:
             if can_be_obstacle(obj) and not role_of(obj):
                 api.mark_obstacle(obj, self.obstacle)
+
+
+class MarkKnownFree(Button):
+    """Count the inside of the selected closed meshes as seen, or stop doing so. Splats in them are still covered"""
+
+    bl_idname, bl_label, needs = "polymerge.mark_known_free", "Mark as Known Free", (_meshes_selected,)
+    free: BoolProperty(name="Known to Be Free", default=True, options={"SKIP_SAVE"})
+
+    def act(self, context: Context) -> None:
+        chosen = [obj for obj in context.selected_objects if can_be_obstacle(obj) and not role_of(obj)]
+        if self.free:
+            seen_space.closed_triangles(context.scene, chosen)  # one open mesh must not leave the others marked
+        for obj in chosen:
+            api.mark_known_free(obj, self.free)
+
+
+class PlaceHome(Button):
+    """Put home at the 3D cursor, in the open air of the place to fly in. Without it, the cover proposes a home"""
+
+    bl_idname, bl_label = "polymerge.place_home", "Home at Cursor"
+
+    def act(self, context: Context) -> None:
+        leave_edit_mode(context)
+        make_active(context, api.place_home())
+
+
+class ShowSeenSpace(Button):
+    """Show or hide the space that the scan saw. The drone can reach nothing outside it"""
+
+    bl_idname, bl_label, needs = "polymerge.show_seen_space", "Seen Space", (needs.cover,)
+    show: BoolProperty(name="Show", default=True, options={"SKIP_SAVE"})
+
+    def act(self, context: Context) -> None:
+        api.show_seen_space(self.show)
 
 
 class BuildCover(TaskButton):
@@ -70,9 +104,12 @@ class VerifyCover(TaskButton):
     def done(self, context: Context, result: dict[int, Verdict]) -> str | None:
         failed = [number for number, verdict in result.items() if not verdict.covered]
         if not failed:
-            return "Every level contains the scene"
+            if all(verdict.unseen_blocked for verdict in result.values()):
+                return "Every level contains the scene and closes off unseen space"
+            return "Every level contains the scene. Unseen space is not closed"
         number = shown if (shown := hulls.shown_level(context.scene)) in failed else failed[0]
-        context.scene.cursor.location = (result[number].uncovered[0] / metres_per_unit(context.scene)).tolist()
+        place = [*result[number].uncovered, *result[number].leaks][0]
+        context.scene.cursor.location = (place / metres_per_unit(context.scene)).tolist()
         self.report({"WARNING"}, f"Level {number} is {result[number]}. The 3D cursor marks the place")
         return None
 
@@ -86,4 +123,4 @@ class PlotCover(Button):
         show_picture(context, "PolyMerge Levels", api.save_cover_plot)
 
 
-OPERATORS = (MarkObstacles, BuildCover, ShowLevel, VerifyCover, PlotCover)
+OPERATORS = (MarkObstacles, MarkKnownFree, PlaceHome, BuildCover, ShowLevel, ShowSeenSpace, VerifyCover, PlotCover)

@@ -7,7 +7,7 @@ import bpy
 from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context, Event
 
-from ...core.crazyflie.export import Export
+from ...core.crazyflie.export import UNSEEN_FREE, Export
 from ...core.errors import PolyMergeError
 from ...core.flight.simulate import Flight
 from .. import api, tasks
@@ -118,12 +118,12 @@ class ExportFlight(TaskButton):
         return tasks.exporting(context.scene, Path(bpy.path.abspath(self.directory)))
 
     def done(self, context: Context, result: Export) -> None:
-        context.scene.polymerge.last_export = "\n".join(
-            [f"Wrote {self.directory}", result.summary[0], *result.warnings]
+        wrote, warnings = (
+            f"Wrote {self.directory}",
+            [*[UNSEEN_FREE] * (UNSEEN_FREE in result.summary), *result.warnings],
         )
-        self.report(
-            {"WARNING" if result.warnings else "INFO"}, ". ".join([f"Wrote {self.directory}", *result.warnings])
-        )
+        context.scene.polymerge.last_export = "\n".join([wrote, result.summary[0], *warnings])
+        self.report({"WARNING" if warnings else "INFO"}, ". ".join([wrote, *warnings]))
 
 
 class ImportFlightLog(Button):

@@ -7,13 +7,19 @@ from . import clouds
 from .frame import ancestors, evaluated
 from .meshes import obstacle_objects
 from .roles import objects_with
+from .seen_space import known_free_objects
 
 
 def refuse_doubtful(scene: Scene) -> None:
     for obj in objects_with(scene, "scan"):
         if not clouds.is_scan(obj):
             raise PolyMergeError(f"{obj.name!r} is no longer splats, and would not be covered; undo that or delete it")
-    for obj in [*clouds.scans(scene), *obstacle_objects(scene), *objects_with(scene, "box")]:
+    for obj in [
+        *clouds.scans(scene),
+        *obstacle_objects(scene),
+        *known_free_objects(scene),
+        *objects_with(scene, "box"),
+    ]:
         for mover in (obj, *ancestors(obj)):
             if mover.animation_data and (mover.animation_data.action or mover.animation_data.drivers):
                 raise PolyMergeError(f"{mover.name!r} is animated, and a cover holds one moment; clear its animation")

@@ -5,20 +5,22 @@ and scripts alike, and putting a thing back makes the cover good again.
 """
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from bpy.types import Scene
 
 from ...core.arrays import Array
+from ...core.box import Box
 from ...core.errors import PolyMergeError
-from . import attributes, clouds, hiding, hulls, markers
+from . import attributes, clouds, hiding, hulls, markers, seen_space
 from .doubts import refuse_doubtful
 from .frame import world_matrices
 from .meshes import obstacle_objects, triangles_of
-from .roles import collection_with
+from .roles import claimed_collections, collection_with
 
-MADE_FROM = "polymerge_made_from"
+MADE_FROM, EVIDENCE = "polymerge_made_from", "polymerge_evidence"
 
 
 def _digest(arrays: Iterable[Array]) -> str:
@@ -39,8 +41,24 @@ def _settled(values: Array) -> Array:
     return values.round(6) + 0.0
 
 
-def obstacles_digest(scene: Scene) -> str:
-    """Of the scans, the obstacle meshes, the box and sigma. It refuses a scene that cannot be covered truly."""
+@dataclass(frozen=True)
+class Contents:
+    """Digests of the scene at one moment, without its box and home, which a cover may choose for itself."""
+
+    obstacles: tuple[str, ...]
+    sigma: float
+    evidence: str  # of the camera poses and the meshes known to be free; empty if there are none
+    unseen: str
+
+    def digest(self, box: Box, home: Sequence[float] | None) -> str:
+        arrays = [_of_parts(self.obstacles), box.lo, box.hi, np.array([self.sigma], np.float32)]
+        # What is left at its default adds nothing, so a file that was saved without these settings stays up to date.
+        given = [self.evidence, "" if self.unseen == "auto" else self.unseen, "" if home is None else str(home)]
+        return _digest(arrays + [_of_parts(given)] * any(given))
+
+
+def contents(scene: Scene) -> Contents:
+    """It refuses a scene that cannot be covered truly."""
     refuse_doubtful(scene)
     scans, parts = clouds.scans(scene), []
     for obj, matrix in zip(scans, world_matrices(scene, scans), strict=True):
@@ -50,8 +68,16 @@ def obstacles_digest(scene: Scene) -> str:
         foreign = np.array([len(hiding.foreign_modifiers(obj))])
         parts.append(_digest([*shapes, attributes.flags(obj.data, clouds.REMOVED), matrix.astype(np.float32), foreign]))
     parts += [_digest([_settled(mesh)]) for mesh in triangles_of(scene, obstacle_objects(scene))]
-    box = markers.read_box(scene)
-    return _digest([_of_parts(parts), box.lo, box.hi, np.array([scene.polymerge.sigma], np.float32)])
+    known = [_digest([_settled(mesh)]) for mesh in triangles_of(scene, seen_space.known_free_objects(scene))]
+    # The poses count by their file's name, so that a cover stays good when the .blend moves to another machine.
+    known += [path.name] if (path := seen_space.cameras_path(scene)) else []
+    evidence = _digest([_of_parts(known)]) if known else ""
+    return Contents(tuple(parts), scene.polymerge.sigma, evidence, scene.polymerge.unseen)
+
+
+def obstacles_digest(scene: Scene) -> str:
+    """Of all that a cover is made from: the scene's contents, the box and home."""
+    return contents(scene).digest(markers.read_box(scene), markers.users_home(scene))
 
 
 def level_digest(scene: Scene, number: int, obstacles: str) -> str:
@@ -78,6 +104,18 @@ def require_fresh_level(scene: Scene, number: int, obstacles: str | None = None)
     if not is_fresh_level(scene, number, obstacles or obstacles_digest(scene)):
         raise PolyMergeError("the cover is out of date; build it again, or verify it")
     return str(hulls.level_collections(scene)[number][MADE_FROM])
+
+
+def mark_evidence(scene: Scene, digest: str) -> None:
+    claimed_collections(scene, "cover")[0][EVIDENCE] = digest
+
+
+def require_same_evidence(scene: Scene, digest: str) -> None:
+    """The stored seen space rests on the evidence that it was found from, and only a new cover finds it again."""
+    if claimed_collections(scene, "cover")[0].get(EVIDENCE, "") != digest:
+        raise PolyMergeError(
+            "the camera poses or a mesh known to be free have changed, and so has the seen space; build the cover again"
+        )
 
 
 def require_fresh_flight(scene: Scene, level: str) -> None:

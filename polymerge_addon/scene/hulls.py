@@ -13,6 +13,7 @@ from ...core.cli.report import Report
 from ...core.cli.steps import CoverResult
 from ...core.cover.hull import Hull, Level
 from ...core.cover.hull_file import settings_from
+from ...core.cover.seen.region import SeenSpace
 from ...core.errors import PolyMergeError
 from ...core.splats.splats import transform_points
 from . import attributes, shading, shapes
@@ -21,10 +22,12 @@ from .meshes import triangles_of
 from .roles import claim, claimed_collections, collection_with, new_collection, new_object, remove_collections, role_of
 from .settings import typed
 
-REPORT, NUMBER = "polymerge_report", "polymerge_level"
+REPORT, SEEN, NUMBER = "polymerge_report", "polymerge_seen", "polymerge_level"
 # A hull's object keeps its exact planes and vertices, and a checksum of the mesh that they belong to.
 PLANES, VERTICES, SHAPE = "polymerge_planes", "polymerge_vertices", "polymerge_shape"
+CLOSES_UNSEEN = "polymerge_closes_unseen"
 OPACITY = 0.25
+CLOSING_COLOUR = (0.9, 0.02, 0.05, 0.45)  # no hull over splats has a hue near it
 
 
 def level_collections(scene: Scene) -> dict[int, Collection]:
@@ -66,13 +69,16 @@ def replace_cover(scene: Scene, result: CoverResult) -> None:
     names = {cover: "PolyMerge Hulls"}
     try:
         cover[REPORT] = json.dumps(result.report)
+        if seen := result.levels[0].seen:
+            cover[SEEN] = json.dumps(seen.record())
         for level in result.levels:
             collection = new_collection(f"Level {level.number}", cover)
             collection[NUMBER], names[collection] = level.number, f"Level {level.number}"
             for index, hull in enumerate(level.hulls):
                 name = f"Hull {level.number}-{index}"
                 obj = _hull_object(scene, f"New {name}", hull, collection)
-                obj.color = (*colorsys.hsv_to_rgb(index * 0.618 % 1, 0.7, 0.9), OPACITY)
+                hue = 0.14 + 0.6 * (index * 0.618 % 1)
+                obj.color = CLOSING_COLOUR if hull.closes_unseen else (*colorsys.hsv_to_rgb(hue, 0.7, 0.9), OPACITY)
                 names[obj] = names[obj.data] = name
     except BaseException:
         remove_collections(scene, [cover, *cover.children], list(cover.all_objects))
@@ -91,11 +97,12 @@ def _hull_object(scene: Scene, name: str, hull: Hull, collection: Collection) ->
     local = hull.vertices / metres_per_unit(scene) - location
     # The mesh is float32, so it is drawn a little larger: it too must hold everything.
     mesh = shapes.polytope(name, Hull.around(local, 3e-7 * float(np.abs(local).max())).vertices)
-    mesh.materials.append(shading.material("hull", (0.2, 0.55, 0.9, OPACITY), "object"))
+    look = ("closing hull", CLOSING_COLOUR) if hull.closes_unseen else ("hull", (0.2, 0.55, 0.9, OPACITY))
+    mesh.materials.append(shading.material(*look, "object"))
     obj = new_object(name, mesh, "hull", collection)
     obj.location = location.tolist()
     obj[PLANES], obj[VERTICES] = hull.planes.ravel().tolist(), hull.vertices.ravel().tolist()
-    obj[SHAPE] = _checksum(_own_points(scene, obj.data, obj))
+    obj[SHAPE], obj[CLOSES_UNSEEN] = _checksum(_own_points(scene, obj.data, obj)), hull.closes_unseen
     return obj
 
 
@@ -121,10 +128,18 @@ def read_level(scene: Scene, number: int) -> Level:
     report, hulls = stored_report(scene), []
     for obj, points in hull_points(scene, level_collections(scene)[number]).items():
         if obj.get(SHAPE) == _checksum(points):
-            hulls.append(Hull(np.array(obj[PLANES]).reshape(-1, 4), np.array(obj[VERTICES]).reshape(-1, 3)))
+            hull = Hull(np.array(obj[PLANES]).reshape(-1, 4), np.array(obj[VERTICES]).reshape(-1, 3))
         elif len(points) < 4 or np.linalg.matrix_rank(points - points[0], 1e-6) < 3:
             raise PolyMergeError(f"{obj.name!r} has been made flat; undo that, or delete it")
         else:
-            hulls.append(Hull.around(points, 0.0))
+            hull = Hull.around(points, 0.0)
+        hulls.append(replace(hull, closes_unseen=bool(obj.get(CLOSES_UNSEEN))))
     settings = replace(settings_from(report), radius=typed(scene.polymerge.radius_m))
-    return Level(number, tuple(hulls), settings, report["source"])
+    return Level(number, tuple(hulls), settings, report["source"], stored_seen_space(scene))
+
+
+def stored_seen_space(scene: Scene) -> SeenSpace | None:
+    """None for a cover that leaves unseen space free."""
+    if stored_report(scene).get("unseen") != "blocked":
+        return None
+    return SeenSpace.of(json.loads(claimed_collections(scene, "cover")[0].get(SEEN, "{}")))

@@ -1,11 +1,11 @@
-"""The empties that the artist moves about: the flight box, the start, the waypoints and the goal."""
+"""The empties that the artist moves about: the flight box, home, the start, the waypoints and the goal."""
 
 import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
 from ...core.arrays import Array
-from ...core.box import Box
+from ...core.box import Box, point_text
 from ...core.errors import PolyMergeError
 from .frame import metres_per_unit, set_world_matrix, world_matrices
 from .roles import new_object, object_with, objects_with, only_object_with, own_collection
@@ -44,7 +44,7 @@ def read_box(scene: Scene) -> Box:
 
 
 def place(scene: Scene, role: str, point: Array) -> Object:
-    """Move the "start", the "goal", "point A" or "point B" to a point in metres, or add a "waypoint" there."""
+    """Move "home", the "start", the "goal", "point A" or "point B" to a point in metres, or add a "waypoint"."""
     obj = None if role == "waypoint" else object_with(scene, role)
     if obj is None:
         order = 1 + max((other.get(ORDER, 0) for other in waypoints(scene)), default=0)
@@ -53,6 +53,31 @@ def place(scene: Scene, role: str, point: Array) -> Object:
         obj.empty_display_size, obj[ORDER] = 0.1 / metres_per_unit(scene), order
     obj.parent, obj.location = None, (point / metres_per_unit(scene)).tolist()
     return obj
+
+
+def set_home(scene: Scene, point: Array, proposed: bool = False) -> Object:
+    """A `proposed` home is proposed afresh by each cover, for as long as the user leaves it where it is."""
+    obj = place(scene, "home", point)
+    obj.empty_display_type, obj[FITTED] = "CUBE", point_text(_position(scene, obj)) if proposed else ""
+    return obj
+
+
+def users_home(scene: Scene) -> tuple[float, float, float] | None:
+    """Home in metres, if the user has placed it."""
+    obj = only_object_with(scene, "home")
+    if obj is None or obj.get(FITTED) == point_text(point := _position(scene, obj)):
+        return None
+    x, y, z = point.tolist()
+    return x, y, z
+
+
+def remove_proposed_home(scene: Scene) -> None:
+    if users_home(scene) is None:
+        bpy.data.batch_remove(objects_with(scene, "home"))
+
+
+def _position(scene: Scene, obj: Object) -> Array:
+    return np.round(world_matrices(scene, [obj])[0][:3, 3], 5)
 
 
 def waypoints(scene: Scene) -> list[Object]:

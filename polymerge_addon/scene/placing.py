@@ -9,12 +9,12 @@ from ...core.errors import PolyMergeError
 from ...core.splats.alignment import about, floor_points, levelling
 from ...core.splats.placement import placement_matrix, propose_box, thinned
 from ...core.splats.splats import transform_points
-from . import cleanup, clouds, markers
+from . import cleanup, clouds, markers, seen_space
 from .frame import ancestors, set_world_matrix, world_matrices
 from .meshes import obstacle_objects
 from .roles import object_with, objects_with
 
-POINTS = ("start", "goal", "waypoint", "point A", "point B")
+POINTS = ("home", "start", "goal", "waypoint", "point A", "point B")
 
 
 def fit_box(scene: Scene) -> Object:
@@ -29,10 +29,12 @@ def _carried(box: Box, move: Array) -> Box:
 
 
 def move_world(scene: Scene, move: Array) -> None:
-    """Apply a 4x4 turn, shift and scale, in metres, to the scans, the obstacles, the markers and the box."""
+    """Apply a 4x4 turn, shift and scale, in metres, to the scans, the marked meshes, the markers and the box."""
     cloud, own = clouds.kept_splats(scene, clouds.current_scan(scene)), markers.users_box(scene)
     box = _carried(own, move) if own else propose_box(cloud.splats, move @ cloud.matrix)
+    markers.remove_proposed_home(scene)
     shapes = [*objects_with(scene, "region"), *filter(None, [scene.polymerge.region])]
+    shapes += seen_space.known_free_objects(scene)
     bodies = list(dict.fromkeys([*clouds.scans(scene), *obstacle_objects(scene), *shapes]))
     points = [obj for role in POINTS for obj in objects_with(scene, role)]
     matrices = dict(zip(bodies + points, world_matrices(scene, bodies + points), strict=True))

@@ -79,7 +79,7 @@ def remove_collections(scene: Scene, collections: list[Collection], made: Iterab
     staying = [collection for collection in (scene.collection, *bpy.data.collections) if collection not in going]
     elsewhere = {obj for collection in staying for obj in collection.objects}
     inside = {obj for collection in collections for obj in collection.objects} - elsewhere
-    ours = {obj for obj in inside.intersection(made) if not obj.polymerge_obstacle}
+    ours = {obj for obj in inside.intersection(made) if not (obj.polymerge_obstacle or obj.polymerge_known_free)}
     for obj in inside - ours:
         scene.collection.objects.link(obj)
     for child in {child for collection in collections for child in collection.children} - going:

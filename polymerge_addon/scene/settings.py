@@ -2,11 +2,12 @@
 
 from bpy.types import Scene
 
-from ...core.cli.steps import hulls_within
+from ...core.cli.steps import hulls_within, most_hulls_on_board
+from ...core.cover.choices import Choices
 from ...core.cover.settings import CoverSettings, parse_counts
 from ...core.flight.settings import FlightSettings
 from ...core.splats.floaters import CleanSettings
-from .markers import read_box
+from .markers import read_box, users_box, users_home
 
 
 def typed(value: float) -> float:
@@ -24,10 +25,24 @@ def clean_settings(scene: Scene) -> CleanSettings:
 def cover_settings(scene: Scene) -> CoverSettings:
     options = scene.polymerge
     every_face = options.method == "paper" and options.budget_unit == "hulls"
-    sizes = typed(options.voxel_m), typed(options.sigma), typed(options.radius_m)
+    voxel, radius = typed(options.voxel_m), typed(options.radius_m)
     return CoverSettings(
-        read_box(scene), *sizes, options.method, None if every_face else typed(options.planes_per_hull)
+        read_box(scene),
+        max(voxel, radius / 100) if options.auto_voxel else voxel,
+        typed(options.sigma),
+        radius,
+        options.method,
+        None if every_face else typed(options.planes_per_hull),
+        unseen=None if options.unseen == "auto" else options.unseen,
+        home=users_home(scene),
     )
+
+
+def cover_choices(scene: Scene, settings: CoverSettings) -> Choices:
+    """What the user has left to the cover. A box that was only fitted may be fitted again, to the seen space."""
+    options = scene.polymerge
+    finest = most_hulls_on_board(settings) if options.add_finest else 0
+    return Choices(settings.blocks_unseen and users_box(scene) is None, options.auto_voxel, finest)
 
 
 def cover_levels(scene: Scene, settings: CoverSettings) -> list[int]:
@@ -47,3 +62,4 @@ def store_cover_settings(scene: Scene, settings: CoverSettings, levels: list[int
     options.voxel_m, options.sigma, options.radius_m = settings.voxel, settings.sigma, settings.radius
     options.method, options.budget_unit, options.budgets = settings.method, "hulls", ", ".join(map(str, levels))
     options.planes_per_hull = settings.planes_per_hull or options.planes_per_hull
+    options.unseen_free = not settings.blocks_unseen

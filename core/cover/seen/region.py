@@ -66,6 +66,18 @@ class SeenSpace:
         inside = ((found[:, 1] > box.lo + lining) & (found[:, 0] < box.hi - lining)).all(axis=1)
         return np.asarray(np.clip(found[inside], box.lo, box.hi))
 
+    def outline(self) -> Array:
+        """(n, 4, 3) the corners of outward rectangles that draw the surface. Each joins a row of cells' sides."""
+        padded, rectangles = np.pad(self.cells, 1), []
+        for axis in range(3):
+            order = np.roll(np.arange(3), -axis)
+            cells = padded.transpose(order)
+            for outward, sides in (1, cells[:-1] & ~cells[1:]), (-1, cells[1:] & ~cells[:-1]):
+                first, stop = np.argwhere(sides[..., 1:] != sides[..., :-1]).reshape(-1, 2, 3).transpose(1, 0, 2)
+                corners = np.stack([first - (0, 1, 0), first, stop, stop - (0, 1, 0)][::outward], axis=1)
+                rectangles.append(corners[:, :, np.argsort(order)])
+        return np.asarray(self.grid.origin + np.concatenate(rectangles) * self.grid.step)
+
     def record(self) -> dict[str, Any]:
         """Plain data for a hull file or a .blend."""
         cells = base64.b64encode(zlib.compress(np.packbits(self.cells).tobytes())).decode()

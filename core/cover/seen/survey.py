@@ -12,7 +12,7 @@ from ...errors import PolyMergeError
 from ...progress import Progress, silent
 from ...splats.cameras import Cameras
 from ...splats.placement import propose_box
-from ..meshes import closed_parts, enclosed_voxels
+from ..meshes import closed_parts, enclosed_voxels, surface_voxels
 from ..obstacles import Cloud
 from .cells import all_within, any_within, cells_in, fall, spread
 from .poses import camera_cells, check_fit, misfit, seen_by
@@ -95,8 +95,7 @@ def survey(
 
 
 def _around(point_sets: Sequence[Array]) -> Box:
-    points = np.vstack([points.reshape(-1, 3) for points in point_sets])
-    return Box(points.min(axis=0), points.max(axis=0))
+    return Box.around(np.vstack([points.reshape(-1, 3) for points in point_sets]))
 
 
 def _survey_grid(scan: Box, box: Box, evidence: Evidence) -> Grid | None:
@@ -126,14 +125,14 @@ def _cells_in(box: Box, grid: Grid) -> Array:
 
 
 def _inside(meshes: Sequence[Array], grid: Grid) -> Array:
-    """The cells whose middles lie in one of the closed meshes."""
+    """The cells that lie wholly in one of the closed meshes."""
     inside = np.zeros(grid.shape, bool)
     for mesh in meshes:
         parts = closed_parts(mesh)
         if not parts:
             raise PolyMergeError("a mesh that is marked as known to be free is not closed, so it has no inside")
         for part in parts:
-            inside.ravel()[enclosed_voxels(part, grid)] = True
+            inside.ravel()[np.setdiff1d(enclosed_voxels(part, grid), surface_voxels(part, grid, grid.box))] = True
     return inside
 
 

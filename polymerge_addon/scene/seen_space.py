@@ -1,0 +1,77 @@
+"""The seen space in the scene: what the artist says of it, and the mesh that shows it."""
+
+from pathlib import Path
+
+import bpy
+from bpy.types import Object, Scene
+
+from ...core.arrays import Array
+from ...core.cover.meshes import closed_parts
+from ...core.cover.seen.region import SeenSpace
+from ...core.cover.seen.survey import Evidence
+from ...core.errors import PolyMergeError
+from ...core.splats.cameras import read_cameras
+from . import clouds, shading
+from .frame import metres_per_unit
+from .meshes import triangles_of
+from .roles import claim, claimed, new_object, own_collection
+
+COLOUR = (0.1, 0.8, 0.45, 0.45)
+
+
+def known_free_objects(scene: Scene) -> list[Object]:
+    return sorted((obj for obj in scene.objects if obj.polymerge_known_free), key=lambda obj: obj.name)
+
+
+def closed_triangles(scene: Scene, objects: list[Object]) -> list[Array]:
+    """The triangles of each object, which must enclose a volume."""
+    meshes = triangles_of(scene, objects)
+    for obj, mesh in zip(objects, meshes, strict=True):
+        if not closed_parts(mesh):
+            raise PolyMergeError(f"{obj.name!r} is not a closed mesh, so it has no inside that could be known as free")
+    return meshes
+
+
+def cameras_path(scene: Scene) -> Path | None:
+    return Path(bpy.path.abspath(scene.polymerge.cameras)).expanduser() if scene.polymerge.cameras else None
+
+
+def evidence(scene: Scene) -> Evidence:
+    """The camera poses belong to the current scan, and follow it wherever it has been placed."""
+    cameras = None
+    if path := cameras_path(scene):
+        scan = clouds.current_scan(scene)
+        cameras = read_cameras(path).placed(clouds.file_coordinates(scan, clouds.read_scan(scene, scan)).matrix)
+    return Evidence(cameras, tuple(closed_triangles(scene, known_free_objects(scene))))
+
+
+def outline_object(scene: Scene) -> Object | None:
+    return next((obj for obj in claimed(scene, "seen") if obj.name in scene.objects), None)
+
+
+def replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
+    """Draw the surface of the seen space in place of the last cover's. It is only a picture; nothing reads it."""
+    old = outline_object(scene)
+    shown = old is not None and not old.hide_viewport
+    if old is not None and old.users_scene == (scene,):
+        mesh = old.data
+        bpy.data.objects.remove(old)
+        if not mesh.users:
+            bpy.data.meshes.remove(mesh)
+    claim(scene, "seen", [])
+    if seen is None:
+        return
+    corners = seen.outline() / metres_per_unit(scene)
+    mesh = bpy.data.meshes.new("Seen Space")
+    faces = [range(first, first + 4) for first in range(0, 4 * len(corners), 4)]
+    mesh.from_pydata(corners.reshape(-1, 3).tolist(), [], faces)
+    mesh.materials.append(shading.material("seen space", COLOUR))
+    obj = new_object("Seen Space", mesh, "seen", own_collection(scene))
+    obj.color, obj.hide_select, obj.hide_viewport, obj.hide_render = COLOUR, True, not shown, not shown
+    claim(scene, "seen", [obj])
+
+
+def show_outline(scene: Scene, show: bool) -> None:
+    if (obj := outline_object(scene)) is None:
+        raise PolyMergeError("there is no seen space to show; build a cover that closes off unseen space")
+    obj.hide_viewport = obj.hide_render = not show
