@@ -1,6 +1,7 @@
 """Containment and distance, worked out in ways that share no code with the product."""
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
@@ -65,3 +66,23 @@ def _to_triangles(points, triangles):
     over = ((offsets * np.cross(normals[:, None], edges)).sum(axis=3) > 0).all(axis=2) & (areas > 1e-9)
     to_planes = np.abs((offsets[:, :, 0] * normals).sum(axis=2)) / np.maximum(areas, 1e-30)
     return min(to_edges, to_planes[over].min(initial=np.inf))
+
+
+def reachable(level, start, points, step=0.05):
+    """Which points the drone's centre can reach from `start`, by a flood fill on the hulls' planes alone."""
+    box, radius = level.settings.box, level.settings.radius
+    lines = [np.arange(lo + radius, hi - radius, step) for lo, hi in zip(box.lo, box.hi, strict=True)]
+    free = np.ones([len(line) for line in lines], bool)
+    for hull in level.hulls:
+        ends = np.array([hull.vertices.min(axis=0) - radius, hull.vertices.max(axis=0) + radius]).T
+        window = tuple(slice(*np.searchsorted(line, pair)) for line, pair in zip(lines, ends, strict=True))
+        x, y, z = np.ix_(*(line[side] for line, side in zip(lines, window, strict=True)))
+        inside = np.ones(free[window].shape, bool)
+        for a, b, c, d in hull.planes:
+            inside &= a * x + b * y + c * z + d < radius
+        free[window] &= ~inside
+    labels = np.pad(ndimage.label(free)[0], 1)
+    cells = np.rint((np.array([start, *points]) - box.lo - radius) / step).astype(int) + 1
+    first, *others = labels[tuple(np.clip(cells, 0, np.array(labels.shape) - 1).T)]
+    assert first, "the start is not free"
+    return [bool(label == first) for label in others]

@@ -9,7 +9,7 @@ from polymerge.core.box import Box
 from polymerge.core.cover.hull import Hull, Level
 from polymerge.core.cover.obstacles import Cloud, Obstacles
 from polymerge.core.cover.settings import CoverSettings
-from polymerge.core.splats.splats import Splats
+from polymerge.core.splats.splats import Splats, joined
 
 KINDS = ("blobs", "needles", "discs", "huge", "coplanar", "pieces", "far", "points")
 
@@ -86,3 +86,35 @@ def clutter(seed, count=60):
     return level(
         centre + random.normal(size=(random.integers(4, 12), 3)) * random.uniform(0.03, 0.35, 3) for centre in centres
     )
+
+
+def sheet(lo, hi, holes=(), spacing=0.08):
+    """Opaque discs on an axis-aligned rectangle, less those in the `holes`, each of which is two corners."""
+    lines = [np.linspace(a, b, round((b - a) / spacing) + 1) for a, b in zip(lo, hi, strict=True)]
+    centres = np.stack(np.meshgrid(*lines), axis=-1).reshape(-1, 3)
+    for low, high in holes:
+        centres = centres[~((centres > low) & (centres < high)).all(axis=1)]
+    return splats(centres, np.where(np.subtract(hi, lo) > 0, 0.7 * spacing, 0.004))
+
+
+def house():
+    """Three rooms in a row along X, under one flat roof. A door joins the first two, and the third is shut.
+
+    The first room has an open window onto nothing, and the second a hole in its ceiling.
+    """
+    window, door = ((1, -1, 1), (2.4, 1, 2)), ((3.9, 1.5, -1), (4.1, 2.4, 2))
+    holes = [window, door, ((5, 1.5, 2), (5.6, 2.1, 3))]
+    sides = [((0, 0, z), (9, 4, z)) for z in (0, 2.5)]
+    sides += [((0, y, 0), (9, y, 2.5)) for y in (0, 4)]
+    sides += [((x, 0, 0), (x, 4, 2.5)) for x in (0, 4, 7, 9)]
+    return joined([sheet(lo, hi, holes) for lo, hi in sides])
+
+
+HOUSE_BOX = (-1, -1.5, -1, 10, 5, 4)
+HOUSE_ROOMS = (2, 2, 1), (5.5, 3, 1)
+HOUSE_UNSEEN = {
+    "beyond the window": (1.7, -0.8, 1.5),
+    "on the roof": (5.3, 1.8, 3.3),
+    "in the shut room": (8, 2, 1),
+    "under the floor": (2, 2, -0.6),
+}

@@ -11,7 +11,7 @@ from polymerge.core.crazyflie.image import decode
 from polymerge.core.splats import demo_room
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.placement import placement_matrix
-from support import checks, scenes
+from support import checks, poses, scenes
 
 ENDS = ["--start", *demo_room.START, "--goal", *demo_room.GOAL]
 
@@ -88,6 +88,24 @@ def test_budgets_in_planes_and_in_flash_are_kept(run, blobs, tmp_path, method):
     assert by_flash["bytes"] <= 3 * 1024
 
 
+def test_cover_with_poses_stores_home_and_chooses_what_was_left_open(run, tmp_path):
+    write_ply(scenes.house(), tmp_path / "house.ply")
+    cameras = poses.colmap_binary(tmp_path, *poses.looking_around([(8, 1, 1.5), (8, 3, 1.5)]))
+    printed = run("cover", tmp_path / "house.ply", "--cameras", cameras, "--out", tmp_path / "out")
+    report = json.loads((tmp_path / "out" / "report.json").read_text())
+    assert f"Home is ({report['home'][0]:g}, " in printed and "Chose a voxel size of 0.05 m" in printed
+    assert report["box"][0][0] > 6.5 and 7 < report["home"][0] < 9
+    assert json.loads((tmp_path / "out" / "hulls_10.json").read_text())["home"] == report["home"]
+    assert "No unseen space" in run("verify", tmp_path / "house.ply", tmp_path / "out" / "hulls_10.json")
+
+
+def test_a_scene_too_large_for_the_usual_voxel_gets_a_larger_one(run, tmp_path):
+    write_ply(scenes.splats([(1, 1, 1), (150, 150, 5)], 0.3), tmp_path / "wide.ply")
+    printed = run("cover", tmp_path / "wide.ply", "--out", tmp_path, "--levels", 2, "--box", 0, 0, 0, 200, 200, 8)
+    assert "Chose a voxel size of 0.2 m" in printed
+    assert "Unseen space was not closed" in printed and "no floor to stand on" in printed
+
+
 def test_the_count_filter_is_stated_by_cover_and_by_verify(run, blobs, tmp_path):
     assert "voxels uncovered" in run(
         "cover", blobs[1], "--out", tmp_path, "--levels", 3, "--voxel", 0.3, "--min-splats", 2
@@ -143,6 +161,10 @@ def test_clean_keeps_the_files_own_coordinates_and_says_what_it_removed(run, roo
         ("cover SCENE --box 0 0 0 1 1 -inf", "finite"),
         ("cover SCENE --box 1 0 0 0 1 1", "no volume"),
         ("cover SCENE --box 20 20 20 21 21 21", "is empty"),
+        ("cover SCENE --home 0 6 1", "in unseen space"),
+        ("cover SCENE --cameras missing.json", "missing.json"),
+        ("cover SCENE --cameras HULLS", "no usable camera poses"),
+        ("cover SCENE --cameras HULLS --unseen free", "needs --unseen blocked"),
         ("cover SCENE --up W", "up axis"),
         ("cover SCENE --scale 0", "scale"),
         ("cover SCENE --frobnicate", "unrecognized"),
