@@ -291,10 +291,12 @@ def build_cover(
 def show_level(number: int) -> None:
     """Choose the level that is shown, flown and exported."""
     hulls.show_level(_scene(), number)
+    if seen_space.outline_object(_scene()):
+        seen_space.show_outline(_scene(), False)
 
 
 def show_seen_space(show: bool = True) -> None:
-    """Draw the space that the scan saw, which is all that the cover lets the drone reach."""
+    """Draw the space that the scan saw in place of the hulls. The drone can reach nothing outside it."""
     seen_space.show_outline(_scene(), show)
 
 

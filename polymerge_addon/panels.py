@@ -24,7 +24,8 @@ def _note(layout: UILayout, context: Context, text: str, icon: str = "NONE") -> 
     width = int((context.region.width / context.preferences.system.ui_scale - 60 - 22 * (icon != "NONE")) / 5.9)
     column = layout.column(align=True)
     column.alert, column.scale_y = icon == "ERROR", 0.8
-    for index, line in enumerate(textwrap.wrap(sentence(text), max(width, 16))):
+    text = sentence(text).replace(" m3 ", " m\N{SUPERSCRIPT THREE} ")
+    for index, line in enumerate(textwrap.wrap(text, max(width, 16))):
         column.label(text=line, icon=icon if index == 0 or icon == "NONE" else "BLANK1", translate=False)
 
 
@@ -154,7 +155,7 @@ class CoverPanel(Step):
         row = layout.split(factor=0.6, align=True)
         row.prop(options, "budgets", text="")
         row.prop(options, "budget_unit", text="")
-        _fields(layout, context, "add_finest", "radius")
+        _fields(layout, context, "radius")
         _main_button(layout, context, covering.BuildCover, "MESH_ICOSPHERE")
         if hulls.level_collections(context.scene) and collection_with(context.scene, "cover"):
             self._draw_levels(context)
@@ -169,6 +170,7 @@ class CoverPanel(Step):
             _fields(
                 body,
                 context,
+                "add_finest",
                 "auto_voxel",
                 *["voxel"] * (not options.auto_voxel),
                 "sigma",
@@ -179,6 +181,8 @@ class CoverPanel(Step):
     def _draw_unseen(self, layout: UILayout, context: Context) -> None:
         options = context.scene.polymerge
         layout.operator(covering.PlaceHome.bl_idname, icon="HOME")
+        if collection_with(context.scene, "cover") and (line := home_line(hulls.stored_report(context.scene))):
+            _note(layout, context, line)
         column = layout.column()
         column.active = not options.unseen_free
         column.prop(options, "cameras", text="", placeholder="Camera poses (optional)")
@@ -209,19 +213,18 @@ class CoverPanel(Step):
                 ],
             )
         figures: dict[str, Any] = next((row for row in report["levels"] if row["level"] == shown), {})
-        notes = [home_line(report), *pocket_lines(figures)[:MOST_POCKETS], *report["notes"]]
+        notes = [*pocket_lines(figures)[:MOST_POCKETS], *report["notes"]]
         if figures.get("closing_hulls"):
-            notes.insert(1, "Red hulls close off space that the scan never saw")
+            notes.insert(0, "Red hulls close off unseen space")
         if "unseen" not in report:
             notes.append("This cover leaves unseen space free; build it again to close that off")
-        for note in filter(None, notes):
-            _note(self.layout, context, note.replace(" m3 ", " m\N{SUPERSCRIPT THREE} "))
+        for note in notes:
+            _note(self.layout, context, note)
+        row = self.layout.row(align=True)
         if outline := seen_space.outline_object(context.scene):
             hidden = outline.hide_viewport
-            self.layout.operator(
-                covering.ShowSeenSpace.bl_idname, icon="HIDE_ON" if hidden else "HIDE_OFF", depress=not hidden
-            ).show = hidden
-        row = self.layout.row(align=True)
+            icon = "HIDE_ON" if hidden else "HIDE_OFF"
+            row.operator(covering.ShowSeenSpace.bl_idname, text="Seen", icon=icon, depress=not hidden).show = hidden
         row.operator(covering.VerifyCover.bl_idname, icon="CHECKMARK")
         row.operator(covering.PlotCover.bl_idname, icon="GRAPH")
 

@@ -58,7 +58,7 @@ class PlaceHome(Button):
 
 
 class ShowSeenSpace(Button):
-    """Show or hide the space that the scan saw. The drone can reach nothing outside it"""
+    """Show the space that the scan saw in place of the hulls. The drone can reach nothing outside it"""
 
     bl_idname, bl_label, needs = "polymerge.show_seen_space", "Seen Space", (needs.cover,)
     show: BoolProperty(name="Show", default=True, options={"SKIP_SAVE"})

@@ -27,7 +27,7 @@ REPORT, SEEN, NUMBER = "polymerge_report", "polymerge_seen", "polymerge_level"
 PLANES, VERTICES, SHAPE = "polymerge_planes", "polymerge_vertices", "polymerge_shape"
 CLOSES_UNSEEN = "polymerge_closes_unseen"
 OPACITY = 0.25
-CLOSING_COLOUR = (0.9, 0.02, 0.05, 0.45)  # no hull over splats has a hue near it
+CLOSING_COLOUR = (0.9, 0.02, 0.05, 0.35)  # no hull over splats has a hue near it
 
 
 def level_collections(scene: Scene) -> dict[int, Collection]:

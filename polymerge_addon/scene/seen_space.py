@@ -14,7 +14,7 @@ from ...core.splats.cameras import read_cameras
 from . import clouds, shading
 from .frame import metres_per_unit
 from .meshes import triangles_of
-from .roles import claim, claimed, new_object, own_collection
+from .roles import claim, claimed, claimed_collections, new_object, own_collection
 
 COLOUR = (0.1, 0.8, 0.45, 0.45)
 
@@ -52,7 +52,6 @@ def outline_object(scene: Scene) -> Object | None:
 def replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
     """Draw the surface of the seen space in place of the last cover's. It is only a picture; nothing reads it."""
     old = outline_object(scene)
-    shown = old is not None and not old.hide_viewport
     if old is not None and old.users_scene == (scene,):
         mesh = old.data
         bpy.data.objects.remove(old)
@@ -67,11 +66,14 @@ def replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
     mesh.from_pydata(corners.reshape(-1, 3).tolist(), [], faces)
     mesh.materials.append(shading.material("seen space", COLOUR))
     obj = new_object("Seen Space", mesh, "seen", own_collection(scene))
-    obj.color, obj.hide_select, obj.hide_viewport, obj.hide_render = COLOUR, True, not shown, not shown
+    obj.color, obj.hide_select, obj.hide_viewport, obj.hide_render = COLOUR, True, True, True
     claim(scene, "seen", [obj])
 
 
 def show_outline(scene: Scene, show: bool) -> None:
+    """The surface lies within the hulls, which would hide it, so they give way to it while it is shown."""
     if (obj := outline_object(scene)) is None:
         raise PolyMergeError("there is no seen space to show; build a cover that closes off unseen space")
     obj.hide_viewport = obj.hide_render = not show
+    for cover in claimed_collections(scene, "cover"):
+        cover.hide_viewport = cover.hide_render = show

@@ -46,8 +46,10 @@ def test_the_defaults_propose_a_home_a_box_and_the_finest_level(house, tmp_path)
 
     assert not bpy.data.objects["Seen Space"].visible_get()
     bpy.ops.polymerge.show_seen_space()
-    assert bpy.data.objects["Seen Space"].visible_get()
+    assert bpy.data.objects["Seen Space"].visible_get() and not red[0].visible_get()
     assert np.allclose(bpy.data.objects["Seen Space"].dimensions, (7, 4, 2.5), atol=0.7)
+    house.show_level(finest)
+    assert red[0].visible_get() and not bpy.data.objects["Seen Space"].visible_get()
 
     assert fly(house, FIRST, SECOND).outcome == "arrived"
     assert not any("Unseen" in line for line in house.export(tmp_path / "out").summary)

@@ -21,7 +21,7 @@ def main():
     for method in args.methods:
         name, _, voxel = method.partition("-")
         command = {
-            "fast": [*POLYMERGE, "cover", scene, *levels],
+            "fast": [*POLYMERGE, "cover", scene, *levels, "--unseen", "free"],
             "paper": [*POLYMERGE, "cover", scene, *levels, "--method", "paper"],
             "baseline": [*reference("baseline.py"), scene, *levels],
         }.get(name, [sys.executable, "-m", "benchmarks.decompose", name, scene])

@@ -143,11 +143,15 @@ def walk():
     assert job.process.poll() is not None and "PolyMerge Hulls" not in bpy.data.collections
     yield from click("build_cover")
     yield from settle()
+    finest = bpy.context.scene.polymerge.level
     yield from click("show_level(level=50)")
     yield from settle()
     assert not bpy.data.collections["Level 50"].hide_viewport
     yield from screenshot("4-cover")
-    yield from click("show_level(level=150)")
+    yield from click("show_seen_space")
+    yield from screenshot("4-seen")
+    assert bpy.data.objects["Seen Space"].visible_get()
+    yield from click(f"show_level(level={finest})")
 
     for command in ("suggest_start_and_goal", "simulate"):
         yield from settle()

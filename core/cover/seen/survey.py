@@ -137,14 +137,17 @@ def _inside(meshes: Sequence[Array], grid: Grid) -> Array:
 
 
 def _homes(seen: SeenSpace, places: Places, feet: Array, box: Box, in_box: Array) -> Array:
-    """Seen points in the box: first those over the most open and the most densely captured floor, then any."""
+    """Seen points in the box: first those over floor that is open, central and densely captured, then any."""
     grid, walked = seen.grid, feet[tuple(places.stands.T)]
     stands, density = places.stands[walked], places.density[walked]
     footprint = np.zeros(grid.shape[:2], bool)
     footprint[tuple(stands[:, :2].T)] = True
     footprint = all_within(any_within(footprint, 1, 1), 1, 1) & in_box.any(axis=2)
     room = ndimage.distance_transform_edt(np.pad(footprint, 1))[1:-1, 1:-1][tuple(stands[:, :2].T)] * grid.step
-    over_floor = grid.centres(stands[np.argsort(-(np.minimum(room, HOME_ROOM) ** 2) * np.sqrt(density), kind="stable")])
+    # A coarse level keeps little but what lies around home, so a far corner would make a poor one.
+    apart = ((stands - stands.sum(axis=0) / max(len(stands), 1)) ** 2).sum(axis=1) + 1
+    merit = np.minimum(room, HOME_ROOM) ** 2 * np.sqrt(density) / (1 + apart * len(apart) / max(apart.sum(), 1))
+    over_floor = grid.centres(stands[np.argsort(-merit, kind="stable")])
     inset = min(0.3, box.size[2] / 2)
     over_floor[:, 2] = np.clip(over_floor[:, 2] + HOME_HEIGHT, box.lo[2] + inset, box.hi[2] - inset)
 
