@@ -64,7 +64,7 @@ def scene_file(name):
 
 def hull_file(name, level):
     """A level of a benchmark at the defaults. It is built unless an earlier benchmark left it."""
-    path = OUT / name / "fast" / f"hulls_{level}.json"
+    path = OUT / name / "defaults" / f"hulls_{level}.json"
     if not path.exists():
         scene, box = scene_file(name)
         run(*POLYMERGE, "cover", scene, *box, "--levels", level, "--out", path.parent)

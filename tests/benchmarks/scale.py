@@ -61,7 +61,7 @@ def apartment():
         "apartment",
         "1,495,636",
         "150,3000",
-        *run(*POLYMERGE, "cover", scene, *box, "--levels", "150,3000", "--out", OUT / "apartment/fast").cells(),
+        *run(*POLYMERGE, "cover", scene, *box, "--levels", "150,3000", "--out", OUT / "apartment/defaults").cells(),
     )
 
 
