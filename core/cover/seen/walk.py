@@ -17,7 +17,7 @@ KNEE, SHOULDER, HEAD, STOREY = 0.4, 1.3, 2.0, 3.5
 HALF_WIDTH = 0.1  # to each side of a cell; narrow, because walls in the grid are up to a cell too thick
 STRIDE, STAIR = 0.3, 0.2  # how far to the side, and how far up or down, the floor under a foot may be
 HOP, HOP_HEIGHT = 1.5, 0.6  # from one place to the next, over a sill or a patch of floor that the scan missed
-HALF_GAP = 0.3  # above and below a hop; a lower gap is a hole in a wall or a door, and not a way through
+HATCH = 0.4  # the height that a hop needs; a lower gap is a flaw in a wall or a door, and not a way through
 MOST_HOPS = 12
 LIFT = 0.5  # by which a home that lies on the floor is raised
 
@@ -120,7 +120,7 @@ def walk_from(places: Places, first: Array) -> Array:
     step = places.step
     hop, height, head = (cells_in(length, step) for length in (HOP, HOP_HEIGHT, HEAD))
     width = cells_in(HALF_WIDTH, step, least=0)
-    roomy = all_within(places.air, width, width, cells_in(HALF_GAP, step, least=0))
+    roomy = all_within(places.air, width, width, (0, cells_in(HATCH, step) - 1))
     eligible = (places.areas >= LEAST_NEXT_AREA) & ~places.roofs
     reached, new = first.copy(), first
     for _ in range(MOST_HOPS):
