@@ -4,7 +4,7 @@ python dev.py demo [--out DIR]       the whole job on a generated room
 python dev.py test [PYTEST ARGS]     the tests, on real Blender
 python dev.py lint                   ruff and mypy
 python dev.py build                  the extension zips, in dist/
-python dev.py benchmark NAME [ARGS]  covers, seen, scale, flights, instructions or cleanup
+python dev.py benchmark NAME [ARGS]  covers, seen, scale, flights, faults, instructions or cleanup
 python dev.py pictures               redraw the manual's pictures
 """
 
@@ -107,8 +107,10 @@ def test(python: Path, executable: str | None, arguments: list[str]) -> None:
     if sys.platform == "linux" and not shutil.which("cc"):
         install_packages("gcc libc6-dev", "The tests compile the on-board C")
     variables = {}
-    if not succeeds(python, "-c", "import cflib"):  # it needs a newer NumPy than Blender 4.5 allows
-        variables["POLYMERGE_CFLIB_PYTHON"] = str(environment("cflib", [str(python)], "cflib>=0.1.34"))
+    if not succeeds(python, "-c", "import cflib, drone_models"):  # they need a newer NumPy than Blender 4.5 allows
+        variables["POLYMERGE_CFLIB_PYTHON"] = str(
+            environment("cflib", [str(python)], "cflib>=0.1.34", "drone-models>=0.1")
+        )
     if executable:
         variables["POLYMERGE_BLENDER"] = executable
     run(python, "-m", "pytest", *arguments, cwd=ROOT, **variables)

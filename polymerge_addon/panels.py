@@ -245,7 +245,8 @@ class FlyPanel(Step):
         if record := animation.stored_flight(context.scene):
             self._draw_answer(context, record)
         if body := _folded(layout, "drone", "Drone Settings"):
-            _fields(body, context, "speed", "lag", "margin", "error", "plan")
+            margin = ["auto_margin", *["margin"] * (not context.scene.polymerge.auto_margin)]
+            _fields(body, context, "speed", "lag", *margin, "error", "plan")
             body.row().prop(context.scene.polymerge, "filter", expand=True)
         if body := _folded(layout, "evaluate", "Compare Levels"):
             _fields(body, context, "pairs")

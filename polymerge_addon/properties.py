@@ -28,11 +28,23 @@ def _cutaway(self: Any, context: Context) -> None:
     cleanup.apply_cutaway(self.id_data)
 
 
-def _set_auto_voxel(self: Any, automatic: bool) -> None:
-    if automatic:
-        self.property_unset("voxel_m")
-    else:
-        self.voxel_m = self.voxel_m
+def _automatic(stored: str, name: str, description: str) -> Any:
+    """A tick box that is on for as long as the property `stored` has not been given a value."""
+
+    def choose(self: Any, automatic: bool) -> None:
+        if automatic:
+            self.property_unset(stored)
+        else:
+            setattr(self, stored, getattr(self, stored))
+
+    return BoolProperty(
+        name=name,
+        description=description,
+        get=lambda self: not self.is_property_set(stored),
+        set=choose,
+        update=_changed,
+        options=set(),
+    )
 
 
 def _adds_finest(self: Any) -> bool:
@@ -187,12 +199,8 @@ class Options(PropertyGroup):
     )
     voxel_m: _stored(CoverSettings.voxel)
     voxel: _shown("voxel_m", "Voxel Size", "The finest detail. Smaller is slower", CoverSettings.voxel, (0.01, 100))
-    auto_voxel: BoolProperty(
-        name="Choose the Voxel Size",
-        description="Use 5 cm, or the smallest larger size that fits the job",
-        get=lambda self: not self.is_property_set("voxel_m"),
-        set=_set_auto_voxel,
-        options=set(),
+    auto_voxel: _automatic(
+        "voxel_m", "Choose the Voxel Size", "Use 5 cm, or the smallest larger size that fits the job"
     )
     sigma: FloatProperty(
         name="Sigma",
@@ -236,7 +244,12 @@ class Options(PropertyGroup):
         options=set(),
     )
     margin_m: _stored(0)
-    margin: _shown("margin_m", "Margin", "Room to keep on top of the radius. Use twice the position error", 0, (0, 100))
+    margin: _shown(
+        "margin_m", "Margin", "Room to keep on top of the radius. Use 5 cm, plus twice the position error", 0, (0, 100)
+    )
+    auto_margin: _automatic(
+        "margin_m", "Choose the Margin", "Keep 5 cm on top of the radius, or the most that the route leaves room for"
+    )
     error_m: _stored(0)
     error: _shown("error_m", "Position Error", "Simulate a drone that misjudges its position by this much", 0, (0, 100))
     filter: EnumProperty(

@@ -196,13 +196,16 @@ def suggesting(scene: Scene) -> Task[Array]:
 
 def flying(scene: Scene) -> Task[Flight]:
     level, levels, digest = _fresh_levels(scene)
-    made_from = freshness.flight_digest(scene, digest)
+    made_from, auto_margin = freshness.flight_digest(scene, digest), scene.polymerge.auto_margin
 
     def finish(scene: Scene, flight: Flight) -> Flight:
-        animation.replace_flight(scene, flight, level.settings.radius)[freshness.MADE_FROM] = made_from
+        flown = animation.replace_flight(scene, flight, level.settings.radius)
+        flown[freshness.MADE_FROM], flown[freshness.AUTO_MARGIN] = made_from, auto_margin
         return flight
 
-    return Task(steps.fly_step, (level, levels, settings.flight_settings(scene), markers.read_stops(scene)), finish)
+    return Task(
+        steps.rehearse_step, (level, levels, settings.flight_settings(scene), markers.read_stops(scene)), finish
+    )
 
 
 def evaluating(scene: Scene) -> Task[list[Score]]:

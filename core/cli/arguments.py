@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..cover.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
+from ..crazyflie.margin import USUAL_MARGIN
 from ..errors import PolyMergeError
 from ..flight.settings import FILTERS, FlightSettings
 from ..splats.floaters import DEFAULT_STRENGTH
@@ -59,7 +60,7 @@ def _parser() -> argparse.ArgumentParser:
     verify = _reads_scene(command("verify", "Check exactly that a hull file contains the scene. Exits with 1 if not."))
     verify.add_argument("hulls", type=Path, metavar="HULLS.json")
 
-    fly = _flies(command("fly", "Plan and simulate flights through a hull file.", "DIR"), required=False)
+    fly = _flies(command("fly", "Plan and simulate flights through a hull file.", "DIR"), required=False, margin="0")
     fly.add_argument("--pairs", type=Path, metavar="PAIRS.csv", help="many flights; the header is sx,sy,sz,gx,gy,gz")
     fly.add_argument("--random-pairs", type=int, metavar="N", help="many flights between random free points")
     fly.add_argument("--seed", type=int, default=0, help="for --random-pairs (%(default)s)")
@@ -72,7 +73,9 @@ def _parser() -> argparse.ArgumentParser:
     fly.add_argument("--position-error", type=float, default=0.0, metavar="M", help="simulate an error of this size")
 
     export = _flies(
-        command("export", "Write the flash image, flight script and on-board module.", "DIR"), required=True
+        command("export", "Write the flash image, flight script and on-board module.", "DIR"),
+        required=True,
+        margin=f"{USUAL_MARGIN}, or the most that the route fits",
     )
     export.add_argument(
         "--firmware", type=Path, metavar="cf2.bin", help="firmware built with onboard/, to join the image to"
@@ -125,7 +128,7 @@ def _cover_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--blend", type=Path, metavar="FILE", help="also save a Blender scene; needs bpy")
 
 
-def _flies(parser: argparse.ArgumentParser, required: bool) -> argparse.ArgumentParser:
+def _flies(parser: argparse.ArgumentParser, required: bool, margin: str) -> argparse.ArgumentParser:
     parser.add_argument("hulls", type=Path, metavar="HULLS.json")
     parser.add_argument("--start", required=required, **POINT)
     parser.add_argument("--goal", required=required, **POINT)
@@ -136,5 +139,11 @@ def _flies(parser: argparse.ArgumentParser, required: bool) -> argparse.Argument
     parser.add_argument(
         "--lag", type=float, default=FlightSettings.lag, metavar="S", help="the drone's lag (%(default)s)"
     )
-    parser.add_argument("--margin", type=float, default=0.0, metavar="M", help="room to keep on top of the radius (0)")
+    parser.add_argument(
+        "--margin",
+        type=float,
+        default=FlightSettings.margin,
+        metavar="M",
+        help=f"room to keep on top of the radius ({margin})",
+    )
     return parser

@@ -2,7 +2,8 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from ..cover.verify import Verdict, verify
 from ..crazyflie.export import Export, prepare_export
 from ..crazyflie.ground import suggested_ends
 from ..crazyflie.image import CAPACITY, hulls_that_fit
+from ..crazyflie.margin import ROUNDING, USUAL_MARGIN, thin_margin_warning, widest_margin
 from ..errors import PolyMergeError
 from ..flight.evaluation import Score, evaluate, random_pairs
 from ..flight.navigator import Navigator
@@ -90,6 +92,19 @@ def fly_step(
     return Navigator(level, settings, lambda: others).fly(stops[0], stops[-1], list(stops[1:-1]))
 
 
+def rehearse_step(
+    level: Level, others: Sequence[Level], settings: FlightSettings, stops: Array, progress: Progress = silent
+) -> Flight:
+    """The same flight with the margin that an export of it will keep."""
+    if settings.margin_is_given:
+        return fly_step(level, others, settings, stops, progress)
+    progress("Fitting the margin", 0.1)
+    margin = widest_margin(level, settings, stops)
+    flight = fly_step(level, others, replace(settings, margin=margin), stops, progress)
+    thin = margin < USUAL_MARGIN and flight.outcome == "arrived"
+    return replace(flight, message=f"{flight.message}. WARNING: {thin_margin_warning(margin)}") if thin else flight
+
+
 def evaluate_step(
     levels: Sequence[Level], settings: FlightSettings, count: int, progress: Progress = silent
 ) -> list[Score]:
@@ -110,4 +125,7 @@ def export_step(
 
 def suggest_step(level: Level, settings: FlightSettings, progress: Progress = silent) -> Array:
     progress("Looking for a start and a goal", 0.3)
+    if not settings.margin_is_given:
+        with suppress(PolyMergeError):  # the level may leave no room for the usual margin anywhere
+            return suggested_ends(Navigator(level, replace(settings, margin=USUAL_MARGIN + ROUNDING)))
     return suggested_ends(Navigator(level, settings))

@@ -11,9 +11,10 @@ from ..flight.navigator import Navigator
 from ..flight.settings import FlightSettings, Limits
 from ..flight.simulate import Flight, time_allowed
 from ..progress import Progress, silent
-from .firmware import read_firmware, with_image
+from .firmware import PROTOCOL_MARKER, read_firmware, with_image
 from .ground import ways_up_and_down
 from .image import CAPACITY, Image, decode, encode
+from .margin import MARGINS, USUAL_MARGIN, thin_margin_warning, widest_margin
 from .script import flight_script
 
 ONBOARD = Path(__file__).with_name("onboard")
@@ -39,24 +40,41 @@ def prepare_export(
     other_levels: Callable[[], Iterable[Level]] = tuple,
     progress: Progress = silent,
 ) -> Export:
-    """The files for a flight through the (n, 3) `stops`. The drone always runs the exact filter."""
+    """The files for a flight through the (n, 3) `stops`. The drone always runs the exact filter.
+
+    If `settings` give no margin, it keeps the usual one, or the most that the route fits.
+    """
     if settings.lag < SHORTEST_LAG:
         raise PolyMergeError(f"a Crazyflie lags by about 0.3 s, so an export needs a lag of {SHORTEST_LAG} s or more")
     settings = replace(settings, filter="exact", plan=True, true_lag=None, position_error=0.0)
     firmware = None if firmware_path is None else read_firmware(firmware_path)
-    progress("Packing the image", 0.1)
-    data = encode(level, Limits.of(settings, level.settings.radius), settings.lag)
-    image = decode(data)
+    given, radius = settings.margin_is_given, level.settings.radius
+    progress("Fitting the margin", 0.1)
+    widest = settings.margin if given else widest_margin(level, settings, stops)
+    margins = [widest] if given else [margin for margin in MARGINS if margin <= widest]
     progress("Flying the route against the image", 0.5)
-    stored = Navigator(replace(image.level, number=level.number, seen=level.seen), settings, other_levels, image.limits)
-    flight = _proven_flight(Navigator(level, settings, other_levels), stored, stops)
-    up, down = ways_up_and_down(stored.barriers, stops[0], stops[-1], image.limits.clearance, level.seen)
+    # The route was only planned at that margin. In the rare case that it cannot be flown, a thinner one is tried.
+    for margin in margins:
+        settings = replace(settings, margin=margin)
+        data = encode(level, Limits.of(settings, radius), settings.lag)
+        image = decode(data)
+        stored_level = replace(image.level, number=level.number, seen=level.seen)
+        stored = Navigator(stored_level, settings, other_levels, image.limits)
+        if proven := _is_safe(flight := _flown(Navigator(level, settings, other_levels), stored, stops), stored):
+            break
+    if not proven:
+        raise PolyMergeError(
+            f"the route does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}"
+        )
+    # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
+    up, down = ways_up_and_down(stored.barriers, stops[0], stops[-1], radius + margin * given, level.seen)
     plan = {
         "scene": str(level.source.get("name", "")),
         "scene_id": image.scene_id,
         "unseen": "blocked" if level.seen else "free",
         "route": flight.route.round(5).tolist(),
         "speed": float(settings.speed),
+        "hand_over_clearance": round(radius + margin / 2, 4),
         "lag": float(settings.lag),
         "seconds": round(float(flight.times[-1]), 1),
         "seconds_allowed": round(time_allowed(flight.route, settings.speed)),
@@ -74,9 +92,19 @@ def prepare_export(
         for name, way in ways.items()
         if way.problem
     ]
+    if not given and margin < USUAL_MARGIN:
+        warnings.append(thin_margin_warning(margin))
+    if firmware is not None and PROTOCOL_MARKER not in firmware:
+        warnings.append(
+            "The firmware has another version of the module, so fly.py will not arm: build it again with this onboard/"
+        )
     if image.limits.clearance < CRAZYFLIE_RADIUS:
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
-    summary = [_image_line(image, len(data)), f"Against the image: {flight.message}", *[UNSEEN_FREE] * (not level.seen)]
+    summary = [
+        _image_line(image, len(data), margin),
+        f"Against the image: {flight.message}",
+        *[UNSEEN_FREE] * (not level.seen),
+    ]
     return Export(files, tuple(summary), tuple(warnings))
 
 
@@ -86,20 +114,20 @@ def write_export(export: Export, folder: Path) -> None:
         (folder / name).write_bytes(contents)
 
 
-def _proven_flight(original: Navigator, stored: Navigator, stops: Array) -> Flight:
+def _flown(original: Navigator, stored: Navigator, stops: Array) -> Flight:
     """The route that `fly` shows, flown against the decoded image; or, if rounding has closed it, a new one."""
     for planner in (original, stored):
         route = planner.plan(stops[0], stops[-1], list(stops[1:-1]))
         flight = route if isinstance(route, Flight) else stored.follow(route)
-        if flight.outcome == "arrived" and flight.clearances.min() >= min(stored.limits.clearance, 1.0):
-            return flight
-        if isinstance(route, Flight):
+        if isinstance(route, Flight) or _is_safe(flight, stored):
             break
-    raise PolyMergeError(
-        f"the route does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}"
-    )
+    return flight
 
 
-def _image_line(image: Image, size: int) -> str:
+def _is_safe(flight: Flight, stored: Navigator) -> bool:
+    return flight.outcome == "arrived" and bool(flight.clearances.min() >= min(stored.limits.clearance, 1.0))
+
+
+def _image_line(image: Image, size: int, margin: float) -> str:
     flash = f"{size / 1024:,.1f} of {CAPACITY // 1024} KiB"
-    return f"Scene {image.scene_id:08x}: {len(image.level.hulls):,} hulls in {flash}"
+    return f"Scene {image.scene_id:08x}: {len(image.level.hulls):,} hulls in {flash}, with a margin of {margin:g} m"

@@ -7,6 +7,7 @@ from ..text import read_bytes
 
 IMAGE_OFFSET = 0x5C000  # firmware starts at 0x08004000, and the first free sector at 0x08060000
 MARKER = b"PolyMerge module: image format 1 at 0x08060000"
+PROTOCOL_MARKER = MARKER + b", protocol 2\0"  # of a module that this version's fly.py can talk to
 OTHER_KINDS = {b"\x7fELF": "an ELF file", b"PK\x03\x04": "a zip file", b"DfuS": "a DFU file"}
 
 

@@ -5,8 +5,8 @@
   python fly.py --check       connect and run every check; the motors stay off
   python fly.py               fly
 
-Ctrl-C lands the drone, and a second Ctrl-C cuts the motors at once. Lost tracking or a stall lands it too.
-If the radio is lost for 0.3 s, the drone brakes by itself, sinks straight down and stops its motors.
+Ctrl-C lands the drone, and a second Ctrl-C cuts the motors at once. A stall lands it too. The drone lands by itself
+if the radio is silent for 0.3 s, if tracking is lost for 1 s, if its heading is wrong, or if its battery runs low.
 A landing on the way comes down on whatever is below. This script has not been flown on hardware by its authors.
 
 The exit status is 0 after an arrival, 1 after an early landing, and 2 when the drone never took off.
@@ -17,13 +17,14 @@ import contextlib
 import csv
 import logging
 import math
+import os
 import signal
 import socket
 import sys
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -34,18 +35,44 @@ PLAN: dict[str, Any] = {}
 PERIOD = 0.02  # s between setpoints
 FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull
 SETTLED_VARIANCE = 0.001  # m^2
-LOST_VARIANCE = 0.01
 SILENCE = 0.5  # s without news, after which the radio or the tracking counts as lost
+FIX_PERIOD = 0.008  # s; fixes that come faster would crowd the setpoints off the radio
+EMPTY_VOLTS, FULL_VOLTS = 3.7, 4.15  # at rest. A straight line between them understates the charge of a LiPo cell
+DRAG = 0.45  # 1/s. An estimator that knows of no drag takes it for a tilt, and strays at once when the fixes stop
+RESERVE = 1.5  # times the planned flight, which the battery must hold
 
+PROTOCOL = 2  # of the module that this script can talk to
 OUR_CONTROLLER, KALMAN_ESTIMATOR = 6, 2
-FLY, TAKE_OFF, LAND, LAND_BLIND = range(4)  # polymerge.mode
-FILTERING, IN_DOUBT, LANDING, LANDED, CHECKING_IMAGE = 2, 3, 6, 7, 10  # polymerge.status
+FLY, TAKE_OFF, LAND = range(3)  # polymerge.mode
+IDLE, FILTERING, IN_DOUBT, BYPASSED, TAKING_OFF, LANDING, LANDED, HOLDING = range(1, 9)  # polymerge.status
+CHECKING_IMAGE = 10
 BAD_IMAGES = {11: "has no hull image", 12: "has a hull image of another version", 13: "has a corrupt hull image"}
-CAN_FLY = 0x08  # in supervisor.info
+CAUSES = {  # polymerge.cause
+    1: "the radio was silent",
+    2: "the tracking is lost",
+    3: "the tracking is lost: the position fixes disagree with the estimate",
+    4: "its heading is wrong: it is turned by {:+.0f} degrees or more from where it thinks it faces; stand it facing +X",
+    5: "it could not check its heading",
+    6: "its battery is low",
+    7: "the filter could not find a safe command",
+    8: "it strayed from the way up; check that it faces +X",
+    9: "the way up is blocked",
+}
+CAN_ARM, CAN_FLY, IS_FLYING = 0x01, 0x08, 0x10  # in supervisor.info
+CANNOT_ARM = {
+    0x40: "it is locked, as after an emergency stop; switch it off and on again",
+    0x20: "it is tilted or upside down; stand it on its legs",
+    0x80: "it has crashed; check it for damage, and switch it off and on again",
+    0x800: "a deck reports a fault; see the console in cfclient",
+    IS_FLYING: "it is already flying",
+}
+MOTION_CAPTURE = ("vicon", "optitrack", "qualisys")
+# How far the estimator is to trust such a system: metres, and radians. These are usual with Crazyswarm2.
+MOTION_CAPTURE_DEVIATIONS = 0.001, 0.05
 
 POSITION = [f"stateEstimate.{axis}" for axis in ("x", "y", "z")]
 VELOCITY = [f"stateEstimate.{axis}" for axis in ("vx", "vy", "vz")]
-VARIANCE = [f"kalman.varP{axis}" for axis in "XYZ"]
+VARIANCE = [f"kalman.var{axis}" for axis in "XYZ"]
 FILTER = ["polymerge.clearance", "polymerge.intervention", "polymerge.status"]
 LOG_HEADER = ["t", "x", "y", "z", "vx", "vy", "vz", "clearance", "intervention", "status"]
 
@@ -69,7 +96,9 @@ class Drone:
             raise Stop('this cflib is too old: pip install --upgrade "cflib>=0.1.34"')
         self.latest: dict[str, float] = {}
         self.heard = self.tracked = -math.inf  # when the drone last reported, and last had a position fix
-        self.jumped = self.airborne = False
+        self.airborne = self.in_charge = False  # the second holds once the drone is known to be on the ground
+        self.last_fix: Sequence[float] = ()
+        self.ground = math.inf  # the height at which the drone stood
         self.interrupts = 0
         self.log: Any = None
         self.began = time.monotonic()
@@ -94,17 +123,37 @@ class Drone:
         if failures:
             raise Stop(f"no reply from {self.options.uri}: {failures[0]}")
 
-    def request(self, name: str, value: int) -> None:
+    def request(self, name: str, value: float) -> None:
         try:
             self.cf.param.set_value(name, value)
         except (KeyError, AttributeError) as error:  # cflib forgets every parameter when the link fails
             raise Stop("the radio link is lost" if self.cf.link is None else f"the drone has no {name}") from error
 
-    def set(self, name: str, value: int) -> None:
-        self.request(name, value)
+    def parameter(self, name: str) -> float | None:
         group, key = name.split(".")
+        value = self.cf.param.values.get(group, {}).get(key)
+        return None if value is None else float(value)
+
+    def set(self, name: str, value: float) -> None:
+        self.request(name, value)
         self.wait(
-            lambda: self.cf.param.values.get(group, {}).get(key) == str(value), 3, f"the drone did not take {name}"
+            lambda: (now := self.parameter(name)) is not None and math.isclose(now, value, rel_tol=1e-5),
+            3,
+            f"the drone did not take {name}",
+        )
+
+    @property
+    def status(self) -> int:
+        return int(self.latest["polymerge.status"])
+
+    @property
+    def supervisor(self) -> int:
+        return int(self.latest["supervisor.info"])
+
+    def cause(self) -> str:
+        time.sleep(0.1)  # for the slower reports to catch up
+        return CAUSES.get(int(self.latest["polymerge.cause"]), "it was told to").format(
+            self.latest["polymerge.headingError"]
         )
 
     def start_reports(self) -> None:
@@ -112,14 +161,20 @@ class Drone:
 
         if "polymerge" not in self.cf.param.values:
             raise Stop("the drone's firmware lacks the PolyMerge module; flash polymerge_cf2.bin")
+        if (protocol := self.parameter("polymerge.protocol") or 1) != PROTOCOL:
+            raise Stop(
+                f"this script and the drone's module do not match: they speak protocols {PROTOCOL} and {protocol:g}; "
+                "build the firmware again with this export's onboard/, export with it, and flash the result"
+            )
         blocks = {
-            20: [*POSITION, *VELOCITY, FILTER[2]],
+            20: [*POSITION, *VELOCITY, FILTER[2], "polymerge.cause"],
             40: [*VARIANCE, *FILTER[:2], "polymerge.sceneId", "supervisor.info"],
+            80: ["pm.vbat", "polymerge.headingError"],
         }
         if self.options.positioning == "lighthouse":
-            if self.cf.param.values.get("deck", {}).get("bcLighthouse4") != "1":
-                raise Stop("no Lighthouse deck is fitted; for motion capture, use --positioning external")
-            blocks[20].append("lighthouse.status")
+            if not self.parameter("deck.bcLighthouse4"):
+                raise Stop("no Lighthouse deck is fitted; for motion capture, see --positioning in --help")
+            blocks[80].append("lighthouse.status")
         for milliseconds, names in blocks.items():
             block = LogConfig(f"every {milliseconds} ms", milliseconds)
             for name in names:
@@ -132,56 +187,46 @@ class Drone:
         self.wait(lambda: len(self.latest) == sum(map(len, blocks.values())), 3, "the drone sends no reports")
 
     def hear(self, data: dict[str, float]) -> None:
-        if POSITION[0] not in data:
-            self.latest.update(data)
-            return
-        now, position = time.monotonic(), [data[name] for name in POSITION]
-        if POSITION[0] in self.latest and not math.dist(position, self.values(POSITION)) < 0.25 + 3 * (
-            now - self.heard
-        ):
-            self.jumped = True
+        now = time.monotonic()
         self.latest.update(data)
-        self.heard = now
         if data.get("lighthouse.status") == 2:
             self.tracked = now
-        if log := self.log:
-            log.writerow([f"{value:.5g}" for value in (now - self.began, *self.values(POSITION + VELOCITY + FILTER))])
+        if POSITION[0] in data:
+            self.heard = now
+            if log := self.log:
+                log.writerow(
+                    [f"{value:.5g}" for value in (now - self.began, *self.values(POSITION + VELOCITY + FILTER))]
+                )
+
+    def pass_on(self, fix: Sequence[float]) -> None:
+        """Send "x y z" or "x y z qx qy qz qw" to the estimator."""
+        # A system that has lost the drone may repeat its last fix, and the drone would then fly off to make it move.
+        frozen = fix == self.last_fix and fix[2] > self.ground + 0.1
+        sound = len(fix) in (3, 7) and all(abs(number) < 1e6 for number in fix)
+        if sound and not frozen and time.monotonic() - self.tracked >= FIX_PERIOD:
+            fix, self.last_fix, self.tracked = fix[: 3 if self.options.position_only else 7], fix, time.monotonic()
+            (self.cf.extpos.send_extpos if len(fix) == 3 else self.cf.extpos.send_extpose)(*fix)
 
     def start_feed(self) -> None:
-        """Pass on each UDP datagram "x y z" or "x y z qx qy qz qw", in metres and in the scene's frame."""
-        feed = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
-        try:
-            feed.bind((self.options.feed_host, self.options.feed_port))
-        except (OSError, OverflowError) as error:
-            raise Stop(f"cannot listen for positions on port {self.options.feed_port}: {error}") from error
+        fixes = udp_fixes(self.options) if self.options.positioning == "external" else captured_fixes(self.options)
 
         def forward() -> None:
-            while True:
-                with contextlib.suppress(ValueError):
-                    numbers = [float(word) for word in feed.recv(1024).replace(b",", b" ").split()]
-                    if len(numbers) in (3, 7) and all(abs(number) < 1e6 for number in numbers):
-                        (self.cf.extpos.send_extpos if len(numbers) == 3 else self.cf.extpos.send_extpose)(*numbers)
-                        self.tracked = time.monotonic()
+            for fix in fixes:
+                self.pass_on(fix)
 
         threading.Thread(target=forward, daemon=True).start()
 
     def interrupt(self, *_: object) -> None:
         self.interrupts += 1
 
-    def has_lost_tracking(self) -> bool:
-        sure = all(variance < LOST_VARIANCE for variance in self.values(VARIANCE))
-        return self.heard - self.tracked > SILENCE or self.jumped or not sure
-
     def check_in_flight(self) -> None:
         if self.cf.link is None or time.monotonic() - self.heard > SILENCE:
             raise Stop("the radio link is lost")
-        if self.has_lost_tracking():
-            raise Stop("the tracking is lost")
         if self.interrupts:
             raise Stop("interrupted")
-        if self.latest["polymerge.status"] in (LANDING, LANDED):
-            raise Stop("the drone began to land by itself")
-        if not int(self.latest["supervisor.info"]) & CAN_FLY:
+        if self.status in (LANDING, LANDED):
+            raise Stop(f"the drone began to land by itself, because {self.cause()}")
+        if not self.supervisor & CAN_FLY:
             raise Stop("the drone's supervisor stopped it")
 
     def stream(
@@ -197,9 +242,92 @@ class Drone:
             time.sleep(PERIOD)
 
 
+def udp_fixes(options: argparse.Namespace) -> Iterator[list[float]]:
+    """The numbers in each datagram, in metres and in the scene's frame."""
+    feed = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
+    try:
+        feed.bind((options.feed_host, options.feed_port))
+    except (OSError, OverflowError) as error:
+        raise Stop(f"cannot listen for positions on port {options.feed_port}: {error}") from error
+
+    def fixes() -> Iterator[list[float]]:
+        while True:
+            with contextlib.suppress(ValueError):
+                yield [float(word) for word in feed.recv(1024).replace(b",", b" ").split()]
+
+    return fixes()
+
+
+def captured_fixes(options: argparse.Namespace) -> Iterator[list[float]]:
+    """The poses of one rigid body, from a motion capture system whose frame is the scene's."""
+    if not (options.mocap_host and options.mocap_body):
+        raise Stop(f"--positioning {options.positioning} needs --mocap-host and --mocap-body")
+    try:
+        import motioncapture
+    except ImportError as error:
+        raise Stop("the motioncapture package is not installed: pip install motioncapture") from error
+    print(f"Waiting for {options.positioning} at {options.mocap_host}; Ctrl-C gives up", flush=True)
+    # The package can wait for ever without letting Python handle a signal.
+    handlers = {number: signal.signal(number, signal.SIG_DFL) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        system = motioncapture.connect(options.positioning, {"hostname": options.mocap_host})
+        deadline = time.monotonic() + min(options.timeout, 3)
+        system.waitForNextFrame()
+        while options.mocap_body not in system.rigidBodies:
+            if time.monotonic() > deadline:
+                seen = ", ".join(map(ascii, system.rigidBodies)) or "none"
+                raise Stop(f"{options.positioning} sees no rigid body named {options.mocap_body!a}; it sees {seen}")
+            system.waitForNextFrame()
+    except RuntimeError as error:
+        raise Stop(f"cannot connect to {options.positioning} at {options.mocap_host}: {error}") from error
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+
+    def fixes() -> Iterator[list[float]]:
+        with contextlib.suppress(RuntimeError):  # the fixes then stop, and the drone lands
+            while True:
+                system.waitForNextFrame()
+                if (body := system.rigidBodies.get(options.mocap_body)) is not None:
+                    turn = body.rotation
+                    yield [*map(float, body.position), turn.x, turn.y, turn.z, turn.w]
+
+    return fixes()
+
+
+def check_supervisor(drone: Drone) -> None:
+    """A drone counts as flying until 2 s after its last thrust, so that much is waited for."""
+
+    def ready() -> bool:
+        return bool(drone.supervisor & (CAN_ARM | CAN_FLY)) and not any(drone.supervisor & bit for bit in CANNOT_ARM)
+
+    with contextlib.suppress(Stop):
+        drone.wait(ready, 3, "")
+    drone.in_charge = not drone.supervisor & IS_FLYING
+    if not ready():
+        why = next(
+            (text for bit, text in CANNOT_ARM.items() if drone.supervisor & bit), "its own checks have not passed"
+        )
+        raise Stop(f"the drone cannot arm: {why}")
+
+
+def check_battery(drone: Drone) -> None:
+    up, down = (
+        PLAN["route"][at][2] - PLAN[way]["floor"] + FLOOR_DEPTH for at, way in ((0, "take_off"), (-1, "landing"))
+    )
+    needed, volts = RESERVE * (PLAN["seconds"] + 3 * (up + down) + 5), drone.latest["pm.vbat"]
+    left = drone.options.endurance * max(min((volts - EMPTY_VOLTS) / (FULL_VOLTS - EMPTY_VOLTS), 1), 0)
+    if not left >= needed:
+        remedy = "charge it" if needed <= drone.options.endurance else "shorten the route, or see --endurance"
+        raise Stop(
+            f"the battery is too low for this route: {volts:.2f} V is good for about {left:.0f} s, "
+            f"and the flight needs {needed:.0f} s with its reserve; {remedy}"
+        )
+
+
 def check_scene(drone: Drone) -> None:
-    drone.wait(lambda: drone.latest["polymerge.status"] != CHECKING_IMAGE, 5, "the drone is still checking its image")
-    if problem := BAD_IMAGES.get(int(drone.latest["polymerge.status"])):
+    drone.wait(lambda: drone.status != CHECKING_IMAGE, 5, "the drone is still checking its image")
+    if problem := BAD_IMAGES.get(drone.status):
         raise Stop(f"the drone {problem}; flash polymerge_cf2.bin")
     drone.wait(lambda: drone.latest["polymerge.sceneId"], 1, "the drone reports no scene id")
     if (found := int(drone.latest["polymerge.sceneId"])) != PLAN["scene_id"]:
@@ -208,6 +336,14 @@ def check_scene(drone: Drone) -> None:
 
 def settle(drone: Drone) -> None:
     drone.set("stabilizer.estimator", KALMAN_ESTIMATOR)
+    usual = MOTION_CAPTURE_DEVIATIONS if drone.options.positioning in MOTION_CAPTURE else (None, None)
+    given = drone.options.position_deviation, drone.options.attitude_deviation
+    for name, deviation, default in zip(("extPosStdDev", "extQuatStdDev"), given, usual, strict=True):
+        if value := deviation or default:
+            drone.set(f"locSrv.{name}", value)
+    for name in ("kalman.dragB_x", "kalman.dragB_y"):
+        if drone.parameter(name) == 0:
+            drone.set(name, DRAG)
     drone.request("kalman.resetEstimation", 1)
     time.sleep(0.1)
     drone.set("kalman.resetEstimation", 0)
@@ -221,13 +357,13 @@ def settle(drone: Drone) -> None:
         return len(recent) == recent.maxlen and all(math.dist(point, recent[0]) < 0.02 for point in recent)
 
     drone.wait(settled, drone.options.timeout, "the position estimate never settled; check the positioning system")
-    drone.jumped = False
     (x, y, z), start, floor = drone.values(POSITION), PLAN["route"][0], PLAN["take_off"]["floor"]
     if math.dist((x, y), start[:2]) > PLAN["take_off"]["spare"] or not floor - FLOOR_DEPTH <= z <= floor + 0.1:
         raise Stop(
             f"the drone is at ({x:.2f}, {y:.2f}, {z:.2f}), and the plan starts on the ground at about "
             f"({start[0]:.2f}, {start[1]:.2f}, {floor:.2f}); move it, or align the scan with the positioning system"
         )
+    drone.ground = z
     if PLAN["landing"]["floor"] > z + FLOOR_DEPTH and not drone.options.accept_unclear_way:
         raise Stop(
             "the way down is not clear: the hull under the goal stands well above the ground that the drone is on"
@@ -236,26 +372,34 @@ def settle(drone: Drone) -> None:
 
 def fly(drone: Drone) -> None:
     start = PLAN["route"][0][:3]
+    aim = list(start)
 
-    def to_start(_: float) -> list[float]:
-        here = zip(start, drone.values(POSITION), drone.values(VELOCITY), strict=True)
+    def to_start(seconds: float) -> list[float]:
+        if seconds > 1 and drone.status == IDLE:
+            raise Stop(f"the drone does not take off, because {drone.cause()}")
+        # The sensors' biases hold a drone a centimetre or two off its aim, so the aim moves to make up for that.
+        if math.dist(position := drone.values(POSITION), start) < 0.06 and math.dist(aim, start) < 0.04:
+            aim[:] = (old + 0.5 * PERIOD * (at - now) for old, at, now in zip(aim, start, position, strict=True))
+        here = zip(aim, drone.values(POSITION), drone.values(VELOCITY), strict=True)
         return [2 * (target - position - PLAN["lag"] * speed) for target, position, speed in here]
 
     def at_start() -> bool:
-        return math.dist(drone.values(POSITION), start) < 0.04 and math.hypot(*drone.values(VELOCITY)) < 0.15
+        """Near a hull, the filter takes over only once the drone is well outside its radius."""
+        near = 0.04 if drone.latest["polymerge.clearance"] >= PLAN["hand_over_clearance"] else 0.01
+        return math.dist(drone.values(POSITION), start) < near and math.hypot(*drone.values(VELOCITY)) < 0.15
 
     print("Taking off", flush=True)
     drone.airborne = True
     climb = 10 + 5 * (start[2] - PLAN["take_off"]["floor"])
     drone.stream(to_start, at_start, climb, "the drone did not reach the start")
     drone.request("polymerge.mode", FLY)
-    drone.stream(to_start, lambda: drone.latest["polymerge.status"] == FILTERING, 1.5, "the filter did not come on")
+    drone.stream(to_start, lambda: drone.status == FILTERING, 3, "the filter did not come on")
 
     print("Flying the route", flush=True)
     pilot = Follower(PLAN["route"], PLAN["speed"], PLAN["lag"])
 
     def along_route(now: float) -> Sequence[float]:
-        if drone.latest["polymerge.status"] not in (FILTERING, IN_DOUBT):
+        if drone.status not in (FILTERING, IN_DOUBT, HOLDING):
             raise Stop("the filter is no longer in control")
         return pilot.steer(now, drone.values(POSITION), drone.values(VELOCITY))
 
@@ -267,29 +411,38 @@ def fly(drone: Drone) -> None:
 def land(drone: Drone) -> str:
     """The drone lands by itself, on request or once setpoints stop. Returns how it ended, or "" without word of it."""
     print("Landing; a second Ctrl-C cuts the motors", flush=True)
-    deadline, mode = time.monotonic() + PLAN["seconds_to_land"], FLY
-    while drone.latest["polymerge.status"] != LANDED and int(drone.latest["supervisor.info"]) & CAN_FLY:
+    deadline = time.monotonic() + PLAN["seconds_to_land"]
+    while drone.status not in (IDLE, LANDED) and drone.supervisor & CAN_FLY:
         if drone.cf.link is None or time.monotonic() > min(deadline, drone.heard + 3):
             return ""
-        if mode < (wanted := LAND_BLIND if drone.has_lost_tracking() else LAND):
-            mode = wanted
-            with contextlib.suppress(Stop):
-                drone.request("polymerge.mode", mode)
+        with contextlib.suppress(Stop):
+            if drone.parameter("polymerge.mode") != LAND and drone.status != LANDING:
+                drone.request("polymerge.mode", LAND)
+            if drone.status == BYPASSED:  # another controller would hover until the supervisor lets the drone fall
+                drone.request("stabilizer.controller", OUR_CONTROLLER)
         if drone.interrupts > 1:
             drone.cf.supervisor.send_emergency_stop()
         time.sleep(PERIOD)
+    ending = "Landed" if drone.supervisor & CAN_FLY else "The motors were cut"
+    # The supervisor locks a drone whose setpoints grow old while it still counts as flying. Once it is told that none
+    # will follow, it gets fresh ones from the high-level commander.
     drone.cf.commander.send_stop_setpoint()
-    drone.cf.supervisor.send_arming_request(False)
-    return "Landed" if drone.latest["polymerge.status"] == LANDED else "The motors were cut"
+    drone.cf.commander.send_notify_setpoint_stop()
+    deadline = time.monotonic() + 4
+    while drone.supervisor & IS_FLYING and time.monotonic() < deadline:
+        time.sleep(PERIOD)
+    return ending
 
 
 def run(drone: Drone, files: contextlib.ExitStack) -> None:
     options = drone.options
-    if options.positioning == "external":
+    if options.positioning != "lighthouse":
         drone.start_feed()
     drone.connect()
     drone.start_reports()
+    check_supervisor(drone)
     check_scene(drone)
+    check_battery(drone)
     drone.set("stabilizer.controller", OUR_CONTROLLER)
     settle(drone)
     if options.check:
@@ -299,8 +452,8 @@ def run(drone: Drone, files: contextlib.ExitStack) -> None:
     drone.cf.commander.send_stop_setpoint()
     drone.set("polymerge.mode", TAKE_OFF)
     drone.cf.supervisor.send_arming_request(True)
-    drone.wait(lambda: int(drone.latest["supervisor.info"]) & CAN_FLY, 3, "the drone would not arm; restart it")
-    drone.wait(lambda: drone.latest["polymerge.status"] != LANDED, 1, "the drone would not leave its landing mode")
+    drone.wait(lambda: drone.supervisor & CAN_FLY, 3, "the drone would not arm; restart it")
+    drone.wait(lambda: drone.status != LANDED, 1, "the drone would not leave its landing mode")
     fly(drone)
 
 
@@ -328,10 +481,29 @@ def describe() -> bool:
     return not (PLAN["take_off"]["problem"] or PLAN["landing"]["problem"])
 
 
+def positive(text: str) -> float:
+    if not 0 < float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text} is not a number above 0")
+    return float(text)
+
+
 def parse_options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--uri", default="radio://0/80/2M/E7E7E7E7E7", help="the drone's address (%(default)s)")
-    parser.add_argument("--positioning", choices=("lighthouse", "external"), default="lighthouse")
+    parser.add_argument(
+        "--positioning",
+        choices=("lighthouse", "external", *MOTION_CAPTURE),
+        default="lighthouse",
+        help="where position fixes come from; external is UDP (%(default)s)",
+    )
+    parser.add_argument("--mocap-host", help="the address of the Vicon, OptiTrack or Qualisys server")
+    parser.add_argument("--mocap-body", help="the name of the drone's rigid body there")
+    parser.add_argument("--position-only", action="store_true", help="do not pass on the attitude of the fixes")
+    parser.add_argument("--position-deviation", type=positive, metavar="M", help="how far to trust a fix's position")
+    parser.add_argument("--attitude-deviation", type=positive, metavar="RAD", help="how far to trust its attitude")
+    parser.add_argument(
+        "--endurance", type=positive, default=300, metavar="S", help="flight time on a full battery (%(default)s)"
+    )
     parser.add_argument("--feed-host", default="127.0.0.1", help="where to listen for external positions (%(default)s)")
     parser.add_argument("--feed-port", type=int, default=5005, help='UDP port for "x y z [qx qy qz qw]" (%(default)s)')
     parser.add_argument("--timeout", type=float, default=30, help="seconds to connect, and to settle (%(default)s)")
@@ -364,11 +536,13 @@ def main() -> int:
         if drone is None:
             return 2
         ending = land(drone) if drone.airborne else "Never left the ground"
-        if drone.log and not drone.airborne:
+        if drone.log and ending:
             drone.cf.supervisor.send_arming_request(False)
         drone.log = None
-    if ending:  # closing the link sends zero thrust, which must never reach a drone in the air
+    if ending and drone.in_charge:
         drone.cf.close_link()
+    elif drone.cf.link is not None:  # cflib's own way to close sends zero thrust, which would drop a drone in the air
+        drone.cf.link.close()
     if not drone.airborne:
         return 2 if problem else 0
     print(f"{ending or 'No word from the drone, which lands by itself'}. The flight log is {options.log}")
@@ -376,4 +550,6 @@ def main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    exit_status = main()
+    sys.stdout.flush()
+    os._exit(exit_status)  # an orderly exit aborts while a thread waits inside the motioncapture package

@@ -12,13 +12,20 @@ ACCELERATION = 3.6  # m/s^2, at the stock limit of 20 degrees of tilt
 SKIN = 0.002
 
 
+class _NotGiven(float):
+    """A default that can be told from the same number given by the user."""
+
+
+NO_MARGIN_GIVEN: float = _NotGiven(0)
+
+
 @dataclass(frozen=True)
 class FlightSettings:
     filter: str = "exact"
     plan: bool = True  # False flies straight at the goal, as the paper does
     speed: float = 1.0  # m/s
     lag: float = 0.3  # s that the filter assumes; 0 is the paper's ideal drone
-    margin: float = 0.0  # m kept clear on top of the radius
+    margin: float = NO_MARGIN_GIVEN  # m kept clear on top of the radius: 0, but an export chooses its own
     true_lag: float | None = None  # s that the simulated drone has, when it differs
     position_error: float = 0.0  # m, the most by which the simulated drone misjudges its position
 
@@ -30,6 +37,10 @@ class FlightSettings:
         require_range("the true lag", self.drone_lag, 0, 2, "s")
         require_range("the margin", self.margin, 0, 10, "m")
         require_range("the position error", self.position_error, 0, 1, "m")
+
+    @property
+    def margin_is_given(self) -> bool:
+        return not isinstance(self.margin, _NotGiven)
 
     @property
     def drone_lag(self) -> float:

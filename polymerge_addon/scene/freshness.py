@@ -21,6 +21,7 @@ from .meshes import obstacle_objects, triangles_of
 from .roles import claimed_collections, collection_with
 
 MADE_FROM, EVIDENCE = "polymerge_made_from", "polymerge_evidence"
+AUTO_MARGIN = "polymerge_auto_margin"
 
 
 def _digest(arrays: Iterable[Array]) -> str:
@@ -121,5 +122,11 @@ def require_same_evidence(scene: Scene, digest: str) -> None:
 def require_fresh_flight(scene: Scene, level: str) -> None:
     """A scene without a flight passes: an export flies the route itself."""
     flight = collection_with(scene, "flight")
-    if flight is not None and flight.get(MADE_FROM) != flight_digest(scene, level):
+    if flight is None:
+        return
+    auto_margin = scene.polymerge.auto_margin  # a flight that was stored without this setting counts as having either
+    if (
+        flight.get(MADE_FROM) != flight_digest(scene, level)
+        or bool(flight.get(AUTO_MARGIN, auto_margin)) != auto_margin
+    ):
         raise PolyMergeError("the flight is out of date; simulate it again")

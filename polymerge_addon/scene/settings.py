@@ -5,7 +5,7 @@ from bpy.types import Scene
 from ...core.cli.steps import hulls_within, most_hulls_on_board
 from ...core.cover.choices import Choices
 from ...core.cover.settings import CoverSettings, parse_counts
-from ...core.flight.settings import FlightSettings
+from ...core.flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ...core.splats.floaters import CleanSettings
 from .markers import read_box, users_box, users_home
 
@@ -53,7 +53,11 @@ def cover_levels(scene: Scene, settings: CoverSettings) -> list[int]:
 
 def flight_settings(scene: Scene) -> FlightSettings:
     options = scene.polymerge
-    numbers = typed(options.speed_m), typed(options.lag), typed(options.margin_m)
+    numbers = (
+        typed(options.speed_m),
+        typed(options.lag),
+        NO_MARGIN_GIVEN if options.auto_margin else typed(options.margin_m),
+    )
     return FlightSettings(options.filter, options.plan, *numbers, position_error=typed(options.error_m))
 
 

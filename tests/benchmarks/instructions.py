@@ -13,6 +13,7 @@ from unicorn import arm_const as arm
 from benchmarks.measure import header, hull_file, row
 from polymerge.core.cover.hull_file import read_level
 from polymerge.core.crazyflie import image
+from polymerge.core.crazyflie.margin import USUAL_MARGIN
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.exact import ExactFilter
 from polymerge.core.flight.navigator import Navigator
@@ -31,7 +32,7 @@ class Chip:
         self.core.mem_map(RAM, 1 << 17)
         with tempfile.TemporaryDirectory() as folder:
             places = f"-Wl,-Ttext={FLASH + 0x4000:#x},-Tdata={RAM:#x}"
-            with onboard.build("step.c", Path(folder), *TARGET, places, compiler="arm-none-eabi-gcc").open(
+            with onboard.build("step.c", Path(folder), *TARGET, places, "-lm", compiler="arm-none-eabi-gcc").open(
                 "rb"
             ) as file:
                 program = ELFFile(file)
@@ -86,7 +87,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hulls", type=Path, help="a hull file (the apartment at 3,000 hulls)")
     level, random = read_level(parser.parse_args().hulls or hull_file("apartment", 3000)), np.random.default_rng(0)
-    data = image.encode(level, Limits.of(FlightSettings(), level.settings.radius), 0.3)
+    data = image.encode(level, Limits.of(FlightSettings(margin=USUAL_MARGIN), level.settings.radius), 0.3)
     decoded, chip = image.decode(data), Chip(data)
     navigator = Navigator(decoded.level, FlightSettings(), limits=decoded.limits)
     python = ExactFilter(navigator.barriers, navigator.limits)

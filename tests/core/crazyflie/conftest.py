@@ -9,4 +9,6 @@ from support import onboard
 def library(tmp_path_factory):
     if shutil.which("cc") is None:
         pytest.skip("there is no C compiler")
+    if not onboard.has_body():
+        pytest.skip("the drone-models package is not installed")
     return onboard.build_library(tmp_path_factory.mktemp("onboard"))

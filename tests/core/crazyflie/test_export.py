@@ -1,27 +1,28 @@
-import ast
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from polymerge.core.crazyflie import firmware
+from polymerge.core.cli.steps import rehearse_step
+from polymerge.core.crazyflie import firmware, image
 from polymerge.core.crazyflie.export import prepare_export
 from polymerge.core.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings
-from support import scenes
+from support import faults, scenes
 
 WALL = scenes.wall_with_door(0.9, floor=True)
 STOPS = np.array([(-2, -1, 1), (2, -1, 1)], float)
 
 
 def plan_of(export):
-    tree = ast.parse(export.files["fly.py"])
-    return next(ast.literal_eval(node.value) for node in tree.body if isinstance(node, ast.AnnAssign))
+    return faults.plan_of(export.files["fly.py"])
 
 
 def test_the_module_that_is_exported_carries_the_marker_that_firmware_is_checked_for(library, tmp_path):
-    (tmp_path / "cf2.bin").write_bytes(built := b"\0" + library.read_bytes())
-    files = prepare_export(WALL, FlightSettings(), STOPS, tmp_path / "cf2.bin").files
+    (tmp_path / "cf2.bin").write_bytes(built := b"\0" + library.with_name("board.out").read_bytes())
+    export = prepare_export(WALL, FlightSettings(), STOPS, tmp_path / "cf2.bin")
+    files = export.files
+    assert not export.warnings
     assert files["polymerge_cf2.bin"] == built + b"\xff" * (376_832 - len(built)) + files["hulls.pmh"]
     assert "onboard/out_of_tree_controller.c" in files
     assert "onboard/pm_filter.h" in files
@@ -36,6 +37,42 @@ def test_unfit_firmware_is_refused(contents, cause, tmp_path):
     (tmp_path / "cf2.bin").write_bytes(contents)
     with pytest.raises(PolyMergeError, match=cause):
         prepare_export(WALL, FlightSettings(), STOPS, tmp_path / "cf2.bin")
+
+
+def test_firmware_with_an_older_module_earns_a_warning(tmp_path):
+    (tmp_path / "cf2.bin").write_bytes(firmware.MARKER + b"\0")
+    assert (
+        "another version of the module"
+        in prepare_export(WALL, FlightSettings(), STOPS, tmp_path / "cf2.bin").warnings[0]
+    )
+
+
+def margin_of(export):
+    return round(image.decode(export.files["hulls.pmh"]).limits.clearance - 0.1, 4)
+
+
+@pytest.mark.parametrize(
+    ("settings", "margin"),
+    [(FlightSettings(), 0.05), (FlightSettings(margin=0), 0), (FlightSettings(margin=0.08), 0.08)],
+)
+def test_an_export_keeps_the_margin_that_is_given_and_otherwise_the_usual_one(settings, margin):
+    export = prepare_export(WALL, settings, STOPS)
+    assert (margin_of(export), export.warnings) == (margin, ())
+
+
+def test_a_start_near_a_wall_gets_the_widest_margin_that_fits_and_the_rehearsal_agrees():
+    stops = np.array([(-0.233, -1, 1), (2, -1, 1)])
+    export = prepare_export(WALL, FlightSettings(), stops)
+    assert margin_of(export) == 0.03
+    (warning,) = export.warnings
+    flight = rehearse_step(WALL, [], FlightSettings(), stops)
+    assert "margin of only 0.03 m" in warning and warning in flight.message
+    assert flight.clearances.min() >= 0.13
+
+
+def test_a_narrow_door_gets_a_thinner_margin():
+    export = prepare_export(scenes.wall_with_door(0.28), FlightSettings(), STOPS)
+    assert 0.02 <= margin_of(export) < 0.04
 
 
 def test_a_route_that_does_not_arrive_and_a_lag_no_crazyflie_has_are_refused():

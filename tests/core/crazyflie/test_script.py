@@ -1,209 +1,181 @@
-"""The exported fly.py, on the real cflib, against the stand-in on the loopback interface."""
+"""The exported fly.py and the exported module together, on a rigid body and on simulated time."""
 
-import os
-import signal
-import socket
 import subprocess
-import sys
-import time
+import tarfile
+from io import BytesIO
 
 import numpy as np
 import pytest
 
-from polymerge.core.crazyflie.export import prepare_export, write_export
-from polymerge.core.flight.flight_file import read_path
 from polymerge.core.flight.settings import FlightSettings
-from support import checks, scenes
-from support.onboard import Module
-from support.stand_in import StandIn
+from support import checks, faults, in_blender, onboard, scenes
+from support.onboard import BYPASSED, FILTERING, LANDING, Drone
+from support.simulated_link import Link, run_script
 
-# cflib needs a newer NumPy than Blender 4.5 has, so it may live in an environment of its own.
-PYTHON = os.environ.get("POLYMERGE_CFLIB_PYTHON", sys.executable)
 LEVEL = scenes.wall_with_door(0.7, floor=True)
-STOPS = np.array([(-1, 0.5, 0.5), (1, 0.5, 0.6)])
-ON_THE_GROUND = (-1.05, 0.45, 0.04)
-FILTERING = 2
+STOPS = np.array([(-1.5, 0, 0.9), (1.5, 0, 1.2)])
+DISTANCES = checks.Distances(LEVEL)
+RELEASED = "d16d9ac"
 
 
-@pytest.fixture(scope="module", autouse=True)
-def cflib():
-    if subprocess.run([PYTHON, "-c", "import cflib.crazyflie.supervisor"], capture_output=True).returncode:
-        pytest.skip("cflib 0.1.34 or later is not installed")
-
-
-@pytest.fixture
-def folder(tmp_path):
-    write_export(prepare_export(LEVEL, FlightSettings(), STOPS), tmp_path)
-    return tmp_path
+@pytest.fixture(scope="module")
+def route():
+    return faults.route_of(LEVEL, STOPS, 0.04)
 
 
 @pytest.fixture
-def drone(library, folder):
-    with StandIn(Module(library, (folder / "hulls.pmh").read_bytes()), ON_THE_GROUND) as stand_in:
-        yield stand_in
+def drone(library, route):
+    return Drone(library, route.image, route.stand)
 
 
-@pytest.fixture
-def start(folder):
-    started = []
-
-    def start(drone, *options):
-        command = [PYTHON, "-I", "fly.py", "--uri", drone.uri, "--log", "log.csv", *options]
-        started.append(
-            subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
-        )
-        return started[-1]
-
-    yield start
-    for script in started:
-        with script:
-            script.kill()
-
-
-def ended(script, status):
-    output = script.communicate(timeout=90)[0]
-    assert script.returncode == status, output
-    assert "Traceback" not in output
-    return output
-
-
-def wait_until(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.01)
-
-
-def on_the_route(drone):
-    wait_until(lambda: sum(row[0] == FILTERING for row in drone.track) > 50)
-
-
-def assert_landed_gently(drone):
-    wait_until(lambda: not drone.motors_on)
-    assert drone.cut_at == 0
-    assert not drone.locked
-    assert len(drone.modes) == 1, "a change of mode resets the PID's integrators"
-    track = np.array(drone.track)
-    assert checks.Distances(LEVEL).least(track[track[:, 0] == FILTERING, 1:]) >= 0.1
-
-
-def test_a_whole_flight(drone, start, folder):
-    assert "Landed" in ended(start(drone), 0)
-    assert_landed_gently(drone)
-    assert np.linalg.norm(drone.position[:2] - STOPS[1, :2]) < 0.06
-    wait_until(lambda: not drone.armed)
-    logged = read_path(folder / "log.csv")
-    assert logged[:, 1].max() > 1.2, "it went through the doorway"
-    assert np.allclose(logged[-1], drone.position, atol=0.01)
-
-
-def test_an_external_feed_is_passed_on_and_its_loss_lands_the_drone(drone, start):
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as feed:
-        feed.bind(("127.0.0.1", 0))
-        port = feed.getsockname()[1]
-    script = start(drone, "--positioning", "external", "--feed-port", str(port))
-    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as feed:
-
-        def fed_until_flying():
-            for text in (
-                "{} {} {}".format(*drone.position),
-                "{},{},{},0,0,0,1".format(*drone.position),
-                "nan 0 0",
-                "junk",
-            ):
-                feed.sendto(text.encode(), ("127.0.0.1", port))
-            return any(row[0] == FILTERING for row in drone.track)
-
-        wait_until(fed_until_flying)
-    assert "tracking is lost" in ended(script, 1)
-    assert {len(fix) for fix in drone.fixes} == {3, 7}
-    assert np.isfinite([fix[0] for fix in drone.fixes]).all()
-    assert_landed_gently(drone)
-
-
-def lose_lighthouse(drone, script):
-    drone.logs["lighthouse.status"][1].value = 0
-
-
-def hold_still(drone, script):
-    here = drone.position
-    wait_until(lambda: setattr(drone, "position", here) or drone.module["status"] != FILTERING)
+def flown(script, drone, *options, each_step=lambda link: None):
+    link = Link(drone, each_step)
+    status, printed = run_script(script, link, *options)
+    link.sleep(15)
+    return faults.Outcome(status, printed, *faults.judged(drone, DISTANCES))
 
 
 @pytest.mark.parametrize(
-    ("mishap", "words"),
+    ("case", "words"),
     [
-        (lambda drone, script: script.send_signal(signal.SIGINT), "interrupted"),
-        (lambda drone, script: setattr(drone, "deaf", True), "radio link is lost"),
-        (lose_lighthouse, "tracking is lost"),
-        (hold_still, "stalled"),
+        ("planned route", "Landed"),
+        ("pushing pilot", "interrupted"),
+        ("radio loss", "radio link is lost"),
+        ("tracking loss", "tracking is lost"),
+        ("occlusion", "Landed"),
+        ("wrong heading", "heading is wrong"),
+        ("low battery", "battery is low"),
     ],
-    ids=["ctrl-c", "dropped link", "lost tracking", "stall"],
 )
-def test_a_mishap_lands_the_drone(drone, start, mishap, words):
-    script = start(drone)
-    on_the_route(drone)
-    mishap(drone, script)
-    assert words in ended(script, 1)
-    assert_landed_gently(drone)
-    assert drone.position[0] < 0.8
+def test_flights_with_faults_end_safely(library, route, case, words):
+    for seed, bias in enumerate(np.linspace(-0.003, 0.003, 5)):
+        outcome = faults.fly(library, route, case, seed, bias, DISTANCES)
+        assert (outcome.faults(0.1), outcome.locked, outcome.status) == ([], False, words != "Landed"), outcome
+        assert words in outcome.printed
+        assert outcome.touchdown < 0.8 and outcome.drift < 1
 
 
-def test_a_first_ctrl_c_during_a_landing_lets_it_finish(drone, start):
-    script = start(drone)
-    on_the_route(drone)
-    hold_still(drone, script)
-    script.send_signal(signal.SIGINT)
-    ended(script, 1)
-    assert_landed_gently(drone)
+def test_two_flights_in_a_row(drone, route):
+    back = faults.route_of(LEVEL, STOPS[::-1], 0.04)
+    assert back.image == route.image
+    for script, goal in (route.script, STOPS[1]), (back.script, STOPS[0]):
+        assert run_script(script, Link(drone))[0] == 0
+        assert np.linalg.norm(drone.position[:2] - goal[:2]) < 0.08
+    drone.wait(10)
+    assert not drone.locked
 
 
-def test_a_link_that_cflib_gives_up_on_ends_without_a_traceback(drone, start):
-    script = start(drone)
-    on_the_route(drone)
-    drone.hang_up()
-    assert "lands by itself" in ended(script, 1)
-    assert_landed_gently(drone)
+def test_the_drone_flies_again_after_a_radio_loss(drone, route):
+    def lose_the_radio(link):
+        link.up &= drone["status"] != FILTERING
+
+    assert flown(route.script, drone, each_step=lose_the_radio).status == 1
+    assert flown(route.script, drone).status == 0
 
 
-def test_a_second_ctrl_c_cuts_the_motors(drone, start):
-    script = start(drone)
-    on_the_route(drone)
-    script.send_signal(signal.SIGINT)
-    wait_until(lambda: drone.module["status"] != FILTERING)
-    script.send_signal(signal.SIGINT)
-    assert "motors were cut" in ended(script, 1)
-    assert drone.locked
+def test_the_hand_over_beside_a_wall_stays_outside_the_radius(library):
+    tight = faults.route_of(LEVEL, [(-0.206, 0, 0.6), (-1.5, 0, 0.9)], 0.04, FlightSettings(margin=0))
+    for seed in range(10):
+        outcome = faults.fly(library, tight, "planned route", seed, 0.0, DISTANCES)
+        assert (outcome.status, outcome.least >= 0.097) == (0, True), outcome.least
 
 
+def test_a_stall_lands_the_drone(drone, route):
+    link = Link(drone)
+    link.commander.send_velocity_world_setpoint = lambda *v: drone.send_velocity(
+        *np.multiply(v, drone["status"] != FILTERING)
+    )
+    status, printed = run_script(route.script, link)
+    assert (status, "stalled" in printed, drone.position[2]) == (1, True, 0.04)
+
+
+def test_the_script_takes_the_landing_back_from_another_controller(drone, route):
+    def switch_once(link):
+        if drone["status"] == LANDING and BYPASSED not in drone.track["status"]:
+            drone["stabilizer.controller"] = 1
+
+    outcome = flown(route.script, drone, each_step=switch_once)
+    assert BYPASSED in drone.track["status"]
+    assert (outcome.stop_height, outcome.locked, outcome.ended) == (0, False, True)
+
+
+def set_world(name, value):
+    return lambda drone: setattr(drone.world, name, value)
+
+
+@pytest.mark.parametrize("options", [[], ["--check"]])
 @pytest.mark.parametrize(
     ("fault", "words"),
     [
-        (lambda drone: drone.module.__setitem__("sceneId", 0xABC), "holds scene 00000abc"),
-        (lambda drone: drone.module.c.boot(b"PMHI\1\0\x60\0", 8), "corrupt hull image"),
-        (lambda drone: setattr(drone, "deaf", True), "no reply"),
-        (lambda drone: setattr(drone, "variance", 5.0), "never settled"),
-        (lambda drone: setattr(drone, "position", (-1.5, 0.5, 0.04)), "the plan starts on the ground at"),
-        (lambda drone: [drone.params.pop(name) for name in drone.module.params], "lacks the PolyMerge module"),
-        (lambda drone: setattr(drone.params["deck.bcLighthouse4"][1], "value", 0), "no Lighthouse deck"),
+        (lambda drone: drone.__setitem__("sceneId", 0xABC), "holds scene 00000abc"),
+        (lambda drone: drone.c.boot(b"PMHI\1\0\x60\0", 8), "corrupt hull image"),
+        (set_world("fixes_come", False), "never settled"),
+        (lambda drone: drone.__setitem__("locSrv.extPosStdDev", 3.0), "never settled"),
+        (set_world("position", (-2, 0, 0.04)), "the plan starts on the ground at"),
+        (lambda drone: [drone.params.pop(n) for n in list(drone.params) if "polymerge" in n], "lacks the PolyMerge"),
+        (lambda drone: drone.__setitem__("deck.bcLighthouse4", 0), "no Lighthouse deck"),
+        (lambda drone: drone.c.send_emergency_stop(), "cannot arm: it is locked"),
+        (set_world("resting_volts", 3.73), "battery is too low for this route"),
+        (lambda drone: drone.__setitem__("protocol", 3), "do not match"),
     ],
-    ids=["wrong scene", "bad image", "no reply", "never settles", "wrong place", "stock firmware", "no deck"],
+    ids=["scene", "image", "no fixes", "vague fixes", "place", "stock", "deck", "locked", "battery", "newer module"],
 )
-def test_a_failed_check_never_arms(drone, start, fault, words):
+def test_a_failed_check_never_starts_the_motors(drone, route, fault, words, options):
     fault(drone)
-    assert words in ended(start(drone, "--timeout", "4"), 2)
-    assert not drone.ever_armed
+    outcome = flown(route.script, drone, "--timeout", "4", *options)
+    assert (outcome.status, words in outcome.printed, drone.track["motors"].any()) == (2, True, False), outcome.printed
 
 
-def test_a_check_never_arms_and_a_dry_run_never_connects(drone, start):
-    assert "is clear" in ended(start(drone, "--dry-run"), 0)
-    assert drone.client is None
-    assert "Every check passed" in ended(start(drone, "--check"), 0)
-    assert not drone.ever_armed
+def test_the_battery_is_weighed_against_the_length_of_the_route(drone, route):
+    slow = faults.route_of(LEVEL, STOPS, 0.04, FlightSettings(speed=0.06))
+    drone.world.resting_volts = 3.8
+    assert flown(route.script, drone, "--check").status == 0
+    drone.c.boot(slow.image, len(slow.image))
+    assert "battery is too low" in flown(slow.script, drone, "--check").printed
 
 
-def test_an_unclear_way_down_is_named_before_connecting(drone, start, folder):
-    level = scenes.level([*(hull.vertices for hull in LEVEL.hulls), scenes.cuboid((0.8, 0, 0.3), (1.5, 0.6, 0.4))])
-    write_export(prepare_export(level, FlightSettings(), STOPS), folder)
-    assert "down from the goal is NOT CLEAR" in ended(start(drone), 2)
-    assert drone.client is None
+def test_a_check_leaves_a_drone_in_the_air_alone(drone, route):
+    drone.switch_on_the_module().send_move(1.0, 2.0)
+    drone.wait(4)
+    assert "already flying" in flown(route.script, drone, "--check").printed
+    assert drone.position[2] == pytest.approx(1, abs=0.05)
+
+
+@pytest.fixture(scope="module")
+def released(library, tmp_path_factory):
+    """The module of the first release, and its script with one of today's plans in it."""
+    folder, command = tmp_path_factory.mktemp("released"), ["git", "archive", RELEASED, "core/crazyflie"]
+    archive = subprocess.run(command, cwd=in_blender.ROOT, capture_output=True)
+    if archive.returncode:
+        pytest.skip("the project's git history is not at hand")
+    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
+        files.extractall(folder, filter="data")
+    return onboard.build_library(
+        folder, folder / "core/crazyflie/onboard"
+    ), folder / "core/crazyflie/script_template.py"
+
+
+@pytest.fixture
+def released_route(released, monkeypatch):
+    monkeypatch.setattr("polymerge.core.crazyflie.script.TEMPLATE", released[1])
+    return faults.route_of(LEVEL, STOPS, 0.04, FlightSettings(margin=0))
+
+
+@pytest.mark.parametrize(
+    ("case", "fault"),
+    [("radio loss", "climbed"), ("wrong heading", "stopped in the air"), ("pushing pilot", "entered the radius")],
+)
+def test_the_model_shows_the_faults_of_the_first_release(released, released_route, case, fault):
+    outcomes = (faults.fly(released[0], released_route, case, seed, -0.002, DISTANCES) for seed in range(20))
+    assert any(fault in outcome.faults(0.1) for outcome in outcomes)
+
+
+def test_an_export_of_the_first_release_flies_on_todays_module(library, released_route):
+    outcome = faults.fly(library, released_route, "planned route", 0, 0.0, DISTANCES)
+    assert (outcome.status, outcome.faults(0.1), outcome.locked) == (0, [], False)
+
+
+def test_todays_script_does_not_arm_the_first_releases_module(released, route):
+    drone = Drone(released[0], route.image, route.stand)
+    assert "do not match" in flown(route.script, drone).printed
+    assert not drone.track["motors"].any()

@@ -5,8 +5,15 @@ static pm_pilot pilot;
 
 /* In: position, velocity and wanted velocity. Out: the command, in place of the position. */
 int step(const pm_image *image, pm_vec *vectors) {
+  const pm_senses senses = {vectors[0], vectors[1], {.w = 1}, {1e-5f, 1e-5f, 1e-5f}, .force_g.z = 1, .thrust = 42000, .battery_v = 4};
+  /* The states do not follow from one another, so the pilot is told each time that it is in the middle of a good flight. */
   pilot.status = PM_FILTERING;
-  pm_pilot_step(&pilot, image, vectors[0], vectors[1], vectors[2], false);
+  pilot.flight.heading.verdict = PM_HEADING_GOOD;
+  pilot.flight.doubt_s = 0;
+  pilot.tracking.started = false;
+  pilot.inertial.estimated_climb_mps = vectors[1].z;
+  pm_pilot_sense(&pilot, &senses);
+  pm_pilot_step(&pilot, image, &senses, &(pm_orders){.wanted_mps = vectors[2]});
   vectors[0] = pilot.command_mps;
   return pilot.work.row_count;
 }

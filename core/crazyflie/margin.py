@@ -1,0 +1,34 @@
+"""The margin that an export keeps when the user gives none.
+
+A real drone has dead time and overshoots, so under the filter it comes a few centimetres nearer than the model does.
+"""
+
+from bisect import bisect_left
+from dataclasses import replace
+
+from ..arrays import Array
+from ..cover.hull import Level
+from ..flight.navigator import Navigator
+from ..flight.settings import FlightSettings
+from ..flight.simulate import Flight
+
+USUAL_MARGIN = 0.05  # m
+MARGINS = tuple(millimetres / 1000 for millimetres in range(50, -1, -5))
+ROUNDING = 0.002  # m by which the flash image can grow a hull
+
+
+def widest_margin(level: Level, settings: FlightSettings, stops: Array) -> float:
+    """The usual margin if a route through the (n, 3) `stops` fits it, and otherwise the most that one does, or 0."""
+
+    def fits(margin: float) -> bool:
+        navigator = Navigator(level, replace(settings, plan=True, margin=margin + ROUNDING))
+        return not isinstance(navigator.plan(stops[0], stops[-1], list(stops[1:-1])), Flight)
+
+    return USUAL_MARGIN if fits(USUAL_MARGIN) else MARGINS[bisect_left(MARGINS, True, 1, len(MARGINS) - 1, key=fits)]
+
+
+def thin_margin_warning(margin: float) -> str:
+    return (
+        f"The route leaves room for a margin of only {margin:g} m, and a real drone needs {USUAL_MARGIN:g} m to be "
+        "sure of staying outside its radius. Use a finer level or a roomier route, or fly slowly"
+    )
