@@ -51,7 +51,7 @@ CAUSES = {  # polymerge.cause
     1: "the radio was silent",
     2: "the tracking is lost",
     3: "the tracking is lost: the position fixes disagree with the estimate",
-    4: "its heading is wrong: it is turned by {:+.0f} degrees or more from where it thinks it faces; stand it facing +X",
+    4: "its heading is wrong by {:+.0f} degrees or more; stand it facing +X",
     5: "it could not check its heading",
     6: "its battery is low",
     7: "the filter could not find a safe command",
