@@ -6,6 +6,7 @@ import pytest
 from bpy_extras.object_utils import world_to_camera_view
 
 from polymerge.__main__ import main
+from polymerge.core.crazyflie.image import decode
 from polymerge.core.errors import PolyMergeError
 from polymerge.core.splats import demo_room
 from polymerge.polymerge_addon.scene import attributes
@@ -65,3 +66,14 @@ def test_a_flight_log_shows_beside_the_path_and_outlasts_a_new_simulation(flown,
     (tmp_path / "log.csv").write_text("a,b\n")
     with pytest.raises(PolyMergeError, match="t,x,y,z"):
         flown.import_flight_log(tmp_path / "log.csv")
+
+
+@pytest.mark.parametrize(("margin", "kept"), [(None, 0.05), (0.0, 0.0), (0.02, 0.02)])
+def test_the_panel_simulates_the_margin_that_it_exports(flown, margin, kept, tmp_path):
+    flight = flown.simulate(plan=False, margin=margin)  # straight at the wall, so the drone stops at the clearance
+    assert flight.clearances.min() == pytest.approx(0.1 + kept, abs=0.006)
+    flown.simulate(plan=True)
+    assert decode(flown.export(tmp_path).files["hulls.pmh"]).limits.clearance == pytest.approx(0.1 + kept)
+    bpy.context.scene.polymerge.auto_margin = margin is not None
+    with pytest.raises(PolyMergeError, match="flight is out of date"):
+        flown.export(tmp_path)
