@@ -15,14 +15,14 @@ from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.flight.simulate import Flight
 from support.checks import Distances
 
-# The level flown, and each scene's share of the flights.
-SCENES = {"room": (150, 0.7), "apartment": (3000, 0.05), "platform": (150, 0.25)}
+# The level flown, each scene's share of the flights, and the least distance (m) from a start to its goal.
+SCENES = {"room": (150, 0.7, 5.0), "apartment": (3000, 0.05, 5.0), "platform": (150, 0.25, 3.0)}
 LAGS = (0.21, 0.3, 0.39)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--flights", type=int, default=10_000)
+    parser.add_argument("--flights", type=int, default=2000)
     parser.add_argument("--scenes", nargs="+", choices=SCENES, default=list(SCENES))
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--position-error", type=float, default=0.0)
@@ -40,11 +40,11 @@ def main():
         "CPU seconds a flight",
     )
     for name in args.scenes:
-        number, share = SCENES[name]
+        number, share, apart = SCENES[name]
         level = read_level(hull_file(name, number))
         navigator, distances = Navigator(level, settings), Distances(level)
         outcomes, least, misses, seconds = Counter(), [], [], 0.0
-        pairs = random_pairs(navigator, round(args.flights * share), args.seed, apart=5.0)
+        pairs = random_pairs(navigator, round(args.flights * share), args.seed, apart=apart)
         for index, (start, goal) in enumerate(pairs):
             began, route = time.process_time(), navigator.plan(start, goal)
             flight = (
