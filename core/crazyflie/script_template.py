@@ -411,7 +411,7 @@ def fly(drone: Drone) -> None:
 def land(drone: Drone) -> str:
     """The drone lands by itself, on request or once setpoints stop. Returns how it ended, or "" without word of it."""
     print("Landing; a second Ctrl-C cuts the motors", flush=True)
-    deadline = time.monotonic() + PLAN["seconds_to_land"]
+    deadline, cut = time.monotonic() + PLAN["seconds_to_land"], False
     while drone.status not in (IDLE, LANDED) and drone.supervisor & CAN_FLY:
         if drone.cf.link is None or time.monotonic() > min(deadline, drone.heard + 3):
             return ""
@@ -420,10 +420,11 @@ def land(drone: Drone) -> str:
                 drone.request("polymerge.mode", LAND)
             if drone.status == BYPASSED:  # another controller would hover until the supervisor lets the drone fall
                 drone.request("stabilizer.controller", OUR_CONTROLLER)
-        if drone.interrupts > 1:
+        if cut := drone.interrupts > 1:
             drone.cf.supervisor.send_emergency_stop()
         time.sleep(PERIOD)
-    ending = "Landed" if drone.supervisor & CAN_FLY else "The motors were cut"
+    # Word that the module has stopped can come before word that the supervisor has cut the motors.
+    ending = "Landed" if drone.supervisor & CAN_FLY and not cut else "The motors were cut"
     # The supervisor locks a drone whose setpoints grow old while it still counts as flying. Once it is told that none
     # will follow, it gets fresh ones from the high-level commander.
     drone.cf.commander.send_stop_setpoint()

@@ -3,10 +3,12 @@
 import subprocess
 import tarfile
 from io import BytesIO
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
+from polymerge.core.crazyflie import script_template
 from polymerge.core.flight.settings import FlightSettings
 from support import checks, faults, in_blender, onboard, scenes
 from support.onboard import BYPASSED, FILTERING, LANDING, Drone
@@ -179,3 +181,10 @@ def test_todays_script_does_not_arm_the_first_releases_module(released, route):
     drone = Drone(released[0], route.image, route.stand)
     assert "do not match" in flown(route.script, drone).printed
     assert not drone.track["motors"].any()
+
+
+def test_cut_motors_are_not_called_a_landing_when_the_supervisors_word_comes_last(monkeypatch):
+    monkeypatch.setitem(script_template.PLAN, "seconds_to_land", 5)
+    drone = Mock(status=script_template.LANDING, supervisor=script_template.CAN_FLY, interrupts=2, heard=np.inf)
+    drone.cf.supervisor.send_emergency_stop = lambda: setattr(drone, "status", script_template.IDLE)
+    assert script_template.land(drone) == "The motors were cut"
