@@ -15,7 +15,7 @@ BOX_NORMALS = np.vstack([np.eye(3), -np.eye(3)])
 
 
 def point_text(point: Array) -> str:
-    return "({:g}, {:g}, {:g})".format(*(float(f"{value:.3f}") + 0.0 for value in point[:3]))
+    return "({:.11g}, {:.11g}, {:.11g})".format(*(float(f"{value:.3f}") + 0.0 for value in point[:3]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,11 +27,11 @@ class Box:
 
     @classmethod
     def of(cls, numbers: Sequence[float] | Array) -> Self:
-        """A checked box from X0 Y0 Z0 X1 Y1 Z1, or from two corners."""
+        """A checked box from X0 Y0 Z0 X1 Y1 Z1, or from two opposite corners in any order."""
         corners = np.array(numbers, float)
         if corners.size != 6 or not (np.abs(corners) <= FARTHEST).all():
             raise PolyMergeError(f"the flight box needs six finite numbers within {FARTHEST:g} m of the origin")
-        lo, hi = corners.reshape(2, 3)
+        lo, hi = np.sort(corners.reshape(2, 3), axis=0)
         for axis, low, high in zip("XYZ", lo, hi, strict=True):
             if high - low < 1e-3:
                 raise PolyMergeError(f"the flight box has no volume: {axis} runs from {low:g} to {high:g}")
@@ -59,7 +59,7 @@ class Box:
         return [self.lo.tolist(), self.hi.tolist()]
 
     def __str__(self) -> str:
-        return " ".join(f"{number:.8g}" for number in np.concatenate([self.lo, self.hi]).round(3))
+        return " ".join(f"{number:.11g}" for number in np.concatenate([self.lo, self.hi]).round(3))
 
 
 @dataclass(frozen=True, eq=False)

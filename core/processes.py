@@ -28,12 +28,20 @@ def _library_folders() -> str:
     return os.pathsep.join(dict.fromkeys(map(str, folders)))
 
 
+def _environment() -> dict[str, str]:
+    """Blender ignores the PYTHON variables, so they may be set for another Python, and would break the child."""
+    kept = {name: value for name, value in os.environ.items() if not name.upper().startswith("PYTHON")}
+    if os.environ.get("PYTHONHOME") == sys.base_prefix:  # a Python that was moved may depend on it
+        kept["PYTHONHOME"] = sys.base_prefix
+    return kept | {"PYTHONPATH": _library_folders(), "OPENBLAS_NUM_THREADS": "1"}
+
+
 def start(module: str, *args: str, stdout: Any, stderr: Any) -> subprocess.Popen[bytes]:
     """Run `core.<module>`. Its standard input is a pipe, which closes when this process ends, however it ends."""
     return subprocess.Popen(
         [sys.executable, "-s", "-B", "-m", f"core.{module}", *args],
         cwd=Path(__file__).parents[1],
-        env={**os.environ, "PYTHONPATH": _library_folders(), "OPENBLAS_NUM_THREADS": "1"},
+        env=_environment(),
         stdin=subprocess.PIPE,
         stdout=stdout,
         stderr=stderr,

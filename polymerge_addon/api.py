@@ -23,13 +23,13 @@ from ..core.errors import PolyMergeError
 from ..core.flight.evaluation import Score
 from ..core.flight.flight_file import read_path, save_history_plot
 from ..core.flight.simulate import Flight
-from ..core.output import staged_file
+from ..core.output import output_file, staged_file
 from ..core.progress import Progress, silent
 from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
 from ..core.splats.formats.ply import write_ply
-from . import tasks
+from . import status, tasks
 from .scene import adoption, animation, cleanup, clouds, hulls, markers, placing, preview, seen_space
 from .scene.frame import cursor_position, metres_per_unit
 from .scene.meshes import can_be_obstacle
@@ -48,6 +48,10 @@ def _scene() -> Scene:
 
 def _path(file: File) -> Path:
     return Path(bpy.path.abspath(str(file))).expanduser()
+
+
+def _output(file: File, suffix: str) -> Path:
+    return output_file(bpy.path.abspath(str(file)), suffix).expanduser()
 
 
 def _point(point: Point | None) -> Array:
@@ -89,10 +93,15 @@ def import_splats(
     point_radius: float | None = None,
     scales: str = "auto",
     lod: int = 0,
+    opacities: str = "logit",
+    origin: Point = (0, 0, 0),
 ) -> Object:
-    """Import any splat file as a scan, print what reading it found, and fit a flight box if there is none."""
-    options = ReadOptions(point_radius=point_radius, scales=scales, lod=lod)
-    scan, lines = tasks.importing(_path(path), options, up, scale).run(_scene())
+    """Import any splat file as a scan, print what reading it found, and fit a flight box if there is none.
+
+    `origin` is the point, in the file's coordinates, that becomes the drone's origin.
+    """
+    options = ReadOptions(point_radius=point_radius, scales=scales, lod=lod, opacities=opacities)
+    scan, lines = tasks.importing(_path(path), options, up, scale, list(origin)).run(_scene())
     print(*lines, sep="\n")
     return scan
 
@@ -236,8 +245,8 @@ def export_ply(path: File) -> int:
     """Write the splats that are kept, with every attribute and in the file's own coordinates. Returns how many."""
     scan = clouds.current_scan(_scene())
     splats = clouds.file_coordinates(scan, clouds.kept_splats(_scene(), scan, everything=True)).splats
-    with staged_file(_path(path)) as scratch:
-        write_ply(splats, scratch)
+    with staged_file(_output(path, ".ply")) as scratch:
+        write_ply(splats, scratch, [line for line in scan.get(clouds.COMMENTS, "").split("\n") if line])
     return len(splats)
 
 
@@ -307,7 +316,9 @@ def verify_cover(progress: Progress = silent) -> dict[int, Verdict]:
 
 def save_cover_plot(path: File) -> None:
     """A PNG of space kept, volume, planes and flash for each level."""
-    with staged_file(_path(path)) as scratch:
+    if hulls.shown_level(_scene()) not in status.status_of(_scene()).measured_levels:
+        raise PolyMergeError("the scene or the radius has changed since the levels were measured; verify the cover")
+    with staged_file(_output(path, ".png")) as scratch:
         save_trade_off(hulls.stored_report(_scene()), scratch)
 
 
@@ -362,7 +373,7 @@ def use_chase_camera() -> None:
 
 def save_flight_plot(path: File) -> None:
     """A PNG of the last flight's clearance and speed over time."""
-    with staged_file(_path(path)) as scratch:
+    with staged_file(_output(path, ".png")) as scratch:
         save_history_plot(animation.stored_history(_scene()), _scene().polymerge.radius_m, scratch)
 
 
@@ -385,6 +396,6 @@ def import_flight_log(path: File) -> Object:
 
 def render_preview(path: File) -> None:
     """Render the flight box from above to a PNG. This sets the scene's camera and render settings."""
-    with staged_file(_path(path)) as scratch:
+    with staged_file(_output(path, ".png")) as scratch:
         preview.set_up_overview(_scene())
         preview.render(_scene(), scratch)

@@ -7,7 +7,7 @@ from typing import Any
 from bpy.types import Context, Panel, UILayout
 
 from ..core.cli.report import home_line, pocket_lines, volume_kept
-from ..core.flight.evaluation import score_cells
+from ..core.flight.evaluation import Score, breach_line, score_cells
 from . import jobs, status
 from .operators import cleaning, covering, flying, importing, placing
 from .operators.base import Button, CancelJob, sentence
@@ -195,25 +195,24 @@ class CoverPanel(Step):
 
     def _draw_levels(self, context: Context) -> None:
         report, shown = hulls.stored_report(context.scene), hulls.shown_level(context.scene)
+        measured = status.latest().measured_levels
         if problem := status.latest().cover_problem:
             _note(self.layout, context, problem, "ERROR")
+        elif not hulls.measured_for_this_drone(context.scene):
+            _note(self.layout, context, "The radius has changed; press Verify to measure the levels again", "INFO")
         grid = self.layout.grid_flow(row_major=True, columns=5, even_columns=True, align=True)
         _cells(grid, ["Hulls", "Free", "m\N{SUPERSCRIPT THREE}", "Planes", "KiB"])
         for row in report["levels"]:
             grid.operator(
                 covering.ShowLevel.bl_idname, text=str(row["hulls"]), depress=row["level"] == shown
             ).level = row["level"]
-            _cells(
-                grid,
-                [
-                    f"{row['space_kept']:.0%}",
-                    f"{volume_kept(report, row):.0f}",
-                    str(row["planes"]),
-                    f"{row['bytes'] / 1024:.0f}",
-                ],
-            )
+            kept = [f"{row['space_kept']:.0%}", f"{volume_kept(report, row):.0f}"]
+            cells = [*kept, str(row["planes"]), f"{row['bytes'] / 1024:.0f}"]
+            _cells(grid, cells if row["level"] in measured else ["?"] * len(cells))
         figures: dict[str, Any] = next((row for row in report["levels"] if row["level"] == shown), {})
-        notes = [*pocket_lines(figures)[:MOST_POCKETS], *report["notes"]]
+        of_scans = report["source"].get("notes", ())  # the Import panel has these
+        notes = pocket_lines(figures)[:MOST_POCKETS] if shown in measured else []
+        notes += [note for note in report["notes"] if note not in of_scans]
         if figures.get("closing_hulls"):
             notes.insert(0, "Red hulls close off unseen space")
         if "unseen" not in report:
@@ -251,12 +250,17 @@ class FlyPanel(Step):
         if body := _folded(layout, "evaluate", "Compare Levels"):
             _fields(body, context, "pairs")
             _main_button(body, context, flying.Evaluate, "SORTSIZE")
-            for score in json.loads(context.scene.polymerge.evaluation or "[]"):
-                _note(
-                    body,
-                    context,
-                    "Level {}, {}: {} arrive, clearance {}, path {}, {} a step".format(*score_cells(score)),
-                )
+            if scores := json.loads(context.scene.polymerge.evaluation or "[]"):
+                self._draw_scores(body, context, scores)
+
+    def _draw_scores(self, layout: UILayout, context: Context, scores: list[Score]) -> None:
+        if not status.latest().evaluation_holds:
+            _note(layout, context, "The comparison is out of date; evaluate again", "INFO")
+            return
+        _note(layout, context, breach_line(scores), "ERROR" if any(row["breaches"] for row in scores) else "CHECKMARK")
+        line = "Breaches {} at level {}, {}: {} arrive, clearance {}, path {}, {} a step"
+        for score in scores:
+            _note(layout, context, line.format(*score_cells(score)), "ERROR" if score["breaches"] else "NONE")
 
     def _draw_answer(self, context: Context, record: dict[str, Any]) -> None:
         if problem := status.latest().flight_problem:

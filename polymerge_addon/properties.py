@@ -275,6 +275,7 @@ class Options(PropertyGroup):
         options=set(),
     )
     evaluation: StringProperty(options={"HIDDEN"})
+    evaluation_made_from: StringProperty(options={"HIDDEN"})
     # Export
     last_export: StringProperty(options={"HIDDEN"})
     firmware: StringProperty(

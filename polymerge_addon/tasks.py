@@ -1,7 +1,7 @@
 """The long jobs. Each gathers plain data from the scene, runs a core step, and changes the scene only on success."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,23 +14,25 @@ from bpy.types import Object, Scene
 from ..core.arrays import Array
 from ..core.box import Box
 from ..core.cli import steps
+from ..core.cli.own_files import OutputFolder
 from ..core.cli.report import Report
 from ..core.cover.hull import Level
-from ..core.cover.hull_file import settings_record, write_level
+from ..core.cover.hull_file import write_level
 from ..core.cover.obstacles import Obstacles
 from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import OUTDATED_BY_EXPORT, Export, write_export
 from ..core.errors import PolyMergeError
 from ..core.flight.evaluation import Score
 from ..core.flight.simulate import Flight
-from ..core.output import check_folder, staged_folder
+from ..core.output import check_folder
 from ..core.progress import Progress, silent
 from ..core.splats.floaters import Floaters, find_floaters
-from ..core.splats.formats import Capture, ReadOptions
-from ..core.splats.placement import placement_matrix, propose_box, propose_up
+from ..core.splats.formats import Capture, ReadOptions, likely_up
+from ..core.splats.placement import placement_matrix, propose_box
 from .scene import animation, attributes, cleanup, clouds, freshness, hulls, markers, seen_space, settings
 from .scene.meshes import obstacle_objects, triangles_of
 from .scene.roles import object_with
+from .scene.verifying import evaluated_obstacles
 
 Result = TypeVar("Result")
 
@@ -48,13 +50,15 @@ class Task(Generic[Result]):
         return self.finish(scene, self.step(*self.args, progress=progress))
 
 
-def importing(path: Path, options: ReadOptions, up: str, scale: float) -> Task[tuple[Object, list[str]]]:
+def importing(
+    path: Path, options: ReadOptions, up: str, scale: float, origin: Sequence[float] = (0, 0, 0)
+) -> Task[tuple[Object, list[str]]]:
     """`up` may be "AUTO". The result is the scan, and lines for the user."""
-    placement_matrix("+Z" if up == "AUTO" else up, scale)  # refuses bad values before the long read
+    placement_matrix("+Z" if up == "AUTO" else up, scale, origin)  # refuses bad values before the long read
 
     def finish(scene: Scene, capture: Capture) -> tuple[Object, list[str]]:
-        axis = propose_up(capture.splats) if up == "AUTO" else up
-        matrix = placement_matrix(axis, scale)
+        axis = likely_up(capture) if up == "AUTO" else up
+        matrix = placement_matrix(axis, scale, origin)
         box = None if object_with(scene, "box") else propose_box(capture.splats, matrix)
         name = path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
         scan = clouds.add_scan(scene, name, capture, matrix)
@@ -83,27 +87,29 @@ def finding_floaters(scene: Scene) -> Task[int]:
     return Task(find_floaters, (cloud.splats, cloud.matrix, settings.clean_settings(scene)), finish)
 
 
-def _obstacles(scene: Scene) -> tuple[Obstacles, dict[str, Any]]:
-    """All that must be covered, and the record of it that a hull file keeps."""
-    scans, meshes = clouds.scans(scene), obstacle_objects(scene)
-    if not scans and not meshes:
+def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
+    """The record of what is covered that a hull file keeps."""
+    if not obstacles.clouds and not obstacles.meshes:
         raise PolyMergeError("there is nothing to cover; import a scan first")
-    kept = [clouds.file_coordinates(scan, clouds.kept_splats(scene, scan)) for scan in scans]
-    count, datas = sum(len(cloud.splats) for cloud in kept), [scan.data for scan in scans]
+    scans, count = clouds.scans(scene), sum(len(cloud.splats) for cloud in obstacles.clouds)
+    datas = [scan.data for scan in scans]
     source = {
         "name": ", ".join(str(data.get(clouds.SOURCE, data.name)) for data in datas),
         "count": count,
         "dropped": sum(data.get(clouds.DROPPED, 0) for data in datas),
         "removed": max(sum(data.get(clouds.IMPORTED, 0) for data in datas) - count, 0),
-        "obstacles": [obj.name for obj in meshes],
+        "obstacles": [obj.name for obj in obstacle_objects(scene)],
+        "notes": [note for scan in scans for note in scan.get(clouds.NOTES, "").splitlines()],
     }
-    if len(kept) == 1:
-        source["matrix"] = kept[0].matrix.tolist()
-    return Obstacles(tuple(kept), tuple(triangles_of(scene, meshes))), source
+    if len(obstacles.clouds) == 1:
+        source["matrix"] = obstacles.clouds[0].matrix.tolist()
+    return source
 
 
 def covering(scene: Scene) -> Task[Report]:
-    (obstacles, source), contents = _obstacles(scene), freshness.contents(scene)
+    kept = (clouds.file_coordinates(scan, clouds.kept_splats(scene, scan)) for scan in clouds.scans(scene))
+    obstacles = Obstacles(tuple(kept), tuple(triangles_of(scene, obstacle_objects(scene))))
+    source, contents = _source(scene, obstacles), freshness.contents(scene)
     wanted = settings.cover_settings(scene)
     choices, evidence = (
         settings.cover_choices(scene, wanted),
@@ -151,37 +157,42 @@ def store_cover(
 
 
 def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
-    """Every level that still contains the scene as it is now becomes up to date again."""
+    """Every level that still contains the scene as it is now becomes up to date again, and so do its figures."""
     hulls.shown_level(scene)
-    (obstacles, source), now, contents = _obstacles(scene), settings.cover_settings(scene), freshness.contents(scene)
+    contents, obstacles, now = freshness.contents(scene), evaluated_obstacles(scene), settings.cover_settings(scene)
     digest, numbers = contents.digest(now.box, now.home), list(hulls.level_collections(scene))
     digests = [freshness.level_digest(scene, number, digest) for number in numbers]
     levels = [hulls.read_level(scene, number) for number in numbers]
     if levels[0].seen:
         freshness.require_same_evidence(scene, contents.evidence)
-    source |= {name: value for name, value in levels[0].source.items() if name == "cameras"}
+    source = _source(scene, obstacles) | {name: value for name, value in levels[0].source.items() if name == "cameras"}
     checked = replace(levels[0].settings, box=now.box, sigma=now.sigma, home=now.home or levels[0].settings.home)
-    levels = [replace(level, settings=checked) for level in levels]
+    fresh = freshness.fresh_levels(scene, digest)
+    unchanged = list(fresh) == numbers and hulls.measured_for_this_drone(scene)
 
-    def finish(scene: Scene, verdicts: list[Verdict]) -> dict[int, Verdict]:
+    def finish(scene: Scene, result: tuple[list[Verdict], Report | None]) -> dict[int, Verdict]:
+        verdicts, figures = result
         if numbers != list(hulls.level_collections(scene)):
             raise PolyMergeError("the cover changed while it was being verified; try again")
-        if any(verdict.covered for verdict in verdicts):
-            # The levels share one box and sigma, so those that failed lose their mark along with the old ones.
-            hulls.store_report(scene, hulls.stored_report(scene) | settings_record(checked) | {"source": source})
-            for number, made_from, verdict in zip(numbers, digests, verdicts, strict=True):
+        if figures:
+            report = hulls.stored_report(scene)
+            hulls.store_report(scene, report | figures | {"notes": report.get("choice_notes", []) + figures["notes"]})
+        for number, made_from, verdict in zip(numbers, digests, verdicts, strict=True):
+            # A level that fails loses its mark if that would call it up to date, or if the report has moved on.
+            # Otherwise it keeps the mark, and is good again once the edit is taken back.
+            if verdict.covered or figures or number in fresh:
                 freshness.mark_level(scene, number, made_from if verdict.covered else "")
         return dict(zip(numbers, verdicts, strict=True))
 
-    return Task(steps.verify_step, (obstacles, levels), finish)
+    levels = [replace(level, settings=checked) for level in levels]
+    return Task(steps.verify_and_measure_step, (obstacles, levels, None if unchanged else source), finish)
 
 
 def _fresh_levels(scene: Scene) -> tuple[Level, list[Level], str]:
     """The shown level, which must be up to date; every level that is; and the shown one's digest."""
     shown, obstacles = hulls.shown_level(scene), freshness.obstacles_digest(scene)
     digest = freshness.require_fresh_level(scene, shown, obstacles)
-    fresh = (number for number in hulls.level_collections(scene) if freshness.is_fresh_level(scene, number, obstacles))
-    levels = {number: hulls.read_level(scene, number) for number in fresh}
+    levels = {number: hulls.read_level(scene, number) for number in freshness.fresh_levels(scene, obstacles)}
     return levels[shown], list(levels.values()), digest
 
 
@@ -209,13 +220,14 @@ def flying(scene: Scene) -> Task[Flight]:
 
 
 def evaluating(scene: Scene) -> Task[list[Score]]:
+    levels = _fresh_levels(scene)[1]
+    made_from = freshness.evaluation_digest(scene, [level.number for level in levels])
+
     def finish(scene: Scene, scores: list[Score]) -> list[Score]:
-        scene.polymerge.evaluation = json.dumps(scores)
+        scene.polymerge.evaluation, scene.polymerge.evaluation_made_from = json.dumps(scores), made_from
         return scores
 
-    return Task(
-        steps.evaluate_step, (_fresh_levels(scene)[1], settings.flight_settings(scene), scene.polymerge.pairs), finish
-    )
+    return Task(steps.evaluate_step, (levels, settings.flight_settings(scene), scene.polymerge.pairs), finish)
 
 
 def exporting(scene: Scene, folder: Path) -> Task[Export]:
@@ -228,7 +240,7 @@ def exporting(scene: Scene, folder: Path) -> Task[Export]:
     def finish(scene: Scene, export: Export) -> Export:
         if freshness.flight_digest(scene, freshness.require_fresh_level(scene, hulls.shown_level(scene))) != made_from:
             raise PolyMergeError("the scene changed during the export, so nothing was written")
-        with staged_folder(folder, OUTDATED_BY_EXPORT) as scratch:
+        with OutputFolder(folder).staged(*OUTDATED_BY_EXPORT) as (scratch, _):
             write_export(export, scratch)
             write_level(level, scratch)
         return export

@@ -1,5 +1,6 @@
 import pytest
 
+from polymerge.__main__ import main
 from polymerge.core.box import Box
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.hull_file import write_level
@@ -39,3 +40,31 @@ def capture_folder():
     if captures.folder() is None:
         pytest.skip("POLYMERGE_CAPTURES does not name a folder of real captures")
     return captures.folder()
+
+
+@pytest.fixture
+def run(capsys):
+    """A command. It returns what was printed, and checks the exit status."""
+
+    def run(*args, status=0):
+        code, printed = main([str(arg) for arg in args]), capsys.readouterr()
+        assert code == status, printed
+        assert len(printed.err.splitlines()) == (status == 2)
+        return printed.err or printed.out
+
+    return run
+
+
+@pytest.fixture
+def blobs(tmp_path):
+    splats, _ = scenes.random_scene("blobs", 0)
+    write_ply(splats, tmp_path / "blobs.ply")
+    return splats, tmp_path / "blobs.ply"
+
+
+@pytest.fixture(scope="session")
+def released():
+    """The folder of files that the first release wrote."""
+    if captures.folder() is None or not (folder := captures.folder().parent / "released" / "d16d9ac").is_dir():
+        pytest.skip("there is no folder of released files beside POLYMERGE_CAPTURES")
+    return folder

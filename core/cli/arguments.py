@@ -2,7 +2,8 @@
 
 import argparse
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -10,6 +11,7 @@ from ..cover.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
 from ..crazyflie.margin import USUAL_MARGIN
 from ..errors import PolyMergeError
 from ..flight.settings import FILTERS, FlightSettings
+from ..output import output_file
 from ..splats.floaters import DEFAULT_STRENGTH
 
 POINT: dict[str, Any] = {"type": float, "nargs": 3, "metavar": ("X", "Y", "Z")}
@@ -21,9 +23,24 @@ class _Parser(argparse.ArgumentParser):
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
-    # argparse takes "-Y" and "-1e-3" for options. With a space in front they are values.
-    values = [" " + word if re.fullmatch(r"-([xyz]|inf|nan|[\d.]+(e[-+]?\d+)?)", word, re.I) else word for word in argv]
-    return _parser().parse_args(values)
+    # argparse takes "-Y", "-1e-3" and "-1,0,0" for options. With a space in front they are values.
+    values = [" " + word if re.fullmatch(r"-([xyz]|inf|nan|[\d.][\d.,e+-]*)", word, re.I) else word for word in argv]
+    return _parser().parse_args(_with_lists_joined(values))
+
+
+def _with_lists_joined(words: Sequence[str]) -> list[str]:
+    """The shell splits `--levels 10, 50` in two. A scene may follow the list, and may even be named like a number."""
+    joined: list[str] = []
+    for word in words:
+        in_list = any(
+            (len(joined) > 1 and joined[-2] == option) or (joined and joined[-1].startswith(f"{option}="))
+            for option in ("--levels", "--planes", "--flash-kib")
+        )
+        if in_list and re.fullmatch(r"[\d,;]+", word) and (joined[-1].endswith(",") or not Path(word).exists()):
+            joined[-1] += f" {word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -35,7 +52,8 @@ def _parser() -> argparse.ArgumentParser:
     def command(name: str, summary: str, out: str | None = None) -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary)
         if out:
-            added.add_argument("--out", type=Path, required=True, metavar=out, help="where to write")
+            kind: Callable[[str], Path] = Path if out == "DIR" else partial(output_file, suffix=Path(out).suffix)
+            added.add_argument("--out", type=kind, required=True, metavar=out, help="where to write")
         return added
 
     command("demo", "Run the whole job on a generated room. Needs bpy.", "DIR")
@@ -87,12 +105,18 @@ def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument(
         "scene", type=Path, metavar="SCENE", help="PLY, SOG, SPZ, .splat, .ksplat, glTF, or a SOG folder"
     )
-    parser.add_argument("--up", metavar="AXIS", help="the file's up axis, such as +Y or -Y (as stored)")
+    parser.add_argument(
+        "--up", metavar="AXIS", help="the file's up axis, such as +Y or -Y; a vector x,y,z; or auto (as stored)"
+    )
+    parser.add_argument(
+        "--origin", help="the point, in the file's coordinates, that becomes the drone's origin", **POINT
+    )
     parser.add_argument("--scale", type=float, metavar="METRES_PER_UNIT", help="the file's unit (1)")
     parser.add_argument(
         "--point-radius", type=float, metavar="R", help="load a plain point cloud as spheres, in file units"
     )
     parser.add_argument("--scales", choices=("log", "linear"), help="how a PLY or glTF really stores its sizes")
+    parser.add_argument("--opacities", choices=("logit", "linear"), help="how a PLY really stores its opacities")
     parser.add_argument("--lod", type=int, metavar="LEVEL", help="the level of a streamed scene (0, the finest)")
     return parser
 
@@ -125,7 +149,12 @@ def _cover_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--min-splats", type=int, default=0, metavar="N", help="leave voxels with fewer splats UNCOVERED (off)"
     )
-    parser.add_argument("--blend", type=Path, metavar="FILE", help="also save a Blender scene; needs bpy")
+    parser.add_argument(
+        "--blend",
+        type=partial(output_file, suffix=".blend"),
+        metavar="FILE",
+        help="also save a Blender scene; needs bpy",
+    )
 
 
 def _flies(parser: argparse.ArgumentParser, required: bool, margin: str) -> argparse.ArgumentParser:

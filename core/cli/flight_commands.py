@@ -11,13 +11,14 @@ from ..cover.hull import Level
 from ..cover.hull_file import read_level, settings_record
 from ..crazyflie.export import OUTDATED_BY_EXPORT, prepare_export, write_export
 from ..errors import PolyMergeError
-from ..flight.evaluation import evaluate, random_pairs, score, score_lines
-from ..flight.flight_file import OUTDATED_BY_FLIGHTS, history, save_history_plot, write_flights
+from ..flight.evaluation import breach_line, evaluate, random_pairs, score, score_lines
+from ..flight.flight_file import history, save_history_plot, write_flights
 from ..flight.navigator import Navigator
 from ..flight.pairs_file import read_pairs
 from ..flight.settings import FlightSettings
-from ..output import check_folder, staged_folder
+from ..output import check_folder
 from .console import ConsoleProgress
+from .own_files import EXPORT_FILES, FLIGHT_FILES, OutputFolder
 
 
 def _levels_beside(path: Path, level: Level) -> list[Level]:
@@ -47,33 +48,43 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
     else:
         pairs = read_pairs(args.pairs) if args.pairs else random_pairs(navigator, args.random_pairs, args.seed)
 
-    flights = []
+    out, flights = OutputFolder(args.out), []
+    out.check(["flights.json", "evaluation.json", *(f"flight_{number}.csv" for number in range(len(pairs)))])
     for number, (start, goal) in enumerate(pairs):
         console("Flying", number / len(pairs))
         flights.append(navigator.fly(start, goal, args.via))
     scores = [score(flights, level, settings.filter)]
     if args.compare:
         scores = evaluate(_levels_beside(args.hulls, level), settings, pairs, console)
-    with staged_folder(args.out, OUTDATED_BY_FLIGHTS) as folder:
+    with out.staged(*FLIGHT_FILES) as (folder, _):
         write_flights(flights, folder)
         (folder / "evaluation.json").write_text(json.dumps(scores, indent=1), encoding="utf-8")
         if single and len(flights[0].steps):
             save_history_plot(history(flights[0]), level.settings.radius, folder / "flight_0.png")
-    problems = [
-        f"Pair {number}: {flight.message}" for number, flight in enumerate(flights) if flight.outcome != "arrived"
-    ]
-    console.say(*([flights[0].message] if single else problems[:20]))
-    console.say(*score_lines(scores) if args.compare or not single else (), f"Wrote {args.out}")
+    table = args.compare or not single
+    problems = [number for number, flight in enumerate(flights) if flight.breach or flight.outcome != "arrived"]
+    problems.sort(key=lambda number: not flights[number].breach)
+    console.say(
+        *[breach_line(scores)] * table,
+        *(
+            [flights[0].message]
+            if single
+            else (f"Pair {number}: {flights[number].message}" for number in problems[:20])
+        ),
+        *score_lines(scores) * table,
+        f"Wrote {args.out}",
+    )
     return 0
 
 
 def export(args: Namespace, console: ConsoleProgress) -> int:
     settings = FlightSettings(speed=args.speed, lag=args.lag, margin=args.margin)
     check_folder(args.out)
+    (out := OutputFolder(args.out)).check(EXPORT_FILES[:2])
     level = read_level(args.hulls)
     stops = np.array([args.start, *args.via, args.goal])
     prepared = prepare_export(level, settings, stops, args.firmware, lambda: _levels_beside(args.hulls, level), console)
-    with staged_folder(args.out, OUTDATED_BY_EXPORT) as folder:
+    with out.staged(*OUTDATED_BY_EXPORT) as (folder, _):
         write_export(prepared, folder)
     console.say(*prepared.summary, *prepared.warnings, f"Wrote {args.out}")
     return 0

@@ -37,7 +37,8 @@ def cover_report(cover: Cover) -> Report:
             "pockets": [asdict(pocket) | {"at": list(pocket.at)} for pocket in kept.pockets],
         }
 
-    rows, dropped = list(map(figures, cover.levels, kept_by(cover.levels, cover.space))), len(cover.occupancy.dropped)
+    rows, record = list(map(figures, cover.levels, kept_by(cover.levels, cover.space))), cover.levels[0].dropped
+    dropped = len(record.voxels) if record else 0
     notes = [
         f"Level {row['level']} has {row['hulls']} hulls: the scene needs no more at this voxel size"
         for row in rows
@@ -63,7 +64,7 @@ def cover_report(cover: Cover) -> Report:
         "dropped_voxels": dropped,
         "reachable_volume": round(reachable, 3),
         "levels": rows,
-        "notes": notes,
+        "notes": [*notes, *source.get("notes", ())],
     }
 
 

@@ -2,7 +2,6 @@
 
 import json
 from argparse import Namespace
-from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
@@ -17,15 +16,16 @@ from ..cover.obstacles import Cloud, Obstacles
 from ..cover.seen.survey import Evidence
 from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings, parse_counts
 from ..errors import PolyMergeError
-from ..output import check_file, check_folder, staged_file, staged_folder
+from ..output import check_file, check_folder, staged_file
 from ..progress import Progress
 from ..splats.cameras import read_cameras
 from ..splats.floaters import CleanSettings, find_floaters
-from ..splats.formats import Capture, ReadOptions, read_capture
+from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
 from ..splats.formats.ply import write_ply
-from ..splats.placement import placement_matrix, propose_box, propose_up
+from ..splats.placement import nearest_axis, placement_matrix, propose_box
 from ..splats.splats import transform_points
 from .console import ConsoleProgress
+from .own_files import DEMO_FILES, EXPORT_FILES, FLIGHT_FILES, OutputFolder
 from .report import report_lines
 from .steps import CoverResult, cover_step, hulls_within, most_hulls_on_board, verify_step, write_cover
 
@@ -42,34 +42,50 @@ def _given(args: Namespace, *names: str) -> dict[str, Any]:
     return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
 
 
-def _matrix(args: Namespace) -> Array:
-    return placement_matrix(**_given(args, "up", "scale"))
+def _placing(args: Namespace, capture: Capture | None = None) -> dict[str, Any]:
+    """The arguments of `placement_matrix`. `--up auto` needs the capture, and is left out until that has been read."""
+    placing = _given(args, "up", "scale", "origin")
+    if placing.get("up", "").lower() == "auto":
+        placing["up"] = likely_up(capture) if capture else "+Z"
+    return placing
 
 
 def _reading(args: Namespace) -> dict[str, Any]:
-    return _given(args, "point_radius", "scales", "lod")
+    return _given(args, "point_radius", "scales", "lod", "opacities")
+
+
+def _read(args: Namespace, everything: bool = False) -> tuple[Capture, Array]:
+    """The scene and the matrix that places it."""
+    placement_matrix(**_placing(args))  # refuses bad values before the long read
+    capture = read_capture(args.scene, ReadOptions(everything, **_reading(args)))
+    return capture, placement_matrix(**_placing(args, capture))
+
+
+def _check_output(path: Path, args: Namespace) -> None:
+    check_file(path)
+    if path.exists() and args.scene.exists() and path.samefile(args.scene):
+        raise PolyMergeError(f"{path} is the scene itself, which would be lost; choose another name")
 
 
 def demo(args: Namespace, console: ConsoleProgress) -> int:
-    blender = args.load_blender()
-    with staged_folder(args.out) as folder:
+    blender, out = args.load_blender(), OutputFolder(args.out)
+    out.check(DEMO_FILES)
+    with out.staged(*FLIGHT_FILES) as (folder, _):
         lines = blender.run_demo(folder, console)
     console.say(*lines, f"Wrote {args.out}: open scene.blend, or look at preview.png")
     return 0
 
 
 def inspect(args: Namespace, console: ConsoleProgress) -> int:
-    matrix = _matrix(args)
-    capture = read_capture(args.scene, ReadOptions(**_reading(args)))
+    capture, matrix = _read(args)
     splats = capture.splats
-    # The matrix only turns by right angles and scales, so corners stay corners.
-    bounds = np.sort(
-        transform_points(np.array([splats.centres.min(axis=0), splats.centres.max(axis=0)]), matrix), axis=0
-    )
-    up, box = propose_up(splats), propose_box(splats, matrix)
+    bounds = np.array(Box.around(transform_points(splats.centres, matrix)).corners())
+    up, box = likely_up(capture), propose_box(splats, matrix)
     if args.json:
         facts = {"format": capture.format, "count": len(splats), "dropped": capture.dropped, "bounds": bounds.tolist()}
-        console.say(json.dumps({**facts, "likely_up": up, "proposed_box": box.corners(), "notes": capture.notes}))
+        vector = placement_matrix(up)[2, :3]
+        facts |= {"likely_up": nearest_axis(vector), "up_vector": (vector.round(5) + 0.0).tolist()}
+        console.say(json.dumps({**facts, "proposed_box": box.corners(), "notes": capture.notes}))
     else:
         console.say(
             f"{len(splats):,} splats, {capture.format}",
@@ -82,16 +98,14 @@ def inspect(args: Namespace, console: ConsoleProgress) -> int:
 
 
 def clean(args: Namespace, console: ConsoleProgress) -> int:
-    matrix, settings = _matrix(args), CleanSettings(args.strength, args.min_opacity, args.max_size, args.min_splats)
-    check_file(args.out)
-    if args.out.exists() and args.scene.exists() and args.out.samefile(args.scene):
-        raise PolyMergeError(f"--out names the scene itself, and the removed splats would be lost: {args.out}")
-    capture = read_capture(args.scene, ReadOptions(everything=True, **_reading(args)))
+    settings = CleanSettings(args.strength, args.min_opacity, args.max_size, args.min_splats)
+    _check_output(args.out, args)
+    capture, matrix = _read(args, everything=True)
     floaters = find_floaters(capture.splats, matrix, settings, console)
     if floaters.mask.all():
         raise PolyMergeError("these settings would remove every splat")
     with staged_file(args.out) as path:
-        write_ply(capture.splats[~floaters.mask], path)
+        write_ply(capture.splats[~floaters.mask], path, capture.comments)
     console.say(
         *capture.notes, f"Removed {floaters}", f"Wrote {np.count_nonzero(~floaters.mask):,} splats to {args.out}"
     )
@@ -99,7 +113,6 @@ def clean(args: Namespace, console: ConsoleProgress) -> int:
 
 
 def cover(args: Namespace, console: ConsoleProgress) -> int:
-    matrix, reading = _matrix(args), _reading(args)
     budgets = {"hulls": args.levels, "planes": args.planes, "kib": args.flash_kib}
     counts = {unit: parse_counts(text, "budgets") for unit, text in budgets.items() if text is not None}
     per_hull = args.planes_per_hull
@@ -113,14 +126,16 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
     choices = Choices(args.box is None, args.voxel is None, 0 if counts else most_hulls_on_board(settings))
     if args.cameras and not settings.blocks_unseen:
         raise PolyMergeError("--cameras tells seen space from unseen space, so it needs --unseen blocked")
-    cameras = args.cameras and read_cameras(args.cameras, [args.scene.parent]).placed(matrix)
+    cameras = args.cameras and read_cameras(args.cameras, [args.scene.parent])
     levels = [hulls_within(budget, unit, settings) for unit in counts for budget in counts[unit]] or DEFAULT_LEVELS
     check_folder(args.out)
+    (out := OutputFolder(args.out)).check(["report.json", "report.png", *(f"hulls_{number}.json" for number in levels)])
     if args.blend:
-        check_file(args.blend)
+        _check_output(args.blend, args)
     blender = args.load_blender() if args.blend else None
 
-    capture = read_capture(args.scene, ReadOptions(everything=bool(blender), **reading))
+    capture, matrix = _read(args, everything=bool(blender))
+    cameras = cameras and cameras.placed(matrix)
     if args.box is None:
         settings = replace(settings, box=propose_box(capture.splats, matrix))
     source = {
@@ -128,39 +143,45 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
         "count": len(capture.splats),
         "dropped": capture.dropped,
         "matrix": matrix.tolist(),
-        "placing": _given(args, "up", "scale"),
-        "reading": reading,
+        "placing": _placing(args, capture),
+        "reading": _reading(args),
+        "notes": list(capture.notes),
     }
     source |= {"cameras": {"name": cameras.name, "count": len(cameras)}} if cameras else {}
     obstacles = Obstacles((Cloud(capture.splats, matrix),))
     result = cover_step(obstacles, settings, levels, source, console, Evidence(cameras), choices)
-    result.report["notes"] += capture.notes
-    with ExitStack() as stack:
-        write_cover(result, stack.enter_context(staged_folder(args.out)))
+    with out.staged() as (folder, staging):
+        write_cover(result, folder)
         if blender:
-            blender.save_cover(stack.enter_context(staged_file(args.blend)), capture, matrix, result)
+            blender.save_cover(staging.file(args.blend), capture, matrix, result)
     inside, every = result.report["splats_in_box"], len(capture.splats)
     summary = f"Covered {inside:,} of {every:,} splats: all that reach into the box {result.levels[0].settings.box}"
     written = {f"hulls_{level.number}.json" for level in result.levels}
     older = sorted({path.name for path in args.out.glob("hulls_*.json")} - written)
+    older += [path.name for path in out.own("flights.json", "evaluation.json")]
     left = [f"Left from an earlier run, and not part of this cover: {', '.join(older)}"] * bool(older)
+    if exported := [name for name in EXPORT_FILES if (args.out / name).exists()]:
+        left.append(
+            f"WARNING: {', '.join(exported)} in this folder came from an earlier cover; export again before you fly"
+        )
     console.say(summary, *report_lines(result.report), *left, f"Wrote {args.out} in {result.report['seconds']} s")
     return 0
 
 
 def verify(args: Namespace, console: ConsoleProgress) -> int:
-    level, matrix = read_level(args.hulls), _matrix(args)
+    level = read_level(args.hulls)
+    placement_matrix(**_placing(args))  # refuses bad values before the long read
     try:
         options = ReadOptions(**{**level.source.get("reading", {}), **_reading(args)})
-        if args.up is None and args.scale is None:
-            matrix = np.array(level.source.get("matrix", matrix), float).reshape(4, 4)
-        else:
-            matrix = placement_matrix(**{**level.source.get("placing", {}), **_given(args, "up", "scale")})
+        placing = {**level.source.get("placing", {})}
+        matrix = np.array(level.source.get("matrix", placement_matrix(**placing)), float).reshape(4, 4)
         if not np.isfinite(matrix).all():
             raise ValueError("the matrix is not finite")
     except (TypeError, ValueError, AttributeError) as error:
         raise PolyMergeError(f"{args.hulls} is not a usable hull file: its source is damaged") from error
     capture = read_capture(args.scene, options)
+    if given := _placing(args, capture):
+        matrix = placement_matrix(**placing | given)
     (verdict,) = verify_step(Obstacles((Cloud(capture.splats, matrix),)), [level], console)
     count = level.source.get("count", len(capture.splats))
     other = [f"This cover was built from {count} splats, and the scene has {len(capture.splats)}"] * (

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from ..arrays import Array
-from ..cover.build import build_cover
+from ..cover.build import build_cover, measured_cover
 from ..cover.choices import Choices
+from ..cover.count_filter import dropped_by
 from ..cover.hull import Level
 from ..cover.hull_file import write_level
 from ..cover.obstacles import Obstacles
@@ -69,7 +70,8 @@ def cover_step(
     cover = build_cover(obstacles, settings, levels, source, part(progress, 0, 0.93), evidence, choices)
     progress("Measuring the levels", 0.93)
     report = cover_report(cover)
-    report["notes"][:0] = choice_notes(settings, cover.levels[0].settings, bool(choices and choices.voxel))
+    report["choice_notes"] = choice_notes(settings, cover.levels[0].settings, bool(choices and choices.voxel))
+    report["notes"][:0] = report["choice_notes"]
     return CoverResult(cover.levels, report | {"seconds": round(time.perf_counter() - began, 1)})
 
 
@@ -82,6 +84,18 @@ def write_cover(result: CoverResult, folder: Path) -> None:
 def verify_step(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> list[Verdict]:
     shares = [part(progress, index / len(levels), (index + 1) / len(levels)) for index in range(len(levels))]
     return [verify(obstacles, level, share) for level, share in zip(levels, shares, strict=True)]
+
+
+def verify_and_measure_step(
+    obstacles: Obstacles, levels: Sequence[Level], new_source: dict[str, Any] | None, progress: Progress = silent
+) -> tuple[list[Verdict], Report | None]:
+    """The verdicts and, if the scene has changed to `new_source` and a level still holds it, a new report."""
+    verdicts = verify_step(obstacles, levels, part(progress, 0, 1 if new_source is None else 0.6))
+    if new_source is None or not any(verdict.covered for verdict in verdicts):
+        return verdicts, None
+    levels = [replace(level, source=new_source, dropped=dropped_by(level, obstacles)) for level in levels]
+    cover = measured_cover(obstacles, levels, lambda _, done: progress("Measuring the levels", 0.6 + 0.2 * done))
+    return verdicts, cover_report(cover)
 
 
 def fly_step(

@@ -13,16 +13,18 @@ from ..progress import Progress, part, silent
 from .budget import with_fewer_planes
 from .choices import Choices, hugging_box, useful_hulls, voxel_sizes
 from .closing import facing_voxels, marked_closing
+from .count_filter import record_dropped
 from .estimate import TooLargeError, check_occupied, check_work
 from .fast.method import fast_cover
 from .home import check_home
 from .hull import Hull, Level
-from .obstacles import Obstacles
+from .obstacles import Obstacles, allowing_for_rounding
 from .occupancy import Occupancy, united, voxelise
 from .paper import paper_cover
+from .seen.region import SeenSpace
 from .seen.survey import Evidence, survey
 from .settings import MOST_HULLS, CoverSettings
-from .space import Space, free_space, home_space
+from .space import Space, free_space, home_space, reachable_space
 
 FEW_CELLS = 100_000  # a smaller grid is covered before a helper process has started
 
@@ -49,7 +51,7 @@ def build_cover(
     Unless the settings leave unseen space free, each also contains the border of the seen space. The levels'
     own settings say what was done: they hold the home, the box and the voxel size that were chosen.
     """
-    choices = choices or Choices()
+    choices, obstacles = choices or Choices(), allowing_for_rounding(obstacles, settings.sigma)
     for level in levels or [choices.finest]:
         require_range("the hulls of a level", level, 1, MOST_HULLS)
     if not (choices.box or choices.voxel):
@@ -70,7 +72,7 @@ def build_cover(
         if found:
             seen = found.seen.within(settings.box)
             obstacles = replace(obstacles, border=seen.border(settings.box))
-            border = voxelise(Obstacles((), (), obstacles.border), replace(settings, min_splats=0))
+            border = _border_voxels(seen, settings)
             to_cover = united(occupancy, border)
             space = home_space(to_cover, settings, found)
             facing = facing_voxels(occupancy, border, space, settings.radius)
@@ -85,8 +87,22 @@ def build_cover(
         hulls = _hulls(obstacles, settings, to_cover, space, sorted(numbers), crew, part(progress, 0.2, 1))
         if facing is not None:
             hulls = {number: marked_closing(some, facing, space) for number, some in hulls.items()}
-    built = tuple(Level(number, tuple(hulls[number]), settings, source or {}, seen) for number in sorted(hulls))
-    return Cover(built, occupancy, space, splats_in_box)
+        dropped = record_dropped(obstacles, settings, occupancy.dropped)
+    built = (Level(number, tuple(hulls[number]), settings, source or {}, seen, dropped) for number in sorted(hulls))
+    return Cover(tuple(built), occupancy, space, splats_in_box)
+
+
+def measured_cover(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> Cover:
+    """The given levels, with the occupancy and the free space of the obstacles as they are now."""
+    settings, seen = levels[0].settings, levels[0].seen
+    obstacles = allowing_for_rounding(obstacles, settings.sigma)
+    splats_in_box, occupancy = check_work(obstacles, settings), voxelise(obstacles, settings, progress)
+    blocking = united(occupancy, _border_voxels(seen, settings)) if seen else occupancy
+    return Cover(tuple(levels), occupancy, reachable_space(blocking, settings), splats_in_box)
+
+
+def _border_voxels(seen: SeenSpace, settings: CoverSettings) -> Occupancy:
+    return voxelise(Obstacles((), (), seen.border(settings.box)), replace(settings, min_splats=0))
 
 
 def _voxelised(

@@ -11,6 +11,7 @@ from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 from ..arrays import Array
 from ..box import Box
 from ..errors import PolyMergeError
+from .dropped import DroppedSplats
 from .seen.region import SeenSpace
 from .settings import CoverSettings
 
@@ -94,6 +95,7 @@ class Level:
     settings: CoverSettings
     source: dict[str, Any] = field(default_factory=dict)  # what was covered: name, count, matrix
     seen: SeenSpace | None = None  # the space that the hulls keep the drone in; None if unseen space was left free
+    dropped: DroppedSplats | None = None  # what the count filter left uncovered
 
     @property
     def plane_count(self) -> int:

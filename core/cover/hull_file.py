@@ -9,6 +9,7 @@ import numpy as np
 from ..box import Box
 from ..errors import PolyMergeError
 from ..text import read_text
+from .dropped import DroppedSplats
 from .hull import Hull, Level
 from .seen.region import SeenSpace
 from .settings import CoverSettings
@@ -34,6 +35,7 @@ def write_level(level: Level, folder: Path) -> Path:
         **settings_record(level.settings),
         "source": level.source,
         "seen": level.seen and level.seen.record(),
+        "dropped": level.dropped and level.dropped.record(),
         "hulls": [
             {"planes": hull.planes.tolist(), "vertices": hull.vertices.tolist(), "closes_unseen": hull.closes_unseen}
             for hull in level.hulls
@@ -57,7 +59,8 @@ def read_level(path: Path) -> Level:
         number = int(record.get("level", len(hulls)))
         settings = settings_from(record)
         seen = SeenSpace.of(record["seen"]) if settings.unseen == "blocked" or record.get("seen") else None
-        return Level(number, hulls, settings, source if isinstance(source, dict) else {}, seen)
+        dropped = DroppedSplats.of(record["dropped"]) if record.get("dropped") else None
+        return Level(number, hulls, settings, source if isinstance(source, dict) else {}, seen, dropped)
     except json.JSONDecodeError as error:
         cause = f"it is not JSON, or is cut short (line {error.lineno}, column {error.colno})"
     except KeyError as error:

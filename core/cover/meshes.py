@@ -3,12 +3,9 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, expand, groups, runs
+from ..arrays import Array, expand, runs
 from ..box import Box, Grid
-from ..rays import NUDGE, crossings
 from ..splats.splats import Ellipsoids
 from .pieces import BATCH_VOXELS, Pieces, batches, cell_bounds, cut
 
@@ -41,48 +38,6 @@ def surface_voxels(triangles: Array, grid: Grid, box: Box) -> Array:
     discs = surface_discs(triangles, box, grid.step)
     found = (np.unique(cut(batch, grid, box).voxel) for shapes in discs for batch in batches(shapes, grid))
     return np.concatenate([np.zeros(0, int), *found])
-
-
-def closed_parts(triangles: Array) -> list[Array]:
-    """The connected parts of a mesh that enclose a volume. Repeated faces and loose flaps do not count."""
-    points, corners = np.unique(triangles.reshape(-1, 3) + 0.0, axis=0, return_inverse=True)
-    corners, rows = np.unique(np.sort(corners.reshape(-1, 3)), axis=0, return_index=True)
-    proper = (corners[:, 0] < corners[:, 1]) & (corners[:, 1] < corners[:, 2])
-    corners, rows = corners[proper], rows[proper]
-    edges = np.unique(corners[:, [0, 0, 1]] * len(points) + corners[:, [1, 2, 2]], return_inverse=True)[1].reshape(
-        -1, 3
-    )
-    # Peeling from the borders takes an open surface away altogether, and leaves a closed one whole.
-    while (on_border := (np.bincount(edges.ravel())[edges] == 1).any(axis=1)).any():
-        corners, rows, edges = corners[~on_border], rows[~on_border], edges[~on_border]
-    links = corners[:, :2].ravel(), corners[:, 1:].ravel()
-    count, part = connected_components(
-        coo_array((np.ones(len(links[0])), links), shape=(len(points),) * 2), directed=False
-    )
-    return [triangles[rows[found]] for found in groups(part[corners[:, 0]], count) if len(found)]
-
-
-def enclosed_voxels(triangles: Array, grid: Grid) -> Array:
-    """Flat indices of the voxels whose middle lies inside a closed surface. One ray serves a whole column."""
-    local = (triangles - grid.origin) / grid.step - 0.5 - np.append(NUDGE, 0)
-    first = np.clip(np.ceil(local.min(axis=1)), 0, grid.shape).astype(int)
-    stop = np.clip(np.floor(local.max(axis=1)) + 1, 0, grid.shape).astype(int)
-    corner, span = first.min(axis=0), stop - first
-    changes = np.zeros((2, *(stop.max(axis=0) - corner + 1)), np.int16)
-    counts = span[:, 0] * span[:, 1]
-    for rows in runs(counts, BATCH_VOXELS):
-        owner, rank = expand(counts[rows])
-        owner = rows[owner]
-        column = first[owner, :2] + np.stack(np.divmod(rank, span[owner, 1]), axis=1)
-        hit, heights, facing = crossings(local[owner], column)
-        above = np.clip(np.ceil(heights) - corner[2], 0, changes.shape[3] - 1).astype(int)
-        cell = (*(column[hit] - corner[:2]).T, above)
-        np.add.at(changes[0], cell, np.int16(1))
-        np.add.at(changes[1], cell, facing)
-    count, winding = np.cumsum(changes, axis=3, dtype=np.int16)[..., :-1]
-    # Either rule will do, which errs towards solid for flipped faces and for surfaces that pass through themselves.
-    inside = (count % 2 == 1) | (winding != 0)
-    return np.ravel_multi_index(tuple((np.argwhere(inside) + corner).T), grid.shape)
 
 
 def whole_voxels(voxels: Array, grid: Grid, box: Box) -> Pieces:

@@ -1,16 +1,18 @@
 """Everything that a cover must contain, as one stream of ellipsoids."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
 from ..box import Box
 from ..progress import Progress, silent
+from ..splats.placement import storage_rounding
 from ..splats.splats import Ellipsoids, Splats, ellipsoids_of, transform_points
 
 CHUNK = 65_536
+LEAST_ROUNDING = 1e-3  # m; less is lost in the error of any scan
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +28,25 @@ class Obstacles:
     clouds: tuple[Cloud, ...]
     meshes: tuple[Array, ...] = ()  # (n, 3, 3) triangles each, in the world frame
     border: Array | None = None  # (n, 2, 3) the corners of the tiles that close off unseen space, within the box
+
+
+def allowing_for_rounding(obstacles: Obstacles, sigma: float) -> Obstacles:
+    """Grow the splats whose float32 positions are coarse, as on a map, to hold every place that they could have."""
+    return replace(obstacles, clouds=tuple(_grown(cloud, sigma) for cloud in obstacles.clouds))
+
+
+def _grown(cloud: Cloud, sigma: float) -> Cloud:
+    splats, least = cloud.splats, LEAST_ROUNDING / np.linalg.norm(cloud.matrix[:3, :3], 2)
+    farthest = np.array([max(splats.centres.max(initial=0), -splats.centres.min(initial=0))] * 3, splats.centres.dtype)
+    if storage_rounding(farthest) < least:
+        return cloud
+    errors = storage_rounding(splats.centres)
+    rows = np.flatnonzero(errors >= least)
+    scales, error = splats.scales.copy(), errors[rows, None] / sigma
+    # For any w > 0, the ellipsoid with squared axes (1 + w) s^2 + (1 + 1/w) e^2 holds all within e of the splat.
+    weight = error / np.maximum(np.median(scales[rows], axis=1, keepdims=True), error / 100)
+    scales[rows] = np.sqrt((1 + weight) * scales[rows].astype(float) ** 2 + (1 + 1 / weight) * error**2)
+    return Cloud(replace(splats, scales=scales), cloud.matrix)
 
 
 def splats_near(obstacles: Obstacles, box: Box, sigma: float, progress: Progress = silent) -> Iterator[Ellipsoids]:

@@ -10,10 +10,11 @@ from ..arrays import Array
 from ..box import Grid
 from ..parallel import stream
 from ..progress import Progress, silent
-from .meshes import closed_parts, enclosed_voxels, surface_discs, surface_voxels, tile_pieces, whole_voxels
+from .meshes import surface_discs, surface_voxels, tile_pieces, whole_voxels
 from .obstacles import Obstacles, splats_near
 from .pieces import BATCH_VOXELS, Batch, Pieces, batches, cut
 from .settings import CoverSettings
+from .solids import closed_parts, enclosed_voxels
 
 Result = TypeVar("Result")
 STEPS = 254  # the bounds of a voxel's contents are kept in bytes, where 0 means empty

@@ -28,6 +28,9 @@ class Passages:
     behind: Array  # for each passage, the voxels that closing it cuts off
 
 
+NO_PASSAGES = Passages(np.zeros((0, 3), np.float32), np.zeros(0, int), np.zeros(0))
+
+
 def find_passages(room: Array, roomy: int, home: Array | None = None, enough: float = np.inf) -> Passages:
     """`room` is 0 where a cell is blocked, and reaches `roomy` where no hull is likely to close the way.
 
@@ -37,7 +40,7 @@ def find_passages(room: Array, roomy: int, home: Array | None = None, enough: fl
     graph = BlockGraph(room)
     count = len(graph.sizes)
     if count < 2:
-        return Passages(np.zeros((0, 3), np.float32), np.zeros(0, int), np.zeros(0))
+        return NO_PASSAGES
     # A link's cost carries its index, which also settles ties the same way everywhere.
     links = len(graph.a)
     costs = (roomy - graph.widths.astype(float)) * links + np.arange(links) + 1

@@ -1,6 +1,7 @@
 """The space that a drone can reach, and how much of it a cover keeps."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,10 +9,11 @@ from scipy import ndimage
 
 from ..arrays import Array
 from ..box import Box, Grid
+from ..errors import PolyMergeError
 from .home import chosen_home, settled_home
 from .hull import Level
 from .occupancy import Occupancy
-from .passages import Passages, find_passages
+from .passages import NO_PASSAGES, Passages, find_passages
 from .raster import blocked_cells
 from .seen.survey import Survey
 from .settings import CoverSettings
@@ -128,6 +130,17 @@ def home_space(occupancy: Occupancy, settings: CoverSettings, found: Survey) -> 
     room *= region & (room > 2)
     passages = find_passages(room, roomy, cell, LEAST_ROOM / grid.step**3)
     return Space(grid, region * np.uint8(FULL_WORTH), passages, home)
+
+
+def reachable_space(occupancy: Occupancy, settings: CoverSettings) -> Space:
+    """Only what can be reached, for measuring a cover that exists. It is empty if home has no room for the drone."""
+    grid, home = occupancy.grid, None if settings.home is None else np.array(settings.home)
+    room = room_in_cells(occupancy, settings.radius, roomy=4)
+    labels, sizes = regions(off_the_walls(room > 0, settings.box, grid, settings.radius))
+    with suppress(PolyMergeError):
+        home = None if home is None else settled_home(home, labels > 0, grid)
+    region = (labels == (sizes.argmax() if home is None else labels[tuple(grid.nearest_cell(home))])) & (labels > 0)
+    return Space(grid, region * np.uint8(FULL_WORTH), NO_PASSAGES, home)
 
 
 def kept_regions(level: Level, space: Space) -> tuple[Array, Array, int]:

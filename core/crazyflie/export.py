@@ -92,6 +92,13 @@ def prepare_export(
         for name, way in ways.items()
         if way.problem
     ]
+    if level.dropped and len(level.dropped.voxels):
+        warnings.append(f"{level.dropped}, and the drone can hit them")
+    elif level.settings.min_splats > 1 and not level.dropped:
+        warnings.append(
+            f"The count filter left voxels with under {level.settings.min_splats} splats uncovered, and the drone can "
+            "hit what is in them. This cover does not record how many; build it again to see"
+        )
     if not given and margin < USUAL_MARGIN:
         warnings.append(thin_margin_warning(margin))
     if firmware is not None and PROTOCOL_MARKER not in firmware:
@@ -125,7 +132,8 @@ def _flown(original: Navigator, stored: Navigator, stops: Array) -> Flight:
 
 
 def _is_safe(flight: Flight, stored: Navigator) -> bool:
-    return flight.outcome == "arrived" and bool(flight.clearances.min() >= min(stored.limits.clearance, 1.0))
+    kept = flight.outcome == "arrived" and flight.clearances.min() >= min(stored.limits.clearance, 1.0)
+    return bool(kept and not flight.breach)
 
 
 def _image_line(image: Image, size: int, margin: float) -> str:

@@ -42,6 +42,7 @@ def score(flights: Sequence[Flight], level: Level, filter_name: str) -> Score:
         "level": level.number,
         "filter": filter_name,
         "flights": len(flights),
+        "breaches": sum(flight.breach for flight in flights),
         "arrived": len(arrived),
         "outcomes": dict(Counter(flight.outcome for flight in flights)),
         "least_clearance": min((float(flight.clearances.min()) for flight in flown), default=None),
@@ -67,14 +68,24 @@ def evaluate(
     return scores
 
 
+def breach_line(scores: Sequence[Score]) -> str:
+    breaches, flights = (sum(row[key] for row in scores) for key in ("breaches", "flights"))
+    if not breaches:
+        return f"No breaches in {flights:,} flights"
+    return f"WARNING: {breaches:,} of {flights:,} flights were breaches: they came inside the drone's radius"
+
+
 def score_cells(row: Score) -> list[str]:
     figures = (("least_clearance", "{:.3f} m"), ("mean_length", "{:.1f} m"), ("microseconds_per_step", "{:.0f} us"))
     measured = ["-" if row[key] is None else form.format(row[key]) for key, form in figures]
-    return [str(row["level"]), row["filter"], f"{row['arrived']}/{row['flights']}", *measured]
+    return [str(row["breaches"]), str(row["level"]), row["filter"], f"{row['arrived']}/{row['flights']}", *measured]
 
 
 def score_lines(scores: Sequence[Score]) -> list[str]:
-    table = [["Level", "Filter", "Arrived", "Least clearance", "Mean path", "Time a step"], *map(score_cells, scores)]
+    table = [
+        ["Breaches", "Level", "Filter", "Arrived", "Least clearance", "Mean path", "Time a step"],
+        *map(score_cells, scores),
+    ]
     return [
-        "  ".join(cell.rjust(width) for cell, width in zip(row, (6, 6, 11, 15, 9, 11), strict=True)) for row in table
+        "  ".join(cell.rjust(width) for cell, width in zip(row, (8, 6, 6, 11, 15, 9, 11), strict=True)) for row in table
     ]

@@ -1,5 +1,6 @@
 """Flights as files: `flight_K.csv`, `flights.json`, and the plot of clearance and speed."""
 
+import hashlib
 import json
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,11 +15,10 @@ from ..text import read_text
 from .barriers import FAR
 from .simulate import COLUMNS, Flight
 
-OUTDATED_BY_FLIGHTS = ("flight_0.png", *(f"flight_{'[0-9]' * digits}.csv" for digits in range(1, 6)))
-
 
 def flight_record(flight: Flight) -> dict[str, Any]:
     record: dict[str, Any] = {
+        "breach": flight.breach,
         "outcome": flight.outcome,
         "message": flight.message,
         "start": flight.start.tolist(),
@@ -41,13 +41,14 @@ def flight_record(flight: Flight) -> dict[str, Any]:
 
 def write_flights(flights: Sequence[Flight], folder: Path) -> None:
     formats = ["%.2f", *["%.6f"] * (len(COLUMNS) - 1)]
-    for number, flight in enumerate(flights):
+    records = list(map(flight_record, flights))
+    for number, (flight, record) in enumerate(zip(flights, records, strict=True)):
         if len(flight.steps):
-            np.savetxt(
-                folder / f"flight_{number}.csv", flight.steps, formats, ",", header=",".join(COLUMNS), comments=""
-            )
-    records = ",\n".join(json.dumps(flight_record(flight)) for flight in flights)
-    (folder / "flights.json").write_text(f"[\n{records}\n]\n", encoding="utf-8")
+            path = folder / f"flight_{number}.csv"
+            np.savetxt(path, flight.steps, formats, ",", header=",".join(COLUMNS), comments="")
+            record["sha256"] = hashlib.sha256(path.read_bytes()).hexdigest()
+    lines = ",\n".join(map(json.dumps, records))
+    (folder / "flights.json").write_text(f"[\n{lines}\n]\n", encoding="utf-8")
 
 
 def history(flight: Flight) -> Array:

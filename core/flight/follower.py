@@ -6,6 +6,7 @@ from collections.abc import Sequence
 PILOT_GAIN = 3.0  # 1/s; the paper's CLF controller, with V = |error|^2 / 2 and c = 6
 ARRIVED_WITHIN = 0.03  # m
 CLOSE_ENOUGH = 0.05  # m; a drone that can get no nearer has arrived too
+WANDERING = 1.6  # m/s at which a drone chases its position error, for each metre of that error
 STALL_DISTANCE = 0.01  # m of progress that is expected ...
 STALL_TIME = 4.0  # ... within this many seconds
 
@@ -15,11 +16,15 @@ class Follower:
 
     A waypoint is x, y, z, how near it must be passed, and how far the drone may stray from the leg that leads to it.
     It steers the point where the drone would come to rest, which answers a command at once. A straight
-    flight ignores the line between the waypoints, and is the paper's controller.
+    flight ignores the line between the waypoints, and is the paper's controller. If the position that it is told
+    wanders by `error` metres, no point can be met more closely than that, and every tolerance grows by as much.
     """
 
-    def __init__(self, route: Sequence[Sequence[float]], speed: float, lag: float, straight: bool = False) -> None:
-        self.route, self.speed, self.lag, self.straight = route, speed, lag, straight
+    def __init__(
+        self, route: Sequence[Sequence[float]], speed: float, lag: float, straight: bool = False, error: float = 0.0
+    ) -> None:
+        self.route = [[x, y, z, near + error, stray + error] for x, y, z, near, stray in route]
+        self.speed, self.lag, self.straight, self.error = speed, lag, straight, error
         self.leg = 1
         self.outcome = ""  # becomes "arrived" or "stalled"
         self.nearest, self.progressed = math.inf, 0.0
@@ -47,7 +52,7 @@ class Follower:
         if distance < self.nearest - STALL_DISTANCE:
             self.nearest, self.progressed = distance, time
         last = self.leg == len(self.route) - 1
-        if last and distance <= ARRIVED_WITHIN and speed < 0.15:
+        if last and distance <= ARRIVED_WITHIN + self.error and speed < 0.15 + WANDERING * self.error:
             self.outcome = "arrived"
         elif time - self.progressed > STALL_TIME:
-            self.outcome = "arrived" if last and distance <= CLOSE_ENOUGH else "stalled"
+            self.outcome = "arrived" if last and distance <= CLOSE_ENOUGH + self.error else "stalled"

@@ -10,7 +10,7 @@ from ..arrays import Array
 from ..box import FARTHEST, point_text
 from ..cover.hull import Level
 from ..errors import PolyMergeError
-from .barriers import Barriers
+from .barriers import FAR, Barriers
 from .exact import ExactFilter
 from .planner import Planner, straight_route
 from .settings import FlightSettings, Limits
@@ -69,10 +69,12 @@ class Navigator:
         safe = safe or (ExactFilter if settings.filter == "exact" else SmoothFilter)(self.barriers, self.limits)
         flight = simulate(route, self.barriers, safe, settings)
         radius = self.level.settings.radius
-        if flight.clearances.min() < min(radius, 1.0):
-            warning = f". WARNING: that is inside the drone's radius of {radius:g} m; add a margin"
-            return replace(flight, message=flight.message + warning)
-        return flight
+        # The flight's own clearances stop at FAR, which a very large drone exceeds.
+        least = (flight.clearances if radius <= FAR else self.barriers.clearance(flight.positions, radius)).min()
+        if least >= radius:
+            return flight
+        warning = f"WARNING: a breach. The clearance fell to {least:.3f} m, inside the drone's radius of {radius:g} m"
+        return replace(flight, breach=True, message=f"{warning}; add a margin. {flight.message}")
 
     def _seen(self, points: Array) -> Array:
         return np.ones(len(points), bool) if self.level.seen is None else self.level.seen.holds(points)

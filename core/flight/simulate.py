@@ -31,6 +31,7 @@ class Flight:
     seconds_per_step: float = 0.0  # spent in the filter
     nearest_free: Array | None = None  # for a blocked start or goal
     connecting_level: int | None = None  # for an unreachable goal
+    breach: bool = False  # whether the drone came within its radius of a hull or a wall, whatever the outcome
 
     @property
     def times(self) -> Array:
@@ -63,7 +64,7 @@ def time_allowed(route: Array, speed: float) -> float:
 
 def simulate(route: Array, barriers: Barriers, safe: Filter, settings: FlightSettings) -> Flight:
     """Fly `route` from rest, with every command passing through the filter `safe`."""
-    pilot = Follower(route.tolist(), settings.speed, settings.lag, straight=not settings.plan)
+    pilot = Follower(route.tolist(), settings.speed, settings.lag, not settings.plan, settings.position_error)
     position: Vector = tuple(route[0, :3].tolist())
     velocity, rows, filtering = STOP, [], 0.0
     for count in range(int(time_allowed(route, settings.speed) / STEP)):
@@ -83,9 +84,11 @@ def simulate(route: Array, barriers: Barriers, safe: Filter, settings: FlightSet
     steps = np.array(rows)
     steps[:, 10] = barriers.clearance(steps[:, 1:4])
     outcome = pilot.outcome or "timeout"
-    left = f"at {point_text(steps[-1, 1:4])}, {math.dist(position, route[-1, :3]):.2f} m from the goal"
+    missed = f"{math.dist(position, route[-1, :3]):.2f} m from the goal"
+    left = f"at {point_text(steps[-1, 1:4])}, {missed}"
     message = {
-        "arrived": f"Arrived after {now:.1f} s and {path_length(steps[:, 1:4]):.1f} m",
+        "arrived": f"Arrived after {now:.1f} s and {path_length(steps[:, 1:4]):.1f} m"
+        + f", {missed}" * bool(settings.position_error),
         "stalled": f"Stalled {left}",
         "timeout": f"Ran out of time after {now:.0f} s {left}",
     }[outcome]

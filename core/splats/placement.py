@@ -1,6 +1,9 @@
 """Putting a scan into the world: Z up, in metres, with a flight box around what matters."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from ..arrays import Array
 from ..box import Box
@@ -19,15 +22,48 @@ UP_ROTATIONS = {
 SAMPLE = 200_000
 
 
-def placement_matrix(up: str = "+Z", scale: float = 1.0) -> Array:
-    """The 4x4 matrix from file coordinates to the world. `scale` is in metres a unit."""
-    axis = up.strip().upper().rjust(2, "+")
-    if axis not in UP_ROTATIONS:
-        raise PolyMergeError(f"the up axis must be one of {', '.join(UP_ROTATIONS)}, not {up!r}")
+def placement_matrix(up: str = "+Z", scale: float = 1.0, origin: Sequence[float] = (0, 0, 0)) -> Array:
+    """The 4x4 matrix from file coordinates to the world.
+
+    `up` is an axis of the file, or a vector "x,y,z". `scale` is in metres a unit. The point `origin` of the file
+    becomes (0, 0, 0).
+    """
     require_range("the scale", scale, 1e-9, 1e9, "metres a unit")
+    if np.shape(origin) != (3,) or not np.isfinite(origin).all():
+        raise PolyMergeError("the origin needs three finite coordinates")
     matrix = np.eye(4)
-    matrix[:3, :3] = np.array(UP_ROTATIONS[axis]) * scale
+    matrix[:3, :3] = _turning_up(up) * scale
+    matrix[:3, 3] -= matrix[:3, :3] @ origin
     return matrix
+
+
+def _turning_up(up: str) -> Array:
+    if (axis := up.strip().upper().rjust(2, "+")) in UP_ROTATIONS:
+        return np.array(UP_ROTATIONS[axis])
+    try:
+        vector = np.array(up.split(","), float).reshape(3)
+        if not 0 < np.linalg.norm(vector) < np.inf:
+            raise ValueError
+    except ValueError as error:
+        axes = ", ".join(UP_ROTATIONS)
+        raise PolyMergeError(f"the up axis must be one of {axes}, or a vector such as 0,-1,0.1, not {up!r}") from error
+    upright = np.array(UP_ROTATIONS[nearest_axis(vector)])
+    return np.asarray(Rotation.align_vectors([(0, 0, 1)], [upright @ vector])[0].as_matrix() @ upright)
+
+
+def nearest_axis(vector: Array) -> str:
+    return max(UP_ROTATIONS, key=lambda axis: float(vector @ UP_ROTATIONS[axis][2]))
+
+
+def up_text(vector: Array) -> str:
+    """An up vector as `placement_matrix` takes it."""
+    unit = (vector / np.linalg.norm(vector)).round(5) + 0.0
+    return nearest_axis(unit) if np.count_nonzero(unit) == 1 else "{:g},{:g},{:g}".format(*unit)
+
+
+def storage_rounding(centres: Array) -> Array:
+    """How far each of the (..., 3) centres may lie from its true place, because of the type that it is stored in."""
+    return np.asarray(np.linalg.norm(np.spacing(np.abs(centres)).astype(float), axis=-1) / 2)
 
 
 def thinned(splats: Splats) -> Splats:

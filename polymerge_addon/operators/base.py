@@ -88,11 +88,7 @@ class TaskButton(Button):
             return {"CANCELLED"}
         if event.type != "TIMER":
             return {"PASS_THROUGH"}
-        # Changing the scene under a running transform or selection would corrupt it, so the result waits.
-        busy = any(
-            other.bl_idname.startswith(("TRANSFORM_", "VIEW3D_OT_select")) for other in context.window.modal_operators
-        )
-        if not self._job.finished or busy:
+        if not self._job.finished or status.is_editing(context.window_manager.windows):
             stage, done = self._job.progress()
             context.workspace.status_text_set(f"PolyMerge: {stage}, {done:.0%}. Esc cancels")
             for region in (r for area in context.screen.areas if area.type == "VIEW_3D" for r in area.regions):

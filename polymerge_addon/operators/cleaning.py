@@ -137,7 +137,10 @@ class ExportPly(Button):
         return browse(self, context)
 
     def act(self, context: Context) -> str:
-        return f"Saved {api.export_ply(bpy.path.ensure_ext(self.filepath, '.ply')):,} splats"
+        unnamed = self.filepath.endswith(("/", "\\"))
+        return (
+            f"Saved {api.export_ply(self.filepath if unnamed else bpy.path.ensure_ext(self.filepath, '.ply')):,} splats"
+        )
 
 
 OPERATORS = (

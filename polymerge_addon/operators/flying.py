@@ -9,6 +9,7 @@ from bpy.types import Context, Event
 
 from ...core.crazyflie.export import UNSEEN_FREE, Export
 from ...core.errors import PolyMergeError
+from ...core.flight.evaluation import breach_line
 from ...core.flight.simulate import Flight
 from .. import api, tasks
 from . import needs
@@ -67,7 +68,7 @@ class Simulate(TaskButton):
         return tasks.flying(context.scene)
 
     def done(self, context: Context, result: Flight) -> None:
-        self.report({"INFO" if result.outcome == "arrived" else "WARNING"}, result.message)
+        self.report({"INFO" if result.outcome == "arrived" and not result.breach else "WARNING"}, result.message)
 
 
 class Chase(Button):
@@ -98,8 +99,8 @@ class Evaluate(TaskButton):
     def task(self, context: Context) -> tasks.Task[Any]:
         return tasks.evaluating(context.scene)
 
-    def done(self, context: Context, result: Any) -> str:
-        return f"Flew {sum(row['flights'] for row in result):,} flights"
+    def done(self, context: Context, result: Any) -> None:
+        self.report({"WARNING" if any(row["breaches"] for row in result) else "INFO"}, breach_line(result))
 
 
 class ExportFlight(TaskButton):

@@ -7,11 +7,11 @@ import bpy
 from bpy.props import EnumProperty, FloatProperty, IntProperty, StringProperty
 from bpy.types import Context, Event, FileHandler, Object
 
+from ...core.errors import PolyMergeError
 from ...core.splats.formats import EXTENSIONS, ReadOptions
 from ...core.splats.placement import UP_ROTATIONS
 from .. import tasks
 from ..scene import adoption, placing, viewport
-from ..scene.clouds import NOTES
 from ..scene.roles import object_with
 from ..scene.settings import typed
 from .base import Button, TaskButton, browse, leave_edit_mode, make_active
@@ -24,7 +24,6 @@ def _welcome(operator: Button, context: Context, scan: Object, notes: list[str])
     make_active(context, scan)
     scan.select_set(False)  # an outline around every point would drown its colours
     viewport.show_scan(context.scene, [context.screen] if context.screen else [])
-    scan[NOTES] = "\n".join(notes)
     for note in notes:
         operator.report({"WARNING"}, note)
 
@@ -38,7 +37,7 @@ class ImportSplats(TaskButton):
     up: EnumProperty(
         name="Up Axis",
         description="Which axis of the file points up. It can be changed afterwards",
-        items=[("AUTO", "Automatic", "Guess from where the floor is"), *UP_AXES],
+        items=[("AUTO", "Automatic", "As the file states, or guessed from where the floor is"), *UP_AXES],
     )
     scale: FloatProperty(
         name="Metres a Unit", description="The length of the file's unit", default=1, min=1e-6, precision=4
@@ -58,6 +57,15 @@ class ImportSplats(TaskButton):
             ("log", "Logarithmic", "As logarithms"),
         ],
     )
+    opacities: EnumProperty(
+        name="Opacities",
+        description="How a PLY file stores the opacities of its splats",
+        items=[("logit", "Standard", "As logits"), ("linear", "Linear", "As plain numbers from 0 to 1")],
+    )
+    origin: StringProperty(
+        name="Origin",
+        description="For a scan in map coordinates: the file's X Y Z of the point that becomes the drone's origin",
+    )
     lod: IntProperty(name="Level of Detail", description="For a streamed scene. 0 is the finest", min=0)
 
     def invoke(self, context: Context, event: Event) -> set[str]:
@@ -68,8 +76,12 @@ class ImportSplats(TaskButton):
         return browse(self, context)
 
     def task(self, context: Context) -> tasks.Task[Any]:
-        options = ReadOptions(point_radius=typed(self.point_radius) or None, scales=self.scales, lod=self.lod)
-        return tasks.importing(Path(bpy.path.abspath(self.filepath)), options, self.up, typed(self.scale))
+        options = ReadOptions(False, typed(self.point_radius) or None, self.scales, self.lod, self.opacities)
+        try:  # it is text because a number field is float32, which cannot hold map coordinates
+            origin = [float(word) for word in self.origin.replace(",", " ").split()] or [0, 0, 0]
+        except ValueError as error:
+            raise PolyMergeError(f"the origin needs three numbers, not {self.origin!r}") from error
+        return tasks.importing(Path(bpy.path.abspath(self.filepath)), options, self.up, typed(self.scale), origin)
 
     def done(self, context: Context, result: tuple[Object, list[str]]) -> str | None:
         scan, (summary, *notes) = result

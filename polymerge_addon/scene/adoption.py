@@ -8,7 +8,9 @@ from bpy.types import Object, Scene
 
 from ...core.errors import PolyMergeError
 from ...core.splats.formats import Capture, ReadOptions
+from ...core.splats.formats.frame import frame_notes
 from ...core.splats.formats.ply import POSITION, from_properties
+from ...core.splats.formats.ply_properties import check_properties
 from ...core.splats.formats.repair import repaired
 from . import attributes, clouds
 from .frame import world_matrices
@@ -27,7 +29,7 @@ def can_adopt(obj: Object | None) -> bool:
         return False
     return any(
         {scale, turn} <= set(obj.data.attributes.keys())
-        for scale, turn in (("scale", "rotation"), ("scale_0", "rot_0"))
+        for scale, turn in (("scale", "rotation"), ("scale_0", "rot_0"), ("scalar_scale_0", "scalar_rot_0"))
     )
 
 
@@ -37,9 +39,9 @@ def adopt(scene: Scene, obj: Object) -> tuple[Object, Capture]:
         raise PolyMergeError(f"{obj.name!r} holds no splats that PolyMerge does not have already")
     try:
         with np.errstate(all="ignore"):
-            capture = repaired(
-                _raw_capture(obj) if "rot_0" in obj.data.attributes else clouds.stored_capture(obj.data, True)
-            )
+            raw = {"rot_0", "scalar_rot_0"} & set(obj.data.attributes.keys())
+            capture = repaired(_raw_capture(obj) if raw else _native_capture(obj))
+            capture = replace(capture, notes=(*capture.notes, *frame_notes(capture), CAUTION))
     except PolyMergeError as error:
         raise PolyMergeError(f"cannot use {obj.name!r}: {error}") from error
     (matrix,) = world_matrices(scene, [obj])
@@ -54,7 +56,14 @@ def adopt(scene: Scene, obj: Object) -> tuple[Object, Capture]:
         bpy.data.batch_remove([scan, scan.data])
         raise PolyMergeError(f"{obj.name!r} is sheared by its constraints or its parent; clear them first")
     obj[ROLE], obj.hide_viewport, obj.hide_render = "adopted", True, True
-    return scan, replace(capture, notes=(*capture.notes, CAUTION))
+    return scan, capture
+
+
+def _native_capture(obj: Object) -> Capture:
+    """Blender keeps the properties that it does not know as attributes of their own."""
+    others = [found.name for found in obj.data.attributes if found.data_type == "FLOAT" and found.name != "radius"]
+    notes = check_properties(name for name in others if not name.startswith("."))
+    return replace(clouds.stored_capture(obj.data, True), notes=notes)
 
 
 def _raw_capture(obj: Object) -> Capture:

@@ -7,7 +7,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ...core.arrays import Array
-from ...core.cover.meshes import closed_parts
+from ...core.cover.solids import closed_parts
 from ...core.errors import PolyMergeError
 from ...core.rays import points_inside
 from ...core.splats.splats import transform_points

@@ -11,7 +11,11 @@ from ...core.arrays import Array
 from ...core.cover.obstacles import Cloud
 from ...core.errors import PolyMergeError
 from ...core.splats.formats import Capture
+from ...core.splats.formats.frame import FAR
+from ...core.splats.formats.ply import apply_3d_filter
+from ...core.splats.formats.ply_properties import FILTER_3D
 from ...core.splats.formats.repair import repaired
+from ...core.splats.placement import thinned
 from ...core.splats.splats import Splats, transform_points
 from . import attributes, hiding, shading
 from .applied import applied_matrix
@@ -25,6 +29,8 @@ SELECTION = ".selection"
 SOURCE, IMPORTED, DROPPED = "polymerge_source", "polymerge_imported", "polymerge_dropped"
 # Of the object, since Separate copies those: the shift of a file of doubles, and what reading found, for the panel.
 OFFSET, NOTES = "polymerge_offset", "polymerge_notes"
+# Also of the object: the comments of a PLY header, and whether a shifted file stored its positions as float32.
+COMMENTS, SINGLE = "polymerge_comments", "polymerge_single_precision"
 
 
 def has_native_splats() -> bool:
@@ -52,10 +58,11 @@ def current_scan(scene: Scene) -> Object:
 def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array) -> Object:
     """A new object whose world matrix, in metres, is `matrix`."""
     splats = capture.splats
-    # Blender keeps float32 positions, so a file of doubles is stored relative to its own middle.
-    offset = np.zeros(3)
-    if splats.centres.dtype == np.float64:
-        offset = (np.round(np.median(splats.centres, axis=0) / 64) * 64).astype(np.float32).astype(float)
+    # Blender keeps float32 positions, so a file of doubles, or a far scene, is stored relative to its own middle.
+    offset = (np.round(np.median(thinned(splats).centres, axis=0) / 64) * 64).astype(np.float32).astype(float)
+    single = splats.centres.dtype == np.float32
+    if single and np.abs(offset).max() < FAR:
+        offset = np.zeros(3)
     data = _sized_point_cloud(scene, name, len(splats))
     try:
         _fill(data, replace(splats, centres=splats.centres - offset) if offset.any() else splats)
@@ -64,7 +71,8 @@ def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array) -> Object
         raise
     data[SOURCE], data[IMPORTED], data[DROPPED] = name, len(splats), capture.dropped
     obj = new_object(name, data, "scan", own_collection(scene))
-    obj[OFFSET] = offset.tolist()
+    obj[OFFSET], obj[SINGLE] = offset.tolist(), single
+    obj[NOTES], obj[COMMENTS] = "\n".join(capture.notes), "\n".join(capture.comments)
     placed = matrix.copy()
     placed[:3, 3] = transform_points(offset, matrix)
     set_world_matrix(scene, obj, placed)
@@ -143,11 +151,24 @@ def stored_capture(data: Any, everything: bool = False) -> Capture:
         np.stack(bands, axis=1) if bands else None,
         {name.removeprefix(EXTRA): attributes.read(data, name) for name in names if name.startswith(EXTRA)},
     )
+    if (name := unapplied_filter(data)) is not None:
+        apply_3d_filter(splats, attributes.read(data, name))
+        splats.extras.pop(FILTER_3D, None)
     return Capture(splats, "Blender splats")
+
+
+def unapplied_filter(data: Any) -> str | None:
+    """The attribute with Mip-Splatting's filter, if the importer kept it and did not widen the splats by it."""
+    return next((name for name in (FILTER_3D, EXTRA + FILTER_3D) if name in data.attributes), None)
 
 
 def read_scan(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
     """Every splat of a scan, removed ones too, in the coordinates that it was imported in."""
+    return placed_splats(obj, world_matrices(scene, [obj])[0], everything)
+
+
+def placed_splats(obj: Object, matrix: Array, everything: bool = False) -> Cloud:
+    """The same, for a scan whose world matrix in metres is `matrix`."""
     if foreign := hiding.foreign_modifiers(obj):
         raise PolyMergeError(
             f"the modifier {foreign[0]!r} on {obj.name!r} would not be covered; turn it off or remove it"
@@ -157,7 +178,7 @@ def read_scan(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
     capture = repaired(stored_capture(obj.data, everything))
     if capture.dropped:
         raise PolyMergeError(f"{capture.dropped:,} points of {obj.name!r} have no finite position; import it again")
-    splats, (matrix,) = capture.splats, world_matrices(scene, [obj])
+    splats = capture.splats
     applied = applied_matrix(attributes.read(obj.data, REST), splats.centres, obj.name)
     if applied is not None:
         splats, matrix = (
@@ -173,9 +194,10 @@ def kept_splats(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
 
 
 def file_coordinates(obj: Object, cloud: Cloud) -> Cloud:
-    """The same splats, with the offset that a file of doubles was given on import taken back out."""
+    """The same splats, with the offset that they were given on import taken back out."""
     offset = np.array(obj.get(OFFSET, (0, 0, 0)))
     matrix = cloud.matrix.copy()
     matrix[:3, 3] = transform_points(-offset, cloud.matrix)
-    centres = cloud.splats.centres + offset if offset.any() else cloud.splats.centres.astype(np.float32)
+    centres = cloud.splats.centres + offset if offset.any() else cloud.splats.centres
+    centres = centres if offset.any() and not obj.get(SINGLE) else centres.astype(np.float32)
     return Cloud(replace(cloud.splats, centres=centres), matrix)

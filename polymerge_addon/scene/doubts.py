@@ -4,8 +4,9 @@ from bpy.types import Scene
 
 from ...core.errors import PolyMergeError
 from . import clouds
-from .frame import ancestors, evaluated
+from .frame import evaluated
 from .meshes import obstacle_objects
+from .motion import refuse_moving
 from .roles import objects_with
 from .seen_space import known_free_objects
 
@@ -14,15 +15,9 @@ def refuse_doubtful(scene: Scene) -> None:
     for obj in objects_with(scene, "scan"):
         if not clouds.is_scan(obj):
             raise PolyMergeError(f"{obj.name!r} is no longer splats, and would not be covered; undo that or delete it")
-    for obj in [
-        *clouds.scans(scene),
-        *obstacle_objects(scene),
-        *known_free_objects(scene),
-        *objects_with(scene, "box"),
-    ]:
-        for mover in (obj, *ancestors(obj)):
-            if mover.animation_data and (mover.animation_data.action or mover.animation_data.drivers):
-                raise PolyMergeError(f"{mover.name!r} is animated, and a cover holds one moment; clear its animation")
+    refuse_moving(
+        [*clouds.scans(scene), *obstacle_objects(scene), *known_free_objects(scene), *objects_with(scene, "box")]
+    )
     present = set(scene.objects)
     with evaluated(scene, []) as depsgraph:
         for instance in depsgraph.object_instances:

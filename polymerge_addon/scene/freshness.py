@@ -16,7 +16,7 @@ from ...core.box import Box
 from ...core.errors import PolyMergeError
 from . import attributes, clouds, hiding, hulls, markers, seen_space
 from .doubts import refuse_doubtful
-from .frame import world_matrices
+from .frame import EXACT, world_matrices
 from .meshes import obstacle_objects, triangles_of
 from .roles import claimed_collections, collection_with
 
@@ -67,6 +67,8 @@ def contents(scene: Scene) -> Contents:
             attributes.read(obj.data, name) for name in ("position", "scale", "rotation") if name in obj.data.attributes
         ]
         foreign = np.array([len(hiding.foreign_modifiers(obj))])
+        shapes += [attributes.read(obj.data, name)] if (name := clouds.unapplied_filter(obj.data)) else []
+        shapes += [matrix[:3, 3]] * (EXACT in obj)
         parts.append(_digest([*shapes, attributes.flags(obj.data, clouds.REMOVED), matrix.astype(np.float32), foreign]))
     parts += [_digest([_settled(mesh)]) for mesh in triangles_of(scene, obstacle_objects(scene))]
     known = [_digest([_settled(mesh)]) for mesh in triangles_of(scene, seen_space.known_free_objects(scene))]
@@ -86,10 +88,24 @@ def level_digest(scene: Scene, number: int, obstacles: str) -> str:
     return _digest([_of_parts([obstacles]), _of_parts(_digest([_settled(each)]) for each in points)])
 
 
-def flight_digest(scene: Scene, level: str) -> str:
+def _drone(scene: Scene) -> Array:
     options = scene.polymerge
     numbers = options.radius_m, options.speed_m, options.margin_m, options.error_m, options.lag, options.plan
-    return _digest([_of_parts([level, options.filter]), markers.read_stops(scene), np.array(numbers, np.float32)])
+    return np.array(numbers, np.float32)
+
+
+def flight_digest(scene: Scene, level: str) -> str:
+    return _digest([_of_parts([level, scene.polymerge.filter]), markers.read_stops(scene), _drone(scene)])
+
+
+def evaluation_digest(scene: Scene, fresh: Iterable[int]) -> str:
+    """Of the levels that are up to date, and the drone that is flown through them."""
+    levels = hulls.level_collections(scene)
+    return _digest([_of_parts(levels[number][MADE_FROM] for number in fresh), _drone(scene)])
+
+
+def fresh_levels(scene: Scene, obstacles: str) -> tuple[int, ...]:
+    return tuple(number for number in hulls.level_collections(scene) if is_fresh_level(scene, number, obstacles))
 
 
 def mark_level(scene: Scene, number: int, digest: str) -> None:

@@ -11,6 +11,7 @@ from bpy.types import Collection, Mesh, Object, Scene
 from ...core.arrays import Array
 from ...core.cli.report import Report
 from ...core.cli.steps import CoverResult
+from ...core.cover.dropped import DroppedSplats
 from ...core.cover.hull import Hull, Level
 from ...core.cover.hull_file import settings_from
 from ...core.cover.seen.region import SeenSpace
@@ -22,7 +23,7 @@ from .meshes import triangles_of
 from .roles import claim, claimed_collections, collection_with, new_collection, new_object, remove_collections, role_of
 from .settings import typed
 
-REPORT, SEEN, NUMBER = "polymerge_report", "polymerge_seen", "polymerge_level"
+REPORT, SEEN, DROPPED, NUMBER = "polymerge_report", "polymerge_seen", "polymerge_dropped", "polymerge_level"
 # A hull's object keeps its exact planes and vertices, and a checksum of the mesh that they belong to.
 PLANES, VERTICES, SHAPE = "polymerge_planes", "polymerge_vertices", "polymerge_shape"
 CLOSES_UNSEEN = "polymerge_closes_unseen"
@@ -58,6 +59,11 @@ def stored_report(scene: Scene) -> Report:
     return dict(json.loads(cover[REPORT]))
 
 
+def measured_for_this_drone(scene: Scene) -> bool:
+    """The hulls hold for any radius, but the space that they keep does not."""
+    return typed(stored_report(scene)["radius"]) == typed(scene.polymerge.radius_m)
+
+
 def store_report(scene: Scene, report: Report) -> None:
     claimed_collections(scene, "cover")[0][REPORT] = json.dumps(report)
 
@@ -71,6 +77,8 @@ def replace_cover(scene: Scene, result: CoverResult) -> None:
         cover[REPORT] = json.dumps(result.report)
         if seen := result.levels[0].seen:
             cover[SEEN] = json.dumps(seen.record())
+        if dropped := result.levels[0].dropped:
+            cover[DROPPED] = json.dumps(dropped.record())
         for level in result.levels:
             collection = new_collection(f"Level {level.number}", cover)
             collection[NUMBER], names[collection] = level.number, f"Level {level.number}"
@@ -135,7 +143,9 @@ def read_level(scene: Scene, number: int) -> Level:
             hull = Hull.around(points, 0.0)
         hulls.append(replace(hull, closes_unseen=bool(obj.get(CLOSES_UNSEEN))))
     settings = replace(settings_from(report), radius=typed(scene.polymerge.radius_m))
-    return Level(number, tuple(hulls), settings, report["source"], stored_seen_space(scene))
+    record = claimed_collections(scene, "cover")[0].get(DROPPED)
+    dropped = DroppedSplats.of(json.loads(record)) if record else None
+    return Level(number, tuple(hulls), settings, report["source"], stored_seen_space(scene), dropped)
 
 
 def stored_seen_space(scene: Scene) -> SeenSpace | None:

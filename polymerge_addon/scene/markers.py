@@ -7,7 +7,7 @@ from bpy.types import Object, Scene
 from ...core.arrays import Array
 from ...core.box import Box, point_text
 from ...core.errors import PolyMergeError
-from .frame import metres_per_unit, set_world_matrix, world_matrices
+from .frame import keep_exact, metres_per_unit, set_world_matrix, world_matrices
 from .roles import new_object, object_with, objects_with, only_object_with, own_collection
 
 ORDER, FITTED = "polymerge_order", "polymerge_fitted"
@@ -52,6 +52,7 @@ def place(scene: Scene, role: str, point: Array) -> Object:
         obj.empty_display_type, obj.show_name, obj.show_in_front = "SPHERE", True, True
         obj.empty_display_size, obj[ORDER] = 0.1 / metres_per_unit(scene), order
     obj.parent, obj.location = None, (point / metres_per_unit(scene)).tolist()
+    keep_exact(scene, obj, point)
     return obj
 
 

@@ -4,12 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 from bpy.types import Mesh, Object, Scene
+from scipy.spatial import KDTree
 
 from ...core.arrays import Array
+from ...core.cover.hull import MARGIN
 from ...core.errors import PolyMergeError
 from ...core.splats.splats import transform_points
 from . import attributes
 from .frame import evaluated, to_metres
+from .realised import no_surface, realised
 
 SOLID_TYPES = ("MESH", "CURVE", "SURFACE", "FONT", "META")
 
@@ -36,34 +39,54 @@ def triangles_of(scene: Scene, objects: Sequence[Object]) -> list[Array]:
         for instance in depsgraph.object_instances:
             owner = (instance.parent if instance.is_instance else instance.object).original
             if owner in parts and _has_points_only(instance.object):
-                raise PolyMergeError(f"{owner.name!r} holds points, hair or a volume; only meshes can be obstacles")
-            # A curve or a text is listed twice: as itself, and as the mesh that it makes.
-            if owner in parts and instance.object.type in ("MESH", "CURVE"):
-                matrix = to_metres(scene) @ np.array(instance.matrix_world)
+                raise no_surface(owner)
+            if owner in parts and instance.object.type in ("MESH", "CURVE", "FONT"):
                 mesh = instance.object.to_mesh()
+                # A curve or a text with faces is listed twice: as itself, and as the mesh that it makes.
                 if (
                     mesh is not None
                     and len(mesh.vertices)
                     and (instance.object.type == "MESH" or not len(mesh.polygons))
                 ):
-                    parts[owner].append(transform_points(_triangles(mesh), matrix))
+                    parts[owner].append(_triangles(mesh, to_metres(scene) @ np.array(instance.matrix_world)))
                 instance.object.to_mesh_clear()
     for obj, found in parts.items():
+        if _may_hold_more(obj):
+            with realised(scene, obj) as (mesh, matrix):
+                whole = _triangles(mesh, to_metres(scene) @ matrix)
+            found += [whole] * _adds_any(whole, found)
         if not found or not all(np.isfinite(part).all() for part in found):
             raise PolyMergeError(f"{obj.name!r} has no usable geometry")
     return [np.concatenate(found) for found in parts.values()]
+
+
+def _may_hold_more(obj: Object) -> bool:
+    """Whether Blender's list of instances can lack a part of the object."""
+    return obj.instance_type == "COLLECTION" or any(modifier.type == "NODES" for modifier in obj.modifiers)
+
+
+def _adds_any(triangles: Array, parts: list[Array]) -> bool:
+    """Whether some of the triangles are in none of `parts`."""
+    known = np.concatenate([np.zeros((0, 3, 3)), *parts]).mean(axis=1)
+    if not (len(known) and len(triangles) and np.isfinite(known).all() and np.isfinite(triangles).all()):
+        return bool(len(triangles))
+    return bool(KDTree(known).query(triangles.mean(axis=1))[0].max() > MARGIN / 10)
 
 
 def _has_points_only(obj: Object) -> bool:
     """A filled or bevelled curve also yields its bare splines, which its mesh covers."""
     if obj.type == "CURVES" and obj.original.type in SOLID_TYPES[1:]:
         return False
+    if obj.type == "GREASEPENCIL":
+        return bool(len(obj.data.layers))
     return bool(
         len(obj.data.grids) if obj.type == "VOLUME" else obj.type in ("POINTCLOUD", "CURVES") and len(obj.data.points)
     )
 
 
-def _triangles(mesh: Mesh) -> Array:
+def _triangles(mesh: Mesh, matrix: Array) -> Array:
+    if not len(mesh.vertices):
+        return np.zeros((0, 3, 3))
     faces, edges = np.empty((len(mesh.loop_triangles), 3), np.int32), np.empty((len(mesh.edges), 2), np.int32)
     mesh.loop_triangles.foreach_get("vertices", faces.ravel())
     mesh.edges.foreach_get("vertices", edges.ravel())
@@ -71,4 +94,4 @@ def _triangles(mesh: Mesh) -> Array:
     mesh.edges.foreach_get("is_loose", loose)
     lonely = np.setdiff1d(np.arange(len(mesh.vertices)), edges)
     corners = np.vstack([faces, edges[loose][:, [0, 1, 1]], np.repeat(lonely[:, None], 3, axis=1)])
-    return np.asarray(attributes.read(mesh, "position")[corners], float)
+    return transform_points(attributes.read(mesh, "position")[corners].astype(float), matrix)

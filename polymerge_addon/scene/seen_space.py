@@ -6,9 +6,9 @@ import bpy
 from bpy.types import Object, Scene
 
 from ...core.arrays import Array
-from ...core.cover.meshes import closed_parts
 from ...core.cover.seen.region import SeenSpace
 from ...core.cover.seen.survey import Evidence
+from ...core.cover.solids import closed_parts
 from ...core.errors import PolyMergeError
 from ...core.splats.cameras import read_cameras
 from . import clouds, shading

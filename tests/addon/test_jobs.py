@@ -1,13 +1,14 @@
 import subprocess
 import sys
 import time
+from types import SimpleNamespace
 
 import bpy
 import pytest
 
 import polymerge
 from polymerge.core.errors import PolyMergeError
-from polymerge.polymerge_addon import jobs, tasks
+from polymerge.polymerge_addon import jobs, status, tasks
 from polymerge.polymerge_addon.operators import OPERATORS
 from polymerge.polymerge_addon.properties import Options
 from support import blender
@@ -92,3 +93,19 @@ def test_the_example_script_does_the_whole_job(room_ply, tmp_path, request):
     done = subprocess.run(command, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     assert {"scene.blend", "hulls.pmh", "fly.py"} <= {path.name for path in tmp_path.iterdir()}
+
+
+@pytest.mark.parametrize(("name", "value"), [("PYTHONHOME", "/nowhere"), ("PYTHONSAFEPATH", "1")])
+def test_the_worker_ignores_variables_that_were_set_for_another_python(flown, monkeypatch, name, value):
+    monkeypatch.setenv(name, value)
+    assert jobs.Job(tasks.flying(bpy.context.scene), "Simulate").result().outcome == "arrived"
+
+
+def test_the_status_waits_for_a_transform_to_end(api, monkeypatch):
+    window, refreshed = SimpleNamespace(modal_operators=[SimpleNamespace(bl_idname="TRANSFORM_OT_translate")]), []
+    is_editing = status.is_editing
+    monkeypatch.setattr(status, "is_editing", lambda _: is_editing([window]))
+    monkeypatch.setattr(status, "refresh", lambda: refreshed.append(True))
+    assert (status._refresh(), refreshed) == (status.PAUSE, [])
+    window.modal_operators[0].bl_idname = "POLYMERGE_OT_build_cover"
+    assert (status._refresh(), refreshed) == (None, [True])

@@ -115,11 +115,8 @@ def test_camera_poses_follow_the_scan_and_a_misfit_changes_nothing(house, tmp_pa
     assert 7 < x < 9 and 10 < y < 14
 
 
-def test_a_released_file_keeps_its_cover_and_its_flight(api, capture_folder, tmp_path):
-    stored = sorted(capture_folder.parent.glob("released/*/scene.blend"))
-    if not stored:
-        pytest.skip("there are no released files beside the captures")
-    for path in stored:
+def test_a_released_file_keeps_its_cover_and_its_flight(api, released, tmp_path):
+    for path in sorted(released.parent.glob("*/scene.blend")):
         bpy.ops.wm.open_mainfile(filepath=shutil.copy(path, tmp_path))
         found = status.status_of(bpy.context.scene)
         assert (found.cover_problem, found.flight_problem) == ("", "")

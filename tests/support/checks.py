@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.optimize import nnls
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
@@ -29,6 +30,18 @@ def uncovered(points, hulls):
             points, near[(points[near] @ hull.planes[:, :3].T + hull.planes[:, 3] <= 0).all(axis=1)], axis=0
         )
     return len(points)
+
+
+def in_splats(points, splats, matrix, sigma):
+    """Which points lie in some ellipsoid, or within about a hundredth of a millimetre of one."""
+    local = (points - matrix[:3, 3]) @ np.linalg.inv(matrix[:3, :3]).T
+    axes = Rotation.from_quat(np.roll(splats.rotations.astype(float), -1, axis=1)).as_matrix()
+    along = np.einsum("nij,kni->knj", axes, local[:, None] - splats.centres)
+    return (np.linalg.norm(along / (sigma * splats.scales + 1e-5), axis=2) <= 1.001).any(axis=1)
+
+
+def in_convex_hull(point, corners):
+    return nnls(np.vstack([(corners - point).T, np.ones(len(corners))]), np.array([0.0, 0, 0, 1]))[1] < 1e-6
 
 
 class Distances:

@@ -68,6 +68,42 @@ def triangles(points):
     return points[ConvexHull(points).simplices]
 
 
+def outward(faces):
+    """The faces of a convex mesh, each wound to point out."""
+    normals = np.cross(faces[:, 1] - faces[:, 0], faces[:, 2] - faces[:, 0])
+    inward = (normals * (faces[:, 0] - faces.mean(axis=(0, 1)))).sum(axis=1) < 0
+    return np.where(inward[:, None, None], faces[:, ::-1], faces)
+
+
+def _mirrored():
+    upper = outward(triangles(cuboid((-0.6, -0.6, 0), (0.6, 0.6, 0.6))))
+    return np.concatenate([upper, upper[:, ::-1] * (1, 1, -1)])
+
+
+def _stacked():
+    """Three cells with single walls between them."""
+    low = triangles(cuboid((-0.6, -0.6, 0), (0.6, 0.6, 1)))
+    bottom = low[(low[:, :, 2] == 0).all(axis=1)]
+    sides = low[np.ptp(low[:, :, 2], axis=1) > 0]
+    heights = [-0.6, -0.2, 0.2, 0.6]
+    rings = [np.where([0, 0, 1], np.where(sides == 1, top, base), sides) for base, top in itertools.pairwise(heights)]
+    return np.concatenate([*rings, *(bottom + (0, 0, height) for height in heights)])
+
+
+def _overlapping():
+    """Two boxes that share a corner, so the mesh passes through itself."""
+    return np.concatenate([outward(triangles(cuboid([-0.6] * 3, hi))) for hi in ((0.6, 0.5, 0.55), (0.5, 0.6, 0.6))])
+
+
+# Closed meshes that fill most of -0.6 to 0.6, with their faces wound any way.
+SOLIDS = {
+    "cube": lambda: triangles(cuboid([-0.6] * 3, [0.6] * 3)),
+    "mirrored": _mirrored,
+    "stacked": _stacked,
+    "overlapping": _overlapping,
+}
+
+
 def level(point_sets, box=(-3, -3, 0, 3, 3, 2), number=None):
     hulls = tuple(Hull.around(np.array(points, float), 0.0) for points in point_sets)
     return Level(number or len(hulls), hulls, CoverSettings(Box.of(box)))

@@ -10,10 +10,12 @@ from ...arrays import Array
 from ...box import Box, Grid
 from ...errors import PolyMergeError
 from ...progress import Progress, silent
+from ...rays import points_inside
 from ...splats.cameras import Cameras
 from ...splats.placement import propose_box
-from ..meshes import closed_parts, enclosed_voxels, surface_voxels
+from ..meshes import surface_voxels
 from ..obstacles import Cloud
+from ..solids import closed_parts, enclosed_voxels
 from .cells import all_within, any_within, cells_in, fall, spread
 from .poses import camera_cells, check_fit, misfit, seen_by
 from .rays import Tracer
@@ -132,7 +134,9 @@ def _inside(meshes: Sequence[Array], grid: Grid) -> Array:
         if not parts:
             raise PolyMergeError("a mesh that is marked as known to be free is not closed, so it has no inside")
         for part in parts:
-            inside.ravel()[np.setdiff1d(enclosed_voxels(part, grid), surface_voxels(part, grid, grid.box))] = True
+            cells = np.setdiff1d(enclosed_voxels(part, grid), surface_voxels(part, grid, grid.box))
+            # A hollow with a narrow mouth counts as enclosed, and yet the artist has not marked it.
+            inside.ravel()[cells[points_inside(grid.centres(grid.indices(cells)), part)]] = True
     return inside
 
 

@@ -12,9 +12,12 @@ import numpy as np
 from ...errors import PolyMergeError
 from ...text import decode, read_bytes
 from . import spz
+from .archives import SPLAT_FILES, is_sog, only_splat_file, open_zip
 from .base import Capture, ReadOptions, parse_json
 from .compressed_ply import is_compressed, read_compressed_ply
-from .dot_splat import looks_like_splat, read_splat
+from .dot_splat import has_splat_numbers, looks_like_splat, read_splat
+from .foreign import LCC, TILES, USD, refuse_foreign
+from .frame import frame_notes, likely_up
 from .gltf import read_gltf
 from .gltf_buffers import Buffers, read_glb_header
 from .ksplat import looks_like_ksplat, read_ksplat
@@ -24,9 +27,9 @@ from .repair import repaired
 from .sog import read_sog_folder, read_sog_zip
 from .streamed_sog import read_streamed
 
-__all__ = ["EXTENSIONS", "Capture", "ReadOptions", "read_capture"]
+__all__ = ["EXTENSIONS", "Capture", "ReadOptions", "likely_up", "read_capture"]
 
-EXTENSIONS = (".ply", ".sog", ".spz", ".splat", ".ksplat", ".glb", ".gltf", ".json", ".zip")
+EXTENSIONS = (*SPLAT_FILES, ".json", ".zip")
 INDEX_FILES = ("lod-meta.json", "meta.json")
 # What looking into JSON of the wrong shape, or unpacking damaged bytes, raises.
 DAMAGE = (
@@ -47,7 +50,8 @@ def read_capture(path: Path, options: ReadOptions | None = None) -> Capture:
     try:
         source = _index_of(path) if path.is_dir() else path
         with np.errstate(all="ignore"), source.open("rb") as file:
-            return repaired(_read(source, file, options or ReadOptions()))
+            capture = repaired(_read(source, file, options or ReadOptions()))
+            return replace(capture, notes=(*capture.notes, *frame_notes(capture)))
     except PolyMergeError as error:
         cause = str(error)
     except EOFError:
@@ -66,10 +70,12 @@ def _index_of(folder: Path) -> Path:
     for name in INDEX_FILES:
         if name in files:
             return files[name]
+    refuse_foreign(files)
     raise PolyMergeError(f"it is a folder without a {' or a '.join(INDEX_FILES)}")
 
 
-def _read(path: Path, file: BinaryIO, options: ReadOptions) -> Capture:
+def _read(path: Path, file: BinaryIO, options: ReadOptions, zips: int = 0) -> Capture:
+    """`zips` counts the zip files that this one was found in."""
     start, ending = file.read(1 << 16), path.suffix.lower()
     file.seek(0)
     text = decode(start[:256]).lstrip()
@@ -80,16 +86,24 @@ def _read(path: Path, file: BinaryIO, options: ReadOptions) -> Capture:
         if "vertex" not in header.elements:
             raise PolyMergeError("it is a PLY file without vertices")
         capture = (read_compressed_ply if is_compressed(header) else read_ply)(file, header, options)
-        return replace(capture, notes=header.notes)
+        return replace(capture, notes=(*header.notes, *capture.notes), comments=header.comments)
     if start.startswith((spz.MAGIC, spz.GZIP + b"\x08")):
         return spz.read_spz(file, options)
     if start.startswith(b"PK\x03\x04"):
-        return read_sog_zip(file, options)
+        if is_sog(archive := open_zip(file)):
+            return read_sog_zip(archive, options)
+        if zips:
+            raise PolyMergeError("it is a zip file within a zip file; unpack it first")
+        with only_splat_file(archive) as inner, inner.open("rb") as unpacked:
+            return _read(inner, unpacked, options, zips + 1)
+    if start.startswith((b"#usda", b"PXR-USDC")):
+        raise PolyMergeError(USD)
     if start.startswith(b"glTF"):
         return read_gltf(Buffers(path, *read_glb_header(path, file)), options)
     if looks_like_ksplat(start):
         return read_ksplat(file, options)
-    if looks_like_splat(start):  # it may begin with any byte, "{" and "<" too
+    # A .splat file may begin with any byte, "{" and "<" too.
+    if looks_like_splat(start) or (ending == ".splat" and has_splat_numbers(start)):
         return read_splat(file)
     if text.startswith("version https://git-lfs"):
         raise PolyMergeError(
@@ -101,6 +115,7 @@ def _read(path: Path, file: BinaryIO, options: ReadOptions) -> Capture:
         return _read_json(path, options)
     if ending == ".ksplat":
         return read_ksplat(file, options)
+    refuse_foreign([path.name])
     raise PolyMergeError("it is not in a splat format that is known: PLY, SOG, SPZ, .splat, .ksplat or glTF")
 
 
@@ -110,6 +125,11 @@ def _read_json(path: Path, options: ReadOptions) -> Capture:
         return read_streamed(path, document, options)
     if "means" in document:
         return read_sog_folder(path, document, options)
-    if "asset" in document and "root" not in document:
+    if "asset" in document:
+        if "root" in document:
+            raise PolyMergeError(TILES)
         return read_gltf(Buffers(path, document, None), options)
+    if "totalSplats" in document:
+        raise PolyMergeError(LCC)
+    refuse_foreign([path.name])
     raise PolyMergeError("it is JSON, but not a SOG meta.json, a lod-meta.json or a glTF file")

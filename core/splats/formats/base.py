@@ -24,12 +24,15 @@ class ReadOptions:
     point_radius: float | None = None  # the size that the points of a plain point cloud get, in file units
     scales: str = "auto"  # "log" or "linear" overrides what the format says its scales are
     lod: int = 0  # which level of a streamed scene; 0 is the finest
+    opacities: str = "logit"  # "linear" for a PLY file that stores them from 0 to 1
 
     def __post_init__(self) -> None:
         if self.point_radius is not None:
             require_range("the point radius", self.point_radius, 1e-9, 1e9)
         if self.scales not in ("auto", "log", "linear"):
             raise PolyMergeError(f"scales must be auto, log or linear, not {self.scales!r}")
+        if self.opacities not in ("logit", "linear"):
+            raise PolyMergeError(f"opacities must be logit or linear, not {self.opacities!r}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +43,7 @@ class Capture:
     format: str
     notes: tuple[str, ...] = ()
     dropped: int = 0  # rows without a usable position
+    comments: tuple[str, ...] = ()  # whole lines of a PLY header, which may hold the scan's place on a map
 
 
 def check_count(count: int, unpacked_bytes: int = 0) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 from ...arrays import Array
 from ...errors import PolyMergeError
 from .base import Capture, ReadOptions, bit_fields, blank, check_count, dc_of, with_largest
+from .ply_properties import check_properties
 from .ply_table import Header, read_rows
 
 CHUNK = 256
@@ -55,4 +56,4 @@ def read_compressed_ply(file: BinaryIO, header: Header, options: ReadOptions) ->
         for rows, block in read_rows(file, header, "sh"):
             stored = np.array([block[f"f_rest_{index}"] for index in range(3 * bands)], np.float32)
             splats.harmonics[rows] = ((stored + 0.5) / 32 - 4).reshape(3, bands, -1).T
-    return Capture(splats, "compressed PLY")
+    return Capture(splats, "compressed PLY", check_properties(vertex.properties))

@@ -1,6 +1,6 @@
 """Splat PLY as trainers write it. Properties are found by name."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
@@ -11,7 +11,8 @@ from scipy.special import logit
 from ...arrays import Array
 from ...errors import PolyMergeError
 from ..splats import Splats
-from .base import Capture, ReadOptions, blank, check_count, dc_of, opacities_of
+from .base import Capture, ReadOptions, blank, check_count, chunks, dc_of, opacities_of
+from .ply_properties import FILTER_3D, check_properties, standard_names
 from .ply_table import Header, read_rows
 
 POSITION = ("x", "y", "z")
@@ -19,6 +20,7 @@ SCALES = ("scale_0", "scale_1", "scale_2")
 ROTATION = ("rot_0", "rot_1", "rot_2", "rot_3")
 DC = ("f_dc_0", "f_dc_1", "f_dc_2")
 COLOURS = ("red", "green", "blue")
+FEWEST_TO_JUDGE = 20  # splats, below which all their logits may lie from 0 to 1 by chance
 
 
 def read_ply(file: BinaryIO, header: Header, options: ReadOptions) -> Capture:
@@ -35,7 +37,9 @@ def from_properties(
 ) -> Capture:
     """Splats from columns with the standard PLY names, which arrive a chunk of rows at a time."""
     check_count(count)
-    kind = _kind(types, options)
+    stored_as = standard_names(types.keys())
+    types = {name: types[stored] for name, stored in stored_as.items()}
+    notes, kind = [*check_properties(types)], _kind(types, options)
     bands = sum(name.startswith("f_rest_") for name in types) // 3 if options.everything else 0
     rest = [f"f_rest_{index}" for index in range(3 * bands)]
     if not all(name in types for name in rest):
@@ -48,17 +52,21 @@ def from_properties(
     columns.update(zip(COLOURS if plain_colour else DC, splats.dc.T, strict=True))
     if splats.harmonics is not None:
         columns.update({name: splats.harmonics[:, at % bands, at // bands] for at, name in enumerate(rest)})
+    if FILTER_3D in types:
+        columns[FILTER_3D] = np.zeros(count, np.float32)
     if options.everything:
         others = [name for name in types if name not in columns]
         splats.extras.update({name: np.zeros(count, types[name].newbyteorder("=")) for name in others})
         columns.update(splats.extras)
 
+    within_0_and_1 = "opacity" in types and options.opacities == "logit"
     for rows, block in table:
         for name in columns.keys() & types.keys():
-            columns[name][rows] = block[name]
+            columns[name][rows] = block[stored_as[name]]
         if options.scales != "linear":
             np.exp(splats.scales[rows], out=splats.scales[rows])
-        if "opacity" in types:
+        if "opacity" in types and options.opacities == "logit":
+            within_0_and_1 = within_0_and_1 and not (np.abs(splats.opacities[rows] - 0.5) > 0.5).any()
             splats.opacities[rows] = opacities_of(splats.opacities[rows])
         if plain_colour:
             full = np.iinfo(types["red"]).max if types["red"].kind in "ui" else 1
@@ -67,7 +75,24 @@ def from_properties(
         splats.scales[:, 2] = 0
     elif kind == "point cloud PLY":
         splats.scales[:] = options.point_radius
-    return Capture(splats, kind)
+    if FILTER_3D in types:
+        apply_3d_filter(splats, columns[FILTER_3D])
+        notes.append(f"The splats were widened by Mip-Splatting's {FILTER_3D}, as that renderer draws them")
+    if within_0_and_1 and count >= FEWEST_TO_JUDGE:
+        notes.append(
+            "Every stored opacity lies from 0 to 1, which is unlikely for logits. "
+            "If the file stores plain opacities, read it with linear opacities (--opacities linear)"
+        )
+    return Capture(splats, kind, tuple(notes))
+
+
+def apply_3d_filter(splats: Splats, widths: Array) -> None:
+    """Widen each splat in place. It grows fainter by as much as its volume grows."""
+    for rows in chunks(len(splats)):
+        scales = np.hypot(splats.scales[rows], np.nan_to_num(widths[rows, None], posinf=0, neginf=0))
+        shares = np.divide(splats.scales[rows], scales, out=np.ones_like(scales), where=scales > 0)
+        splats.opacities[rows] *= np.abs(shares.prod(axis=1))
+        splats.scales[rows] = scales
 
 
 def _kind(types: Mapping[str, np.dtype], options: ReadOptions) -> str:
@@ -83,8 +108,8 @@ def _kind(types: Mapping[str, np.dtype], options: ReadOptions) -> str:
     return "point cloud PLY" if plain else "PLY" if SCALES[2] in types else "2DGS PLY"
 
 
-def write_ply(splats: Splats, path: Path) -> None:
-    """A standard binary splat PLY with every attribute that `splats` has."""
+def write_ply(splats: Splats, path: Path, comments: Sequence[str] = ()) -> None:
+    """A standard binary splat PLY with every attribute that `splats` has. `comments` are whole lines of its header."""
     # Viewers choke on infinities, so flat splats get a thickness and opacities stop just short of 0 and 1.
     tiny = np.finfo(np.float32).tiny
     columns = dict(zip(POSITION + DC, (*splats.centres.T, *splats.dc.T), strict=True))
@@ -96,7 +121,13 @@ def write_ply(splats: Splats, path: Path) -> None:
         zip(SCALES + ROTATION, (*np.log(np.maximum(splats.scales, tiny)).T, *splats.rotations.T), strict=True)
     )
     columns.update(splats.extras)
-    table = np.empty(len(splats), [(name, values.dtype) for name, values in columns.items()])
+    table = np.empty(len(splats), [(name, values.dtype.newbyteorder("<")) for name, values in columns.items()])
     for name, values in columns.items():
         table[name] = values
-    PlyData([PlyElement.describe(table, "vertex")], byte_order="<").write(str(path))
+    # plyfile writes only ASCII, so the comments are put into its header here.
+    magic, encoding, rest_of_header = PlyData([PlyElement.describe(table, "vertex")], byte_order="<").header.split(
+        "\n", 2
+    )
+    with Path(path).open("wb") as file:
+        file.write("\n".join([magic, encoding, *comments, rest_of_header, ""]).encode())
+        table.tofile(file)

@@ -54,11 +54,12 @@ class Header:
     elements: dict[str, Element]
     size: int
     notes: tuple[str, ...]
+    comments: tuple[str, ...]  # its `comment` and `obj_info` lines
 
 
 def read_header(file: BinaryIO) -> Header:
     """Parse the header, and check its counts against the length of the file."""
-    encoding, elements = "", list[Element]()
+    encoding, elements, comments = "", list[Element](), []
     while True:
         line = file.readline(LONGEST_HEADER)
         if not line.endswith(b"\n") or file.tell() > LONGEST_HEADER:
@@ -74,7 +75,9 @@ def read_header(file: BinaryIO) -> Header:
                 elements[-1].has_lists = True
             case ["property", kind, name] if elements and kind in TYPES and name not in elements[-1].properties:
                 elements[-1].properties[name] = BYTE_ORDERS[encoding] + TYPES[kind]
-            case [] | ["ply"] | ["comment" | "obj_info", *_]:
+            case ["comment" | "obj_info", *_]:
+                comments.append(line.decode(errors="backslashreplace").strip())
+            case [] | ["ply"]:
                 pass
             case words:
                 raise PolyMergeError(f"its PLY header has a line that makes no sense: {' '.join(words)[:60]!r}")
@@ -82,7 +85,7 @@ def read_header(file: BinaryIO) -> Header:
     if len(named) < len(elements):
         raise PolyMergeError("its PLY header names an element twice")
     notes = _check_counts(elements, encoding == "ascii", file.seek(0, os.SEEK_END) - size)
-    return Header(encoding == "ascii", named, size, notes)
+    return Header(encoding == "ascii", named, size, notes, tuple(comments))
 
 
 def _check_counts(elements: list[Element], is_text: bool, length: int) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 from PIL import Image
@@ -37,11 +37,7 @@ def read_sog_folder(path: Path, meta: Meta, options: ReadOptions) -> Capture:
     return _decode(meta, lambda name: read_bytes(beside(path, name)), options)
 
 
-def read_sog_zip(file: BinaryIO, options: ReadOptions) -> Capture:
-    try:
-        archive = zipfile.ZipFile(file)
-    except zipfile.BadZipFile as error:
-        raise PolyMergeError("it is a zip file that is cut short or damaged") from error
+def read_sog_zip(archive: zipfile.ZipFile, options: ReadOptions) -> Capture:
     metas = [name for name in archive.namelist() if posixpath.basename(name).lower() == "meta.json"]
     if len(metas) != 1:
         raise PolyMergeError(f"it is a zip file with {len(metas)} meta.json files, and a SOG has one; unpack it first")

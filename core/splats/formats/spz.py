@@ -25,7 +25,7 @@ from .base import (
 
 MAGIC, GZIP = b"NGSP", b"\x1f\x8b"
 HEADER = struct.Struct("<4sIIBBBB")  # magic, version, count, SH degree, fractional bits, flags, streams
-HAS_EXTENSIONS = 2
+HAS_EXTENSIONS, IS_TREE = 2, 0x80  # the tree is Spark's: its inner nodes are coarse stand-ins for the splats below them
 PIECE = 1 << 22
 
 
@@ -48,9 +48,14 @@ def read_spz(file: BinaryIO, options: ReadOptions) -> Capture:
     wanted = bands * options.everything
     sizes = [count * width for width in widths]
     if version == 4:
+        if flags & IS_TREE:
+            raise PolyMergeError("it is a level-of-detail tree in SPZ version 4; save it again without the tree")
         arrays = list(_streams(stream, streams, sizes[: 5 + bool(wanted)]))
     else:
         arrays = [_unpacked(stream.read, size, keep=index < 5 or bool(wanted)) for index, size in enumerate(sizes)]
+        if flags & IS_TREE:
+            children = _unpacked(stream.read, 2 * count).view("<u2")
+            _unpacked(stream.read, 4 * count, keep=False)  # where each node's children start
         # Reading to the end is also what makes gzip check its CRC.
         if len(stream.read(PIECE)) >= sum(widths) and not flags & HAS_EXTENSIONS:
             raise PolyMergeError(f"its header's count is wrong: more than {count:,} splats follow")
@@ -66,7 +71,15 @@ def read_spz(file: BinaryIO, options: ReadOptions) -> Capture:
         splats.rotations[rows] = np.roll(_quaternions(rotations[rows]), 1, axis=1)
         if splats.harmonics is not None:
             splats.harmonics[rows] = arrays[5].reshape(count, bands, 3)[rows] / 128 - 1
-    return Capture(splats, f"SPZ version {version}")
+    if not flags & IS_TREE:
+        return Capture(splats, f"SPZ version {version}")
+    leaves = splats[children == 0]
+    check_count(len(leaves))
+    np.minimum(2 * leaves.opacities, 1, out=leaves.opacities)  # a tree stores opacities of up to 2
+    note = (
+        f"It is a level-of-detail tree of {count:,} nodes. Its {len(leaves):,} leaves were read, which are the splats"
+    )
+    return Capture(leaves, f"SPZ version {version}", (note,))
 
 
 def _unpacked(read: Callable[[int], bytes], size: int, keep: bool = True) -> Array:

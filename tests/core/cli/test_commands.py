@@ -1,11 +1,12 @@
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
 from PIL import Image
 from plyfile import PlyData
 
-from polymerge.__main__ import main
 from polymerge.core.cover.hull_file import read_level
 from polymerge.core.crazyflie.image import decode
 from polymerge.core.splats import demo_room
@@ -14,24 +15,6 @@ from polymerge.core.splats.placement import placement_matrix
 from support import checks, poses, scenes
 
 ENDS = ["--start", *demo_room.START, "--goal", *demo_room.GOAL]
-
-
-@pytest.fixture
-def run(capsys):
-    def run(*args, status=0):
-        code, printed = main([str(arg) for arg in args]), capsys.readouterr()
-        assert code == status, printed
-        assert len(printed.err.splitlines()) == (status == 2)
-        return printed.err or printed.out
-
-    return run
-
-
-@pytest.fixture
-def blobs(tmp_path):
-    splats, _ = scenes.random_scene("blobs", 0)
-    write_ply(splats, tmp_path / "blobs.ply")
-    return splats, tmp_path / "blobs.ply"
 
 
 def test_inspect_gives_count_and_bounds_in_the_asked_frame(run, tmp_path):
@@ -145,6 +128,40 @@ def test_clean_keeps_the_files_own_coordinates_and_says_what_it_removed(run, roo
     assert all(np.allclose(before[name][: len(after)], after[name], atol=1e-5) for name in before.dtype.names)
 
 
+def test_a_list_without_quotes_and_a_box_with_swapped_corners_just_work(run, blobs, tmp_path):
+    run("cover", "--levels", "2,", "3", "5", blobs[1], "--box", 1, -1, 1, -1, 1, -1, "--voxel", 0.3, "--out", tmp_path)
+    report = json.loads((tmp_path / "report.json").read_text())
+    assert ([row["level"] for row in report["levels"]], report["box"]) == ([2, 3, 5], [[-1, -1, -1], [1, 1, 1]])
+
+
+def test_breaches_come_first_in_every_summary(run, room_files, tmp_path):
+    reckless = "--true-lag", 1.2, "--speed", 2, "--out", tmp_path
+    lines = run("fly", room_files[80], "--random-pairs", 10, *reckless).splitlines()
+    lines = [line for line in lines if "Flying" not in line]
+    flights, (score,) = (json.loads((tmp_path / name).read_text()) for name in ("flights.json", "evaluation.json"))
+    inside = [flight["least_clearance"] < 0.1 for flight in flights]
+    assert [flight["breach"] for flight in flights] == inside and 0 < sum(inside) == score["breaches"]
+    assert lines[0].startswith(f"WARNING: {sum(inside)} of 10 flights were breaches")
+    assert lines[1].startswith(f"Pair {inside.index(True)}: WARNING: a breach")
+    assert [line.split()[0] for line in lines[-3:-1]] == ["Breaches", str(sum(inside))]
+    worst = flights[inside.index(True)]
+    assert run("fly", room_files[80], "--start", *worst["start"], "--goal", *worst["goal"], *reckless).startswith(
+        "WARNING"
+    )
+
+
+def test_ctrl_c_while_the_libraries_load_gives_one_line(tmp_path):
+    code = """
+import os, signal, sys
+sys.addaudithook(lambda event, args: event == "import" and args[0] == "numpy" and signal.raise_signal(signal.SIGINT))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+from polymerge.__main__ import main
+main(["inspect", "scene.ply"])
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, cwd=tmp_path)
+    assert (done.returncode, done.stderr) == (130, "polymerge: interrupted; nothing was written\n")
+
+
 @pytest.mark.parametrize(
     ("command", "cause"),
     [
@@ -159,7 +176,7 @@ def test_clean_keeps_the_files_own_coordinates_and_says_what_it_removed(run, roo
         ("cover SCENE --planes-per-hull 3", "planes per hull"),
         ("cover SCENE --planes 5", "one hull"),
         ("cover SCENE --box 0 0 0 1 1 -inf", "finite"),
-        ("cover SCENE --box 1 0 0 0 1 1", "no volume"),
+        ("cover SCENE --box 1 0 0 1 1 1", "no volume"),
         ("cover SCENE --box 20 20 20 21 21 21", "is empty"),
         ("cover SCENE --home 0 6 1", "in unseen space"),
         ("cover SCENE --cameras missing.json", "missing.json"),

@@ -93,3 +93,12 @@ def test_the_evaluation_scores_each_level_and_filter(room_levels):
     arrived = {(row["level"], row["filter"]): row["arrived"] for row in scores}
     assert (len(arrived), arrived[1, "exact"], arrived[80, "exact"]) == (6, 0, 4)
     assert all(row["least_clearance"] >= 0.1 and row["microseconds_per_step"] > 0 for row in scores[-2:])
+
+
+@pytest.mark.parametrize("error", [0.1, 0.2, 0.4])
+def test_a_drone_with_a_large_position_error_arrives_and_says_how_near(error):
+    level = scenes.level([scenes.cuboid((-0.1, -6, 0), (0.1, 1, 4))], (-6, -6, 0, 6, 6, 4))
+    flight = Navigator(level, FlightSettings(margin=2 * error, position_error=error)).fly((-3, -2, 2), (3, -2, 2))
+    miss = np.linalg.norm(flight.positions[-1] - flight.goal)
+    assert (flight.outcome, flight.breach) == ("arrived", False)
+    assert miss < 2 * error + 0.05 and f"{miss:.2f} m from the goal" in flight.message

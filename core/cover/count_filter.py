@@ -1,0 +1,45 @@
+"""Recording what the paper's count filter drops."""
+
+import numpy as np
+
+from ..arrays import Array
+from .dropped import DroppedSplats
+from .estimate import check_work
+from .hull import Level
+from .obstacles import Obstacles
+from .occupancy import map_pieces, sparse_voxels
+from .pieces import Pieces
+from .settings import CoverSettings
+
+
+def record_dropped(obstacles: Obstacles, settings: CoverSettings, voxels: Array) -> DroppedSplats | None:
+    """The record for the flat indices `voxels`, or None if the filter is off."""
+    if settings.min_splats < 2:
+        return None
+    grid = settings.grid
+    is_dropped = np.zeros(grid.cells, bool)
+    is_dropped[voxels] = True
+
+    def meeting(pieces: Pieces) -> Array:
+        shapes = pieces.shapes.take(np.unique(pieces.owner[is_dropped[pieces.voxel]]))
+        return np.hstack([shapes.centres.T - grid.origin, shapes.half_extents.T]).astype(np.float32)
+
+    splats = np.vstack([np.zeros((0, 6), np.float32), *map_pieces(meeting, Obstacles(obstacles.clouds), settings)])
+    return DroppedSplats(grid.origin, grid.step, grid.indices(voxels).astype(np.int32), np.unique(splats, axis=0))
+
+
+def dropped_by(level: Level, obstacles: Obstacles) -> DroppedSplats | None:
+    """What a level may leave uncovered.
+
+    A hull file may name the filter and lack the record. The filter is then run again, but only on one scan that has the
+    count and the place of the scan that was covered.
+    """
+    if level.dropped or level.settings.min_splats < 2 or len(obstacles.clouds) != 1:
+        return level.dropped
+    (cloud,), matrix = obstacles.clouds, level.source.get("matrix", ())
+    if level.source.get("count") != len(cloud.splats) or np.shape(matrix) != (4, 4):
+        return None
+    if not np.allclose(matrix, cloud.matrix, rtol=1e-6, atol=1e-6):
+        return None
+    check_work(obstacles, level.settings)
+    return record_dropped(obstacles, level.settings, sparse_voxels(Obstacles(obstacles.clouds), level.settings))
