@@ -74,7 +74,7 @@ def _adds_any(triangles: Array, parts: list[Array]) -> bool:
 
 
 def _has_points_only(obj: Object) -> bool:
-    """A filled or bevelled curve also yields its bare splines, which its mesh covers."""
+    """Curves that a curve or a text makes are wires. Any others are hair, whose thickness a cover would miss."""
     if obj.type == "CURVES" and obj.original.type in SOLID_TYPES[1:]:
         return False
     if obj.type == "GREASEPENCIL":

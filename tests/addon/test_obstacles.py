@@ -80,11 +80,16 @@ def test_a_mirrored_mesh_crops_to_both_of_its_halves(api, tmp_path):
     assert api.crop(obstacles.mirrored_across_its_own_face()[0]) == (np.abs(points[:, :2]) > 0.5).any(axis=1).sum()
 
 
-@pytest.mark.parametrize("kind", ["GeometryNodePoints", "GeometryNodeVolumeCube", "strokes", "metaball"])
+@pytest.mark.parametrize(
+    "kind", ["GeometryNodePoints", "GeometryNodeVolumeCube", "strokes", "metaball", "hair", "repeated points"]
+)
 def test_what_has_no_surface_is_refused_and_not_skipped(api, kind):
     obj = obstacles.cube()
     if kind == "strokes":
         obj = obstacles.instanced(obj, obstacles.added(bpy.ops.object.grease_pencil_add, type="STROKE"))
+    elif kind in ("hair", "repeated points"):
+        add = bpy.ops.object.curves_random_add if kind == "hair" else bpy.ops.object.pointcloud_random_add
+        obstacles.added(add).parent, obj.instance_type = obj, "VERTS"
     elif kind == "metaball":
         obj = obstacles.instanced(obj, obstacles.added(bpy.ops.object.metaball_add))
     else:
@@ -92,6 +97,27 @@ def test_what_has_no_surface_is_refused_and_not_skipped(api, kind):
     api.mark_obstacle(obj)
     with pytest.raises(PolyMergeError, match=r"convert th\w+ to a mesh"):
         build(api)
+
+
+def test_an_obstacle_counts_as_it_stands_in_edit_mode_and_an_empty_one_is_refused(api):
+    api.mark_obstacle(obj := obstacles.cube())
+    row = obj.modifiers.new("Row", "ARRAY")
+    bpy.ops.object.mode_set(mode="EDIT")
+    bpy.ops.transform.translate(value=(0, 0, 1))
+    assert np.allclose(triangles_of(bpy.context.scene, [obj])[0].max(axis=(0, 1)), (0.3, 0.1, 1.1))
+    row.show_in_editmode = False
+    with pytest.raises(PolyMergeError, match="off in edit mode"):
+        build(api)
+    bpy.ops.mesh.delete()
+    bpy.ops.object.mode_set(mode="OBJECT")
+    obstacles.joined_by_nodes(obj, "GeometryNodeMeshLine", Count=0).mute = True
+    with pytest.raises(PolyMergeError, match="no usable geometry"):
+        build(api)
+
+
+def test_nodes_that_make_only_a_mesh_are_not_gathered_twice(api):
+    obj, _ = placed(api, obstacles.instanced_cubes, np.random.default_rng(0))
+    assert len(triangles_of(bpy.context.scene, [obj])[0]) == 4 * 12
 
 
 def keyed(obj):

@@ -81,6 +81,21 @@ def repeated_on_vertices():
     return obj, RING + (0, 0, 0.25)
 
 
+def wires_repeated_on_faces():
+    obj = added(bpy.ops.mesh.primitive_plane_add, size=0.2)
+    added(bpy.ops.curve.primitive_bezier_circle_add).parent, obj.instance_type = obj, "FACES"
+    return obj, RING
+
+
+def surface():
+    obj = added(bpy.ops.surface.primitive_nurbs_surface_surface_add, radius=0.6)
+    return obj, np.array([vertex.co for vertex in obj.to_mesh().vertices])
+
+
+def metaball():
+    return added(bpy.ops.object.metaball_add, radius=1), np.zeros((1, 3))
+
+
 def loose_edge_and_vertex():
     mesh = (obj := cube()).data
     mesh.clear_geometry()
@@ -120,6 +135,9 @@ MAKERS = (
     instanced_and_disabled,
     instanced_cubes,
     repeated_on_vertices,
+    wires_repeated_on_faces,
+    surface,
+    metaball,
     loose_edge_and_vertex,
     excluded_with_a_modifier,
     mirrored_across_its_own_face,

@@ -10,9 +10,10 @@ from polymerge.core.cover import verify as verification
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.hull import Hull
 from polymerge.core.cover.obstacles import Obstacles
+from polymerge.core.cover.seen.rays import sphere_directions
 from polymerge.core.cover.seen.region import SeenSpace
 from polymerge.core.cover.settings import CoverSettings
-from polymerge.core.cover.verify import verify
+from polymerge.core.cover.verify import Verdict, ellipsoids, meshes, verify
 from polymerge.core.errors import PolyMergeError
 from support import checks, scenes
 
@@ -177,3 +178,87 @@ def test_verification_shares_no_geometry_with_the_builder():
         text = path.read_text()
         assert not any(f"from ..{module} " in text for module in (*builder, "meshes")), path
         assert not any(name in text for name in ("splats_near", "ellipsoids_of", ".border(")), path
+
+
+@pytest.mark.parametrize("side", range(5))
+def test_the_edge_of_the_seen_grid_is_a_border_unless_it_lines_a_wall_of_the_box(side):
+    axis, end = divmod(side, 2)
+    speck, floor = scenes.obstacles(scenes.splats((0, 0, 0), 0.01)), scenes.cuboid([-0.1] * 3, [0.1] * 3)
+    for gap in (0, 0.01):
+        origin = np.full(3, -1.0)
+        origin[axis] += -gap if end else gap
+        seen = SeenSpace(Grid(origin, 0.5, (4, 4, 4)), np.ones((4, 4, 4), bool))
+        verdict = verify(speck, replace(scenes.level([floor], BOX), seen=seen))
+        assert verdict.covered == (gap == 0)
+        assert np.allclose(verdict.leaks[:, axis], (1 - gap) * (1 if end else -1), atol=1e-6)
+
+
+def test_a_verdict_says_what_it_found():
+    point = np.array([(1.0, 2, 3)])
+    assert str(Verdict(point, 0)).endswith("(1.0000, 2.0000, 3.0000)") and str(Verdict(point[:0], 0, point)).endswith(
+        "(1, 2, 3)"
+    )
+    assert (
+        str(Verdict(point[:0], 0)) == "Covered: every obstacle in the box is inside a hull. Unseen space is not closed"
+    )
+    assert "but for the 7 voxels" in str(Verdict(point[:0], 7))
+    assert verify(BALL, scenes.level([scenes.cuboid(BOX[:3], BOX[3:])], BOX)).dropped_voxels == 0
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_one_missing_tile_of_many_is_found_in_small_batches_far_from_the_origin(seed, monkeypatch):
+    for module in (ellipsoids, meshes):
+        monkeypatch.setattr(module, "BATCH", 5)
+    far, random = np.array([-70.0, 40, 9]), np.random.default_rng(seed)
+    tiles = [far + scenes.cuboid((x, y, -1), (x + 1, y + 1, 1)) for x in range(-5, 5) for y in range(-4, 4)]
+    box = far + [(-5, -4, -1), (5, 4, 1)]
+    sheet = far + np.array([[(-5, -4, 0), (15, -4, 0), (-5, 12, 0)]])
+    seen = SeenSpace(Grid(far - (6, 6, 0), 1.0, (12, 12, 2)), np.ones((12, 12, 2), bool))
+    speck = scenes.obstacles(scenes.splats(far - (0, 0, 0.5), 0))
+    whole = scenes.level(tiles, box)
+    whole = replace(whole, settings=replace(whole.settings, voxel=0.5))
+    gone = whole.hulls[random.integers(80)]
+    holed = replace(whole, hulls=tuple(hull for hull in whole.hulls if hull is not gone))
+    for obstacles, border in (
+        (scenes.obstacles(scenes.splats(far, (9, 9, 0.1))), None),
+        (Obstacles((), (sheet,)), None),
+        (speck, seen),
+    ):
+        assert verify(obstacles, replace(whole, seen=border)).covered
+        verdict = verify(obstacles, replace(holed, seen=border))
+        points = np.vstack([verdict.uncovered, verdict.leaks])
+        assert len(points) and checks.uncovered(points, [gone]) == 0
+
+
+def test_a_hollow_is_found_in_the_last_of_several_small_solids_far_from_the_origin():
+    far, cube = np.array([30.0, -50, 7]), scenes.triangles(scenes.cuboid([-0.2] * 3, [0.2] * 3))
+    hollow = shell([-0.7] * 3, [0.7] * 3, ([0.01] * 3, [0.02] * 3))
+    level = scenes.level([hull.vertices + far for hull in hollow.hulls], far + np.reshape(BOX, (2, 3)))
+    verdict = verify(Obstacles((), (np.concatenate([cube - 9, cube]) + far,)), level)
+    assert len(verdict.uncovered) and np.allclose(verdict.uncovered, far + 0.015, rtol=0, atol=0.006)
+
+
+def test_a_gap_is_found_wherever_it_lies_between_slanted_hulls_within_one_voxel():
+    turn = np.linalg.qr(np.random.default_rng(2).normal(size=(3, 3)))[0]
+    octants = [scenes.cuboid((0, 0, 0), signs) @ turn + 0.1 for signs in itertools.product((-2, 2), repeat=3)]
+    ball = scenes.obstacles(scenes.splats([0.1] * 3, 0.02))
+    for missing in range(9):
+        level = scenes.level(octants[:missing] + octants[missing + 1 :], BOX)
+        assert verify(ball, replace(level, settings=replace(level.settings, voxel=0.2))).covered == (missing == 8)
+
+
+def test_a_part_is_narrowed_to_just_the_heights_that_it_reaches():
+    random = np.random.default_rng(0)
+    axes = random.normal(size=(60, 3, 3)) * 0.6
+    lo = np.column_stack([random.uniform(-1.2, 0.6, (60, 2)), -np.linalg.norm(axes[:, 2], axis=1)])
+    parts = ellipsoids._Parts(np.zeros((60, 3)), axes, np.arange(60), lo, lo * (1, 1, -1) + (0.6, 0.6, 0))
+    narrowed = ellipsoids._narrowed(parts, axes @ axes.transpose(0, 2, 1))
+    heights = dict(zip(narrowed.owner.tolist(), np.column_stack([narrowed.lo[:, 2], narrowed.hi[:, 2]]), strict=True))
+    surface = sphere_directions(300_000).astype(float)
+    for owner in range(60):
+        points = surface @ axes[owner].T
+        z = points[((points > lo[owner]) & (points < parts.hi[owner])).all(axis=1), 2]
+        assert (owner in heights) == bool(len(z))
+        if len(z):
+            spare = (heights[owner] - (z.min(), z.max())) * (-1, 1)
+            assert (spare > -1e-6).all() and (spare < 0.03).all()

@@ -72,3 +72,39 @@ def test_a_cover_too_large_is_refused_with_a_budget_that_fits(room_levels):
 def test_a_cover_out_of_range_is_refused(box, cause):
     with pytest.raises(PolyMergeError, match=cause):
         encode(scenes.level([scenes.cuboid(box[:3], np.add(box[:3], 1))], box))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_far_from_the_origin_the_walls_round_inward_and_the_radius_outward(seed):
+    random = np.random.default_rng(seed)
+    box = np.array([(60, -90, 1), (99.9, -50, 9)]) + random.uniform(-0.05, 0.05, (2, 3))
+    level = scenes.level([box[0] + random.uniform(0, 3, (9, 3)), scenes.cuboid(box[1] - 2, box[1])], box)
+    level = replace(level, settings=replace(level.settings, radius=random.uniform(0.07, 0.1)))
+    decoded = image.decode(encode(level)).level
+    inward = (np.array(decoded.settings.box.corners()) - box) * [[1], [-1]]
+    assert (inward >= 0).all() and (inward < 1e-5).all()
+    assert 0 <= decoded.settings.radius - level.settings.radius < 1e-7
+    for stored, hull in zip(decoded.hulls, level.hulls, strict=True):
+        outward = (np.array(stored.bounds.corners()) - hull.bounds.corners()) * [[-1], [1]]
+        assert (outward > 0).all() and (outward < 0.00101).all()
+
+
+def test_planes_are_stored_in_the_documented_units_and_a_box_keeps_just_one():
+    corner = [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)]
+    data = encode(scenes.level([scenes.cuboid((-1, -1, -1), (0, 0, 0)), corner], (-2, -2, -2, 2, 2, 2)))
+    of_box, slanted = np.frombuffer(data, "<i2", offset=96 + 3 * 16).reshape(2, 4).tolist()
+    assert np.abs(of_box[:3]).sum() == 16384 and slanted == [9459, 9459, 9459, -578]
+
+
+def test_the_advice_for_a_cover_that_does_not_fit_can_be_followed(room_levels):
+    with pytest.raises(PolyMergeError, match="planes each would fit, or these") as refusal:
+        encode(replace(room_levels[12], hulls=room_levels[12].hulls * 600))
+    each = int(re.search(r"7,200 hulls at (\d+)", str(refusal.value))[1])
+    assert image.image_size(7200, 7200 * each) <= 640 * 1024 < image.image_size(7200, 7200 * (each + 1))
+    speck = scenes.cuboid((0, 0, 0), (1, 1, 1))
+    with pytest.raises(PolyMergeError, match="a box such as") as refusal:
+        encode(scenes.level([speck], (-32.1, -1, -1, 32.1, 3, 3)))
+    box = np.array(re.search("such as (.*) would", str(refusal.value))[1].split(), float)
+    assert box[3] - box[0] > 60 and encode(scenes.level([speck], box))
+    with pytest.raises(PolyMergeError, match="100 m from the origin"):
+        encode(scenes.level([speck + (98, 0, 0)], (97, 0, 0, 100, 3, 3)))
