@@ -61,7 +61,14 @@ def _parser() -> argparse.ArgumentParser:
     inspect = _reads_scene(command("inspect", "Say what a splat file holds."))
     inspect.add_argument("--json", action="store_true", help="print one JSON object")
 
-    clean = _reads_scene(command("clean", "Remove floaters. The file's own coordinates are kept.", "CLEAN.ply"))
+    clean = _reads_scene(command("clean", "Remove floaters and haze, or list what is in a drone's way."))
+    clean.add_argument(
+        "--out",
+        type=partial(output_file, suffix=".ply"),
+        metavar="CLEAN.ply",
+        help="where to write the splats that are kept, in the file's own coordinates",
+    )
+    clean.add_argument("--haze", action="store_true", help="also remove haze; cables and nets are kept")
     clean.add_argument("--strength", type=float, default=DEFAULT_STRENGTH, help="from 0, nothing, to 1 (%(default)s)")
     clean.add_argument(
         "--min-opacity", type=float, default=0.0, help="also remove fainter splats; this can cut railings"
@@ -72,6 +79,14 @@ def _parser() -> argparse.ArgumentParser:
     clean.add_argument(
         "--min-splats", type=int, default=0, metavar="N", help="also remove splats in emptier 10 cm voxels"
     )
+    report = clean.add_argument_group("the list of suspects")
+    report.add_argument(
+        "--report",
+        type=partial(output_file, suffix=".json"),
+        metavar="FILE.json",
+        help="where to write the suspects of SCENE, ranked by the space that they cost",
+    )
+    _space_options(report)
 
     _cover_options(_reads_scene(command("cover", "Cover every splat in the box with convex hulls.", "DIR")))
 
@@ -121,12 +136,8 @@ def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     return parser
 
 
-def _cover_options(parser: argparse.ArgumentParser) -> None:
-    levels = ",".join(map(str, DEFAULT_LEVELS))
-    parser.add_argument("--levels", metavar="N,N", help=f"budgets in hulls ({levels} and the finest that is useful)")
-    parser.add_argument("--planes", metavar="N,N", help="budgets in planes")
-    parser.add_argument("--flash-kib", metavar="N,N", help="budgets in KiB of flash; a Crazyflie has 640")
-    parser.add_argument("--planes-per-hull", type=float, metavar="N", help="on average (16; all of them for paper)")
+def _space_options(parser: argparse._ActionsContainer) -> None:
+    """The options that say where the drone is to fly."""
     corners = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
     parser.add_argument("--box", type=float, nargs=6, metavar=corners, help="the flight box (around the seen space)")
     parser.add_argument("--home", help="a point in the open air of the place to fly in (one is proposed)", **POINT)
@@ -137,13 +148,22 @@ def _cover_options(parser: argparse.ArgumentParser) -> None:
         "--unseen", choices=UNSEEN, help="how to treat space that the scan never saw (blocked; free for paper)"
     )
     parser.add_argument(
+        "--radius", type=float, default=CoverSettings.radius, metavar="M", help="of the drone (%(default)s)"
+    )
+
+
+def _cover_options(parser: argparse.ArgumentParser) -> None:
+    levels = ",".join(map(str, DEFAULT_LEVELS))
+    parser.add_argument("--levels", metavar="N,N", help=f"budgets in hulls ({levels} and the finest that is useful)")
+    parser.add_argument("--planes", metavar="N,N", help="budgets in planes")
+    parser.add_argument("--flash-kib", metavar="N,N", help="budgets in KiB of flash; a Crazyflie has 640")
+    parser.add_argument("--planes-per-hull", type=float, metavar="N", help="on average (16; all of them for paper)")
+    _space_options(parser)
+    parser.add_argument(
         "--voxel", type=float, metavar="M", help=f"voxel size ({CoverSettings.voxel}, or larger if the job needs it)"
     )
     parser.add_argument(
         "--sigma", type=float, default=CoverSettings.sigma, help="how much of a splat is solid (%(default)s)"
-    )
-    parser.add_argument(
-        "--radius", type=float, default=CoverSettings.radius, metavar="M", help="of the drone (%(default)s)"
     )
     parser.add_argument("--method", choices=METHODS, default=CoverSettings.method, help="(%(default)s)")
     parser.add_argument(

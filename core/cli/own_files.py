@@ -7,7 +7,7 @@ import hashlib
 import json
 import re
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -23,6 +23,18 @@ from ..output import Staging
 FLIGHT_FILES = ("flight_*.csv", "flight_0.png")
 EXPORT_FILES = ("hulls.pmh", "fly.py", FIRMWARE_NAME)
 DEMO_FILES = ("room.ply", "clean.ply", "scene.blend", "preview.png")
+
+
+def check_cleaning_report(path: Path) -> None:
+    """Refuse to replace anything but an earlier list of suspects. The name is easily that of a scan's own JSON file."""
+    with suppress(OSError, ValueError, AttributeError, RecursionError):
+        if (
+            not path.exists()
+            or not path.stat().st_size
+            or {"format", "suspects"} <= json.loads(path.read_bytes()).keys()
+        ):
+            return
+    raise PolyMergeError(f"{path} is in the way, and is not a list of suspects; move it, or choose another name")
 
 
 class OutputFolder:

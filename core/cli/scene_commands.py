@@ -10,24 +10,28 @@ import numpy as np
 
 from ..arrays import Array
 from ..box import Box
+from ..cleaning.suspects import find_suspects
 from ..cover.choices import Choices
 from ..cover.hull_file import read_level
 from ..cover.obstacles import Cloud, Obstacles
 from ..cover.seen.survey import Evidence
 from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings, parse_counts
 from ..errors import PolyMergeError
-from ..output import check_file, check_folder, staged_file
-from ..progress import Progress
-from ..splats.cameras import read_cameras
-from ..splats.floaters import CleanSettings, find_floaters
+from ..output import Staging, check_file, check_folder
+from ..progress import Progress, part
+from ..splats.cameras import Cameras, read_cameras
+from ..splats.floaters import CleanSettings
 from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
 from ..splats.formats.ply import write_ply
 from ..splats.placement import nearest_axis, placement_matrix, propose_box
 from ..splats.splats import transform_points
+from .cleaning_steps import clean_step
 from .console import ConsoleProgress
-from .own_files import DEMO_FILES, EXPORT_FILES, FLIGHT_FILES, OutputFolder
+from .own_files import DEMO_FILES, EXPORT_FILES, FLIGHT_FILES, OutputFolder, check_cleaning_report
 from .report import report_lines
 from .steps import CoverResult, cover_step, hulls_within, most_hulls_on_board, verify_step, write_cover
+
+SUSPECTS_PRINTED = 10
 
 
 class Blender(Protocol):
@@ -99,17 +103,43 @@ def inspect(args: Namespace, console: ConsoleProgress) -> int:
 
 def clean(args: Namespace, console: ConsoleProgress) -> int:
     settings = CleanSettings(args.strength, args.min_opacity, args.max_size, args.min_splats)
-    _check_output(args.out, args)
-    capture, matrix = _read(args, everything=True)
-    floaters = find_floaters(capture.splats, matrix, settings, console)
-    if floaters.mask.all():
-        raise PolyMergeError("these settings would remove every splat")
-    with staged_file(args.out) as path:
-        write_ply(capture.splats[~floaters.mask], path, capture.comments)
-    console.say(
-        *capture.notes, f"Removed {floaters}", f"Wrote {np.count_nonzero(~floaters.mask):,} splats to {args.out}"
-    )
+    if not (args.out or args.report):
+        raise PolyMergeError("give --out for the cleaned scan, or --report for the list of suspects, or both")
+    for path in filter(None, (args.out, args.report)):
+        _check_output(path, args)
+    if args.report:
+        check_cleaning_report(args.report)
+    box = Box.of(args.box or (0, 0, 0, 1, 1, 1))  # a stand-in lets the settings be checked before the long read
+    space = CoverSettings(box, _usual_voxel(args), radius=args.radius, unseen=args.unseen, home=args.home)
+    cameras = _cameras(args, space)
+
+    capture, matrix = _read(args, everything=bool(args.out))
+    cloud, lines, share = Cloud(capture.splats, matrix), list(capture.notes), 0.2 if args.report else 1
+    with Staging() as staging:
+        if args.out:
+            floaters = clean_step(cloud, settings, args.haze, part(console, 0, share))
+            if floaters.mask.all():
+                raise PolyMergeError("these settings would remove every splat")
+            write_ply(capture.splats[~floaters.mask], staging.file(args.out), capture.comments)
+            lines += [f"Removed {floaters}", f"Wrote {np.count_nonzero(~floaters.mask):,} splats to {args.out}"]
+        if args.report:
+            space = space if args.box else replace(space, box=propose_box(capture.splats, matrix))
+            evidence, rest = Evidence(cameras and cameras.placed(matrix)), part(console, share * bool(args.out), 1)
+            suspects = find_suspects(cloud, space, evidence=evidence, fit_box=args.box is None, progress=rest)
+            staging.file(args.report).write_text(json.dumps(suspects.record()), encoding="utf-8")
+            lines += [*suspects.lines(SUSPECTS_PRINTED), f"Wrote {args.report}"]
+    console.say(*lines)
     return 0
+
+
+def _usual_voxel(args: Namespace) -> float:
+    return float(max(CoverSettings.voxel, args.radius / 100))
+
+
+def _cameras(args: Namespace, settings: CoverSettings) -> Cameras | None:
+    if args.cameras and not settings.blocks_unseen:
+        raise PolyMergeError("--cameras tells seen space from unseen space, so it needs --unseen blocked")
+    return read_cameras(args.cameras, [args.scene.parent]) if args.cameras else None
 
 
 def cover(args: Namespace, console: ConsoleProgress) -> int:
@@ -119,14 +149,12 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
     if per_hull is None and counts.keys() - {"hulls"}:
         per_hull = DEFAULT_PLANES_PER_HULL
     box = Box.of(args.box or (0, 0, 0, 1, 1, 1))  # a stand-in lets the settings be checked before the long read
-    voxel = max(CoverSettings.voxel, args.radius / 100) if args.voxel is None else args.voxel
+    voxel = _usual_voxel(args) if args.voxel is None else args.voxel
     settings = CoverSettings(
         box, voxel, args.sigma, args.radius, args.method, per_hull, args.min_splats, args.unseen, args.home
     )
     choices = Choices(args.box is None, args.voxel is None, 0 if counts else most_hulls_on_board(settings))
-    if args.cameras and not settings.blocks_unseen:
-        raise PolyMergeError("--cameras tells seen space from unseen space, so it needs --unseen blocked")
-    cameras = args.cameras and read_cameras(args.cameras, [args.scene.parent])
+    cameras = _cameras(args, settings)
     levels = [hulls_within(budget, unit, settings) for unit in counts for budget in counts[unit]] or DEFAULT_LEVELS
     check_folder(args.out)
     (out := OutputFolder(args.out)).check(["report.json", "report.png", *(f"hulls_{number}.json" for number in levels)])

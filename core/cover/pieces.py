@@ -51,6 +51,7 @@ class Batch:
     first: Array  # (3, n), the first voxel under each bounding box
     span: Array  # (3, n), its size in voxels
     columns: range
+    start: int = 0  # the row of the first of `shapes` among all the ellipsoids that are being cut
 
 
 def footprints(shapes: Ellipsoids, grid: Grid) -> tuple[Array, Array]:
@@ -72,7 +73,7 @@ def batches(shapes: Ellipsoids, grid: Grid) -> Iterator[Batch]:
         rows = np.arange(np.searchsorted(columns, start, "right") - 1, np.searchsorted(columns, stop))
         if start < stop:
             run = range(start - columns[rows[0]], stop - columns[rows[0]])
-            yield Batch(shapes.take(rows), first[:, rows], span[:, rows], run)
+            yield Batch(shapes.take(rows), first[:, rows], span[:, rows], run, int(rows[0]))
 
 
 def cell_bounds(grid: Grid, box: Box, axis: int) -> Array:

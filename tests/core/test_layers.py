@@ -9,7 +9,7 @@ from pathlib import Path
 import polymerge.core
 
 CORE = Path(polymerge.core.__file__).parent
-FLOW = ["splats", "cover", "flight", "crazyflie", "cli"]
+FLOW = ["splats", "cover", "flight", "cleaning", "crazyflie", "cli"]
 
 
 def imports_of(path):

@@ -1,0 +1,124 @@
+"""Why a drone cannot get from one point to another: the narrowest place on the nearest way, and what closes it."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Array, groups
+from ..box import point_text
+from ..cover.hull import Level
+from ..cover.obstacles import Cloud, Obstacles
+from ..cover.occupancy import voxelise
+from ..cover.raster import blocked_cells
+from ..cover.settings import CoverSettings
+from ..cover.space import ROOMY, off_the_walls
+from ..progress import Progress, silent
+from ..splats.splats import transform_points
+from .airspace import blocked_by, border_of, occupancy_of, room_among
+from .ways import closed_cells, nearest_way, shortest_gaps
+
+STAGE = "Looking for what blocks the way"
+GAPS_TRIED = 20_000
+SOLID_PRICE = 5.0  # a gap through something solid counts this many times one through unseen space
+NEARBY = 0.35  # m from the narrowest place, within which a suspect may be why a hull closes it
+
+
+@dataclass(frozen=True)
+class Blockage:
+    cause: str  # hulls, suspects, unseen or solid
+    place: tuple[float, ...]
+    way: tuple[tuple[float, ...], ...]  # points from the start to the goal, through the place
+    width: float = 0.0  # m; the opening that hulls close is at least this wide
+    suspects: tuple[int, ...] = ()  # the numbers of those that close the way, or that stand where hulls close it
+
+    @classmethod
+    def of(cls, record: dict[str, Any]) -> Self:
+        way, suspects = tuple(map(tuple, record["way"])), tuple(record["suspects"])
+        return cls(record["cause"], tuple(record["place"]), way, record["width"], suspects)
+
+    def __str__(self) -> str:
+        at, count = point_text(np.array(self.place)), len(self.suspects)
+        some, them = ("a suspect", "it") if count == 1 else (f"{count} suspects", "them")
+        return {
+            "hulls": f"The level's hulls close a real opening at {at}, about {self.width:.1f} m wide. A finer level "
+            + (f"may open it, and so may removing {some} there" if count else "may open it"),
+            "suspects": f"The way at {at} is closed by {some}. Look at {them}, and remove what is not real",
+            "unseen": f"Unseen space closes the way at {at}. Scan that place, or mark it as known to be free",
+            "solid": f"Something solid closes the way at {at}, or leaves too little room for the drone. Move the "
+            "start or the goal, or erase the thing if it is no longer there",
+        }[self.cause]
+
+
+def find_blockage(
+    cloud: Cloud,
+    numbers: Array,
+    others: Obstacles,
+    level: Level,
+    clearance: float,
+    ends: Array,
+    progress: Progress = silent,
+) -> Blockage:
+    """For two `ends` in the box that `level` does not join. `numbers` gives each splat's suspect, or 0."""
+    progress(STAGE, 0.0)
+    settings = replace(level.settings, voxel=max(level.settings.voxel, clearance / 3), radius=clearance, min_splats=0)
+    grid, border = settings.grid, border_of(level.seen, settings)
+    sound = occupancy_of(cloud, numbers == 0, settings), voxelise(others, settings)
+    progress(STAGE, 0.35)
+    without = room_among(settings, *sound, border, roomy=ROOMY)
+    real = room_among(settings, *sound, border, occupancy_of(cloud, numbers > 0, settings), roomy=ROOMY)
+    progress(STAGE, 0.65)
+    is_open = off_the_walls(~blocked_cells(level.hulls, grid, clearance), settings.box, grid, clearance)
+    # The hulls are exact and the voxels are not, so what the hulls leave open is free whatever the voxels say.
+    without, real = np.maximum(without, is_open), np.maximum(real, is_open)
+    cells = [_cell_at(end, settings, without) for end in ends]
+
+    def answer(cause: str, place: Array, way: Array, width: float = 0.0, suspects: tuple[int, ...] = ()) -> Blockage:
+        points = np.vstack([ends[0], grid.centres(way), ends[1]]).round(3).tolist()
+        return Blockage(cause, tuple(place.round(2).tolist()), tuple(map(tuple, points)), round(width, 2), suspects)
+
+    for end, cell in zip(ends, cells, strict=True):
+        if (unseen := level.seen is not None and not level.seen.holds(end[None])[0]) or not without[tuple(cell)]:
+            return answer(
+                "unseen" if unseen or room_among(settings, *sound)[tuple(cell)] else "solid", end, np.zeros((0, 3))
+            )
+    if (way := nearest_way(real, *cells)) is not None:
+        # With no closed voxel, the opening is one that the voxels allow and the planner finds too tight.
+        closed = closed_cells(way, real, is_open)
+        room = real[tuple((closed := closed if len(closed) else way).T)]
+        place = grid.centres((narrowest := closed[room == room.min()])[len(narrowest) // 2])
+        near = (
+            np.linalg.norm(transform_points(cloud.splats.centres[numbers > 0], cloud.matrix) - place, axis=1)
+            <= NEARBY + clearance
+        )
+        width = 2 * clearance + (int(room.min()) - 1) * grid.step / 2
+        return answer("hulls", place, way, width, tuple(np.unique(numbers[numbers > 0][near]).tolist()))
+    progress(STAGE, 0.85)
+    if (way := nearest_way(without, *cells)) is not None and len(closed := closed_cells(way, without, real > 0)):
+        return answer(
+            "suspects", grid.centres(closed[len(closed) // 2]), way, 0, _blocking(cloud, numbers, settings, closed)
+        )
+
+    a, b, prices = shortest_gaps(without > 0, cells[0], cells[1], GAPS_TRIED)
+    lines = np.rint(np.linspace(a, b, 64, axis=1)).astype(int)
+    solid = room_among(settings, *sound)[tuple(np.moveaxis(lines, 2, 0))] == 0
+    best = int((prices * np.where(solid.any(axis=1), SOLID_PRICE, 1)).argmin())
+    within = lines[best][solid[best]] if solid[best].any() else lines[best]
+    place = grid.centres(within[len(within) // 2])
+    return answer("solid" if solid[best].any() else "unseen", place, np.array([a[best], b[best]]))
+
+
+def _cell_at(point: Array, settings: CoverSettings, room: Array) -> Array:
+    """The voxel of a point, or one of the eight around it if that has room and the point's own has none."""
+    grid = settings.grid
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T - 0.5
+    cells = grid.nearest_cell(point + np.vstack([np.zeros(3), corners]) * grid.step)
+    return np.asarray(cells[(room[tuple(cells.T)] > 0).argmax()])
+
+
+def _blocking(cloud: Cloud, numbers: Array, settings: CoverSettings, cells: Array) -> tuple[int, ...]:
+    """The numbers of the suspects that block any of the (n, 3) voxels."""
+    rows, among = np.flatnonzero(numbers), np.zeros(settings.grid.shape, bool)
+    among[tuple(cells.T)] = True
+    by_number = [rows[some] for some in groups(numbers[rows], int(numbers.max()) + 1)]
+    return tuple(np.unique(blocked_by(cloud, by_number, settings, among).group).tolist())

@@ -1,0 +1,131 @@
+"""Finding the splats that may not be real, and gathering them into groups that an artist can judge at a glance."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial import KDTree
+
+from ..arrays import Array, groups
+from ..box import Box
+from ..cover.obstacles import Cloud
+from ..cover.occupancy import Occupancy
+from ..cover.seen.surfaces import find_surfaces
+from .haze import centres_and_sigmas
+from .open_air import LARGEST_LUMP, STANDING_OUT, OpenAir, air_grid, small_parts
+from .strands import in_clouds, in_strands
+
+KINDS = ("floater", "haze", "needle", "blob")
+FLOATER, HAZE, NEEDLE, BLOB = range(len(KINDS))
+SOUND = -1  # the kind of a splat that is not suspected
+FAINT = 0.2  # opacity
+LARGE = 0.1  # m of sigma, from which one splat is a needle or a blob
+SLENDER = 5.0  # a needle is this many times longer than it is wide
+FAR_OUT = 1.5  # cells from a surface that a needle or a blob must reach
+LINK = 0.2  # m within which splats belong to one group
+
+
+class Candidates:
+    """The kind of each splat of a cloud, or SOUND. The splats marked in `spared` are never suspected."""
+
+    def __init__(self, cloud: Cloud, box: Box, spared: Array) -> None:
+        self._spared, (self._points, self._sigmas) = spared, centres_and_sigmas(cloud)
+        self._anchors = self._points.copy()  # where each suspected splat is in the way
+        self.kinds = np.full(len(spared), SOUND, np.int8)
+        self._large, self._faint = self._sigmas[:, 2] >= LARGE, cloud.splats.opacities < FAINT
+        self._air = self._open_air(cloud, box)
+        hazy = self._faint & self._air.within(self._points)
+        self._suspect(HAZE, *self._air.reaching_out(cloud, np.flatnonzero(hazy & ~spared)))
+        rows, tips = self._air.reaching_out(cloud, np.flatnonzero(self._large & ~hazy & ~spared), FAR_OUT)
+        self._suspect(np.where(self._sigmas[rows, 2] >= SLENDER * self._sigmas[rows, 1], NEEDLE, BLOB), rows, tips)
+
+    def _open_air(self, cloud: Cloud, box: Box) -> OpenAir:
+        """One large splat alone must not make a surface, or it would vouch for itself."""
+        grid, opacities = (
+            air_grid(box),
+            np.where(self._large, np.minimum(cloud.splats.opacities, FAINT), cloud.splats.opacities),
+        )
+        surfaces = find_surfaces([Cloud(replace(cloud.splats, opacities=opacities), cloud.matrix)], grid)
+        return OpenAir(surfaces)
+
+    def _suspect(self, kinds: Array | int, rows: Array, anchors: Array) -> None:
+        self.kinds[rows], self._anchors[rows] = np.where(self._strands(rows), SOUND, kinds), anchors
+
+    def _strands(self, rows: Array) -> Array:
+        """In a dense cloud some splats always line up, and that makes no cable."""
+        found = in_strands(self._points, self._sigmas, rows, self._air)
+        found[found] = ~in_clouds(self._points, rows[found], self._air.clear_of_surfaces(self._points))
+        return found
+
+    def take_detached(self, sound: Occupancy) -> Occupancy:
+        """Suspect the small parts of the sound splats' occupancy that touch nothing, and return it without them."""
+        grid, held = sound.grid, np.zeros(sound.grid.shape, bool)
+        held.ravel()[sound.voxels] = True
+        labels, small = small_parts(held, grid.step)
+        inside = ((self._points >= grid.box.lo) & (self._points < grid.box.hi)).all(axis=1)
+        part = labels[tuple(grid.nearest_cell(self._points).T)] * (inside & (self.kinds == SOUND))
+        rows = np.flatnonzero(small[part])
+        part = part[rows]
+
+        def count(marked: Array) -> Array:
+            return np.bincount(part, marked, len(small))
+
+        sizes, out = count(np.ones(len(rows))), self._air.distances(self._points[rows]) > STANDING_OUT
+        # A piece of a broken strand is too short to be one by itself, so its splats line up with the next piece's.
+        lined_up = in_strands(self._points, self._sigmas, rows, self._air) & self._in_long_strands(rows)
+        detached = (count(out) > 0) & (count(lined_up) <= sizes / 2) & (count(self._spared[rows]) == 0)
+        self.kinds[rows[detached[part]]] = FLOATER
+        kept = ~detached[labels.ravel()[sound.voxels]]
+        return replace(sound, voxels=sound.voxels[kept], contents=sound.contents[kept])
+
+    def _in_long_strands(self, rows: Array) -> Array:
+        """Whether each splat belongs to something in the air that is too long for a floater, gaps and all."""
+        airborne = np.flatnonzero(~self._air.in_surface(self._points) & (self.kinds == SOUND))
+        labels = _linked(self._points[airborne], LINK)
+        long = np.zeros(len(self.kinds), bool)
+        long[airborne] = (_lengths(self._points[airborne], labels) > LARGEST_LUMP / 2)[labels]
+        return long[rows]
+
+    def groups(self) -> list[Array]:
+        """The rows of each group of suspected splats. A group that is too long to judge at once is split."""
+        rows = np.flatnonzero(self.kinds != SOUND)
+        labels = _linked(self._anchors[rows], LINK)
+        waiting, found = [rows[some] for some in groups(labels, labels.max(initial=-1) + 1)], []
+        while waiting:
+            points = self._anchors[group := waiting.pop()]
+            sides = np.ptp(points, axis=0)
+            if sides.max() <= LARGEST_LUMP:
+                found.append(group)
+            else:
+                along = points[:, sides.argmax()]
+                low = along < (along.min() + along.max()) / 2
+                waiting += [group[low], group[~low]]
+        return found
+
+    def kind_of(self, rows: Array) -> str:
+        """What most of a group's bulk is."""
+        kinds = np.where(self._faint[rows], HAZE, self.kinds[rows])
+        return KINDS[np.bincount(kinds, self._sigmas[rows, 2] + 0.01).argmax()]
+
+    def place_of(self, rows: Array) -> Array:
+        """The point of a group that is in the way, which for a needle is its tip."""
+        return np.asarray(self._anchors[rows].mean(axis=0))
+
+
+def _linked(points: Array, gap: float) -> Array:
+    """A label for each of the (n, 3) points, shared by those that are joined across gaps of about `gap`."""
+    if not len(points):
+        return np.zeros(0, int)
+    cells, cell = np.unique(np.floor(points / gap * 3), axis=0, return_inverse=True)
+    a, b = KDTree(cells).query_pairs(3.01, output_type="ndarray").T
+    links = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(cells),) * 2)
+    return np.asarray(connected_components(links, directed=False)[1][cell.ravel()])
+
+
+def _lengths(points: Array, labels: Array) -> Array:
+    """The longest side of the box around the points of each label."""
+    lo, hi = np.full((labels.max(initial=-1) + 1, 3), np.inf), np.full((labels.max(initial=-1) + 1, 3), -np.inf)
+    np.minimum.at(lo, labels, points)
+    np.maximum.at(hi, labels, points)
+    return np.asarray((hi - lo).max(axis=1))

@@ -1,0 +1,49 @@
+"""What the drone would gain if one group of splats were removed and all the others stayed."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Array
+from ..box import Grid
+from .airspace import BlockedCells
+
+LEAST_ROOM = 0.5  # m^3; a smaller pocket that is opened counts as space won, and not as a room
+
+
+def gains(blocked: BlockedCells, count: int, labels: Array, home: int, grid: Grid) -> tuple[Array, Array]:
+    """For each of `count` groups, in m^3: the space that it alone blocks, and the rooms that it alone cuts off.
+
+    `labels` gives each voxel's region of the free space as it is now, and `home` is the label of home's.
+    """
+    cube, sizes = grid.step**3, np.bincount(labels[labels > 0], minlength=home + 1)
+    _, cell, blockers = np.unique(blocked.cell, return_inverse=True, return_counts=True)
+    alone = blockers[cell] == 1
+    group, cells = blocked.group[alone], blocked.cell[alone]
+    if not len(cells):
+        return np.zeros(count), np.zeros(count)
+
+    # The graph's nodes are the freed voxels and, once for each group that touches it, each region.
+    keys, links, touches = group * grid.cells + cells, [], []
+    for step in np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)]):
+        beside = np.ravel_multi_index(tuple((grid.indices(cells) + step).T), grid.shape, mode="clip")
+        found = np.minimum(np.searchsorted(keys, wanted := group * grid.cells + beside), len(keys) - 1)
+        links.append(np.array([rows := np.flatnonzero(keys[found] == wanted), found[rows]]))
+        rows = np.flatnonzero(region := labels.ravel()[beside])
+        touches.append(np.array([rows, group[rows] * len(sizes) + region[rows]]))
+    rows, touched = np.hstack(touches)
+    touched, node = np.unique(touched, return_inverse=True)
+    a, b = np.hstack([*links, np.array([rows, len(cells) + node])])
+    graph = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(cells) + len(touched),) * 2)
+    parts, part = connected_components(graph, directed=False)
+    of_cell, of_region, region = part[: len(cells)], part[len(cells) :], touched % len(sizes)
+
+    # A room that is cut off itself may be reached once another group has gone, so what it gains counts too.
+    is_room = (sizes[region] * cube >= LEAST_ROOM) | (region == home)
+    volumes, main = sizes[region] * cube, np.zeros(parts)
+    np.maximum.at(main, of_region, volumes * is_room)
+    main[of_region[region == home]] = volumes[region == home]
+    won = np.bincount(of_cell, minlength=parts) * cube + np.bincount(of_region, volumes * ~is_room, parts)
+    opened, owner = np.bincount(of_region, volumes * is_room, parts) - main, np.zeros(parts, int)
+    owner[of_cell] = group
+    return np.bincount(owner, won * (main > 0), count), np.bincount(owner, opened, count)

@@ -1,0 +1,195 @@
+"""The groups of splats that may not be real, ranked by what they cost the drone."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Array
+from ..box import Box, point_text
+from ..cover.choices import hugging_box, voxel_sizes
+from ..cover.home import check_home, chosen_home, settled_home
+from ..cover.obstacles import Cloud, Obstacles
+from ..cover.occupancy import voxelise
+from ..cover.seen.survey import Evidence, Survey, survey
+from ..cover.settings import CoverSettings
+from ..cover.space import regions
+from ..progress import Progress, part, silent
+from ..splats.splats import ellipsoids_of
+from .airspace import blocked_by, border_of, occupancy_of, room_among
+from .candidates import HAZE, SOUND, Candidates
+from .doorways import Doorway, Doorways
+from .gains import gains
+
+FORMAT = 1
+ROOM_PRICE = 3.0  # times its volume, for a room that is cut off: there may be a reason to fly there
+DOOR_WIDTH = 0.9  # m; a wider way counts for less
+LEAST_VOLUME = 0.002  # m^3 that a group must block to be worth a look
+MOST_SUSPECTS = 3000
+
+
+@dataclass(frozen=True)
+class Suspect:
+    """Volumes are in m^3, and hold for removing this suspect while all the others stay."""
+
+    kind: str  # floater, haze, needle or blob
+    splats: int
+    centre: tuple[float, ...]  # where it is in the way
+    box: tuple[tuple[float, ...], ...]  # the corners of the box around its ellipsoids
+    volume: float  # the reachable space that it takes up
+    opens: float  # the space that it cuts off
+    narrows: float  # the space behind the doorway that it stands in
+    cost: float  # what the list is ranked by
+
+    @classmethod
+    def of(cls, record: dict[str, Any]) -> Self:
+        points: dict[str, Any] = {"centre": tuple(record["centre"]), "box": tuple(map(tuple, record["box"]))}
+        return cls(**record | points)
+
+    def __str__(self) -> str:
+        way = ""
+        if self.opens or self.narrows:
+            way = f", {'opens' if self.opens else 'widens'} the way to {volume_text(self.opens or self.narrows)}"
+        return volume_text(self.volume) + way
+
+
+def volume_text(volume: float) -> str:
+    return f"{volume:,.0f} m3" if volume >= 10 else f"{volume:.2g} m3"
+
+
+@dataclass(frozen=True, eq=False)
+class Suspects:
+    ranked: tuple[Suspect, ...]  # the costliest first
+    numbers: Array  # for each splat: its suspect's place in the list, from 1, or 0
+    reachable: float  # m^3 that the drone can reach now
+    reachable_without: float  # and without any of the suspected splats
+    settings: CoverSettings  # with the box, the voxel size and the home that were used
+
+    def __str__(self) -> str:
+        if not self.ranked:
+            return f"Found no suspects in the {volume_text(self.reachable)} that the drone can reach"
+        return (
+            f"Found {len(self.ranked):,} suspect{'s' * (len(self.ranked) > 1)}. The drone can reach "
+            f"{self.reachable:,.1f} m3, and {self.reachable_without:,.1f} m3 without them"
+        )
+
+    def lines(self, most: int) -> list[str]:
+        """A summary, and the `most` costliest suspects."""
+        return [
+            str(self),
+            *(
+                f"{number:>3}  {suspect.kind.title():<8} at {point_text(np.array(suspect.centre))}: {suspect}"
+                for number, suspect in enumerate(self.ranked[:most], 1)
+            ),
+        ]
+
+    def record(self) -> dict[str, Any]:
+        """The contents of a cleaning report. `rows` are the suspect's splats, counted from 0 in the scene's order."""
+        order = np.argsort(self.numbers, kind="stable")[np.count_nonzero(self.numbers == 0) :]
+        rows = np.split(order, np.cumsum([suspect.splats for suspect in self.ranked]))
+        return {
+            "format": FORMAT,
+            "box": self.settings.box.corners(),
+            "home": self.settings.home,
+            "radius": self.settings.radius,
+            "voxel": self.settings.voxel,
+            "reachable_volume": round(self.reachable, 3),
+            "reachable_without_suspects": round(self.reachable_without, 3),
+            "suspects": [
+                {**vars(suspect), "summary": str(suspect), "rows": some.tolist()}
+                for suspect, some in zip(self.ranked, rows, strict=False)
+            ],
+        }
+
+
+def find_suspects(
+    cloud: Cloud,
+    settings: CoverSettings,
+    others: Obstacles | None = None,
+    spared: Array | None = None,
+    evidence: Evidence | None = None,
+    fit_box: bool = False,
+    progress: Progress = silent,
+) -> Suspects:
+    """The suspects of `cloud`, other than the `spared` splats. `others` are obstacles that are not in doubt.
+
+    With `fit_box`, the settings' box is only where to look, and the space is measured in a box around what was seen.
+    """
+    progress("Looking for suspects", 0.0)
+    others, found = others or Obstacles(()), None
+    candidates = Candidates(cloud, settings.box, np.zeros(len(cloud.splats), bool) if spared is None else spared)
+    home = None if settings.home is None else np.array(settings.home)
+    if settings.blocks_unseen:
+        # Thick haze in a doorway would hide the very room that it cuts off.
+        clouds = [Cloud(cloud.splats[candidates.kinds != HAZE], cloud.matrix), *others.clouds]
+        found = survey(clouds, settings.box, home, evidence or Evidence(), part(progress, 0.2, 0.35))
+    settings = replace(settings, box=hugging_box(found)) if found and fit_box else settings
+    if home is not None:
+        check_home(home, settings.box, found)
+    settings = replace(settings, voxel=max(settings.voxel, settings.radius / 3), min_splats=0)
+    settings = replace(settings, voxel=next(voxel_sizes(settings)))
+
+    progress("Measuring the free space", 0.35)
+    grid, sound = settings.grid, candidates.take_detached(occupancy_of(cloud, candidates.kinds == SOUND, settings))
+    fixed = sound, voxelise(others, settings), border_of(found.seen.within(settings.box) if found else None, settings)
+    progress("Measuring the free space", 0.6)
+    home, without = _reachable(room_among(settings, *fixed, roomy=12), settings, found)
+    suspected = occupancy_of(cloud, candidates.kinds != SOUND, settings)
+    labels, sizes = regions(without & (room_among(settings, *fixed, suspected) > 0))
+    # A home that lies in a suspect stands for the largest region around it.
+    at_home = int((0 if home is None else labels[tuple(grid.nearest_cell(home))]) or sizes.argmax())
+
+    progress("Pricing the suspects", 0.75)
+    groups = candidates.groups()
+    blocked = blocked_by(cloud, groups, settings, without & (labels == 0))
+    won, opened = gains(blocked, len(groups), labels, at_home, grid)
+    taken = np.bincount(blocked.group, minlength=len(groups)) * grid.step**3
+    worthwhile = np.flatnonzero((taken >= LEAST_VOLUME) | (opened > 0))
+    worthwhile = worthwhile[np.argsort(-(taken + opened)[worthwhile], kind="stable")[:MOST_SUSPECTS]]
+    doorways, priced = Doorways(without, grid) if len(worthwhile) else None, []
+    for done, number in enumerate(worthwhile):
+        progress("Pricing the suspects", 0.8 + 0.2 * done / len(worthwhile))
+        rows = groups[number]
+        cells = blocked.cell[slice(*np.searchsorted(blocked.group, [number, number + 1]))]
+        doorway = doorways.at(grid.centres(grid.indices(cells).mean(axis=0))) if doorways else None
+        suspect = _priced(cloud, rows, candidates, won[number], opened[number], taken[number], doorway)
+        priced += [(suspect, rows)] * (suspect.cost > 0)
+    priced.sort(key=lambda pair: -pair[0].cost)
+    numbers = np.zeros(len(cloud.splats), np.int32)
+    for place, (_, rows) in enumerate(priced, 1):
+        numbers[rows] = place
+    used = replace(settings, home=None if home is None else tuple(home.round(3)))
+    volumes = (float(count * grid.step**3) for count in (sizes[at_home], np.count_nonzero(without)))
+    return Suspects(tuple(suspect for suspect, _ in priced), numbers, next(volumes), next(volumes), used)
+
+
+def _reachable(room: Array, settings: CoverSettings, found: Survey | None) -> tuple[Array | None, Array]:
+    """Home, and the voxels of its region. With nothing to go by there is no home, and the largest region counts."""
+    grid, (labels, sizes), home = settings.grid, regions(room > 0), None
+    if settings.home is not None:
+        home = settled_home(np.array(settings.home), room > 0, grid, found)
+    elif found:
+        home = chosen_home(found.homes, room, labels, sizes, grid)
+    return home, (labels == (sizes.argmax() if home is None else labels[tuple(grid.nearest_cell(home))])) & (labels > 0)
+
+
+def _priced(
+    cloud: Cloud, rows: Array, candidates: Candidates, won: float, opened: float, taken: float, doorway: Doorway | None
+) -> Suspect:
+    """A suspect in a doorway is charged for the room behind it, by the share of the opening that it fills."""
+    shapes = ellipsoids_of(cloud.splats[rows], cloud.matrix, 1.0)
+    box = Box((shapes.centres - shapes.half_extents).min(axis=1), (shapes.centres + shapes.half_extents).max(axis=1))
+    share = 0.0
+    if doorway and doorway.volume:
+        share = min(taken / doorway.volume, 1) ** (2 / 3) * min(DOOR_WIDTH / doorway.width, 1) ** 4
+    behind = doorway.behind if doorway and not opened else 0.0
+    return Suspect(
+        candidates.kind_of(rows),
+        len(rows),
+        tuple(candidates.place_of(rows).round(3).tolist()),
+        tuple(map(tuple, np.round(box.corners(), 3).tolist())),
+        round(float(won), 4),
+        round(float(opened), 1),
+        round(behind, 1),
+        round(float(won + ROOM_PRICE * (opened + share * behind)), 4),
+    )

@@ -1,0 +1,56 @@
+"""Ways between two voxels, for finding where one is closed. The drone flies none of them."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.sparse import coo_array
+from scipy.spatial import KDTree
+
+from ..arrays import Array
+from ..cover.block_graph import BlockGraph
+from ..cover.seen.cells import any_within, beside
+from ..cover.space import ROOMY
+from ..flight.roadmap import cheapest_path, weighted_graph
+
+TUBE = 12  # voxels to each side of a way, within which a crossing is looked for
+MOST_EDGE_CELLS = 200_000
+GAP_PRICE = 20.0  # a gap counts this many times its length, against the way to it and on from it
+
+
+def nearest_way(room: Array, start: Array, goal: Array) -> Array | None:
+    """(n, 3) voxels a few apart along a short way on which `room` is above 0, or None if there is no such way."""
+    blocks = BlockGraph(room)
+    first, last = int(blocks.node_at[tuple(start)]), int(blocks.node_at[tuple(goal)])
+    if min(first, last) < 0:
+        return None
+    path = cheapest_path(weighted_graph(blocks.cells, blocks.room >= ROOMY // 4, blocks.a, blocks.b), first, last)
+    return None if path is None else np.vstack([start, blocks.cells[path], goal])
+
+
+def closed_cells(way: Array, room: Array, is_open: Array) -> Array:
+    """(n, 3) the fewest and roomiest voxels near `way` that would have to be open too, for its ends to be joined."""
+    near = np.zeros(room.shape, bool)
+    near[tuple(way.T)] = True
+    crossing = np.argwhere(any_within(near, TUBE, TUBE, TUBE) & (room > 0) & ~is_open)
+    nodes, regions = ndimage.label(is_open)  # moving within an open region is free, so each is one node
+    nodes[tuple(crossing.T)] = own = regions + 1 + np.arange(len(crossing))
+    steps = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
+    others = np.concatenate([nodes[tuple(np.clip(crossing + step, 0, np.array(room.shape) - 1).T)] for step in steps])
+    a, b = np.unique(np.sort([np.tile(own, 6)[others > 0], others[others > 0]], axis=0), axis=1)
+    prices = np.concatenate([np.zeros(regions + 1), 1 + ROOMY / room[tuple(crossing.T)].astype(float)])
+    graph = coo_array((prices[a] + prices[b], (a.astype(np.int32), b.astype(np.int32))), shape=(len(prices),) * 2)
+    path = np.array(
+        cheapest_path((graph + graph.T).tocsr(), int(nodes[tuple(way[0])]), int(nodes[tuple(way[-1])])) or [], int
+    )
+    return np.asarray(crossing[path[path > regions] - regions - 1])
+
+
+def shortest_gaps(free: Array, start: Array, goal: Array, count: int) -> tuple[Array, Array, Array]:
+    """Pairs of voxels that face each other from the regions of both ends, and their prices, the least first."""
+    labels = ndimage.label(free)[0]
+    edge = free & beside(~free)
+    a, b = (np.vstack([end, np.argwhere(edge & (labels == labels[tuple(end)]))]) for end in (start, goal))
+    a, b = (cells[:: len(cells) // MOST_EDGE_CELLS + 1] for cells in (a, b))
+    gaps, nearest = KDTree(b).query(a, workers=-1)
+    prices = GAP_PRICE * gaps + np.linalg.norm(a - start, axis=1) + np.linalg.norm(b[nearest] - goal, axis=1)
+    best = np.argsort(prices, kind="stable")[:count]
+    return a[best], b[nearest[best]], prices[best]
