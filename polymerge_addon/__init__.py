@@ -8,7 +8,14 @@ import bpy
 from . import handlers, overlay, panels, properties
 from .operators import OPERATORS, importing
 
-CLASSES = (properties.Options, *OPERATORS, importing.SplatFileHandler, *panels.PANELS)
+CLASSES = (
+    properties.SuspectItem,
+    properties.Options,
+    *OPERATORS,
+    importing.SplatFileHandler,
+    panels.SuspectList,
+    *panels.PANELS,
+)
 _commands: list[Any] = []
 
 

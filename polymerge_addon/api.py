@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import bpy
 import numpy as np
@@ -16,6 +16,8 @@ from bpy.types import Object, Scene
 
 from ..core.arrays import Array
 from ..core.box import FARTHEST, Box
+from ..core.cleaning.blockage import Blockage
+from ..core.cleaning.suspects import Suspect
 from ..core.cli.report import Report, save_trade_off
 from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import Export
@@ -24,13 +26,25 @@ from ..core.flight.evaluation import Score
 from ..core.flight.flight_file import read_path, save_history_plot
 from ..core.flight.simulate import Flight
 from ..core.output import output_file, staged_file
-from ..core.progress import Progress, silent
+from ..core.progress import Progress, part, silent
 from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
 from ..core.splats.formats.ply import write_ply
-from . import status, tasks
-from .scene import adoption, animation, cleanup, clouds, hulls, markers, placing, preview, seen_space
+from . import cleaning_tasks, status, tasks
+from .scene import (
+    adoption,
+    animation,
+    cleanup,
+    clouds,
+    hulls,
+    markers,
+    placing,
+    preview,
+    seen_space,
+    suspects,
+    viewport,
+)
 from .scene.frame import cursor_position, metres_per_unit
 from .scene.meshes import can_be_obstacle
 from .scene.roles import object_with
@@ -102,6 +116,7 @@ def import_splats(
     """
     options = ReadOptions(point_radius=point_radius, scales=scales, lod=lod, opacities=opacities)
     scan, lines = tasks.importing(_path(path), options, up, scale, list(origin)).run(_scene())
+    viewport.show_scan(_scene(), bpy.data.screens)
     print(*lines, sep="\n")
     return scan
 
@@ -170,7 +185,32 @@ def find_floaters(
 ) -> int:
     """Select the floaters that are not protected, and return how many. Nothing is removed yet."""
     with _settings(strength=strength, min_opacity=min_opacity, max_size_m=max_size, min_splats=min_splats) as scene:
-        return tasks.finding_floaters(scene).run(scene)
+        return cleaning_tasks.finding_floaters(scene).run(scene)
+
+
+def find_haze(progress: Progress = silent) -> int:
+    """Select the haze that is not protected, and return how many splats it has. Nothing is removed yet."""
+    return cleaning_tasks.finding_haze(_scene()).run(_scene(), progress)
+
+
+def find_suspects(progress: Progress = silent) -> tuple[Suspect, ...]:
+    """List what may not be real, the costliest first. A suspect's number is its place in the list, from 1."""
+    return cleaning_tasks.finding_suspects(_scene()).run(_scene(), progress).ranked
+
+
+def show_suspect(number: int) -> Suspect:
+    """Mark a suspect, and point the 3D views at it."""
+    return suspects.show(_scene(), number, bpy.data.screens)
+
+
+def remove_suspect(number: int) -> int:
+    """Take a suspect's splats out of the cover, and return how many. They can be restored."""
+    return suspects.decide(_scene(), number, remove=True)
+
+
+def keep_suspect(number: int) -> int:
+    """Keep and protect a suspect's splats, so that no search offers them again, and return how many."""
+    return suspects.decide(_scene(), number, remove=False)
 
 
 def _scan_and_selection() -> tuple[Object, Array]:
@@ -229,7 +269,7 @@ def crop(region: Object | None = None) -> int:
 
 
 def protect(region: Object | None = None) -> int:
-    """Keep `find_floaters` away from the splats inside it."""
+    """Keep the searches for floaters, haze and suspects away from the splats inside it."""
     return cleanup.protect(*_scan_and_inside(region))
 
 
@@ -316,6 +356,7 @@ def verify_cover(progress: Progress = silent) -> dict[int, Verdict]:
 
 def save_cover_plot(path: File) -> None:
     """A PNG of space kept, volume, planes and flash for each level."""
+    status.forget()
     if hulls.shown_level(_scene()) not in status.status_of(_scene()).measured_levels:
         raise PolyMergeError("the scene or the radius has changed since the levels were measured; verify the cover")
     with staged_file(_output(path, ".png")) as scratch:
@@ -362,6 +403,17 @@ def simulate(
     """Fly from the start to the goal through the shown level, and animate it. See `outcome` and `message`."""
     with _settings(filter=filter, plan=plan, speed_m=speed, lag=lag, margin_m=margin, error_m=position_error) as scene:
         return tasks.flying(scene).run(scene)
+
+
+def what_blocks(progress: Progress = silent) -> Blockage:
+    """Why the last simulation found no route: the narrowest place on the nearest way, and what closes it."""
+    return cleaning_tasks.finding_blockage(_scene()).run(_scene(), progress)
+
+
+def cover_and_fly(progress: Progress = silent) -> Flight:
+    """Build a cover unless there is an up-to-date one, suggest a start and a goal unless there are some, and fly."""
+    results = [task.run(_scene(), part(progress, *span)) for task, span in tasks.covering_and_flying(_scene)]
+    return cast(Flight, results[-1])
 
 
 def use_chase_camera() -> None:

@@ -1,9 +1,11 @@
 """What the add-on does when Blender loads a file or changes the scene."""
 
+import math
 from typing import Any
 
 import bpy
 from bpy.app.handlers import persistent
+from bpy.types import Depsgraph, Scene
 
 from . import jobs, status
 from .scene import clouds
@@ -25,16 +27,31 @@ def _after_load(*_: Any) -> None:
 
 
 @persistent
-def _after_change(*_: Any) -> None:
-    status.invalidate()
+def _after_change(scene: Scene, depsgraph: Depsgraph) -> None:
+    status.notice(depsgraph)
+
+
+@persistent
+def _after_undo(*_: Any) -> None:
+    status.forget()
+
+
+@persistent
+def _finish_storing(*_: Any) -> None:
+    """A result that is half stored must be neither saved nor pulled from under the job by an undo."""
+    if jobs.is_storing() and (job := jobs.current()):
+        job.store(seconds=math.inf)
 
 
 HANDLERS = {
     "load_pre": _before_load,
     "load_post": _after_load,
     "depsgraph_update_post": _after_change,
-    "undo_post": _after_change,
-    "redo_post": _after_change,
+    "undo_pre": _finish_storing,
+    "redo_pre": _finish_storing,
+    "save_pre": _finish_storing,
+    "undo_post": _after_undo,
+    "redo_post": _after_undo,
 }
 
 

@@ -1,14 +1,21 @@
-"""What a million splats would hide, drawn on top: the selected and the removed ones, and the flight's path."""
+"""What a million splats would hide, drawn on top: marked splats, a suspect, the flight's path and what blocks it."""
 
 from functools import lru_cache
 from typing import Any
 
 import bpy
+import numpy as np
 
 from ..core.arrays import Array
+from ..core.box import Box
 from . import status
+from .scene import animation
+from .scene.frame import metres_per_unit
+from .scene.workflow import open_step
 
 SELECTED, REMOVED = (1.0, 0.05, 0.35, 1.0), (0.1, 0.5, 1.0, 1.0)
+BLOCKED = (1.0, 0.55, 0.0, 1.0)
+RING = 0.15  # m between a ring and what it marks
 MOST_DOTS = 200_000
 _handles: list[Any] = []
 
@@ -33,6 +40,34 @@ def _draw() -> None:
         _draw_dots((context.scene.polymerge.show_removed, context.mode == "EDIT_POINTCLOUD"))
         if (path := status.latest().path) and context.region_data.view_perspective != "CAMERA":
             _draw_path(*path)
+        now, scene = status.latest(), context.scene
+        if now.suspect_axes is not None and len(now.suspect_axes) and open_step(scene) == "clean":
+            _draw_lines(now.suspect_axes, SELECTED, 2)
+            _draw_ring(now.suspect_axes, SELECTED)
+        if not now.flight_problem and (blockage := animation.stored_blockage(scene)):
+            way, place = (np.array(points) / metres_per_unit(scene) for points in (blockage.way, [blockage.place]))
+            _draw_lines(np.repeat(way, 2, axis=0)[1:-1], BLOCKED, 3)
+            _draw_ring(place, BLOCKED)
+
+
+def _draw_lines(ends: Array, colour: tuple[float, ...], width: float) -> None:
+    import gpu
+    from gpu_extras.batch import batch_for_shader
+
+    shader = gpu.shader.from_builtin("POLYLINE_UNIFORM_COLOR")
+    shader.uniform_float("viewportSize", gpu.state.viewport_get()[2:])
+    shader.uniform_float("lineWidth", width * bpy.context.preferences.system.ui_scale)
+    shader.uniform_float("color", colour)
+    batch_for_shader(shader, "LINES", {"pos": np.ascontiguousarray(ends, np.float32)}).draw(shader)
+
+
+def _draw_ring(points: Array, colour: tuple[float, ...]) -> None:
+    """A circle that faces the viewer, around the (n, 3) points."""
+    box, angles = Box.around(points), np.linspace(0, 2 * np.pi, 49)[:, None]
+    radius = np.linalg.norm(box.size) / 2 + RING / metres_per_unit(bpy.context.scene)
+    right, up, _ = np.array(bpy.context.region_data.view_matrix.to_3x3().normalized())
+    ring = box.centre + radius * (np.cos(angles) * right + np.sin(angles) * up)
+    _draw_lines(np.repeat(ring, 2, axis=0)[1:-1], colour, 3)
 
 
 def _draw_path(points: Array, colours: Array) -> None:

@@ -3,16 +3,25 @@
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, FloatProperty, IntProperty, PointerProperty, StringProperty
+from bpy.props import (
+    BoolProperty,
+    CollectionProperty,
+    EnumProperty,
+    FloatProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 from bpy.types import Context, Object, PropertyGroup
 
 from ..core.cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..core.flight.settings import FlightSettings
 from ..core.splats.floaters import DEFAULT_STRENGTH
 from . import status
-from .scene import cleanup
+from .scene import cleanup, suspects
 from .scene.frame import metres_per_unit
 from .scene.meshes import can_be_obstacle
+from .scene.workflow import open_step
 
 
 def _changed(self: Any, context: Context) -> None:
@@ -87,7 +96,34 @@ def _shown(
     )
 
 
+def _opens(step: str) -> Any:
+    """Whether a step of the panel is open. One is at a time, so that the panel fits a small window."""
+
+    def choose(self: Any, is_open: bool) -> None:
+        self.step = step if is_open else "none"
+
+    return BoolProperty(get=lambda self: open_step(self.id_data) == step, set=choose, options={"HIDDEN"})
+
+
+def _show_suspect(self: Any, index: int) -> None:
+    if 0 <= index < len(self.suspects) and suspects.listed_scan(self.id_data):
+        suspects.show(self.id_data, index + 1, [bpy.context.screen] if bpy.context.screen else [])
+
+
+class SuspectItem(PropertyGroup):
+    """A row of the list of suspects. Its name is the row's text."""
+
+    record: StringProperty(options={"HIDDEN"})
+
+
 class Options(PropertyGroup):
+    step: StringProperty(options={"HIDDEN"})
+    import_open: _opens("import")
+    place_open: _opens("place")
+    clean_open: _opens("clean")
+    cover_open: _opens("cover")
+    fly_open: _opens("fly")
+    export_open: _opens("export")
     # Place
     distance_m: _stored(1.0)
     distance: _shown("distance_m", "Real Distance", "How far apart points A and B really are", 1.0, (0, 1e4))
@@ -144,6 +180,16 @@ class Options(PropertyGroup):
         name="Shape",
         description="A box or sphere empty, or any closed mesh, to crop, erase or protect with",
         poll=lambda self, obj: obj.type == "EMPTY" or can_be_obstacle(obj),
+    )
+    suspects: CollectionProperty(type=SuspectItem, options={"HIDDEN"})
+    suspects_summary: StringProperty(options={"HIDDEN"})
+    shown_suspect: IntProperty(update=_changed, options={"HIDDEN"})  # its place in the list, from 1, or 0
+    suspect_index: IntProperty(
+        name="Suspect",
+        description="Click a suspect to look at it",
+        get=lambda self: self.shown_suspect - 1,
+        set=_show_suspect,
+        options=set(),
     )
     # Cover
     budgets: StringProperty(

@@ -1,19 +1,24 @@
-"""What the panel says about the scene. Working it out reads every splat, so it is done once edits pause."""
+"""What the panel says about the scene. It is worked out once edits pause, and only as far as they reach."""
 
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import bpy
 import numpy as np
-from bpy.types import Scene, Window
+from bpy.types import Depsgraph, Object, PointCloud, Scene, Window
 
 from ..core.arrays import Array
 from ..core.errors import PolyMergeError
 from ..core.splats.splats import transform_points
-from .scene import animation, attributes, cleanup, clouds, freshness, hulls
-from .scene.roles import collection_with
+from . import jobs
+from .scene import animation, attributes, cleanup, clouds, freshness, hulls, revisions, suspects
+from .scene.frame import view_layer
+from .scene.revisions import remembered
+from .scene.roles import collection_with, role_of
 
+STOPS = ("start", "waypoint", "goal")
 PAUSE = 0.25  # s
 EDITING = ("TRANSFORM_", "VIEW3D_OT_select", "GIZMOGROUP_", "OBJECT_", "MESH_", "CURVE", "SCULPT", "PAINT_", "NODE_")
 
@@ -28,6 +33,9 @@ class Status:
     removed: Array | None = None
     measured_levels: tuple[int, ...] = ()  # those whose figures hold for the scene and the drone as they are now
     evaluation_holds: bool = False
+    level_digest: str = ""  # of the shown level, if it is up to date
+    decisions: Array | None = None  # for each suspect in the list
+    suspect_axes: Array | None = None  # of the one that is shown, for the overlay
 
 
 @dataclass
@@ -35,6 +43,7 @@ class _Cache:
     status: Status
     changed_at: float | None = None  # None while the status is current
     working: bool = False
+    scene: int = 0  # the one that the status is of
 
 
 _cache = _Cache(Status())
@@ -50,13 +59,43 @@ def is_current() -> bool:
 
 
 def invalidate() -> None:
-    if not (_cache.working or bpy.app.background):
+    if not _cache.working:
+        revisions.changed(revisions.SCENE)
+        _schedule()
+
+
+def _schedule() -> None:
+    if not bpy.app.background:
         _cache.changed_at = time.monotonic()
         if not bpy.app.timers.is_registered(_refresh):
             bpy.app.timers.register(_refresh, first_interval=PAUSE)
 
 
+def notice(depsgraph: Depsgraph) -> None:
+    """Forget what Blender's latest update has put out of date."""
+    if _cache.working:
+        return
+    only_stops = True
+    for update in depsgraph.updates:
+        block, reshaped = update.id.original, update.is_updated_geometry or update.is_updated_transform
+        role = role_of(block) if isinstance(block, Object) and reshaped else ""
+        if role == "hull" or (isinstance(block, PointCloud) and reshaped):
+            revisions.changed(revisions.HULLS if role else block)
+        only_stops &= role in STOPS or block.id_type == "COLLECTION"
+    if only_stops and depsgraph.id_type_updated("OBJECT"):
+        _schedule()
+    else:
+        invalidate()
+
+
+def forget() -> None:
+    """Anything may have changed, as after an undo."""
+    revisions.forget()
+    invalidate()
+
+
 def reset() -> None:
+    revisions.forget()
     _cache.status, _cache.changed_at = Status(), None
     if bpy.app.timers.is_registered(_refresh):
         bpy.app.timers.unregister(_refresh)
@@ -77,30 +116,42 @@ def is_editing(windows: Iterable[Window]) -> bool:
 
 def _refresh() -> float | None:
     """Working out the status links hidden objects into the scene for a moment, so it waits for an edit to end."""
-    if time.monotonic() - (_cache.changed_at or 0) < PAUSE or is_editing(bpy.context.window_manager.windows):
+    waiting = time.monotonic() - (_cache.changed_at or 0) < PAUSE or jobs.is_storing()
+    if waiting or is_editing(bpy.context.window_manager.windows):
         return PAUSE
     refresh()
     return None
 
 
 def refresh() -> None:
-    _cache.working = True
-    try:
-        _cache.status, _cache.changed_at = status_of(bpy.context.scene), None
-    finally:
-        _cache.working = False
+    status_of(bpy.context.scene)
+    _cache.changed_at = None
     redraw()
 
 
-def _cover_status(scene: Scene) -> Status:
-    fresh, digest = tuple[int, ...](), ""
+def status_of(scene: Scene) -> Status:
+    view_layer(scene).update()  # so that `notice` hears of the last edits
+    _cache.working = True
     try:
-        fresh = freshness.fresh_levels(scene, obstacles := freshness.obstacles_digest(scene))
-        digest = freshness.require_fresh_level(scene, hulls.shown_level(scene), obstacles)
-        freshness.require_fresh_flight(scene, digest)
-        found = Status()
+        if _cache.scene != scene.session_uid:
+            revisions.changed(revisions.SCENE)
+        _cache.scene = scene.session_uid
+        found = remembered(revisions.SCENE, "status", None, lambda: _with_marks(scene, _cover_status(scene)))
+        _cache.status = _with_flight(scene, found)
+    finally:
+        _cache.working = False
+    return _cache.status
+
+
+def _cover_status(scene: Scene) -> Status:
+    if not hulls.level_collections(scene):
+        return Status()
+    fresh = tuple[int, ...]()
+    try:
+        fresh = freshness.fresh_levels(scene, freshness.obstacles_digest(scene, remembered), remembered)
+        found = Status(level_digest=freshness.require_fresh_level(scene, hulls.shown_level(scene), fresh))
     except PolyMergeError as error:
-        found = Status("", str(error)) if digest else Status(str(error), "the flight is out of date")
+        found = Status(str(error))
     return replace(
         found,
         measured_levels=fresh if collection_with(scene, "cover") and hulls.measured_for_this_drone(scene) else (),
@@ -108,16 +159,41 @@ def _cover_status(scene: Scene) -> Status:
     )
 
 
-def status_of(scene: Scene) -> Status:
-    found = _cover_status(scene) if hulls.level_collections(scene) else Status()
-    found = replace(found, path=None if found.flight_problem else animation.path_line(scene))
+def _with_flight(scene: Scene, found: Status) -> Status:
+    problem = "the flight is out of date" * bool(found.cover_problem)
+    try:
+        if found.level_digest:
+            freshness.require_fresh_flight(scene, found.level_digest, remembered)
+    except PolyMergeError as error:
+        problem = str(error)
+    path = remembered(revisions.SCENE, "path", None, lambda: animation.path_line(scene))
+    return replace(found, flight_problem=problem, path=None if problem else path)
+
+
+def _with_marks(scene: Scene, found: Status) -> Status:
+    """Add the splats that are selected, removed, protected and suspected."""
     if not clouds.scans(scene) or not attributes.point_count((scan := clouds.current_scan(scene)).data):
         return found
+    options = scene.polymerge
+    given = np.array(scan.matrix_world).tobytes(), options.show_removed
+    protected, selected, removed = remembered(scan.data, "marks", given, partial(_marks, scan, options.show_removed))
+    found = replace(found, protected=protected, selected=selected, removed=removed)
+    if (listed := suspects.listed_scan(scene)) is None:
+        return found
+    count, number, axes = len(options.suspects), options.shown_suspect, None
+    if number:
+        shown = np.array(listed.matrix_world).tobytes(), number
+        axes = remembered(listed.data, "suspect", shown, partial(suspects.axes_of, listed, number))
+    decisions = remembered(listed.data, "decisions", count, partial(suspects.decisions, listed, count))
+    return replace(found, decisions=decisions, suspect_axes=axes)
+
+
+def _marks(scan: Object, show_removed: bool) -> tuple[int, Array, Array]:
     positions, matrix, removed = (
         attributes.read(scan.data, "position"),
         np.array(scan.matrix_world),
         cleanup.removed(scan),
     )
-    marked = cleanup.selected(scan) & (~removed | scene.polymerge.show_removed), removed
+    marked = cleanup.selected(scan) & (~removed | show_removed), removed
     chosen, gone = (transform_points(positions[mask], matrix).astype(np.float32) for mask in marked)
-    return replace(found, protected=int(cleanup.protected(scan).sum()), selected=chosen, removed=gone)
+    return int(cleanup.protected(scan).sum()), chosen, gone

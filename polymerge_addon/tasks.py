@@ -1,53 +1,41 @@
 """The long jobs. Each gathers plain data from the scene, runs a core step, and changes the scene only on success."""
 
 import json
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
 from ..core.arrays import Array
-from ..core.box import Box
 from ..core.cli import steps
 from ..core.cli.own_files import OutputFolder
 from ..core.cli.report import Report
+from ..core.cover.choices import Choices
 from ..core.cover.hull import Level
-from ..core.cover.hull_file import write_level
+from ..core.cover.hull_file import level_file_name
 from ..core.cover.obstacles import Obstacles
+from ..core.cover.seen.survey import Evidence
+from ..core.cover.settings import CoverSettings
 from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import OUTDATED_BY_EXPORT, Export, write_export
 from ..core.errors import PolyMergeError
 from ..core.flight.evaluation import Score
 from ..core.flight.simulate import Flight
 from ..core.output import check_folder
-from ..core.progress import Progress, silent
-from ..core.splats.floaters import Floaters, find_floaters
-from ..core.splats.formats import Capture, ReadOptions, likely_up
-from ..core.splats.placement import placement_matrix, propose_box
-from .scene import animation, attributes, cleanup, clouds, freshness, hulls, markers, seen_space, settings
+from ..core.splats.formats import ReadOptions
+from ..core.splats.placement import placement_matrix
+from .scene import animation, cleanup, clouds, freshness, hulls, markers, new_cover, seen_space, settings
 from .scene.meshes import obstacle_objects, triangles_of
+from .scene.revisions import read_once
 from .scene.roles import object_with
+from .scene.stepwise import Stepwise, completed
 from .scene.verifying import evaluated_obstacles
-
-Result = TypeVar("Result")
-
-
-@dataclass(frozen=True)
-class Task(Generic[Result]):
-    """`step(*args, progress=...)` may run in another process. An undo may happen meanwhile, so `finish` holds no
-    Blender data: it is given the scene afresh."""
-
-    step: Callable[..., Any]
-    args: tuple[Any, ...]
-    finish: Callable[[Scene, Any], Result]
-
-    def run(self, scene: Scene, progress: Progress = silent) -> Result:
-        return self.finish(scene, self.step(*self.args, progress=progress))
+from .task import Task
 
 
 def importing(
@@ -56,35 +44,21 @@ def importing(
     """`up` may be "AUTO". The result is the scan, and lines for the user."""
     placement_matrix("+Z" if up == "AUTO" else up, scale, origin)  # refuses bad values before the long read
 
-    def finish(scene: Scene, capture: Capture) -> tuple[Object, list[str]]:
-        axis = likely_up(capture) if up == "AUTO" else up
-        matrix = placement_matrix(axis, scale, origin)
-        box = None if object_with(scene, "box") else propose_box(capture.splats, matrix)
+    def finishing(scene: Scene, read: steps.Imported) -> Stepwise[tuple[Object, list[str]]]:
+        yield 0.0  # taking a large capture over from the worker has used up this step
+        capture = read.capture
         name = path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
-        scan = clouds.add_scan(scene, name, capture, matrix)
-        if box:
-            markers.set_box(scene, box, fitted=True)
-        return scan, [f"Imported {len(capture.splats):,} splats ({capture.format}) with {axis} up", *capture.notes]
+        scan = clouds.add_scan(scene, name, capture, read.matrix, read.discs)
+        if read.inside_below is not None:
+            scan[clouds.INSIDE_BELOW] = read.inside_below
+        if not object_with(scene, "box"):
+            markers.set_box(scene, read.box, fitted=True)
+        scene.polymerge.step = "place"
+        yield 0.9
+        return scan, [f"Imported {len(capture.splats):,} splats ({capture.format}) with {read.up} up", *capture.notes]
 
-    return Task(steps.read_step, (path, replace(options, everything=True)), finish)
-
-
-def finding_floaters(scene: Scene) -> Task[int]:
-    """It selects the candidates, and says how many."""
-    scan = clouds.current_scan(scene)
-    cloud, kept, name = clouds.kept_splats(scene, scan), ~cleanup.removed(scan), scan.name
-
-    def finish(scene: Scene, floaters: Floaters) -> int:
-        scan = scene.objects.get(name)
-        if not clouds.is_scan(scan) or attributes.point_count(scan.data) != len(kept):
-            raise PolyMergeError("the scan changed while floaters were being found; try again")
-        mask = np.zeros_like(kept)
-        mask[kept] = floaters.mask
-        mask &= ~cleanup.protected(scan)
-        cleanup.select(scan, mask)
-        return int(mask.sum())
-
-    return Task(find_floaters, (cloud.splats, cloud.matrix, settings.clean_settings(scene)), finish)
+    reading = path, replace(options, everything=True), up, scale, origin, not clouds.has_native_splats()
+    return Task.stepwise(steps.import_step, reading, finishing)
 
 
 def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
@@ -106,28 +80,32 @@ def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
     return source
 
 
-def covering(scene: Scene) -> Task[Report]:
+def what_to_cover(scene: Scene) -> tuple[Obstacles, CoverSettings, Choices, Evidence | None]:
     kept = (clouds.file_coordinates(scan, clouds.kept_splats(scene, scan)) for scan in clouds.scans(scene))
     obstacles = Obstacles(tuple(kept), tuple(triangles_of(scene, obstacle_objects(scene))))
-    source, contents = _source(scene, obstacles), freshness.contents(scene)
+    if not obstacles.clouds and not obstacles.meshes:
+        raise PolyMergeError("there is nothing to cover; import a scan first")
     wanted = settings.cover_settings(scene)
-    choices, evidence = (
-        settings.cover_choices(scene, wanted),
-        seen_space.evidence(scene) if wanted.blocks_unseen else None,
-    )
-    if choices.box and obstacles.clouds:
-        # The last cover may have fitted the box to less than the scan, and home may have moved since.
-        boxes = [propose_box(cloud.splats, cloud.matrix).corners() for cloud in obstacles.clouds if len(cloud.splats)]
-        wanted = replace(wanted, box=Box.around(np.array(boxes))) if boxes else wanted
+    evidence = seen_space.evidence(scene) if wanted.blocks_unseen else None
+    return obstacles, wanted, settings.cover_choices(scene, wanted), evidence
+
+
+def covering(scene: Scene, levels: Sequence[int] = ()) -> Task[Report]:
+    """`levels` are numbers of hulls, to build in place of those that the panel asks for."""
+    contents = freshness.contents(scene)
+    obstacles, wanted, choices, evidence = what_to_cover(scene)
+    source = _source(scene, obstacles)
     if evidence and (cameras := evidence.cameras):
         source["cameras"] = {"name": cameras.name, "count": len(cameras)}
 
-    def finish(scene: Scene, result: steps.CoverResult) -> Report:
-        store_cover(scene, result, contents, choices.box, wanted.home)
+    def finishing(scene: Scene, result: steps.CoverResult) -> Stepwise[Report]:
+        yield from storing_cover(scene, result, contents, choices.box, wanted.home)
         return result.report
 
-    step = partial(steps.cover_step, evidence=evidence, choices=choices)
-    return Task(step, (obstacles, wanted, settings.cover_levels(scene, wanted), source), finish)
+    step = partial(steps.cover_scans_step, evidence=evidence, choices=choices)
+    return Task.stepwise(
+        step, (obstacles, wanted, list(levels) or settings.cover_levels(scene, wanted), source), finishing
+    )
 
 
 def store_cover(
@@ -137,23 +115,39 @@ def store_cover(
     chose_box: bool = False,
     home: tuple[float, float, float] | None = None,
 ) -> None:
+    completed(storing_cover(scene, result, contents, chose_box, home))
+
+
+def storing_cover(
+    scene: Scene,
+    result: steps.CoverResult,
+    contents: freshness.Contents,
+    chose_box: bool,
+    home: tuple[float, float, float] | None,
+) -> Stepwise[None]:
     """`contents` and the user's `home` are as they were when the job began, so an edit since then outdates it."""
     built = result.levels[0].settings
     box, fit_box = built.box, chose_box and markers.users_box(scene) is None
     propose_home = home is None and markers.users_home(scene) is None
-    hulls.replace_cover(scene, result)
+    meshes = yield from new_cover.making_meshes(scene, result)
+    yield from new_cover.removing_old_cover(scene)
+    # Placing a marker makes Blender go over every object in the scene, so the hulls come in last.
     seen_space.replace_outline(scene, result.levels[0].seen)
+    yield 0.9
     if fit_box:
         markers.set_box(scene, box, fitted=True)
-        box = markers.read_box(scene)
     if propose_home and built.home:
         markers.set_home(scene, np.array(built.home), proposed=True)
     elif propose_home:
         markers.remove_proposed_home(scene)
+    digest = contents.digest(markers.read_box(scene) if fit_box else box, home)
+    yield from new_cover.making_objects(scene, result, meshes)
+    cleanup.apply_cutaway_to_hulls(scene)
+    yield 0.98
     freshness.mark_evidence(scene, contents.evidence)
-    digest = contents.digest(box, home)
     for level in result.levels:
         freshness.mark_level(scene, level.number, freshness.level_digest(scene, level.number, digest))
+    scene.polymerge.step = "fly"
 
 
 def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
@@ -161,13 +155,14 @@ def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
     hulls.shown_level(scene)
     contents, obstacles, now = freshness.contents(scene), evaluated_obstacles(scene), settings.cover_settings(scene)
     digest, numbers = contents.digest(now.box, now.home), list(hulls.level_collections(scene))
-    digests = [freshness.level_digest(scene, number, digest) for number in numbers]
-    levels = [hulls.read_level(scene, number) for number in numbers]
+    once = read_once()
+    digests = [freshness.level_digest(scene, number, digest, once) for number in numbers]
+    levels = [hulls.read_level(scene, number, once) for number in numbers]
     if levels[0].seen:
         freshness.require_same_evidence(scene, contents.evidence)
     source = _source(scene, obstacles) | {name: value for name, value in levels[0].source.items() if name == "cameras"}
     checked = replace(levels[0].settings, box=now.box, sigma=now.sigma, home=now.home or levels[0].settings.home)
-    fresh = freshness.fresh_levels(scene, digest)
+    fresh = freshness.fresh_levels(scene, digest, once)
     unchanged = list(fresh) == numbers and hulls.measured_for_this_drone(scene)
 
     def finish(scene: Scene, result: tuple[list[Verdict], Report | None]) -> dict[int, Verdict]:
@@ -188,30 +183,33 @@ def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
     return Task(steps.verify_and_measure_step, (obstacles, levels, None if unchanged else source), finish)
 
 
-def _fresh_levels(scene: Scene) -> tuple[Level, list[Level], str]:
+def fresh_levels(scene: Scene) -> tuple[Level, list[Level], str]:
     """The shown level, which must be up to date; every level that is; and the shown one's digest."""
-    shown, obstacles = hulls.shown_level(scene), freshness.obstacles_digest(scene)
-    digest = freshness.require_fresh_level(scene, shown, obstacles)
-    levels = {number: hulls.read_level(scene, number) for number in freshness.fresh_levels(scene, obstacles)}
+    shown, once = hulls.shown_level(scene), read_once()
+    fresh = freshness.fresh_levels(scene, freshness.obstacles_digest(scene), once)
+    digest = freshness.require_fresh_level(scene, shown, fresh)
+    levels = {number: hulls.read_level(scene, number, once) for number in fresh}
     return levels[shown], list(levels.values()), digest
 
 
-def suggesting(scene: Scene) -> Task[Array]:
+def suggesting(scene: Scene, keep_placed: bool = False) -> Task[Array]:
     def finish(scene: Scene, ends: Array) -> Array:
-        markers.place(scene, "start", ends[0])
-        markers.place(scene, "goal", ends[1])
+        for role, end in zip(("start", "goal"), ends, strict=True):
+            if not (keep_placed and object_with(scene, role)):
+                markers.place(scene, role, end)
         return ends
 
-    return Task(steps.suggest_step, (_fresh_levels(scene)[0], settings.flight_settings(scene)), finish)
+    return Task(steps.suggest_step, (fresh_levels(scene)[0], settings.flight_settings(scene)), finish)
 
 
 def flying(scene: Scene) -> Task[Flight]:
-    level, levels, digest = _fresh_levels(scene)
+    level, levels, digest = fresh_levels(scene)
     made_from, auto_margin = freshness.flight_digest(scene, digest), scene.polymerge.auto_margin
 
     def finish(scene: Scene, flight: Flight) -> Flight:
         flown = animation.replace_flight(scene, flight, level.settings.radius)
         flown[freshness.MADE_FROM], flown[freshness.AUTO_MARGIN] = made_from, auto_margin
+        scene.polymerge.step = "export" if flight.outcome == "arrived" and not flight.breach else "fly"
         return flight
 
     return Task(
@@ -219,8 +217,20 @@ def flying(scene: Scene) -> Task[Flight]:
     )
 
 
+def covering_and_flying(get_scene: Callable[[], Scene]) -> Iterator[tuple[Task[Any], tuple[float, float]]]:
+    """The tasks that lead to a flight, each with its part of the time. One must finish before the next is asked for."""
+    scene, done = get_scene(), 0.0
+    if not hulls.level_collections(scene) or not freshness.is_fresh_level(
+        scene, hulls.shown_level(scene), freshness.obstacles_digest(scene)
+    ):
+        yield covering(scene), (0, done := 0.8)
+    if not all(object_with(get_scene(), role) for role in ("start", "goal")):
+        yield suggesting(get_scene(), keep_placed=True), (done, done := done + (1 - done) / 2)
+    yield flying(get_scene()), (done, 1)
+
+
 def evaluating(scene: Scene) -> Task[list[Score]]:
-    levels = _fresh_levels(scene)[1]
+    levels = fresh_levels(scene)[1]
     made_from = freshness.evaluation_digest(scene, [level.number for level in levels])
 
     def finish(scene: Scene, scores: list[Score]) -> list[Score]:
@@ -231,20 +241,22 @@ def evaluating(scene: Scene) -> Task[list[Score]]:
 
 
 def exporting(scene: Scene, folder: Path) -> Task[Export]:
-    level, levels, digest = _fresh_levels(scene)
+    level, levels, digest = fresh_levels(scene)
     freshness.require_fresh_flight(scene, digest)
     made_from = freshness.flight_digest(scene, digest)
     check_folder(folder)
     firmware = Path(bpy.path.abspath(scene.polymerge.firmware)) if scene.polymerge.firmware else None
 
-    def finish(scene: Scene, export: Export) -> Export:
+    def finishing(scene: Scene, result: tuple[Export, str]) -> Stepwise[Export]:
+        export, hull_file = result
+        yield 0.0
         if freshness.flight_digest(scene, freshness.require_fresh_level(scene, hulls.shown_level(scene))) != made_from:
             raise PolyMergeError("the scene changed during the export, so nothing was written")
+        yield 0.5
         with OutputFolder(folder).staged(*OUTDATED_BY_EXPORT) as (scratch, _):
             write_export(export, scratch)
-            write_level(level, scratch)
+            (scratch / name).write_text(hull_file, encoding="utf-8")
         return export
 
-    return Task(
-        steps.export_step, (level, levels, settings.flight_settings(scene), markers.read_stops(scene), firmware), finish
-    )
+    name, flight = level_file_name(level), (settings.flight_settings(scene), markers.read_stops(scene))
+    return Task.stepwise(steps.export_with_hulls_step, (level, levels, *flight, firmware), finishing)

@@ -108,10 +108,6 @@ class Candidates:
         kinds = np.where(self._faint[rows], HAZE, self.kinds[rows])
         return KINDS[np.bincount(kinds, self._sigmas[rows, 2] + 0.01).argmax()]
 
-    def place_of(self, rows: Array) -> Array:
-        """The point of a group that is in the way, which for a needle is its tip."""
-        return np.asarray(self._anchors[rows].mean(axis=0))
-
 
 def _linked(points: Array, gap: float) -> Array:
     """A label for each of the (n, 3) points, shared by those that are joined across gaps of about `gap`."""

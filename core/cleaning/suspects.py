@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..arrays import Array
-from ..box import Box, point_text
+from ..box import Box, Grid, point_text
 from ..cover.choices import hugging_box, voxel_sizes
 from ..cover.home import check_home, chosen_home, settled_home
 from ..cover.obstacles import Cloud, Obstacles
@@ -15,7 +15,7 @@ from ..cover.seen.survey import Evidence, Survey, survey
 from ..cover.settings import CoverSettings
 from ..cover.space import regions
 from ..progress import Progress, part, silent
-from ..splats.splats import ellipsoids_of
+from ..splats.splats import Splats, ellipsoids_of
 from .airspace import blocked_by, border_of, occupancy_of, room_among
 from .candidates import HAZE, SOUND, Candidates
 from .doorways import Doorway, Doorways
@@ -26,6 +26,14 @@ ROOM_PRICE = 3.0  # times its volume, for a room that is cut off: there may be a
 DOOR_WIDTH = 0.9  # m; a wider way counts for less
 LEAST_VOLUME = 0.002  # m^3 that a group must block to be worth a look
 MOST_SUSPECTS = 3000
+VIEW_DISTANCE = 2.5  # m
+VIEW_DIRECTIONS = np.array(
+    [
+        (np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt))
+        for tilt in (0.15, -0.3, 0.6, -0.8)
+        for turn in np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    ]
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +43,7 @@ class Suspect:
     kind: str  # floater, haze, needle or blob
     splats: int
     centre: tuple[float, ...]  # where it is in the way
+    viewpoint: tuple[float, ...]  # a place in free space with a clear view of it
     box: tuple[tuple[float, ...], ...]  # the corners of the box around its ellipsoids
     volume: float  # the reachable space that it takes up
     opens: float  # the space that it cuts off
@@ -43,7 +52,11 @@ class Suspect:
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> Self:
-        points: dict[str, Any] = {"centre": tuple(record["centre"]), "box": tuple(map(tuple, record["box"]))}
+        points: dict[str, Any] = {
+            "centre": tuple(record["centre"]),
+            "viewpoint": tuple(record["viewpoint"]),
+            "box": tuple(map(tuple, record["box"])),
+        }
         return cls(**record | points)
 
     def __str__(self) -> str:
@@ -146,18 +159,20 @@ def find_suspects(
     taken = np.bincount(blocked.group, minlength=len(groups)) * grid.step**3
     worthwhile = np.flatnonzero((taken >= LEAST_VOLUME) | (opened > 0))
     worthwhile = worthwhile[np.argsort(-(taken + opened)[worthwhile], kind="stable")[:MOST_SUSPECTS]]
-    doorways, priced = Doorways(without, grid) if len(worthwhile) else None, []
+    doorways, priced = Doorways(without, grid), []
     for done, number in enumerate(worthwhile):
         progress("Pricing the suspects", 0.8 + 0.2 * done / len(worthwhile))
         rows = groups[number]
         cells = blocked.cell[slice(*np.searchsorted(blocked.group, [number, number + 1]))]
-        doorway = doorways.at(grid.centres(grid.indices(cells).mean(axis=0))) if doorways else None
-        suspect = _priced(cloud, rows, candidates, won[number], opened[number], taken[number], doorway)
+        place = grid.centres(grid.indices(cells).mean(axis=0))
+        doorway, eye = doorways.at(place), _viewpoint(grid.centres(grid.indices(cells[len(cells) // 2])), without, grid)
+        figures = won[number], opened[number], taken[number]
+        suspect = _priced(cloud.splats[rows], cloud.matrix, candidates.kind_of(rows), place, eye, figures, doorway)
         priced += [(suspect, rows)] * (suspect.cost > 0)
     priced.sort(key=lambda pair: -pair[0].cost)
     numbers = np.zeros(len(cloud.splats), np.int32)
-    for place, (_, rows) in enumerate(priced, 1):
-        numbers[rows] = place
+    for rank, (_, rows) in enumerate(priced, 1):
+        numbers[rows] = rank
     used = replace(settings, home=None if home is None else tuple(home.round(3)))
     volumes = (float(count * grid.step**3) for count in (sizes[at_home], np.count_nonzero(without)))
     return Suspects(tuple(suspect for suspect, _ in priced), numbers, next(volumes), next(volumes), used)
@@ -173,20 +188,37 @@ def _reachable(room: Array, settings: CoverSettings, found: Survey | None) -> tu
     return home, (labels == (sizes.argmax() if home is None else labels[tuple(grid.nearest_cell(home))])) & (labels > 0)
 
 
+def _viewpoint(place: Array, free: Array, grid: Grid) -> Array:
+    """The end of the longest clear line from a place. Of equally long ones, a level one is taken."""
+    lines = place + VIEW_DIRECTIONS[:, None] * np.linspace(0, VIEW_DISTANCE, 40)[:, None]
+    clear = np.logical_and.accumulate(free[tuple(np.moveaxis(grid.nearest_cell(lines), 2, 0))], axis=1).sum(axis=1)
+    return np.asarray(lines[clear.argmax(), max(clear.max() - 1, 10)])
+
+
 def _priced(
-    cloud: Cloud, rows: Array, candidates: Candidates, won: float, opened: float, taken: float, doorway: Doorway | None
+    splats: Splats,
+    matrix: Array,
+    kind: str,
+    place: Array,
+    viewpoint: Array,
+    figures: tuple[float, float, float],
+    doorway: Doorway | None,
 ) -> Suspect:
-    """A suspect in a doorway is charged for the room behind it, by the share of the opening that it fills."""
-    shapes = ellipsoids_of(cloud.splats[rows], cloud.matrix, 1.0)
+    """`figures` are the volumes that it alone blocks, that it cuts off, and that it blocks at all.
+
+    A suspect in a doorway is charged for the room behind it, by the share of the opening that it fills.
+    """
+    (won, opened, taken), shapes = figures, ellipsoids_of(splats, matrix, 1.0)
     box = Box((shapes.centres - shapes.half_extents).min(axis=1), (shapes.centres + shapes.half_extents).max(axis=1))
     share = 0.0
     if doorway and doorway.volume:
         share = min(taken / doorway.volume, 1) ** (2 / 3) * min(DOOR_WIDTH / doorway.width, 1) ** 4
     behind = doorway.behind if doorway and not opened else 0.0
     return Suspect(
-        candidates.kind_of(rows),
-        len(rows),
-        tuple(candidates.place_of(rows).round(3).tolist()),
+        kind,
+        len(splats),
+        tuple(place.round(3).tolist()),
+        tuple(viewpoint.round(3).tolist()),
         tuple(map(tuple, np.round(box.corners(), 3).tolist())),
         round(float(won), 4),
         round(float(opened), 1),

@@ -13,12 +13,14 @@ from ..cleaning.suspects import Suspects, find_suspects
 from ..cover.hull import Level
 from ..cover.obstacles import Cloud, Obstacles
 from ..cover.seen.survey import Evidence
+from ..cover.settings import CoverSettings
 from ..errors import PolyMergeError
 from ..flight.navigator import Navigator
 from ..flight.settings import FlightSettings
 from ..flight.simulate import Flight
 from ..progress import Progress, part, silent
 from ..splats.floaters import CleanSettings, Floaters, find_floaters
+from .steps import box_to_look_in
 
 
 def clean_step(cloud: Cloud, settings: CleanSettings, haze: bool, progress: Progress = silent) -> Floaters:
@@ -28,6 +30,20 @@ def clean_step(cloud: Cloud, settings: CleanSettings, haze: bool, progress: Prog
         return found
     more = find_haze(cloud, part(progress, 0.4, 1)) & ~found.mask
     return Floaters(found.mask | more, found.reasons | {"in haze": int(more.sum())})
+
+
+def suspects_step(
+    cloud: Cloud,
+    settings: CoverSettings,
+    others: Obstacles,
+    spared: Array,
+    evidence: Evidence | None,
+    fit_box: bool,
+    progress: Progress = silent,
+) -> Suspects:
+    """With `fit_box`, the place to fly in is looked for around the scans, as a cover would."""
+    settings = box_to_look_in(Obstacles((cloud, *others.clouds)), settings) if fit_box else settings
+    return find_suspects(cloud, settings, others, spared, evidence, fit_box, progress)
 
 
 def blockage_step(

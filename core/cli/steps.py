@@ -7,12 +7,15 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..arrays import Array
+from ..box import Box
 from ..cover.build import build_cover, measured_cover
 from ..cover.choices import Choices
 from ..cover.count_filter import dropped_by
 from ..cover.hull import Level
-from ..cover.hull_file import write_level
+from ..cover.hull_file import level_text, write_level
 from ..cover.obstacles import Obstacles
 from ..cover.seen.survey import Evidence
 from ..cover.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
@@ -27,7 +30,9 @@ from ..flight.navigator import Navigator
 from ..flight.settings import FlightSettings
 from ..flight.simulate import Flight
 from ..progress import Progress, part, silent
-from ..splats.formats import Capture, ReadOptions, read_capture
+from ..splats.display import Discs, discs_of, height_to_see_inside
+from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
+from ..splats.placement import placement_matrix, propose_box
 from .report import Report, choice_notes, cover_report, write_report
 
 
@@ -40,6 +45,36 @@ class CoverResult:
 def read_step(path: Path, options: ReadOptions, progress: Progress = silent) -> Capture:
     progress("Reading", 0.3)
     return read_capture(path, options)
+
+
+@dataclass(frozen=True, eq=False)
+class Imported:
+    """A capture, and all that is worked out to place and to show it."""
+
+    capture: Capture
+    up: str
+    matrix: Array
+    box: Box
+    discs: Discs | None
+    inside_below: float | None  # the height above which to hide a scan that has a ceiling
+
+
+def import_step(
+    path: Path,
+    options: ReadOptions,
+    up: str,
+    scale: float,
+    origin: Sequence[float],
+    discs: bool,
+    progress: Progress = silent,
+) -> Imported:
+    """`up` may be "AUTO". `discs` says whether the scan will be drawn as discs."""
+    capture = read_step(path, options, progress)
+    progress("Placing", 0.8)
+    splats, up = capture.splats, likely_up(capture) if up == "AUTO" else up
+    matrix = placement_matrix(up, scale, origin)
+    look = discs_of(splats) if discs else None
+    return Imported(capture, up, matrix, propose_box(splats, matrix), look, height_to_see_inside(splats, matrix))
 
 
 def hulls_within(budget: int, unit: str, settings: CoverSettings) -> int:
@@ -73,6 +108,26 @@ def cover_step(
     report["choice_notes"] = choice_notes(settings, cover.levels[0].settings, bool(choices and choices.voxel))
     report["notes"][:0] = report["choice_notes"]
     return CoverResult(cover.levels, report | {"seconds": round(time.perf_counter() - began, 1)})
+
+
+def box_to_look_in(obstacles: Obstacles, settings: CoverSettings) -> CoverSettings:
+    """The settings with a box around all scans. An earlier cover may have fitted the box to less, for another home."""
+    boxes = [propose_box(cloud.splats, cloud.matrix).corners() for cloud in obstacles.clouds if len(cloud.splats)]
+    return replace(settings, box=Box.around(np.array(boxes))) if boxes else settings
+
+
+def cover_scans_step(
+    obstacles: Obstacles,
+    settings: CoverSettings,
+    levels: Sequence[int],
+    source: dict[str, Any],
+    evidence: Evidence | None,
+    choices: Choices,
+    progress: Progress = silent,
+) -> CoverResult:
+    """A cover whose box, if that is left to it, is looked for around the scans."""
+    settings = box_to_look_in(obstacles, settings) if choices.box else settings
+    return cover_step(obstacles, settings, levels, source, progress, evidence, choices)
 
 
 def write_cover(result: CoverResult, folder: Path) -> None:
@@ -135,6 +190,18 @@ def export_step(
     progress: Progress = silent,
 ) -> Export:
     return prepare_export(level, settings, stops, firmware, lambda: others, progress)
+
+
+def export_with_hulls_step(
+    level: Level,
+    others: Sequence[Level],
+    settings: FlightSettings,
+    stops: Array,
+    firmware: Path | None,
+    progress: Progress = silent,
+) -> tuple[Export, str]:
+    """The export, and the text of the hull file that goes with it."""
+    return export_step(level, others, settings, stops, firmware, progress), level_text(level)
 
 
 def suggest_step(level: Level, settings: FlightSettings, progress: Progress = silent) -> Array:

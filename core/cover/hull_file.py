@@ -28,7 +28,11 @@ def settings_from(record: dict[str, Any]) -> CoverSettings:
     return CoverSettings(Box.of(record["box"]), radius=record["radius"], sigma=record["sigma"], **optional)
 
 
-def write_level(level: Level, folder: Path) -> Path:
+def level_file_name(level: Level) -> str:
+    return f"hulls_{level.number}.json"
+
+
+def level_text(level: Level) -> str:
     record = {
         "format": FORMAT,
         "level": level.number,
@@ -41,8 +45,12 @@ def write_level(level: Level, folder: Path) -> Path:
             for hull in level.hulls
         ],
     }
-    path = folder / f"hulls_{level.number}.json"
-    path.write_text(json.dumps(record, allow_nan=False), encoding="utf-8")
+    return json.dumps(record, allow_nan=False)
+
+
+def write_level(level: Level, folder: Path) -> Path:
+    path = folder / level_file_name(level)
+    path.write_text(level_text(level), encoding="utf-8")
     return path
 
 

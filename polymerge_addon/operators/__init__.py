@@ -1,6 +1,6 @@
 """The buttons. Each reads its properties, calls `api` or starts a task, and reports."""
 
-from . import cleaning, covering, flying, importing, placing
+from . import cleaning, covering, flying, importing, placing, unblocking
 from .base import CancelJob
 
 OPERATORS = (
@@ -10,4 +10,5 @@ OPERATORS = (
     *cleaning.OPERATORS,
     *covering.OPERATORS,
     *flying.OPERATORS,
+    *unblocking.OPERATORS,
 )

@@ -1,21 +1,26 @@
 """What the operators share: saying why they are disabled, reporting errors, and running a task in the background."""
 
+import re
 import tempfile
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import bpy
-from bpy.types import Context, Event, Object, Operator
+from bpy.types import Context, Event, Object, Operator, Screen
 
 from ...core.errors import PolyMergeError
 from .. import jobs, status
-from ..tasks import Task
+from ..task import Task
 from .needs import Need, idle
+
+TICK, REDRAW = 0.03, 0.25  # s
+NAVIGATION = ("MOUSEMOVE", "MIDDLEMOUSE", "WHEELUPMOUSE", "WHEELDOWNMOUSE", "TRACKPADPAN", "TRACKPADZOOM")
 
 
 def sentence(text: str) -> str:
-    return text[:1].upper() + text[1:]
+    return re.sub(r"(?<=\d) m3\b", " m\N{SUPERSCRIPT THREE}", text[:1].upper() + text[1:])
 
 
 class Button(Operator):
@@ -48,7 +53,7 @@ class Button(Operator):
         finally:
             status.invalidate()
         if message:
-            self.report({"INFO"}, message)
+            self.report({"INFO"}, sentence(message))
         return {"FINISHED"}
 
 
@@ -58,12 +63,16 @@ class TaskButton(Button):
     def task(self, context: Context) -> Task[Any]:
         raise NotImplementedError
 
+    def tasks(self, context: Context) -> Iterator[tuple[Task[Any], tuple[float, float]]]:
+        """The tasks to run in turn, each with its part of the progress bar."""
+        yield self.task(context), (0, 1)
+
     def done(self, context: Context, result: Any) -> str | None:
-        """What to tell the user, once the scene holds the result."""
+        """What to tell the user, once the scene holds the last task's result."""
         raise NotImplementedError
 
     def act(self, context: Context) -> str | None:
-        return self.done(context, self.task(context).run(context.scene))
+        return self.done(context, [task.run(context.scene) for task, _ in self.tasks(context)][-1])
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         return self.execute(context)
@@ -73,43 +82,50 @@ class TaskButton(Button):
             return super().execute(context)
         if self.reporting(lambda: self._start(context)) == {"CANCELLED"}:
             return {"CANCELLED"}
-        self._timer = context.window_manager.event_timer_add(0.2, window=context.window)
+        self._timer = context.window_manager.event_timer_add(TICK, window=context.window)
         context.window_manager.modal_handler_add(self)
         return {"RUNNING_MODAL"}
 
     def _start(self, context: Context) -> None:
-        task = self.task(context)
-        self._finish, self._scene, self._job = task.finish, context.scene.name, jobs.Job(task, self.bl_label)
+        self._run, self._drawn_at = jobs.Run(self.tasks(context), self.bl_label, context.scene), 0.0
 
     def modal(self, context: Context, event: Event) -> set[str]:
-        if self._job.cancelled or (event.type == "ESC" and event.value == "PRESS"):
+        job = self._run.job
+        if job.cancelled or (event.type == "ESC" and event.value == "PRESS" and not job.storing):
             self.cancel(context)
-            self.report({"INFO"}, "Cancelled; nothing was changed")
-            return {"CANCELLED"}
+            self.report({"INFO"}, "Cancelled" if self._run.has_stored else "Cancelled; nothing was changed")
+            return {"FINISHED" if self._run.has_stored else "CANCELLED"}
         if event.type != "TIMER":
-            return {"PASS_THROUGH"}
-        if not self._job.finished or status.is_editing(context.window_manager.windows):
-            stage, done = self._job.progress()
-            context.workspace.status_text_set(f"PolyMerge: {stage}, {done:.0%}. Esc cancels")
-            for region in (r for area in context.screen.areas if area.type == "VIEW_3D" for r in area.regions):
-                if region.type == "UI":
-                    region.tag_redraw()
-            return {"PASS_THROUGH"}
-        try:
-            return self.reporting(lambda: self._conclude(context))
-        finally:
-            self.cancel(context)
+            # While a result is half stored, the view may move, but nothing else may change.
+            return {"RUNNING_MODAL" if job.storing and event.type not in NAVIGATION else "PASS_THROUGH"}
+        if job.finished and not status.is_editing(context.window_manager.windows):
+            try:
+                outcome = self.reporting(lambda: self._advance(context))
+            except BaseException:
+                self.cancel(context)
+                raise
+            if self._run.ended or outcome == {"CANCELLED"}:
+                self.cancel(context)
+                return {"FINISHED"} if self._run.has_stored else outcome  # what was stored gets an undo step
+        if time.monotonic() - self._drawn_at >= REDRAW:
+            self._show_progress(context)
+        return {"PASS_THROUGH"}
 
-    def _conclude(self, context: Context) -> str | None:
-        result = self._job.result()
-        if context.scene.name != self._scene:
-            raise PolyMergeError("another scene was opened meanwhile, so the result was dropped")
-        return self.done(context, self._finish(context.scene, result))
+    def _advance(self, context: Context) -> str | None:
+        self._run.advance(context.scene)
+        return self.done(context, self._run.result) if self._run.ended else None
+
+    def _show_progress(self, context: Context) -> None:
+        job, self._drawn_at = self._run.job, time.monotonic()
+        context.workspace.status_text_set(f"PolyMerge: {job.progress()[0]}, {job.time_left()}. Esc cancels")
+        for region in (r for area in context.screen.areas if area.type == "VIEW_3D" for r in area.regions):
+            if region.type == "UI":
+                region.tag_redraw()
 
     def cancel(self, context: Context) -> None:
         """Blender also calls this when a file is loaded, or a file browser is closed."""
         if hasattr(self, "_timer"):
-            self._job.close()
+            self._run.job.close()
             context.window_manager.event_timer_remove(self._timer)
             if context.workspace:
                 context.workspace.status_text_set(None)
@@ -139,6 +155,11 @@ def make_active(context: Context, obj: Object) -> None:
             other.select_set(False)
         obj.select_set(True)
         context.view_layer.objects.active = obj
+
+
+def screens(context: Context) -> list[Screen]:
+    """The screen that the button was pressed in. A script has none, and means them all."""
+    return [context.screen] if context.screen else list(bpy.data.screens)
 
 
 def leave_edit_mode(context: Context) -> None:

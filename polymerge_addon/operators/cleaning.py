@@ -3,14 +3,15 @@
 from typing import Any
 
 import bpy
-from bpy.props import BoolProperty, EnumProperty, StringProperty
+from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, Event
 
+from ...core.cleaning.suspects import Suspects
 from ...core.errors import PolyMergeError
-from .. import api, tasks
-from ..scene import clouds
+from .. import api, cleaning_tasks, tasks
+from ..scene import clouds, suspects
 from . import needs
-from .base import Button, TaskButton, browse, leave_edit_mode, make_active
+from .base import Button, TaskButton, browse, leave_edit_mode, make_active, screens
 
 
 def _edit_scan(context: Context) -> None:
@@ -30,13 +31,83 @@ class FindFloaters(TaskButton):
     bl_idname, bl_label, needs = "polymerge.find_floaters", "Find Floaters", (needs.scan,)
 
     def task(self, context: Context) -> tasks.Task[Any]:
-        return tasks.finding_floaters(context.scene)
+        return cleaning_tasks.finding_floaters(context.scene)
 
     def done(self, context: Context, result: int) -> str:
         if not result:
             return "No floaters were found at this strength"
         _edit_scan(context)
         return f"Selected {result:,} floaters. Shift-drag adds to them, Ctrl-drag takes away"
+
+
+class FindHaze(TaskButton):
+    """Select see-through splats in the open air, but no cable or net. Nothing is removed yet"""
+
+    bl_idname, bl_label, needs = "polymerge.find_haze", "Find Haze", (needs.scan,)
+
+    def task(self, context: Context) -> tasks.Task[Any]:
+        return cleaning_tasks.finding_haze(context.scene)
+
+    def done(self, context: Context, result: int) -> str:
+        if not result:
+            return "No haze was found"
+        _edit_scan(context)
+        return f"Selected {result:,} splats of haze. Check for glass, then press Remove Selected"
+
+
+class FindSuspects(TaskButton):
+    """List floaters, haze, needles and blobs by the space that they cost the drone. Nothing is removed yet"""
+
+    bl_idname, bl_label, needs = "polymerge.find_suspects", "Find Suspects", (needs.scan, needs.box)
+
+    def task(self, context: Context) -> tasks.Task[Any]:
+        leave_edit_mode(context)
+        return cleaning_tasks.finding_suspects(context.scene)
+
+    def done(self, context: Context, result: Suspects) -> str:
+        if result.ranked:
+            suspects.show(context.scene, 1, screens(context))
+        return str(result)
+
+
+class ShowSuspect(Button):
+    """Look at this suspect in the Clean step, where it can be kept or removed"""
+
+    bl_idname, bl_label, needs = "polymerge.show_suspect", "Show Suspect", (needs.scan,)
+    number: IntProperty(name="Place in the List", min=1, default=1)
+
+    def act(self, context: Context) -> None:
+        suspects.show(context.scene, self.number, screens(context))
+        context.scene.polymerge.step = "clean"
+
+
+def _decide(context: Context, remove: bool) -> str:
+    leave_edit_mode(context)
+    scene, number = context.scene, context.scene.polymerge.shown_suspect
+    count = suspects.decide(scene, number, remove)
+    if following := suspects.next_undecided(scene, number):
+        suspects.show(scene, following, screens(context))
+    else:
+        scene.polymerge.shown_suspect = 0
+    return f"{'Removed' if remove else 'Kept'} {count:,} splats" + ". That was the last suspect" * (not following)
+
+
+class KeepSuspect(Button):
+    """This is real: protect its splats, and go on to the next suspect"""
+
+    bl_idname, bl_label, needs = "polymerge.keep_suspect", "Keep", (needs.suspect,)
+
+    def act(self, context: Context) -> str:
+        return _decide(context, remove=False)
+
+
+class RemoveSuspect(Button):
+    """This is not real: take its splats out of the cover, and go on to the next suspect. They can be restored"""
+
+    bl_idname, bl_label, needs = "polymerge.remove_suspect", "Remove", (needs.suspect,)
+
+    def act(self, context: Context) -> str:
+        return _decide(context, remove=True)
 
 
 class SelectByHand(Button):
@@ -79,7 +150,7 @@ class Restore(Button):
 
 
 class ProtectSelected(Button):
-    """Find Floaters will leave the selected splats alone"""
+    """No search will offer the selected splats for removal"""
 
     bl_idname, bl_label, needs = "polymerge.protect_selected", "Protect", (needs.scan, needs.selection)
 
@@ -88,7 +159,7 @@ class ProtectSelected(Button):
 
 
 class ClearProtection(Button):
-    """Let Find Floaters consider every splat again"""
+    """Let the searches consider every splat again, the suspects that were kept too"""
 
     bl_idname, bl_label, needs = "polymerge.clear_protection", "Clear Protection", (needs.scan,)
 
@@ -116,7 +187,7 @@ class UseRegion(Button):
         items=[
             ("ERASE", "Erase", "Remove the splats inside it"),
             ("CROP", "Crop", "Remove the splats outside it"),
-            ("PROTECT", "Protect", "Find Floaters will leave the splats inside it alone"),
+            ("PROTECT", "Protect", "No search will offer the splats inside it for removal"),
         ],
     )
 
@@ -145,6 +216,11 @@ class ExportPly(Button):
 
 OPERATORS = (
     FindFloaters,
+    FindHaze,
+    FindSuspects,
+    ShowSuspect,
+    KeepSuspect,
+    RemoveSuspect,
     SelectByHand,
     GrowSelection,
     RemoveSelected,

@@ -1,5 +1,6 @@
 """The buttons of the Fly and Export panels."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from ...core.errors import PolyMergeError
 from ...core.flight.evaluation import breach_line
 from ...core.flight.simulate import Flight
 from .. import api, tasks
+from ..task import Task
 from . import needs
 from .base import Button, TaskButton, browse, leave_edit_mode, make_active, show_picture
 
@@ -59,6 +61,10 @@ class MoveToFreeSpot(Button):
         make_active(context, api.move_to_free_spot())
 
 
+def _report_flight(operator: Button, flight: Flight) -> None:
+    operator.report({"INFO" if flight.outcome == "arrived" and not flight.breach else "WARNING"}, flight.message)
+
+
 class Simulate(TaskButton):
     """Plan a route through the shown level, fly it under the safety filter, and animate the drone"""
 
@@ -68,7 +74,20 @@ class Simulate(TaskButton):
         return tasks.flying(context.scene)
 
     def done(self, context: Context, result: Flight) -> None:
-        self.report({"INFO" if result.outcome == "arrived" and not result.breach else "WARNING"}, result.message)
+        _report_flight(self, result)
+
+
+class CoverAndFly(TaskButton):
+    """Build a cover, choose a start and a goal, and simulate the flight. What is already done is kept"""
+
+    bl_idname, bl_label, needs = "polymerge.cover_and_fly", "Cover and Fly", (needs.something_to_cover, needs.box)
+
+    def tasks(self, context: Context) -> Iterator[tuple[Task[Any], tuple[float, float]]]:
+        leave_edit_mode(context)
+        return tasks.covering_and_flying(lambda: bpy.context.scene)
+
+    def done(self, context: Context, result: Flight) -> None:
+        _report_flight(self, result)
 
 
 class Chase(Button):
@@ -147,6 +166,7 @@ OPERATORS = (
     Suggest,
     MoveToFreeSpot,
     Simulate,
+    CoverAndFly,
     Chase,
     PlotFlight,
     Evaluate,

@@ -10,11 +10,11 @@ from bpy.types import Context, Event, FileHandler, Object
 from ...core.errors import PolyMergeError
 from ...core.splats.formats import EXTENSIONS, ReadOptions
 from ...core.splats.placement import UP_ROTATIONS
-from .. import tasks
-from ..scene import adoption, placing, viewport
+from .. import api, tasks
+from ..scene import adoption, clouds, placing, viewport
 from ..scene.roles import object_with
 from ..scene.settings import typed
-from .base import Button, TaskButton, browse, leave_edit_mode, make_active
+from .base import Button, TaskButton, browse, leave_edit_mode, make_active, screens
 
 UP_AXES = [(axis, axis, f"The file's {axis} axis points up") for axis in UP_ROTATIONS]
 
@@ -23,7 +23,10 @@ def _welcome(operator: Button, context: Context, scan: Object, notes: list[str])
     leave_edit_mode(context)
     make_active(context, scan)
     scan.select_set(False)  # an outline around every point would drown its colours
-    viewport.show_scan(context.scene, [context.screen] if context.screen else [])
+    if clouds.INSIDE_BELOW in scan and len(clouds.scans(context.scene)) == 1:
+        api.see_inside(scan[clouds.INSIDE_BELOW])
+    viewport.show_scan(context.scene, screens(context))
+    context.scene.polymerge.step = "place"
     for note in notes:
         operator.report({"WARNING"}, note)
 
@@ -108,6 +111,18 @@ class AdoptSplats(Button):
         return None
 
 
+class HideDefaultCube(Button):
+    """Hide the cube that Blender starts with. It is not part of the scan, and is not covered"""
+
+    bl_idname, bl_label = "polymerge.hide_default_cube", "Hide the Cube"
+
+    def act(self, context: Context) -> None:
+        if (cube := viewport.default_cube(context.scene)) is None:
+            raise PolyMergeError("there is no untouched default cube in view")
+        cube.hide_set(True)
+        cube.hide_render = True
+
+
 class SplatFileHandler(FileHandler):
     bl_idname, bl_label = "POLYMERGE_FH_splats", "Gaussian Splats (PolyMerge)"
     bl_import_operator, bl_file_extensions = ImportSplats.bl_idname, ";".join(EXTENSIONS)
@@ -121,4 +136,4 @@ def menu_entry(menu: Any, context: Context) -> None:
     menu.layout.operator(ImportSplats.bl_idname, text="Gaussian Splats for PolyMerge (.ply, .sog, .spz, ...)")
 
 
-OPERATORS = (ImportSplats, AdoptSplats)
+OPERATORS = (ImportSplats, AdoptSplats, HideDefaultCube)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from bpy.types import Context
 
 from .. import jobs, status
-from ..scene import animation, clouds, hulls
+from ..scene import animation, clouds, hulls, suspects
 from ..scene.roles import object_with
 
 Need = Callable[[Context], str]
@@ -40,6 +40,20 @@ def selection(context: Context) -> str:
 def removed(context: Context) -> str:
     gone = status.latest().removed
     return "no splats have been removed" if status.is_current() and (gone is None or not len(gone)) else ""
+
+
+def suspect(context: Context) -> str:
+    shown = context.scene.polymerge.shown_suspect and suspects.listed_scan(context.scene)
+    return "" if shown else "click a suspect in the list first"
+
+
+def blockage(context: Context) -> str:
+    return "" if animation.stored_blockage(context.scene) else "ask what blocks the flight first"
+
+
+def blocked_flight(context: Context) -> str:
+    record = animation.stored_flight(context.scene)
+    return "" if record and "seconds" not in record else "the last simulation found nothing in the way"
 
 
 def region(context: Context) -> str:

@@ -4,9 +4,10 @@ from bpy.props import EnumProperty
 from bpy.types import Context
 
 from .. import api
-from ..scene import viewport
+from ..scene import clouds, viewport
+from ..scene.workflow import STEPS
 from . import needs
-from .base import Button, leave_edit_mode, make_active
+from .base import Button, leave_edit_mode, make_active, screens
 from .importing import UP_AXES
 from .needs import Need
 
@@ -22,7 +23,7 @@ class Move(Button):
     def act(self, context: Context) -> str:
         message = self.move()
         leave_edit_mode(context)  # an undo step in edit mode would not hold the object's matrix
-        viewport.frame_box(context.scene, [context.screen] if context.screen else [])
+        viewport.frame_box(context.scene, screens(context))
         return f"{message}. Check the flight box"
 
 
@@ -86,4 +87,26 @@ class FitBox(Button):
         make_active(context, api.fit_box())
 
 
-OPERATORS = (SetUpAxis, LevelFloor, SetScale, SetOrigin, MarkPoint, FitBox)
+class ShowScan(Button):
+    """Look at the whole flight box from above, in the scan's own colours"""
+
+    bl_idname, bl_label, needs = "polymerge.show_scan", "Show the Whole Scan", (needs.scan, needs.box)
+
+    def act(self, context: Context) -> None:
+        for scan in clouds.scans(context.scene):
+            clouds.ensure_discs(scan)
+        context.scene.polymerge.shown_suspect = 0
+        viewport.show_scan(context.scene, screens(context))
+
+
+class OpenStep(Button):
+    """Go on to the next step. You can come back to any step"""
+
+    bl_idname, bl_label, bl_options = "polymerge.open_step", "Next", {"INTERNAL"}
+    step: EnumProperty(name="Step", items=[(step, step.title(), "") for step in STEPS])
+
+    def act(self, context: Context) -> None:
+        context.scene.polymerge.step = self.step
+
+
+OPERATORS = (ShowScan, OpenStep, SetUpAxis, LevelFloor, SetScale, SetOrigin, MarkPoint, FitBox)

@@ -10,6 +10,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
 from ...core.arrays import Array
+from ...core.cleaning.blockage import Blockage
 from ...core.errors import PolyMergeError
 from ...core.flight.flight_file import flight_record, history
 from ...core.flight.settings import STEP
@@ -30,6 +31,7 @@ from .roles import (
 )
 
 RECORD, HISTORY = "polymerge_flight", "polymerge_history"
+BLOCKAGE = "polymerge_blockage"
 GRAVITY = (0.0, 0.0, 9.81)
 ROOMY = 0.4  # m beyond the radius at which the path is fully green
 CHASE_DELAY = 0.9  # s
@@ -38,6 +40,12 @@ CHASE_DELAY = 0.9  # s
 def stored_flight(scene: Scene) -> dict[str, Any] | None:
     collection = collection_with(scene, "flight")
     return json.loads(collection[RECORD]) if collection is not None and RECORD in collection else None
+
+
+def stored_blockage(scene: Scene) -> Blockage | None:
+    """What was found to block the last flight, if that was asked."""
+    collection = collection_with(scene, "flight")
+    return Blockage.of(json.loads(collection[BLOCKAGE])) if collection is not None and BLOCKAGE in collection else None
 
 
 def stored_history(scene: Scene) -> Array:

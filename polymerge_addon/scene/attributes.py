@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array
+from . import revisions
 
 # Blender's type: the name of its value, its width and its NumPy type.
 KINDS = {
@@ -37,6 +38,7 @@ def write(data: Any, name: str, kind: str, values: Array) -> None:
     key, _, dtype = KINDS[kind]
     attribute.data.foreach_set(key, np.ascontiguousarray(values, dtype).ravel())
     data.update_tag()
+    revisions.changed(data)  # Blender reports no change to a hidden object
 
 
 def point_count(data: Any) -> int:

@@ -14,6 +14,7 @@ from ...core.splats.splats import transform_points
 from . import attributes, hiding
 from .clouds import PROTECTED, REMOVED, SELECTION, scans
 from .frame import metres_per_unit, world_matrices
+from .hulls import hide_hulls_above
 from .meshes import triangles_of
 from .roles import new_object, own_collection
 
@@ -72,6 +73,11 @@ def apply_show_removed(scene: Scene) -> None:
 def apply_cutaway(scene: Scene) -> None:
     for scan in scans(scene):
         hiding.hide_above(scan, scene.polymerge.cut_height if scene.polymerge.cutaway else None)
+    apply_cutaway_to_hulls(scene)
+
+
+def apply_cutaway_to_hulls(scene: Scene) -> None:
+    hide_hulls_above(scene, scene.polymerge.cut_height if scene.polymerge.cutaway else None)
 
 
 def add_region(scene: Scene, shape: str, centre: Array) -> Object:

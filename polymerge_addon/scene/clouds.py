@@ -10,6 +10,7 @@ from bpy.types import Object, PointCloud, Scene
 from ...core.arrays import Array
 from ...core.cover.obstacles import Cloud
 from ...core.errors import PolyMergeError
+from ...core.splats.display import Discs, discs_of
 from ...core.splats.formats import Capture
 from ...core.splats.formats.frame import FAR
 from ...core.splats.formats.ply import apply_3d_filter
@@ -19,6 +20,7 @@ from ...core.splats.placement import thinned
 from ...core.splats.splats import Splats, transform_points
 from . import attributes, hiding, shading
 from .applied import applied_matrix
+from .discs import draw_as_discs
 from .frame import set_world_matrix, world_matrices
 from .roles import new_object, own_collection, role_of
 
@@ -31,6 +33,7 @@ SOURCE, IMPORTED, DROPPED = "polymerge_source", "polymerge_imported", "polymerge
 OFFSET, NOTES = "polymerge_offset", "polymerge_notes"
 # Also of the object: the comments of a PLY header, and whether a shifted file stored its positions as float32.
 COMMENTS, SINGLE = "polymerge_comments", "polymerge_single_precision"
+INSIDE_BELOW = "polymerge_inside_below"  # of a scan with a ceiling: the height, in metres, above which to hide it
 
 
 def has_native_splats() -> bool:
@@ -55,8 +58,8 @@ def current_scan(scene: Scene) -> Object:
     return max(found, key=lambda obj: attributes.point_count(obj.data))
 
 
-def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array) -> Object:
-    """A new object whose world matrix, in metres, is `matrix`."""
+def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array, discs: Discs | None = None) -> Object:
+    """A new object whose world matrix, in metres, is `matrix`. `discs` saves working them out here."""
     splats = capture.splats
     # Blender keeps float32 positions, so a file of doubles, or a far scene, is stored relative to its own middle.
     offset = (np.round(np.median(thinned(splats).centres, axis=0) / 64) * 64).astype(np.float32).astype(float)
@@ -76,6 +79,8 @@ def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array) -> Object
     placed = matrix.copy()
     placed[:3, 3] = transform_points(offset, matrix)
     set_world_matrix(scene, obj, placed)
+    if not has_native_splats():
+        draw_as_discs(obj, splats, discs or discs_of(splats))
     return obj
 
 
@@ -112,16 +117,24 @@ def _fill(data: PointCloud, splats: Splats) -> None:
     for name, values in splats.extras.items():
         attributes.write(data, EXTRA + name, "FLOAT" if values.dtype.kind == "f" else "INT", values)
     attributes.write(data, SELECTION, "BOOLEAN", np.zeros(len(splats), bool))
-    # What Blender draws where it has no native splats: small coloured spheres.
-    radii = np.median(splats.scales, axis=1)
-    attributes.write(data, "radius", "FLOAT", np.clip(radii, *np.quantile(radii, [0.3, 0.9])))
-    attributes.write(
-        data, shading.COLOUR, "BYTE_COLOR", np.column_stack([splats.colours, np.ones(len(splats), np.float32)])
-    )
+    # With neither native splats nor discs, Blender draws the points as spheres.
+    x, y, z = splats.scales.T
+    radii = np.maximum(np.minimum(x, y), np.minimum(np.maximum(x, y), z))  # the median
+    radii = np.clip(radii, *np.quantile(radii[:: len(radii) // 50_000 + 1], [0.05, 0.98]))
+    attributes.write(data, "radius", "FLOAT", radii * np.sqrt(np.maximum(splats.opacities, 0.1)))
+    opaque = np.ones(len(splats), np.float32)
+    attributes.write(data, shading.COLOUR, "BYTE_COLOR", np.column_stack([splats.colours, opaque]))
     if has_native_splats():
         show_natively(data)
     else:
         data.materials.append(shading.material("scan", (0.6, 0.6, 0.6, 1), shading.COLOUR, shaded=False))
+
+
+def ensure_discs(scan: Object) -> None:
+    """Draw a scan as discs if this Blender needs that and the scan has none, as one from an older file has not."""
+    if not has_native_splats() and hiding.modifier_for(scan, hiding.DRAW_DISCS) is None and scan.data.library is None:
+        splats = stored_capture(scan.data).splats
+        draw_as_discs(scan, splats, discs_of(splats))
 
 
 def show_natively(data: PointCloud) -> None:

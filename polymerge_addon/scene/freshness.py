@@ -7,9 +7,10 @@ and scripts alike, and putting a thing back makes the cover good again.
 import hashlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
-from bpy.types import Scene
+from bpy.types import Object, Scene
 
 from ...core.arrays import Array
 from ...core.box import Box
@@ -18,6 +19,7 @@ from . import attributes, clouds, hiding, hulls, markers, seen_space
 from .doubts import refuse_doubtful
 from .frame import EXACT, world_matrices
 from .meshes import obstacle_objects, triangles_of
+from .revisions import HULLS, Recall, afresh
 from .roles import claimed_collections, collection_with
 
 MADE_FROM, EVIDENCE = "polymerge_made_from", "polymerge_evidence"
@@ -58,18 +60,25 @@ class Contents:
         return _digest(arrays + [_of_parts(given)] * any(given))
 
 
-def contents(scene: Scene) -> Contents:
+def _scan_digest(obj: Object, matrix: Array, foreign: int) -> str:
+    names = ("position", "scale", "rotation", clouds.unapplied_filter(obj.data))
+    shapes = [attributes.read(obj.data, name) for name in names if name and name in obj.data.attributes]
+    shapes += [matrix[:3, 3]] * (EXACT in obj)
+    return _digest(
+        [*shapes, attributes.flags(obj.data, clouds.REMOVED), matrix.astype(np.float32), np.array([foreign])]
+    )
+
+
+def contents(scene: Scene, recall: Recall = afresh) -> Contents:
     """It refuses a scene that cannot be covered truly."""
     refuse_doubtful(scene)
     scans, parts = clouds.scans(scene), []
     for obj, matrix in zip(scans, world_matrices(scene, scans), strict=True):
-        shapes = [
-            attributes.read(obj.data, name) for name in ("position", "scale", "rotation") if name in obj.data.attributes
-        ]
-        foreign = np.array([len(hiding.foreign_modifiers(obj))])
-        shapes += [attributes.read(obj.data, name)] if (name := clouds.unapplied_filter(obj.data)) else []
-        shapes += [matrix[:3, 3]] * (EXACT in obj)
-        parts.append(_digest([*shapes, attributes.flags(obj.data, clouds.REMOVED), matrix.astype(np.float32), foreign]))
+        foreign = len(hiding.foreign_modifiers(obj))
+        given = matrix.tobytes(), foreign, EXACT in obj
+        parts.append(
+            recall(obj.data, f"digest of {obj.session_uid}", given, partial(_scan_digest, obj, matrix, foreign))
+        )
     parts += [_digest([_settled(mesh)]) for mesh in triangles_of(scene, obstacle_objects(scene))]
     known = [_digest([_settled(mesh)]) for mesh in triangles_of(scene, seen_space.known_free_objects(scene))]
     # The poses count by their file's name, so that a cover stays good when the .blend moves to another machine.
@@ -78,14 +87,17 @@ def contents(scene: Scene) -> Contents:
     return Contents(tuple(parts), scene.polymerge.sigma, evidence, scene.polymerge.unseen)
 
 
-def obstacles_digest(scene: Scene) -> str:
+def obstacles_digest(scene: Scene, recall: Recall = afresh) -> str:
     """Of all that a cover is made from: the scene's contents, the box and home."""
-    return contents(scene).digest(markers.read_box(scene), markers.users_home(scene))
+    return contents(scene, recall).digest(markers.read_box(scene), markers.users_home(scene))
 
 
-def level_digest(scene: Scene, number: int, obstacles: str) -> str:
-    points = hulls.hull_points(scene, hulls.level_collections(scene)[number]).values()
-    return _digest([_of_parts([obstacles]), _of_parts(_digest([_settled(each)]) for each in points)])
+def level_digest(scene: Scene, number: int, obstacles: str, recall: Recall = afresh) -> str:
+    def of_hulls() -> Array:
+        return _of_parts(_digest([_settled(each)]) for each in hulls.level_points(scene, number, recall).values())
+
+    given = hulls.level_key(scene, number)
+    return _digest([_of_parts([obstacles]), recall(HULLS, f"digest of level {number}", given, of_hulls)])
 
 
 def _drone(scene: Scene) -> Array:
@@ -94,8 +106,8 @@ def _drone(scene: Scene) -> Array:
     return np.array(numbers, np.float32)
 
 
-def flight_digest(scene: Scene, level: str) -> str:
-    return _digest([_of_parts([level, scene.polymerge.filter]), markers.read_stops(scene), _drone(scene)])
+def flight_digest(scene: Scene, level: str, recall: Recall = afresh) -> str:
+    return _digest([_of_parts([level, scene.polymerge.filter]), markers.read_stops(scene, recall), _drone(scene)])
 
 
 def evaluation_digest(scene: Scene, fresh: Iterable[int]) -> str:
@@ -104,21 +116,23 @@ def evaluation_digest(scene: Scene, fresh: Iterable[int]) -> str:
     return _digest([_of_parts(levels[number][MADE_FROM] for number in fresh), _drone(scene)])
 
 
-def fresh_levels(scene: Scene, obstacles: str) -> tuple[int, ...]:
-    return tuple(number for number in hulls.level_collections(scene) if is_fresh_level(scene, number, obstacles))
+def fresh_levels(scene: Scene, obstacles: str, recall: Recall = afresh) -> tuple[int, ...]:
+    return tuple(
+        number for number in hulls.level_collections(scene) if is_fresh_level(scene, number, obstacles, recall)
+    )
 
 
 def mark_level(scene: Scene, number: int, digest: str) -> None:
     hulls.level_collections(scene)[number][MADE_FROM] = digest
 
 
-def is_fresh_level(scene: Scene, number: int, obstacles: str) -> bool:
-    return bool(hulls.level_collections(scene)[number].get(MADE_FROM) == level_digest(scene, number, obstacles))
+def is_fresh_level(scene: Scene, number: int, obstacles: str, recall: Recall = afresh) -> bool:
+    return bool(hulls.level_collections(scene)[number].get(MADE_FROM) == level_digest(scene, number, obstacles, recall))
 
 
-def require_fresh_level(scene: Scene, number: int, obstacles: str | None = None) -> str:
-    """The level's digest, if it is known to cover the scene as it is now."""
-    if not is_fresh_level(scene, number, obstacles or obstacles_digest(scene)):
+def require_fresh_level(scene: Scene, number: int, fresh: Sequence[int] | None = None) -> str:
+    """The level's digest, if it is known to cover the scene as it is now. `fresh` are the levels that are, if known."""
+    if not (is_fresh_level(scene, number, obstacles_digest(scene)) if fresh is None else number in fresh):
         raise PolyMergeError("the cover is out of date; build it again, or verify it")
     return str(hulls.level_collections(scene)[number][MADE_FROM])
 
@@ -135,14 +149,14 @@ def require_same_evidence(scene: Scene, digest: str) -> None:
         )
 
 
-def require_fresh_flight(scene: Scene, level: str) -> None:
+def require_fresh_flight(scene: Scene, level: str, recall: Recall = afresh) -> None:
     """A scene without a flight passes: an export flies the route itself."""
     flight = collection_with(scene, "flight")
     if flight is None:
         return
     auto_margin = scene.polymerge.auto_margin  # a flight that was stored without this setting counts as having either
     if (
-        flight.get(MADE_FROM) != flight_digest(scene, level)
+        flight.get(MADE_FROM) != flight_digest(scene, level, recall)
         or bool(flight.get(AUTO_MARGIN, auto_margin)) != auto_margin
     ):
         raise PolyMergeError("the flight is out of date; simulate it again")

@@ -8,11 +8,11 @@ from bpy.types import Modifier, NodeTree, Object
 from .roles import ROLE, role_of
 from .shading import add_node
 
-HIDE_REMOVED, CUT_AWAY = "Hide Removed", "Cut Away"
+HIDE_REMOVED, CUT_AWAY, DRAW_DISCS = "Hide Removed", "Cut Away", "Draw Discs"
 
 
 def purpose_of(modifier: Modifier) -> str:
-    """HIDE_REMOVED, CUT_AWAY, or nothing for a modifier of the user's."""
+    """HIDE_REMOVED, CUT_AWAY, DRAW_DISCS, or nothing for a modifier of the user's."""
     return role_of(modifier.node_group) if modifier.type == "NODES" and modifier.node_group else ""
 
 
@@ -20,7 +20,7 @@ def foreign_modifiers(scan: Object) -> list[str]:
     return [modifier.name for modifier in scan.modifiers if modifier.show_viewport and not purpose_of(modifier)]
 
 
-def _modifier(scan: Object, purpose: str) -> Modifier | None:
+def modifier_for(scan: Object, purpose: str) -> Modifier | None:
     return next((modifier for modifier in scan.modifiers if purpose_of(modifier) == purpose), None)
 
 
@@ -39,18 +39,23 @@ def _add_deleting(scan: Object, purpose: str) -> tuple[Modifier, NodeTree, Any]:
     tree.links.new(paint.outputs[0], add_node(tree, "NodeGroupOutput", 400, 0).inputs[0])
     modifier = scan.modifiers.new(purpose, "NODES")
     modifier.node_group = tree
+    if discs := modifier_for(scan, DRAW_DISCS):  # that must come last
+        scan.modifiers.move(scan.modifiers.find(discs.name), len(scan.modifiers) - 1)
     return modifier, tree, delete.inputs["Selection"]
 
 
 def stop_painting() -> None:
-    """Native splats draw their own colours, and need no material put back."""
+    """Native splats draw themselves, and need neither discs nor a material put back."""
+    for obj in bpy.data.objects:
+        if obj.type == "POINTCLOUD" and obj.library is None and (discs := modifier_for(obj, DRAW_DISCS)):
+            obj.modifiers.remove(discs)
     for tree in bpy.data.node_groups:
         if role_of(tree) in (HIDE_REMOVED, CUT_AWAY) and "Paint" in tree.nodes and tree.library is None:
             tree.nodes["Paint"].mute = True
 
 
 def hide_marked(scan: Object, attribute: str, hide: bool) -> None:
-    if (modifier := _modifier(scan, HIDE_REMOVED)) is None:
+    if (modifier := modifier_for(scan, HIDE_REMOVED)) is None:
         modifier, tree, selection = _add_deleting(scan, HIDE_REMOVED)
         marked = add_node(tree, "GeometryNodeInputNamedAttribute", -300, -150)
         marked.data_type, marked.inputs["Name"].default_value = "BOOLEAN", attribute
@@ -60,7 +65,7 @@ def hide_marked(scan: Object, attribute: str, hide: bool) -> None:
 
 def hide_above(scan: Object, height: float | None) -> None:
     """`height` is in the world, in Blender's units. None shows everything."""
-    if (modifier := _modifier(scan, CUT_AWAY)) is None:
+    if (modifier := modifier_for(scan, CUT_AWAY)) is None:
         if height is None:
             return
         modifier, tree, selection = _add_deleting(scan, CUT_AWAY)

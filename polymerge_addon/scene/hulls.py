@@ -1,34 +1,36 @@
 """A cover in the scene: the collection `PolyMerge Hulls`, a child for each level, and a mesh object for each hull."""
 
-import colorsys
 import json
 import zlib
+from collections.abc import Hashable
 from dataclasses import replace
 
 import numpy as np
-from bpy.types import Collection, Mesh, Object, Scene
+from bpy.types import Collection, Object, Scene
 
 from ...core.arrays import Array
 from ...core.cli.report import Report
-from ...core.cli.steps import CoverResult
 from ...core.cover.dropped import DroppedSplats
 from ...core.cover.hull import Hull, Level
 from ...core.cover.hull_file import settings_from
 from ...core.cover.seen.region import SeenSpace
 from ...core.errors import PolyMergeError
 from ...core.splats.splats import transform_points
-from . import attributes, shading, shapes
 from .frame import metres_per_unit, to_metres
 from .meshes import triangles_of
-from .roles import claim, claimed_collections, collection_with, new_collection, new_object, remove_collections, role_of
+from .revisions import HULLS, Recall, afresh
+from .roles import (
+    claimed_collections,
+    collection_with,
+    role_of,
+)
 from .settings import typed
 
 REPORT, SEEN, DROPPED, NUMBER = "polymerge_report", "polymerge_seen", "polymerge_dropped", "polymerge_level"
 # A hull's object keeps its exact planes and vertices, and a checksum of the mesh that they belong to.
 PLANES, VERTICES, SHAPE = "polymerge_planes", "polymerge_vertices", "polymerge_shape"
 CLOSES_UNSEEN = "polymerge_closes_unseen"
-OPACITY = 0.25
-CLOSING_COLOUR = (0.9, 0.02, 0.05, 0.35)  # no hull over splats has a hue near it
+LOWEST = "polymerge_lowest"  # the height of its lowest point, for See Inside
 
 
 def level_collections(scene: Scene) -> dict[int, Collection]:
@@ -68,58 +70,21 @@ def store_report(scene: Scene, report: Report) -> None:
     claimed_collections(scene, "cover")[0][REPORT] = json.dumps(report)
 
 
-def replace_cover(scene: Scene, result: CoverResult) -> None:
-    """The old cover goes only once the new one is whole."""
-    old = claimed_collections(scene, "cover") + claimed_collections(scene, "level")
-    cover = new_collection("PolyMerge Hulls", scene.collection)
-    names = {cover: "PolyMerge Hulls"}
-    try:
-        cover[REPORT] = json.dumps(result.report)
-        if seen := result.levels[0].seen:
-            cover[SEEN] = json.dumps(seen.record())
-        if dropped := result.levels[0].dropped:
-            cover[DROPPED] = json.dumps(dropped.record())
-        for level in result.levels:
-            collection = new_collection(f"Level {level.number}", cover)
-            collection[NUMBER], names[collection] = level.number, f"Level {level.number}"
-            for index, hull in enumerate(level.hulls):
-                name = f"Hull {level.number}-{index}"
-                obj = _hull_object(scene, f"New {name}", hull, collection)
-                hue = 0.14 + 0.6 * (index * 0.618 % 1)
-                obj.color = CLOSING_COLOUR if hull.closes_unseen else (*colorsys.hsv_to_rgb(hue, 0.7, 0.9), OPACITY)
-                names[obj] = names[obj.data] = name
-    except BaseException:
-        remove_collections(scene, [cover, *cover.children], list(cover.all_objects))
-        raise
-    claim(scene, "cover", [cover])
-    claim(scene, "level", cover.children)
-    remove_collections(scene, old, [obj for level in old for obj in level.objects if role_of(obj) == "hull"])
-    for block, name in names.items():
-        block.name = name
-    scene.polymerge.evaluation = ""
-    show_level(scene, result.levels[-1].number)
+def hide_hulls_above(scene: Scene, height: float | None) -> None:
+    """Hide the hulls that lie wholly above a height in Blender's units, such as a ceiling's. None shows them all."""
+    for collection in level_collections(scene).values():
+        for obj in list(collection.objects):
+            if LOWEST in obj and (hide := height is not None and obj[LOWEST] > height) != obj.hide_render:
+                obj.hide_viewport = obj.hide_render = hide
 
 
-def _hull_object(scene: Scene, name: str, hull: Hull, collection: Collection) -> Object:
-    location = (hull.vertices.mean(axis=0) / metres_per_unit(scene)).astype(np.float32)
-    local = hull.vertices / metres_per_unit(scene) - location
-    # The mesh is float32, so it is drawn a little larger: it too must hold everything.
-    mesh = shapes.polytope(name, Hull.around(local, 3e-7 * float(np.abs(local).max())).vertices)
-    look = ("closing hull", CLOSING_COLOUR) if hull.closes_unseen else ("hull", (0.2, 0.55, 0.9, OPACITY))
-    mesh.materials.append(shading.material(*look, "object"))
-    obj = new_object(name, mesh, "hull", collection)
-    obj.location = location.tolist()
-    obj[PLANES], obj[VERTICES] = hull.planes.ravel().tolist(), hull.vertices.ravel().tolist()
-    obj[SHAPE], obj[CLOSES_UNSEEN] = _checksum(_own_points(scene, obj.data, obj)), hull.closes_unseen
-    return obj
+def _own_points(obj: Object, metres: Array) -> Array:
+    points = np.empty((len(obj.data.vertices), 3), np.float32)
+    obj.data.vertices.foreach_get("co", points.ravel())
+    return transform_points(points, metres @ np.array(obj.matrix_basis))
 
 
-def _own_points(scene: Scene, mesh: Mesh, obj: Object) -> Array:
-    points = attributes.read(mesh, "position") if len(mesh.vertices) else np.zeros((0, 3))
-    return transform_points(points, to_metres(scene) @ np.array(obj.matrix_basis))
-
-
-def _checksum(points: Array) -> str:
+def checksum(points: Array) -> str:
     return f"{zlib.crc32((points.round(7) + 0.0).tobytes()):08x}"
 
 
@@ -128,14 +93,30 @@ def hull_points(scene: Scene, collection: Collection) -> dict[Object, Array]:
     objects = [obj for obj in collection.objects if role_of(obj) == "hull" and obj.type == "MESH"]
     rigged = [obj for obj in objects if obj.parent or obj.constraints or obj.modifiers or obj.mode == "EDIT"]
     found = {obj: points.reshape(-1, 3) for obj, points in zip(rigged, triangles_of(scene, rigged), strict=True)}
-    return {obj: found[obj] if obj in found else _own_points(scene, obj.data, obj) for obj in objects}
+    metres = to_metres(scene)
+    return {obj: found[obj] if obj in found else _own_points(obj, metres) for obj in objects}
 
 
-def read_level(scene: Scene, number: int) -> Level:
+def level_key(scene: Scene, number: int) -> Hashable:
+    """What a level's hulls depend on, other than their own shapes and places."""
+    collection = level_collections(scene)[number]
+    return collection.session_uid, len(collection.objects), collection.hide_viewport, metres_per_unit(scene)
+
+
+def level_points(scene: Scene, number: int, recall: Recall) -> dict[Object, Array]:
+    return recall(
+        HULLS,
+        f"points of level {number}",
+        level_key(scene, number),
+        lambda: hull_points(scene, level_collections(scene)[number]),
+    )
+
+
+def read_level(scene: Scene, number: int, recall: Recall = afresh) -> Level:
     """A level as it stands now: an edited hull counts as the convex hull of its vertices."""
     report, hulls = stored_report(scene), []
-    for obj, points in hull_points(scene, level_collections(scene)[number]).items():
-        if obj.get(SHAPE) == _checksum(points):
+    for obj, points in level_points(scene, number, recall).items():
+        if obj.get(SHAPE) == checksum(points):
             hull = Hull(np.array(obj[PLANES]).reshape(-1, 4), np.array(obj[VERTICES]).reshape(-1, 3))
         elif len(points) < 4 or np.linalg.matrix_rank(points - points[0], 1e-6) < 3:
             raise PolyMergeError(f"{obj.name!r} has been made flat; undo that, or delete it")

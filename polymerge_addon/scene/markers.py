@@ -8,6 +8,7 @@ from ...core.arrays import Array
 from ...core.box import Box, point_text
 from ...core.errors import PolyMergeError
 from .frame import keep_exact, metres_per_unit, set_world_matrix, world_matrices
+from .revisions import SCENE, Recall, afresh
 from .roles import new_object, object_with, objects_with, only_object_with, own_collection
 
 ORDER, FITTED = "polymerge_order", "polymerge_fitted"
@@ -51,7 +52,9 @@ def place(scene: Scene, role: str, point: Array) -> Object:
         obj = new_object(f"Waypoint {order}" if role == "waypoint" else role.title(), None, role, own_collection(scene))
         obj.empty_display_type, obj.show_name, obj.show_in_front = "SPHERE", True, True
         obj.empty_display_size, obj[ORDER] = 0.1 / metres_per_unit(scene), order
-    obj.parent, obj.location = None, (point / metres_per_unit(scene)).tolist()
+    if obj.parent:  # setting it makes Blender rebuild its dependency graph
+        obj.parent = None
+    obj.location = (point / metres_per_unit(scene)).tolist()
     keep_exact(scene, obj, point)
     return obj
 
@@ -89,9 +92,16 @@ def clear_waypoints(scene: Scene) -> None:
     bpy.data.batch_remove(waypoints(scene))
 
 
-def read_stops(scene: Scene) -> Array:
-    """(n, 3) the start, the waypoints and the goal, in metres."""
+def _stop_names(scene: Scene) -> list[str]:
     start, goal = only_object_with(scene, "start"), only_object_with(scene, "goal")
     if start is None or goal is None:
         raise PolyMergeError(f"there is no {'start' if start is None else 'goal'}; place it first")
-    return np.round([matrix[:3, 3] for matrix in world_matrices(scene, [start, *waypoints(scene), goal])], 6)
+    return [obj.name for obj in (start, *waypoints(scene), goal)]
+
+
+def read_stops(scene: Scene, recall: Recall = afresh) -> Array:
+    """(n, 3) the start, the waypoints and the goal, in metres."""
+    stops = [scene.objects.get(name) for name in recall(SCENE, "stops", None, lambda: _stop_names(scene))]
+    if None in stops:  # one was renamed
+        return read_stops(scene)
+    return np.round([matrix[:3, 3] for matrix in world_matrices(scene, stops)], 6)

@@ -10,7 +10,7 @@ from ...core.splats.alignment import about, floor_points, levelling
 from ...core.splats.placement import placement_matrix, propose_box, thinned
 from ...core.splats.splats import transform_points
 from . import cleanup, clouds, markers, seen_space
-from .frame import ancestors, set_world_matrix, world_matrices
+from .frame import ancestors, metres_per_unit, set_world_matrix, world_matrices
 from .meshes import obstacle_objects
 from .roles import object_with, objects_with
 
@@ -32,6 +32,7 @@ def move_world(scene: Scene, move: Array) -> None:
     """Apply a 4x4 turn, shift and scale, in metres, to the scans, the marked meshes, the markers and the box."""
     cloud, own = clouds.kept_splats(scene, clouds.current_scan(scene)), markers.users_box(scene)
     box = _carried(own, move) if own else propose_box(cloud.splats, move @ cloud.matrix)
+    before = Box.around(transform_points(np.array(box.corners()), np.linalg.inv(move)))
     markers.remove_proposed_home(scene)
     shapes = [*objects_with(scene, "region"), *filter(None, [scene.polymerge.region])]
     shapes += seen_space.known_free_objects(scene)
@@ -44,6 +45,11 @@ def move_world(scene: Scene, move: Array) -> None:
             shift = about(matrix[:3, 3], np.eye(3), transform_points(matrix[:3, 3], move))
             set_world_matrix(scene, obj, (shift if obj in points else move) @ matrix)
     markers.set_box(scene, box, fitted=own is None)
+    options, unit = scene.polymerge, metres_per_unit(scene)
+    if options.cutaway and move[2, 2] > 0.9 * np.linalg.norm(move[2, :3]):  # the cut stays where it was in the scan
+        options.cut_height = transform_points(np.append(before.centre[:2], options.cut_height * unit), move)[2] / unit
+    elif options.cutaway:
+        options.cutaway = False
 
 
 def turning_up(scene: Scene, axis: str) -> Array:

@@ -7,8 +7,10 @@ import bpy
 from bpy.types import ID, Collection, Object, Scene
 
 from ...core.errors import PolyMergeError
+from .stepwise import Stepwise, completed
 
 ROLE = "polymerge_role"
+REMOVED_AT_ONCE = 100
 
 
 def role_of(block: ID) -> str:
@@ -71,6 +73,10 @@ def own_collection(scene: Scene) -> Collection:
 
 def remove_collections(scene: Scene, collections: list[Collection], made: Iterable[Object]) -> None:
     """Remove the collections and the `made` objects in them. Whatever else is in them stays in the scene."""
+    completed(removing_collections(scene, collections, made))
+
+
+def removing_collections(scene: Scene, collections: list[Collection], made: Iterable[Object]) -> Stepwise[None]:
     going = set(collections)
     if any(going & set(other.collection.children_recursive) for other in bpy.data.scenes if other != scene):
         for collection in going & set(scene.collection.children):  # a linked copy of the scene still needs them
@@ -91,5 +97,14 @@ def remove_collections(scene: Scene, collections: list[Collection], made: Iterab
             obj.parent, obj.matrix_world = None, world
     actions = (obj.animation_data.action for obj in ours if obj.animation_data)
     owned = {block for block in (*(obj.data for obj in ours), *actions) if block is not None}
-    bpy.data.batch_remove([*ours, *going])
-    bpy.data.batch_remove([block for block in owned if block.users == 0])
+    bpy.data.batch_remove(going)
+    for obj in ours:  # for each object that it removes, Blender searches the properties of all the others
+        obj.id_properties_clear()
+    yield from _removing(list(ours))
+    yield from _removing([block for block in owned if block.users == 0])
+
+
+def _removing(blocks: list[ID]) -> Stepwise[None]:
+    for start in range(0, len(blocks), REMOVED_AT_ONCE):
+        yield start / len(blocks)
+        bpy.data.batch_remove(blocks[start : start + REMOVED_AT_ONCE])

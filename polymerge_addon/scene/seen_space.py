@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import bpy
+import numpy as np
 from bpy.types import Object, Scene
 
 from ...core.arrays import Array
@@ -11,7 +12,7 @@ from ...core.cover.seen.survey import Evidence
 from ...core.cover.solids import closed_parts
 from ...core.errors import PolyMergeError
 from ...core.splats.cameras import read_cameras
-from . import clouds, shading
+from . import clouds, shading, shapes
 from .frame import metres_per_unit
 from .meshes import triangles_of
 from .roles import claim, claimed, claimed_collections, new_object, own_collection
@@ -61,9 +62,8 @@ def replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
     if seen is None:
         return
     corners = seen.outline() / metres_per_unit(scene)
-    mesh = bpy.data.meshes.new("Seen Space")
-    faces = [range(first, first + 4) for first in range(0, 4 * len(corners), 4)]
-    mesh.from_pydata(corners.reshape(-1, 3).tolist(), [], faces)
+    indices = np.arange(4 * len(corners))
+    mesh = shapes.polygon_mesh("Seen Space", corners.reshape(-1, 3), indices, indices[::4])
     mesh.materials.append(shading.material("seen space", COLOUR))
     obj = new_object("Seen Space", mesh, "seen", own_collection(scene))
     obj.color, obj.hide_select, obj.hide_viewport, obj.hide_render = COLOUR, True, True, True

@@ -1,5 +1,6 @@
 """The materials of scans, hulls, the drone and its path."""
 
+import colorsys
 from typing import Any
 
 import bpy
@@ -9,12 +10,35 @@ from .roles import ROLE, role_of
 
 Colour = tuple[float, float, float, float]
 COLOUR = "polymerge_colour"  # the attribute; Cycles takes the plain name "color" for the object's
+CLOSING: Colour = (0.9, 0.02, 0.05, 0.2)
+HULL_OPACITY = 0.1
 
 
 def add_node(tree: NodeTree, kind: str, x: float, y: float) -> Any:
     added = tree.nodes.new(kind)
     added.location = (x, y)
     return added
+
+
+def hull_colour(closes_unseen: bool, index: int = 0) -> Colour:
+    """Hulls over splats are shades of one blue, which leaves the scan's own colours readable beneath them."""
+    return CLOSING if closes_unseen else (*colorsys.hsv_to_rgb(0.5 + 0.1 * (index * 0.618 % 1), 0.9, 0.9), HULL_OPACITY)
+
+
+def hull_material(closes_unseen: bool) -> Material:
+    made = material("closing hull" if closes_unseen else "hull", hull_colour(closes_unseen), "object")
+    made.use_backface_culling = True
+    return made
+
+
+def disc_material() -> Material:
+    """Each disc glows in its splat's colour, and is as opaque as that colour says."""
+    made = material("discs", (0.6, 0.6, 0.6, 0.99), COLOUR, shaded=False)
+    nodes = {node.bl_idname: node for node in made.node_tree.nodes}
+    if {"ShaderNodeAttribute", "ShaderNodeMixShader"} <= nodes.keys():
+        made.node_tree.links.new(nodes["ShaderNodeAttribute"].outputs["Alpha"], nodes["ShaderNodeMixShader"].inputs[0])
+    made.surface_render_method, made.diffuse_color[3] = "DITHERED", 1.0  # blending would need the discs sorted
+    return made
 
 
 def material(name: str, colour: Colour, source: str | None = None, shaded: bool = True) -> Material:

@@ -4,8 +4,7 @@ import bpy
 import numpy as np
 from bpy.types import Mesh
 
-from ...core.arrays import Array, groups
-from ...core.cover.hull import convex_hull
+from ...core.arrays import Array
 
 TUBE_SIDES = 6
 
@@ -33,18 +32,17 @@ def tube(name: str, points: Array, radius: float) -> Mesh:
     return mesh
 
 
-def polytope(name: str, points: Array) -> Mesh:
-    """The convex hull of (n, 3) points near the origin, with one outward polygon for each flat face."""
-    hull, faces = convex_hull(points, "Qt C-1e-9"), []
-    planes, face_of = np.unique(hull.equations, axis=0, return_inverse=True)
-    for plane, triangles in zip(planes, groups(face_of.ravel(), len(planes)), strict=True):
-        corners = np.unique(hull.simplices[triangles])
-        spokes = points[corners] - points[corners].mean(axis=0)
-        faces.append(
-            corners[np.argsort(np.arctan2(spokes @ np.cross(plane[:3], spokes[0]), spokes @ spokes[0]))].tolist()
-        )
+def polygon_mesh(name: str, points: Array, corners: Array, starts: Array) -> Mesh:
+    """A mesh from (n, 3) points, the indices of all its polygons' corners, and where each polygon starts in those."""
     mesh = bpy.data.meshes.new(name)
-    mesh.from_pydata(points.tolist(), [], faces)
+    mesh.vertices.add(len(points))
+    mesh.loops.add(len(corners))
+    mesh.polygons.add(len(starts))
+    mesh.vertices.foreach_set("co", np.ascontiguousarray(points, np.float32).ravel())
+    mesh.loops.foreach_set("vertex_index", corners.astype(np.int32))
+    mesh.polygons.foreach_set("loop_start", starts.astype(np.int32))
+    mesh.polygons.foreach_set("use_smooth", np.zeros(len(starts), bool))
+    mesh.update(calc_edges=True)
     return mesh
 
 

@@ -17,13 +17,15 @@ def scan(api, room_ply):
 
 def shown():
     """How many splats are drawn, having checked that they are still drawn in colour."""
-    drawn = bpy.data.objects["room"].evaluated_get(bpy.context.evaluated_depsgraph_get()).data
+    drawn = bpy.data.objects["room"].evaluated_get(bpy.context.evaluated_depsgraph_get())
     if clouds.has_native_splats():
-        assert drawn.type == "GAUSSIAN_SPLAT"
+        assert drawn.data.type == "GAUSSIAN_SPLAT"
     else:
-        assert drawn.materials[0].name == "PolyMerge scan"
-        assert "polymerge_colour" in drawn.attributes
-    return len(drawn.points)
+        geometry = drawn.evaluated_geometry()
+        assert geometry.mesh.materials[geometry.mesh.polygons[0].material_index].name == "PolyMerge discs"
+        assert geometry.mesh.color_attributes.active_color.name == "polymerge_colour"
+        return len(geometry.mesh.polygons)
+    return len(drawn.data.points)
 
 
 def test_floaters_are_selected_first_then_removed_and_come_back_after_a_reload(api, scan, room_splats, tmp_path):

@@ -5,7 +5,7 @@ import pytest
 from polymerge.__main__ import main
 from polymerge.core.errors import PolyMergeError
 from polymerge.polymerge_addon import status
-from polymerge.polymerge_addon.scene import attributes, hulls
+from polymerge.polymerge_addon.scene import attributes, hulls, shapes
 from support import blender, checks
 
 HULL = "Hull 40-0"
@@ -42,12 +42,10 @@ def test_rebuilding_replaces_the_cover_and_leaves_the_users_things_alone(flown):
 
 
 def test_a_failure_while_drawing_or_a_bad_setting_leaves_the_scene_as_it_was(flown, monkeypatch):
-    before, real = blender.inventory(), hulls._hull_object
+    before, real = blender.inventory(), shapes.polygon_mesh
     with pytest.raises(PolyMergeError, match="voxel"):
         flown.build_cover([5], voxel=-1)
-    monkeypatch.setattr(
-        hulls, "_hull_object", lambda scene, name, *rest: 1 / 0 if name.endswith("3") else real(scene, name, *rest)
-    )
+    monkeypatch.setattr(shapes, "polygon_mesh", lambda name, *rest: 1 / 0 if name.endswith("3") else real(name, *rest))
     with pytest.raises(ZeroDivisionError):
         flown.build_cover([5], voxel=0.4)
     assert blender.inventory() == before

@@ -64,9 +64,11 @@ def command_at(at):
 
 
 def click(command):
+    area().tag_redraw()
+    yield 0.3
     bar = region()
     rows = range(bar.y + bar.height - 10, bar.y, -16)
-    places = [(bar.x + int(bar.width * share), y) for share in (0.14, 0.5) for y in rows]
+    places = [(bar.x + int(bar.width * share), y) for share in (0.14, 0.5, 0.7) for y in rows]
     for at in sorted(places, key=lambda at: (at[0], abs(at[1] - seen.get(command, seen.get("last", rows[0]))))):
         if f"polymerge.{command}" in (yield from command_at(at)):
             seen[command] = seen["last"] = at[1]
@@ -97,11 +99,7 @@ def screenshot(name):
 
 
 def walk():
-    objects, corner = bpy.data.objects, (5, 5)
-    bpy.data.batch_remove(list(objects))
-    bpy.context.scene.eevee.taa_samples = 1  # the graphics here are software
-    with bpy.context.temp_override(window=window(), area=area(), region=region("WINDOW")):
-        bpy.ops.screen.screen_full_area()
+    objects, options = bpy.data.objects, lambda: bpy.context.scene.polymerge
     area().spaces.active.show_region_ui = True
     yield 1
     region().active_panel_category = "PolyMerge"
@@ -113,67 +111,68 @@ def walk():
     yield from settle()
     assert "Flight Box" in objects
     yield from screenshot("1-import")
-    yield from click("level_floor")
-    yield from settle()
-    bpy.context.scene.polymerge.cutaway = True
+    yield from click("hide_default_cube")
     yield from settle()
     yield from screenshot("2-place")
 
-    yield from click("find_floaters")
+    yield from click("open_step")
+    yield from click("find_suspects")
     yield from settle()
-    found = len(status.latest().selected)
-    assert bpy.context.mode == "EDIT_POINTCLOUD" and found
     yield from screenshot("3-clean")
-    yield from click("remove_selected")
-    yield from settle()
-    assert len(status.latest().removed) == found
-    for operator, removed in (bpy.ops.ed.undo, 0), (bpy.ops.ed.redo, found):
-        with bpy.context.temp_override(window=window()):
-            operator()
+    if options().suspects:
+        yield from click("remove_suspect")
         yield from settle()
-        assert len(status.latest().removed) == removed
+        removed = len(status.latest().removed)
+        assert removed
+        for operator, count in (bpy.ops.ed.undo, 0), (bpy.ops.ed.redo, removed):
+            with bpy.context.temp_override(window=window()):
+                operator()
+            yield from settle()
+            assert len(status.latest().removed) == count
+        yield from screenshot("3-next")
+    yield from click("show_scan")
 
-    yield from click("build_cover")
+    yield from click("cover_and_fly")
     yield from until(jobs.current)
     job = jobs.current()
     yield from until(lambda: job.progress()[1] > 0.1)
-    yield from screenshot("4-working")
-    yield from press("ESC", corner)
+    yield from press("ESC", (5, 5))
     yield from settle()
     assert job.process.poll() is not None and "PolyMerge Hulls" not in bpy.data.collections
-    yield from click("build_cover")
-    yield from settle()
-    finest = bpy.context.scene.polymerge.level
-    yield from click("show_level(level=50)")
-    yield from settle()
-    assert not bpy.data.collections["Level 50"].hide_viewport
-    yield from screenshot("4-cover")
-    yield from click("show_seen_space")
-    yield from screenshot("4-seen")
-    assert bpy.data.objects["Seen Space"].visible_get()
-    yield from click(f"show_level(level={finest})")
-
-    for command in ("suggest_start_and_goal", "simulate"):
-        yield from settle()
-        yield from click(command)
+    yield from click("cover_and_fly")
+    yield from until(lambda: jobs.current() and jobs.current().progress()[1] > 0.3)
+    yield from screenshot("4-working")
     yield from settle()
     assert "Drone" in bpy.data.objects
     bpy.context.scene.frame_set(bpy.context.scene.frame_end // 3)
+    yield from click("show_scan")
     yield from screenshot("5-fly")
     yield from click("chase")
     yield from screenshot("5-chase")
     yield from click("chase")
 
-    bpy.data.objects["Flight Box"].location.x += 0.5
+    finest, options().cover_open = options().level, True
+    yield from click("show_level(level=10)")
+    yield from screenshot("5-cover")
+    options().fly_open = True
     yield from settle()
-    assert "out of date" in status.latest().cover_problem
-    yield from screenshot("6-out-of-date")
-    bpy.data.objects["Flight Box"].location.x -= 0.5
+    yield from click("simulate")
     yield from settle()
+    if options().fly_open:
+        yield from click("what_blocks")
+        yield from settle()
+        yield from screenshot("5-blocked")
+    options().cover_open = True
+    yield from click(f"show_level(level={finest})")
+    yield from settle()
+    yield from click("cover_and_fly")
+    yield from settle()
+
     (folder / "export").mkdir()
     yield from click("export(")
     yield from choose(folder / "export")
     yield from settle()
+    yield from click("show_scan")
     yield from screenshot("6-export")
 
 

@@ -10,7 +10,7 @@ from PIL import Image
 
 ROOT = Path(__file__).parents[2]
 INSTALL_AND_FLY = Path(__file__).with_name("in_extension.py")
-WIDTH, HEIGHT = 1400, 1360
+WIDTH, HEIGHT = 1600, 1000
 
 
 def build_zip(folder):

@@ -6,6 +6,8 @@ import bpy
 
 from polymerge.polymerge_addon import panels, status
 
+OWN = ("step", "summary", "bl_label")
+
 
 class Layout:
     def __init__(self, lines):
@@ -24,7 +26,10 @@ class Layout:
     def panel(self, *_, **__):
         return self, self
 
-    operator_menu_enum = operator
+    operator_menu_enum, panel_prop = operator, panel
+
+    def template_list(self, _, __, owner, name, *___, **____):
+        self.lines += [item.name for item in getattr(owner, name)]
 
     def __getattr__(self, name):
         assert name in bpy.types.UILayout.bl_rna.functions, name
@@ -43,6 +48,8 @@ def drawn(name):
     """The lines of the panel whose class has this name, with every fold open."""
     status.refresh()
     panel, lines = getattr(panels, name), []
-    methods = {key: value for base in panel.__mro__[::-1] for key, value in vars(base).items() if "draw" in key}
+    methods = {
+        key: value for base in panel.__mro__[::-1] for key, value in vars(base).items() if "draw" in key or key in OWN
+    }
     type(name, (), {**methods, "layout": Layout(lines)})().draw(Context())
     return lines
