@@ -19,6 +19,8 @@ from ..core.splats.formats.ply import write_ply
 from . import api, is_registered, register, tasks, unregister
 from .scene import clouds, freshness, hulls, markers, preview, settings, viewport
 
+PREVIEW_LEVEL = 50  # few enough hulls to tell them apart in a picture
+
 
 @contextmanager
 def _empty_scene() -> Iterator[Scene]:
@@ -76,6 +78,9 @@ def run_demo(folder: Path, progress: Progress) -> list[str]:
         scene.frame_set(scene.frame_end // 3)
         preview.set_up_overview(scene)
         _save(scene, folder / "scene.blend")
+        api.show_level(PREVIEW_LEVEL)
+        api.simulate()
+        scene.frame_set(scene.frame_end // 3)
         api.render_preview(folder / "preview.png")
     return [
         f"Removed {removed} floating splats",

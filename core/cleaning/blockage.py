@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 
 from ..arrays import Array, groups
 from ..box import point_text
@@ -41,8 +42,9 @@ class Blockage:
         at, count = point_text(np.array(self.place)), len(self.suspects)
         some, them = ("a suspect", "it") if count == 1 else (f"{count} suspects", "them")
         return {
-            "hulls": f"The level's hulls close a real opening at {at}, about {self.width:.1f} m wide. A finer level "
-            + (f"may open it, and so may removing {some} there" if count else "may open it"),
+            "hulls": f"Only the level's hulls close the way at {at}; the scan leaves about {self.width:.1f} m there. "
+            + "A finer level "
+            + (f"may open it, and so may removing {some} nearby" if count else "may open it"),
             "suspects": f"The way at {at} is closed by {some}. Look at {them}, and remove what is not real",
             "unseen": f"Unseen space closes the way at {at}. Scan that place, or mark it as known to be free",
             "solid": f"Something solid closes the way at {at}, or leaves too little room for the drone. Move the "
@@ -74,7 +76,10 @@ def find_blockage(
     cells = [_cell_at(end, settings, without) for end in ends]
 
     def answer(cause: str, place: Array, way: Array, width: float = 0.0, suspects: tuple[int, ...] = ()) -> Blockage:
-        points = np.vstack([ends[0], grid.centres(way), ends[1]]).round(3).tolist()
+        smooth = (
+            uniform_filter1d(grid.centres(way), 3, axis=0, mode="nearest")[1:-1] if len(way) > 2 else grid.centres(way)
+        )
+        points = np.vstack([ends[0], smooth, ends[1]]).round(3).tolist()
         return Blockage(cause, tuple(place.round(2).tolist()), tuple(map(tuple, points)), round(width, 2), suspects)
 
     for end, cell in zip(ends, cells, strict=True):

@@ -13,9 +13,10 @@ from ...core.errors import PolyMergeError
 from ...core.flight.evaluation import breach_line
 from ...core.flight.simulate import Flight
 from .. import api, tasks
+from ..scene import viewport
 from ..task import Task
 from . import needs
-from .base import Button, TaskButton, browse, leave_edit_mode, make_active, show_picture
+from .base import Button, TaskButton, browse, leave_edit_mode, make_active, screens, show_picture
 
 
 class PlaceMarker(Button):
@@ -87,6 +88,8 @@ class CoverAndFly(TaskButton):
         return tasks.covering_and_flying(lambda: bpy.context.scene)
 
     def done(self, context: Context, result: Flight) -> None:
+        context.scene.polymerge.shown_suspect = 0
+        viewport.show_scan(context.scene, screens(context))
         _report_flight(self, result)
 
 

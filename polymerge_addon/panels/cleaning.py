@@ -30,7 +30,8 @@ class SuspectList(UIList):
         decisions = status.latest().decisions
         decision = decisions[index] if decisions is not None and index < len(decisions) else suspects.UNDECIDED
         layout.active = bool(decision == suspects.UNDECIDED)
-        text = sentence(item.name.partition(": ")[2])
+        # A sidebar is too narrow for both the kind and the way that is opened.
+        text = sentence(item.name.partition(": ")[2] if " way " in item.name else item.name)
         layout.label(text=text, icon=DECISION_ICONS[decision] if decision else "NONE", translate=False)
 
 

@@ -9,7 +9,7 @@ from ...core.cleaning.blockage import Blockage
 from ...core.flight.evaluation import Score, breach_line, score_cells
 from .. import status
 from ..operators import cleaning, covering, flying, unblocking
-from ..scene import animation, markers
+from ..scene import animation, hulls, markers
 from .parts import Step, Summary, fields, folded, main_button, note
 
 MOST_SUSPECTS = 4  # that are offered for one blockage
@@ -87,8 +87,13 @@ class FlyPanel(Step):
         column = layout.column(align=True)
         for number in blockage.suspects[:MOST_SUSPECTS]:
             column.operator(cleaning.ShowSuspect.bl_idname, text=f"Look at Suspect {number:,}").number = number
+        finest = max(hulls.level_collections(context.scene), default=0)
         if blockage.cause == "hulls" and not record.get("connecting_level"):
-            layout.operator(unblocking.BuildFinerLevel.bl_idname)
+            # For a blocked start or goal, the other levels have not been tried.
+            if record["outcome"].endswith("_blocked") and context.scene.polymerge.level < finest:
+                layout.operator(covering.ShowLevel.bl_idname, text=f"Switch to Level {finest}").level = finest
+            else:
+                layout.operator(unblocking.BuildFinerLevel.bl_idname)
         elif fix := {"unseen": unblocking.AddKnownFreeBox, "solid": unblocking.AddEraseBox}.get(blockage.cause):
             layout.operator(fix.bl_idname)
 

@@ -18,6 +18,7 @@ def set_box(scene: Scene, box: Box, fitted: bool = False) -> Object:
     """A `fitted` box is fitted again when the scan moves, for as long as the user leaves it as it is."""
     obj = object_with(scene, "box") or new_object("Flight Box", None, "box", own_collection(scene))
     obj.empty_display_type, obj.empty_display_size, obj.lock_rotation = "CUBE", 1.0, (True, True, True)
+    obj.color = (0.6, 0.6, 0.6, 1)
     matrix = np.diag([*box.size / 2, 1.0])
     matrix[:3, 3] = box.centre
     set_world_matrix(scene, obj, matrix)

@@ -10,8 +10,8 @@ from .roles import ROLE, role_of
 
 Colour = tuple[float, float, float, float]
 COLOUR = "polymerge_colour"  # the attribute; Cycles takes the plain name "color" for the object's
-CLOSING: Colour = (0.9, 0.02, 0.05, 0.2)
-HULL_OPACITY = 0.1
+CLOSING: Colour = (0.9, 0.02, 0.05, 0.09)
+HULL_OPACITY = 0.06
 
 
 def add_node(tree: NodeTree, kind: str, x: float, y: float) -> Any:
@@ -22,7 +22,11 @@ def add_node(tree: NodeTree, kind: str, x: float, y: float) -> Any:
 
 def hull_colour(closes_unseen: bool, index: int = 0) -> Colour:
     """Hulls over splats are shades of one blue, which leaves the scan's own colours readable beneath them."""
-    return CLOSING if closes_unseen else (*colorsys.hsv_to_rgb(0.5 + 0.1 * (index * 0.618 % 1), 0.9, 0.9), HULL_OPACITY)
+    return (
+        CLOSING
+        if closes_unseen
+        else (*colorsys.hsv_to_rgb(0.57 - 0.06 * (index * 0.618 % 1), 0.97, 0.95), HULL_OPACITY)
+    )
 
 
 def hull_material(closes_unseen: bool) -> Material:

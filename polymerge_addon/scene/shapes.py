@@ -46,6 +46,21 @@ def polygon_mesh(name: str, points: Array, corners: Array, starts: Array) -> Mes
     return mesh
 
 
+def rods(name: str, ends: Array, radius: float) -> Mesh:
+    """A three-sided rod between each of (n, 2, 3) pairs of points."""
+    along = ends[:, 1] - ends[:, 0] + (1e-12, 2e-12, 0)
+    across = np.cross(along, (0.013, 0.007, 1))
+    frame = np.stack([across, np.cross(along, across)], axis=1)
+    angles = np.arange(3) * 2 * np.pi / 3
+    ring = (
+        radius
+        * np.column_stack([np.cos(angles), np.sin(angles)])
+        @ (frame / np.linalg.norm(frame, axis=2, keepdims=True))
+    )
+    corners = (6 * np.arange(len(ends))[:, None] + [0, 1, 4, 3, 1, 2, 5, 4, 2, 0, 3, 5]).ravel()
+    return polygon_mesh(name, (ends[:, :, None] + ring[:, None]).reshape(-1, 3), corners, np.arange(0, len(corners), 4))
+
+
 def quadcopter(radius: float) -> Mesh:
     """A body, two crossed arms and four rotors, within a sphere of `radius`."""
     hub = 0.45

@@ -19,7 +19,7 @@ def frame_box(scene: Scene, screens: Iterable[Screen]) -> None:
     box, unit = read_box(scene), metres_per_unit(scene)
     size = float(np.linalg.norm(box.size)) / unit
     for view in _views(screens):
-        view.region_3d.view_location, view.region_3d.view_distance = (box.centre / unit).tolist(), 1.25 * size
+        view.region_3d.view_location, view.region_3d.view_distance = (box.centre / unit).tolist(), 1.1 * size
         view.clip_end = max(view.clip_end, 10 * size)
 
 
@@ -39,6 +39,7 @@ def show_colours(scene: Scene, screens: Iterable[Screen]) -> None:
     for shading in (scene.display.shading, *(view.shading for view in _views(screens))):
         if shading.type == "SOLID":
             shading.light, shading.color_type, shading.show_object_outline = "FLAT", "VERTEX", False
+        shading.wireframe_color_type = "OBJECT"  # the edges of a hull then say which kind it is
     if scene.view_settings.view_transform == "AgX":
         scene.view_settings.view_transform = "Standard"
 

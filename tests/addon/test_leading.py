@@ -72,7 +72,11 @@ def test_moving_a_marker_or_another_object_reads_no_splats_and_an_edit_is_still_
     assert status.status_of(scene).flight_problem and not status.latest().cover_problem
     assert scan.data not in reads
 
-    for thing, name in (lambda: bpy.data.objects["Hull 40-3"], "scale"), (lambda: scan.data.points[0], "co"), (lambda: scan, "scale"):
+    for thing, name in (
+        (lambda: bpy.data.objects["Hull 40-3"], "scale"),
+        (lambda: scan.data.points[0], "co"),
+        (lambda: scan, "scale"),
+    ):
         before = getattr(thing(), name).copy()
         setattr(thing(), name, before * 2)
         bpy.data.objects["Goal"].location.x += 0.1

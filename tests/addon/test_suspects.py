@@ -99,7 +99,7 @@ def test_removing_the_suspects_that_block_a_flight_lets_one_button_fly_it(api, t
 def test_a_finer_level_is_offered_when_hulls_close_the_way(api, tmp_path):
     imported(api, tmp_path)
     text = blocked(api, [2])
-    assert "hulls close" in text and "[polymerge.build_finer_level]" in text
+    assert "hulls close the way" in text and "[polymerge.build_finer_level]" in text
     bpy.ops.polymerge.build_finer_level()
     assert api.simulate().outcome == "arrived"
     with pytest.raises(PolyMergeError, match="nothing blocks"):
