@@ -133,6 +133,7 @@ class Options(PropertyGroup):
         update=_cutaway,
         options=set(),
     )
+    cutaway_paused: BoolProperty(options={"HIDDEN"})  # while suspects are looked at from within the rooms
     cut_height: FloatProperty(
         name="Below",
         description="The height above which splats are hidden",

@@ -41,10 +41,14 @@ class Blockage:
     def __str__(self) -> str:
         at, count = point_text(np.array(self.place)), len(self.suspects)
         some, them = ("a suspect", "it") if count == 1 else (f"{count} suspects", "them")
+        least = np.floor(10 * self.width) / 10
         return {
-            "hulls": f"Only the level's hulls close the way at {at}; the scan leaves about {self.width:.1f} m there. "
-            + "A finer level "
-            + (f"may open it, and so may removing {some} nearby" if count else "may open it"),
+            "hulls": f"Only the level's hulls close the way at {at}; the scan leaves at least {least:.1f} m there. "
+            + (
+                f"A finer level may open it, and so may removing {some} nearby"
+                if count
+                else "A finer level may open it"
+            ),
             "suspects": f"The way at {at} is closed by {some}. Look at {them}, and remove what is not real",
             "unseen": f"Unseen space closes the way at {at}. Scan that place, or mark it as known to be free",
             "solid": f"Something solid closes the way at {at}, or leaves too little room for the drone. Move the "
@@ -91,12 +95,15 @@ def find_blockage(
         # With no closed voxel, the opening is one that the voxels allow and the planner finds too tight.
         closed = closed_cells(way, real, is_open)
         room = real[tuple((closed := closed if len(closed) else way).T)]
-        place = grid.centres((narrowest := closed[room == room.min()])[len(narrowest) // 2])
+        narrowest = (narrowest := closed[room == room.min()])[len(narrowest) // 2]
+        # A start or a goal that lies in a hull is the first thing to mend.
+        narrowest = next((cell for cell in cells if not is_open[tuple(cell)]), narrowest)
+        place = grid.centres(narrowest)
         near = (
             np.linalg.norm(transform_points(cloud.splats.centres[numbers > 0], cloud.matrix) - place, axis=1)
             <= NEARBY + clearance
         )
-        width = 2 * clearance + (int(room.min()) - 1) * grid.step / 2
+        width = 2 * clearance + (int(real[tuple(narrowest)]) - 1) * grid.step / 2
         return answer("hulls", place, way, width, tuple(np.unique(numbers[numbers > 0][near]).tolist()))
     progress(STAGE, 0.85)
     if (way := nearest_way(without, *cells)) is not None and len(closed := closed_cells(way, without, real > 0)):

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
+from ..cover.hull import Level
 from ..cover.seen.region import SeenSpace
 from ..flight.barriers import Barriers
 from ..flight.evaluation import random_pairs
@@ -16,6 +17,7 @@ from ..flight.navigator import Navigator
 
 FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height
 SPARES = (0.15, 0.1, 0.06, 0.03)  # m by which a drone may stand off its planned place
+OFF_THE_EDGE = 2.5  # m from unseen space at which a start or a goal is best suggested
 COLUMNS = 24  # along each side of the box
 
 
@@ -57,10 +59,23 @@ def suggested_ends(navigator: Navigator) -> Array:
         [not way.problem and 0.5 < z - way.floor < 1.5 for way, z in zip(ways, points[:, 2], strict=True)]
     )
     merit += 4 * np.array([way.floor > barriers.box.lo[2] + 0.01 for way in ways])  # not where nothing was scanned
+    # The edge of a scan is its least certain part. Beyond a glass railing, the floor may be only a reflection.
+    merit += 3 * (_sideways_to_unseen(navigator.level, points) > OFF_THE_EDGE)
     merit += barriers.clearance(points) > clearance + 0.2
     best = points[merit >= np.sort(merit)[-2]]
     apart = np.linalg.norm(best[:, None] - best, axis=2)
     return np.asarray(best[list(np.unravel_index(apart.argmax(), apart.shape))])
+
+
+def _sideways_to_unseen(level: Level, points: Array) -> Array:
+    """How far each of the (n, 3) points is from a hull that closes off unseen space at its own height."""
+    distances = np.full(len(points), np.inf)
+    for hull in level.hulls:
+        if hull.closes_unseen:
+            beside = (hull.bounds.lo[2] <= points[:, 2]) & (points[:, 2] <= hull.bounds.hi[2])
+            clearance = (points @ hull.faces[:, :3].T + hull.faces[:, 3]).max(axis=1)
+            distances[beside] = np.minimum(distances, clearance)[beside]
+    return distances
 
 
 def _floor_height(barriers: Barriers, below: float, seen: SeenSpace | None) -> float:

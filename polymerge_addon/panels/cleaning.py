@@ -76,6 +76,8 @@ class CleanPanel(Step):
         if 0 < options.shown_suspect <= len(options.suspects):
             text = options.suspects[options.shown_suspect - 1].name
             note(layout, context, f"{options.shown_suspect:,} of {len(options.suspects):,}. {text}")
+            if text.startswith("Haze"):
+                note(layout, context, "Glass and mirrors look like haze", "INFO")
         row = layout.row(align=True)
         row.scale_y = 1.2
         row.operator(cleaning.KeepSuspect.bl_idname, icon="CHECKMARK")

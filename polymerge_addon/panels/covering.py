@@ -12,7 +12,7 @@ from ..scene.meshes import obstacle_objects
 from ..scene.roles import collection_with
 from .parts import Step, Summary, cells, fields, folded, main_button, note
 
-MOST_POCKETS = 3  # that are named for the shown level
+MOST_POCKETS = 2  # that are named for the shown level
 
 
 class CoverPanel(Step):

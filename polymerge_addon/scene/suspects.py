@@ -17,7 +17,7 @@ from ...core.errors import PolyMergeError
 from ...core.splats.splats import ellipsoids_of, transform_points
 from . import attributes, cleanup, clouds, viewport
 from .animation import BLOCKAGE
-from .frame import metres_per_unit, world_matrices
+from .frame import world_matrices
 from .roles import collection_with
 
 NUMBER = "polymerge_suspect"  # the attribute
@@ -67,8 +67,8 @@ def show(scene: Scene, number: int, screens: Iterable[Screen]) -> Suspect:
     """Mark a suspect, and look at it from nearby."""
     found, options = suspect(scene, number), scene.polymerge
     options.shown_suspect = number
-    if options.cutaway and found.centre[2] + 0.3 > options.cut_height * metres_per_unit(scene):
-        options.cutaway = False  # it cannot be judged without what is around it
+    if options.cutaway:  # a suspect cannot be judged without what is around it
+        options.cutaway, options.cutaway_paused = False, True
     viewport.look_at(scene, screens, found.centre, found.viewpoint)
     return found
 

@@ -26,6 +26,8 @@ def frame_box(scene: Scene, screens: Iterable[Screen]) -> None:
 def show_scan(scene: Scene, screens: Iterable[Screen]) -> None:
     """Frame the flight box from above, with the shading that shows the colours of splats, hulls and the path."""
     frame_box(scene, screens)
+    if scene.polymerge.cutaway_paused:
+        scene.polymerge.cutaway, scene.polymerge.cutaway_paused = True, False
     for view in _views(screens):
         view.region_3d.view_rotation, view.region_3d.view_perspective = Euler((0.65, 0, 0.2)).to_quaternion(), "PERSP"
         # The grid would cut through a floor that is not at height 0.

@@ -73,3 +73,10 @@ def test_an_unseen_stretch_between_two_seen_rooms_is_found(house):
     wall = scenes.level([scenes.cuboid((2.7, -1.2, -0.2), (3.3, 4.2, 2.7))]).hulls
     blockage, _ = explained(splats, replace(level, seen=seen, hulls=level.hulls + wall), START, GOAL)
     assert blockage.cause == "unseen" and blockage.place[0] == pytest.approx(3, abs=0.2)
+
+
+def test_a_goal_in_a_hull_is_itself_the_place(house):
+    splats, level = house
+    lump = scenes.level([scenes.cuboid((4.5, 1, 0), (6.5, 3.5, 2))]).hulls
+    blockage, _ = explained(splats, replace(level, hulls=level.hulls + lump), START, GOAL)
+    assert blockage.cause == "hulls" and blockage.place == pytest.approx(GOAL, abs=0.1)

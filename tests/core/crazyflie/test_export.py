@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.cli.steps import rehearse_step
+from polymerge.core.cli.steps import rehearse_step, suggest_step
 from polymerge.core.crazyflie import firmware, image
 from polymerge.core.crazyflie.export import prepare_export
 from polymerge.core.errors import PolyMergeError
@@ -115,3 +115,10 @@ def test_the_scenes_name_stays_text(name):
     assert plan_of(export)["scene"] == name
     plain = prepare_export(WALL, FlightSettings(), STOPS).files
     assert {key for key, contents in export.files.items() if contents != plain[key]} == {"fly.py"}
+
+
+def test_suggested_ends_keep_away_from_the_edge_of_the_seen_space():
+    level = scenes.level([scenes.cuboid((-3, -3, 0), (3, 3, 0.1)), scenes.cuboid((2.8, -3, 0), (3, 3, 2))])
+    assert suggest_step(level, FlightSettings())[:, 0].max() > 1
+    level = replace(level, hulls=(level.hulls[0], replace(level.hulls[1], closes_unseen=True)))
+    assert suggest_step(level, FlightSettings())[:, 0].max() < 0.3
