@@ -21,6 +21,7 @@ from .task import Task
 
 STORING_SECONDS = 0.05  # between two redraws
 _running: list["Job"] = []
+failures: list[str] = []  # why the last job failed, since Blender's own message goes when the mouse moves
 
 
 def current() -> "Job | None":
@@ -28,6 +29,7 @@ def current() -> "Job | None":
 
 
 def cancel_all() -> None:
+    failures.clear()
     for job in list(_running):
         job.close()
 
@@ -59,6 +61,7 @@ class Job:
             shutil.rmtree(self.folder, ignore_errors=True)
             raise PolyMergeError(f"the background worker could not start: {error}") from error
         _running.append(self)
+        failures.clear()
 
     @property
     def cancelled(self) -> bool:

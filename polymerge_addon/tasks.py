@@ -223,7 +223,7 @@ def covering_and_flying(get_scene: Callable[[], Scene]) -> Iterator[tuple[Task[A
     if not hulls.level_collections(scene) or not freshness.is_fresh_level(
         scene, hulls.shown_level(scene), freshness.obstacles_digest(scene)
     ):
-        yield covering(scene), (0, done := 0.8)
+        yield covering(scene), (0, done := 0.88)
     if not all(object_with(get_scene(), role) for role in ("start", "goal")):
         yield suggesting(get_scene(), keep_placed=True), (done, done := done + (1 - done) / 2)
     yield flying(get_scene()), (done, 1)

@@ -37,6 +37,8 @@ class Doorways:
         self._tree, self._step = KDTree(self._points[:, :2]), BLOCK * grid.step
 
     def at(self, point: Array) -> Doorway | None:
+        if self._step > PILLAR_RADII[1]:  # the voxels of a large outdoor scan are too coarse to show a door
+            return None
         near = np.array(self._tree.query_ball_point(point[:2], SURROUNDINGS), int)
         near = near[np.abs(self._points[near, 2] - point[2]) <= HALF_HEIGHT]
         if not len(near):

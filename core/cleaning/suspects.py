@@ -26,7 +26,7 @@ ROOM_PRICE = 3.0  # times its volume, for a room that is cut off: there may be a
 DOOR_WIDTH = 0.9  # m; a wider way counts for less
 LEAST_VOLUME = 0.002  # m^3 that a group must block to be worth a look
 MOST_SUSPECTS = 3000
-VIEW_DISTANCE = 2.5  # m
+VIEW_VOXELS = 50  # the farthest that a viewpoint lies from its suspect
 VIEW_DIRECTIONS = np.array(
     [
         (np.cos(turn) * np.cos(tilt), np.sin(turn) * np.cos(tilt), np.sin(tilt))
@@ -190,9 +190,9 @@ def _reachable(room: Array, settings: CoverSettings, found: Survey | None) -> tu
 
 def _viewpoint(place: Array, free: Array, grid: Grid) -> Array:
     """The end of the longest clear line from a place. Of equally long ones, a level one is taken."""
-    lines = place + VIEW_DIRECTIONS[:, None] * np.linspace(0, VIEW_DISTANCE, 40)[:, None]
+    lines = place + VIEW_DIRECTIONS[:, None] * np.arange(VIEW_VOXELS)[:, None] * grid.step
     clear = np.logical_and.accumulate(free[tuple(np.moveaxis(grid.nearest_cell(lines), 2, 0))], axis=1).sum(axis=1)
-    return np.asarray(lines[clear.argmax(), max(clear.max() - 1, 10)])
+    return np.asarray(lines[clear.argmax(), max(clear.max() - 1, VIEW_VOXELS // 4)])
 
 
 def _priced(

@@ -112,7 +112,11 @@ class TaskButton(Button):
         return {"PASS_THROUGH"}
 
     def _advance(self, context: Context) -> str | None:
-        self._run.advance(context.scene)
+        try:
+            self._run.advance(context.scene)
+        except PolyMergeError as error:
+            jobs.failures.append(f"{self.bl_label} failed: {error}")
+            raise
         return self.done(context, self._run.result) if self._run.ended else None
 
     def _show_progress(self, context: Context) -> None:

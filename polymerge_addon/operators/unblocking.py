@@ -16,7 +16,7 @@ from ..scene.roles import own_collection
 from . import needs
 from .base import Button, TaskButton, leave_edit_mode, make_active, screens
 
-VIEW_DISTANCE = 2.5  # m
+VIEW_VOXELS = 50  # from the eye to the place
 
 
 def _stored(context: Context) -> Blockage:
@@ -36,12 +36,11 @@ class WhatBlocks(TaskButton):
 
     def done(self, context: Context, result: Blockage) -> str:
         # The way leads up to the place through free space, so there is a view of it from there.
+        distance = VIEW_VOXELS * hulls.stored_report(context.scene)["voxel"]
         way, place = np.array(result.way), np.array(result.place)
         before = way[: np.linalg.norm(way - place, axis=1).argmin() + 1]
-        back = before[np.abs(np.linalg.norm(before - place, axis=1) - VIEW_DISTANCE).argmin()] - place + (0, 0, 0.3)
-        viewport.look_at(
-            context.scene, screens(context), result.place, place + back / np.linalg.norm(back) * VIEW_DISTANCE
-        )
+        back = before[np.abs(np.linalg.norm(before - place, axis=1) - distance).argmin()] - place + (0, 0, 0.3)
+        viewport.look_at(context.scene, screens(context), result.place, place + back / np.linalg.norm(back) * distance)
         context.scene.cursor.location = (place / metres_per_unit(context.scene)).tolist()
         context.scene.polymerge.shown_suspect = 0
         return str(result)

@@ -15,13 +15,15 @@ class OverviewPanel(Tab):
 
     @classmethod
     def poll(cls, context: Context) -> bool:
-        return bool(jobs.current() or object_with(context.scene, "box"))
+        return bool(jobs.current() or jobs.failures or object_with(context.scene, "box"))
 
     def draw(self, context: Context) -> None:
         layout, scene = self.layout, context.scene
         if job := jobs.current():
             progress_bar(layout, job)
             return
+        for failure in jobs.failures:
+            note(layout, context, failure, "ERROR")
         row = layout.row(align=True)
         row.scale_y = row.scale_x = 1.4
         if "seconds" in (animation.stored_flight(scene) or {}) and not status.latest().flight_problem:

@@ -1,11 +1,13 @@
 """Pointing the 3D views at the work, and setting them up to show it."""
 
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 
 import numpy as np
 from bpy.types import Object, Scene, Screen, SpaceView3D, View3DShading
 from mathutils import Euler, Matrix, Vector
 
+from ...core.errors import PolyMergeError
 from . import clouds
 from .frame import metres_per_unit
 from .markers import read_box
@@ -25,13 +27,15 @@ def frame_box(scene: Scene, screens: Iterable[Screen]) -> None:
 
 def show_scan(scene: Scene, screens: Iterable[Screen]) -> None:
     """Frame the flight box from above, with the shading that shows the colours of splats, hulls and the path."""
-    frame_box(scene, screens)
+    with suppress(PolyMergeError):  # a box that cannot be used is reported by the steps that need it
+        frame_box(scene, screens)
     if scene.polymerge.cutaway_paused:
         scene.polymerge.cutaway, scene.polymerge.cutaway_paused = True, False
     for view in _views(screens):
         view.region_3d.view_rotation, view.region_3d.view_perspective = Euler((0.65, 0, 0.2)).to_quaternion(), "PERSP"
         # The grid would cut through a floor that is not at height 0.
         view.overlay.show_floor = view.overlay.show_axis_x = view.overlay.show_axis_y = False
+        view.overlay.wireframe_opacity = 0.5  # or the edges of thousands of hulls would hide the scan
     show_colours(scene, screens)
 
 

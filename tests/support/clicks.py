@@ -110,14 +110,15 @@ def walk():
     yield from choose(scene_file.parent, scene_file.name)
     yield from settle()
     assert "Flight Box" in objects
-    yield from screenshot("1-import")
+    yield from screenshot("1-cube")
     yield from click("hide_default_cube")
     yield from settle()
-    yield from screenshot("2-place")
+    yield from screenshot("2-import")
 
     yield from click("open_step")
     yield from click("find_suspects")
     yield from settle()
+    yield from event("MOUSEMOVE", "NOTHING", (5, 5))
     yield from screenshot("3-clean")
     if options().suspects:
         yield from click("remove_suspect")
@@ -145,7 +146,8 @@ def walk():
     yield from settle()
     assert "Drone" in bpy.data.objects
     bpy.context.scene.frame_set(bpy.context.scene.frame_end // 3)
-    yield from click("show_scan")
+    options().cutaway = True
+    yield from event("MOUSEMOVE", "NOTHING", (5, 5))
     yield from screenshot("5-fly")
     yield from click("chase")
     yield from screenshot("5-chase")

@@ -10,10 +10,11 @@ from polymerge.__main__ import main
 from support import in_blender
 
 PICTURES = in_blender.ROOT / "docs/pictures"
+VIEW_AND_SIDEBAR = (60, 80, 1320, 830)
 
 
-def keep(source, name):
-    Image.open(source).convert("RGB").save(PICTURES / name, quality=85, optimize=True)
+def keep(source, name, crop=None):
+    Image.open(source).convert("RGB").crop(crop).save(PICTURES / name, quality=85, optimize=True)
     print("Wrote", PICTURES / name)
 
 
@@ -26,8 +27,8 @@ def redraw(folder, executable=None):
     if executable is None:
         print("The screenshots were left as they are; --executable redraws them too")
     elif in_blender.walk_through(executable, in_blender.build_zip(folder), folder / "room.ply", folder):
-        for step in ("1-import", "3-clean", "5-fly"):
-            keep(folder / f"{step}.png", f"{step[2:]}.jpg")
+        for step in ("2-import", "3-clean", "5-fly"):
+            keep(folder / f"{step}.png", f"{step[2:]}.jpg", VIEW_AND_SIDEBAR)
     else:
         sys.exit("The walk-through did not finish")
 

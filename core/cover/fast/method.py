@@ -29,10 +29,10 @@ def fast_cover(
     progress: Progress,
 ) -> dict[int, list[Hull]]:
     per_hull = settings.planes_per_hull or DEFAULT_PLANES_PER_HULL
-    found = search(occupancy, Field.of(occupancy, space, settings.radius, crew), levels, crew, part(progress, 0, 0.7))
+    found = search(occupancy, Field.of(occupancy, space, settings.radius, crew), levels, crew, part(progress, 0, 0.8))
     drafts, rough, queues = {}, {}, {}
     for index, (level, clusters) in enumerate(found.items()):
-        progress("Choosing planes", 0.7 + 0.1 * index / len(found))
+        progress("Choosing planes", 0.8 + 0.07 * index / len(found))
         rough[level] = [_in_world(cluster.shape, occupancy.grid) for cluster in clusters]
         extra, queues[level] = ranked_normals(rough[level], space, settings.radius, per_hull, crew)
         normals = [np.vstack([BOX_NORMALS, rows]) for rows in extra]
@@ -41,7 +41,7 @@ def fast_cover(
             for cluster, hull, rows in zip(clusters, rough[level], normals, strict=True)
         ]
     every = [draft for level in found for draft in drafts[level]]
-    planes = iter(fitted_planes(every, obstacles, settings, occupancy, part(progress, 0.8, 0.95)))
+    planes = iter(fitted_planes(every, obstacles, settings, occupancy, part(progress, 0.87, 0.97)))
     return {
         level: within_budget(
             [next(planes) for _ in hulls], [hull.vertices.mean(axis=0) for hull in hulls], queues[level], per_hull

@@ -31,12 +31,13 @@ def search(
     clusters = _with_passages_opened(clusters, field, crew)
     # A level too fine to polish gets most of that gain from splits that are made before any merge.
     for seed in range(SPLITTING_ROUNDS if max(levels) > MOST_POLISHED else 0):
-        progress("Splitting hulls", 0.0)
+        progress("Splitting hulls", 0.2 * seed / SPLITTING_ROUNDS)
         clusters = _with_worst_split(clusters, int(SPLIT_SHARE * max(levels)), field, crew, seed)
     first, found, merger = len(clusters), dict[int, list[Cluster]](), None
 
     def tick(left: int) -> None:
-        progress("Merging hulls", (1 - left / first) ** 2 * 0.7 + 0.3 * len(found) / len(levels))
+        done = 0.75 * (1 - left / first) ** 1.5 + 0.25 * len(found) / len(levels)
+        progress("Merging hulls", 0.2 + 0.8 * done if max(levels) > MOST_POLISHED else done)
 
     for level in sorted(levels, reverse=True):
         merger = merger or _merger(clusters, field, crew)
