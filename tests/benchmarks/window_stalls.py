@@ -77,7 +77,7 @@ def main(scan, hulls):
         press_job("Find Suspects", lambda: cleaning_tasks.finding_suspects(scene))
         press("Show a suspect", lambda: api.show_suspect(1))
         press("Remove a suspect", lambda: api.remove_suspect(1))
-    press_job("Build Cover", lambda: tasks.covering(scene))
+    press_job("Build Cover, in place of another", lambda: tasks.covering(scene))
     press_job("Suggest Start and Goal", lambda: tasks.suggesting(scene))
     press_job("Simulate", lambda: tasks.flying(scene))
     with tempfile.TemporaryDirectory() as folder:
