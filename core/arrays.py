@@ -16,7 +16,8 @@ def expand(counts: Array) -> tuple[Array, Array]:
 
 def groups(labels: Array, count: int) -> list[Array]:
     """The indices that carry each label from 0 to `count` - 1, in rising order."""
-    order = np.argsort(labels, kind="stable")
+    # NumPy sorts 16-bit numbers by radix, in linear time.
+    order = np.argsort(labels.astype(np.uint16) if count <= 1 << 16 else labels, kind="stable")
     return np.split(order, np.cumsum(np.bincount(labels, minlength=count))[:-1])[:count]
 
 

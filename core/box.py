@@ -91,6 +91,12 @@ class Grid:
     def centres(self, indices: Array) -> Array:
         return self.origin + (indices + 0.5) * self.step
 
+    def coordinates(self, flat: Array) -> Array:
+        """(3, n) cell indices from flat ones, in their type."""
+        rows = flat // self.shape[2]
+        x = rows // self.shape[1]
+        return np.array([x, rows - x * self.shape[1], flat - rows * self.shape[2]])
+
     def indices(self, flat: Array) -> Array:
         """(n, 3) cell indices from flat ones."""
         return np.stack(np.unravel_index(flat, self.shape), axis=-1)

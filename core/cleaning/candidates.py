@@ -77,7 +77,7 @@ class Candidates:
         detached = (count(out) > 0) & (count(lined_up) <= sizes / 2) & (count(self._spared[rows]) == 0)
         self.kinds[rows[detached[part]]] = FLOATER
         kept = ~detached[labels.ravel()[sound.voxels]]
-        return replace(sound, voxels=sound.voxels[kept], contents=sound.contents[kept])
+        return replace(sound, voxels=sound.voxels[kept], extents=sound.extents[kept])
 
     def _in_long_strands(self, rows: Array) -> Array:
         """Whether each splat belongs to something in the air that is too long for a floater, gaps and all."""

@@ -50,12 +50,16 @@ def ranked_normals(
         passages.behind[passages.passage[rows]] * grid.step**3,
     )
     ranked = crew.map(partial(_rank, _Left(grid, crew.share(worth), ways, behind, radius), int(4 * per_hull)), hulls)
-    gains = np.concatenate([gain for _, gain in ranked])
-    owners = np.repeat(np.arange(len(hulls)), [len(gain) for _, gain in ranked])
-    # Few planes beyond the budget can come into play: only as many as there are box faces that get cut away.
-    queue = owners[np.argsort(-gains, kind="stable")[: int(per_hull * len(hulls))]]
+    queue = plane_queue([gains for _, gains in ranked], int(per_hull * len(hulls)))
     counts = np.bincount(queue, minlength=len(hulls))
     return [normals[:count] for (normals, _), count in zip(ranked, counts, strict=True)], queue
+
+
+def plane_queue(gains: Sequence[Array], budget: int) -> Array:
+    """The hull that each next plane goes to, from the falling gains of each hull's planes."""
+    owners = np.repeat(np.arange(len(gains)), list(map(len, gains)))
+    # Few planes beyond the budget can come into play: only as many as there are box faces that get cut away.
+    return np.asarray(owners[np.argsort(-np.concatenate(gains), kind="stable")[:budget]])
 
 
 @cache
@@ -97,12 +101,11 @@ def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: floa
     return normals[chosen], np.array(gains)
 
 
-def within_budget(planes: Sequence[Array], inside: Sequence[Array], queue: Array, per_hull: float) -> list[Hull]:
+def within_budget(planes: Sequence[Array], inside: Sequence[Array], queue: Array, budget: int) -> list[Hull]:
     """Hulls from each one's `planes`, the six of its box first, taking planes in the order of `queue`.
 
     A box face that others cut away costs nothing, so its share is spent again.
     """
-    budget = int(per_hull * len(planes))
     built: dict[tuple[int, int], Hull] = {}
     taken, spare = 0, budget - len(BOX_NORMALS) * len(planes)
     for _ in range(4):
@@ -124,4 +127,5 @@ def with_fewer_planes(hulls: Sequence[Hull], space: Space, settings: CoverSettin
     planes = [
         np.column_stack([n, -(hull.vertices @ n.T).max(axis=0) - 1e-8]) for n, hull in zip(normals, hulls, strict=True)
     ]
-    return within_budget(planes, [hull.vertices.mean(axis=0) for hull in hulls], queue, settings.planes_per_hull)
+    budget = int(settings.planes_per_hull * len(hulls))
+    return within_budget(planes, [hull.vertices.mean(axis=0) for hull in hulls], queue, budget)

@@ -8,7 +8,7 @@ from ..box import Box
 from ..errors import PolyMergeError
 from ..splats.placement import thinned
 from ..splats.splats import transform_points
-from .obstacles import Obstacles, splats_near
+from .obstacles import CHUNK, Cloud, Obstacles, bounding_balls, gaps_to, splats_near
 from .pieces import footprints
 from .settings import CoverSettings
 
@@ -25,15 +25,31 @@ def check_work(obstacles: Obstacles, settings: CoverSettings) -> int:
     """Refuse an empty box and a job past the limits. Returns how many splats reach into the box."""
     grid = settings.grid
     _check_limit(settings, "voxels in the box", grid.cells, MOST_VOXELS, 3)
-    count, pieces = 0, 0.0
-    for shapes in splats_near(obstacles, settings.box, settings.sigma):
-        count += len(shapes)
-        pieces += float(footprints(shapes, grid)[1].prod(axis=0).sum())
+    count, pieces = _count_and_most_pieces(obstacles, settings)
+    if pieces > MOST_PIECES / 2:
+        near = splats_near(obstacles, settings.box, settings.sigma)
+        pieces = sum(float(footprints(shapes, grid)[1].prod(axis=0).sum()) for shapes in near)
     for mesh in obstacles.meshes:
         a, b, c = np.clip(mesh, settings.box.lo, settings.box.hi).transpose(1, 0, 2)
         pieces += 20 * float(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum()) / grid.step**2
     _check_limit(settings, "splat and voxel pairs", pieces, MOST_PIECES, 2)
     return count
+
+
+def _count_and_most_pieces(obstacles: Obstacles, settings: CoverSettings) -> tuple[int, float]:
+    """How many splats reach into the box, and a bound on their pieces. Only those that its walls cut are formed."""
+    count, pieces = 0, 0.0
+    for cloud in obstacles.clouds:
+        for start in range(0, len(cloud.splats), CHUNK):
+            splats = cloud.splats[start : start + CHUNK]
+            centres, radii = bounding_balls(Cloud(splats, cloud.matrix), settings.sigma)
+            gaps = gaps_to(settings.box, centres).max(axis=0)
+            doubtful = Obstacles((Cloud(splats[np.flatnonzero((gaps > 0) & (gaps <= radii))], cloud.matrix),))
+            count += int(np.count_nonzero(gaps <= 0))
+            count += sum(map(len, splats_near(doubtful, settings.box, settings.sigma)))
+            sides = 2 * radii[gaps <= radii] / settings.voxel + 2
+            pieces += float(np.minimum(sides * sides * sides, settings.grid.cells).sum())
+    return count, pieces
 
 
 def check_occupied(obstacles: Obstacles, settings: CoverSettings, occupied: int, dropped: int) -> None:

@@ -9,7 +9,8 @@ from ..arrays import Array
 from ..box import Box
 from ..progress import Progress, silent
 from ..splats.placement import storage_rounding
-from ..splats.splats import Ellipsoids, Splats, ellipsoids_of, transform_points
+from ..splats.splats import Ellipsoids, Splats, ellipsoids_of
+from .zone import Zone
 
 CHUNK = 65_536
 LEAST_ROUNDING = 1e-3  # m; less is lost in the error of any scan
@@ -49,19 +50,36 @@ def _grown(cloud: Cloud, sigma: float) -> Cloud:
     return Cloud(replace(splats, scales=scales), cloud.matrix)
 
 
-def splats_near(obstacles: Obstacles, box: Box, sigma: float, progress: Progress = silent) -> Iterator[Ellipsoids]:
-    """The `sigma` ellipsoids whose bounding boxes meet `box`, a chunk at a time."""
-    half = box.size[:, None] / 2 + 1e-6
+def splats_near(
+    obstacles: Obstacles, box: Box, sigma: float, progress: Progress = silent, zone: Zone | None = None
+) -> Iterator[Ellipsoids]:
+    """The `sigma` ellipsoids whose bounding boxes meet `box`, and `zone` if one is given, a chunk at a time."""
     for number, cloud in enumerate(obstacles.clouds):
-        stretch = sigma * np.linalg.norm(cloud.matrix[:3, :3], 2)
         for start in range(0, len(cloud.splats), CHUNK):
             progress("Voxelising", (number + start / len(cloud.splats)) / len(obstacles.clouds))
-            chunk = cloud.splats[start : start + CHUNK]
-            gaps = np.abs(transform_points(chunk.centres, cloud.matrix) - box.centre).T - half
-            x, y, z = chunk.scales.T
-            longest = np.maximum(np.maximum(x, y), z).astype(float)
-            rows = np.flatnonzero(np.maximum(np.maximum(gaps[0], gaps[1]), gaps[2]) <= stretch * longest)
-            shapes = ellipsoids_of(chunk if len(rows) == len(chunk) else chunk[rows], cloud.matrix, sigma)
-            near = np.flatnonzero((gaps[:, rows] <= shapes.half_extents).all(axis=0))
-            if len(near):
-                yield shapes.take(near)
+            chunk = Cloud(cloud.splats[start : start + CHUNK], cloud.matrix)
+            centres, radii = bounding_balls(chunk, sigma)
+            gaps = gaps_to(box, centres)
+            near = np.maximum(np.maximum(gaps[0], gaps[1]), gaps[2]) <= radii
+            rows = np.flatnonzero(near & zone.meets(centres - radii, centres + radii) if zone else near)
+            if not len(rows):
+                continue
+            shapes = ellipsoids_of(chunk.splats if len(rows) == len(radii) else chunk.splats[rows], cloud.matrix, sigma)
+            reach = shapes.half_extents
+            near = (gaps.take(rows, axis=1) <= reach).all(axis=0)
+            rows = np.flatnonzero(near & zone.meets(shapes.centres - reach, shapes.centres + reach) if zone else near)
+            if len(rows):
+                yield shapes if len(rows) == len(shapes) else shapes.take(rows)
+
+
+def bounding_balls(cloud: Cloud, sigma: float) -> tuple[Array, Array]:
+    """The (3, n) centres of the `sigma` ellipsoids in the world frame, and the radius of a ball that holds each."""
+    x, y, z = cloud.splats.scales.T
+    stretch = sigma * np.linalg.norm(cloud.matrix[:3, :3], 2)
+    centres = cloud.matrix[:3, :3] @ cloud.splats.centres.astype(float).T + cloud.matrix[:3, 3:]
+    return centres, stretch * np.maximum(np.maximum(x, y), z).astype(float)
+
+
+def gaps_to(box: Box, points: Array) -> Array:
+    """How far the (3, n) points lie outside the box along each axis, less a little for rounding."""
+    return np.asarray(np.abs(points - box.centre[:, None]) - (box.size[:, None] / 2 + 1e-6))

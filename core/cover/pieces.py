@@ -14,7 +14,7 @@ from ..arrays import Array, expand
 from ..box import Box, Grid
 from ..splats.splats import Ellipsoids
 
-BATCH_VOXELS = 200_000
+BATCH_VOXELS = 80_000
 # Every comparison is widened by this share of the voxel and splat size, so rounding can only add pieces.
 SLACK = 1e-7
 TINY = 1e-30

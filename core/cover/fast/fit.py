@@ -14,9 +14,12 @@ from ...parallel import each
 from ...progress import Progress
 from ..hull import MARGIN
 from ..obstacles import Obstacles
-from ..occupancy import Occupancy, map_pieces
+from ..occupancy import STEPS, Occupancy, map_pieces
 from ..pieces import Pieces
 from ..settings import CoverSettings
+from ..zone import Zone
+
+SLAB = 8192  # voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,50 +28,71 @@ class Draft:
 
     members: Array  # indices into the occupied voxels
     normals: Array  # (m, 3)
-    least: Array  # (m,) heights to start from; any will do, and good ones save work
 
 
 def fitted_planes(
-    drafts: Sequence[Draft], obstacles: Obstacles, settings: CoverSettings, occupancy: Occupancy, progress: Progress
+    drafts: Sequence[Draft],
+    points: Array,
+    obstacles: Obstacles,
+    settings: CoverSettings,
+    occupancy: Occupancy,
+    progress: Progress,
 ) -> list[Array]:
-    """(m, 4) planes for each draft, from one pass over the obstacles."""
-    grid = occupancy.grid
-
-    def crossings(draft: Draft) -> tuple[Array, Array]:
-        """The pairs of a plane and a voxel that reaches beyond its starting height. No other voxel can move it."""
-        limits = draft.least - np.abs(draft.normals).sum(axis=1) * grid.step / 2
-        found = []
-        for start in range(0, len(draft.members), 50_000):
-            members = draft.members[start : start + 50_000]
-            plane, row = np.nonzero(
-                draft.normals @ grid.centres(grid.indices(occupancy.voxels[members])).T > limits[:, None]
-            )
-            found.append(np.array([plane, members[row]], np.int32))
-        plane, member = np.hstack(found)
-        return plane, member
-
-    pairs = each(crossings, drafts)
+    """(m, 4) planes for each draft, from one pass over the obstacles. `points` are the middles of the voxels' extents."""
+    grid, found = occupancy.grid, each(lambda draft: _start(draft, points, occupancy), drafts)
     starts = np.cumsum([0, *(len(draft.normals) for draft in drafts)])
-    members = np.concatenate([member for _, member in pairs])
-    planes = np.concatenate([plane + np.int32(start) for (plane, _), start in zip(pairs, starts[:-1], strict=True)])
-    planes = planes[np.argsort(members, kind="stable")]
-    # Row 0 answers for the voxels that the count filter dropped.
-    counts = np.bincount(members + 1, minlength=len(occupancy.voxels) + 1)
-    firsts = np.cumsum(counts) - counts
-    row_of = np.zeros(grid.cells, np.int32)
-    row_of[occupancy.voxels] = np.arange(1, len(counts))
     normals = np.ascontiguousarray(np.vstack([draft.normals for draft in drafts]).T)
-    least = np.concatenate([draft.least for draft in drafts])
+    least = np.concatenate([heights for heights, _, _ in found]) * grid.step + grid.origin @ normals
+    planes = np.concatenate([plane + start for (_, plane, _), start in zip(found, starts[:-1], strict=True)])
+    # One sort of both numbers together puts each voxel's planes side by side.
+    pairs = np.sort(occupancy.voxels[np.concatenate([member for _, _, member in found])] * len(least) + planes)
+    voxels, planes = np.divmod(pairs, len(least))
+    firsts = np.flatnonzero(np.diff(voxels, prepend=-1))
+    voxels, counts, crossed = voxels[firsts], np.diff(firsts, append=len(voxels)), np.zeros(grid.cells, bool)
+    crossed[voxels] = True
 
     def reach(pieces: Pieces) -> tuple[Array, Array]:
-        rows = row_of[pieces.voxel]
+        near = np.flatnonzero(crossed.take(pieces.voxel))
+        rows = np.searchsorted(voxels, pieces.voxel.take(near))
         piece, rank = expand(counts[rows])
         plane = planes[firsts[rows][piece] + rank]
-        heights = pieces.take(piece).support(normals.take(plane, axis=1))
+        heights = pieces.take(near[piece]).support(normals.take(plane, axis=1))
         beyond = heights > least[plane]
         return plane[beyond], heights[beyond]
 
+    def fitting(_: str, done: float) -> None:
+        progress("Fitting planes", done)
+
     heights = least.copy()
-    for plane, found in map_pieces(reach, obstacles, settings, lambda _, done: progress("Fitting planes", done)):
-        np.maximum.at(heights, plane, found)
+    for plane, reached in map_pieces(reach, obstacles, settings, fitting, Zone.around(grid, voxels)):
+        np.maximum.at(heights, plane, reached)
     return np.split(np.column_stack([normals.T, -heights - MARGIN]), starts[1:-1])
+
+
+def _start(draft: Draft, points: Array, occupancy: Occupancy) -> tuple[Array, Array, Array]:
+    """A height for each plane to start from, in voxels, and the pairs of a plane and a voxel that may reach beyond it.
+
+    No other voxel can move a plane. Any start is safe: a low one costs time, and a high one costs space.
+    """
+    # This outweighs the rounding of float32, and the slivers by which a piece may stand out of its voxel.
+    slack = 1e-4 + 4e-6 * max(occupancy.grid.shape)
+    normals = draft.normals.astype(np.float32)
+    sizes, every = np.abs(normals), np.arange(len(normals))
+    least, found = np.full(len(normals), -np.inf, np.float32), []
+    for start in range(0, len(draft.members), SLAB):
+        members = draft.members[start : start + SLAB]
+        extents = occupancy.extents.reshape(-1, 6).take(members, axis=0).T
+        halves = (extents[3:].astype(np.float32, order="C") - extents[:3]) / np.float32(2 * STEPS)
+        middles = normals @ points.take(members, axis=0).T
+        tops = sizes @ halves
+        tops += middles
+        # The contents touch each side of their box, so they come at least this near to its highest corner.
+        highest = tops.argmax(axis=1)
+        parts = sizes * halves[:, highest].T
+        sure = tops[every, highest] - 2 * (parts.sum(axis=1) - parts.max(axis=1))
+        least = np.maximum(least, np.maximum(sure, middles.max(axis=1)))
+        pairs = np.flatnonzero(tops > least[:, None])
+        found.append((pairs // len(members), members[pairs % len(members)], tops.take(pairs)))
+    plane, member, top = map(np.concatenate, zip(*found, strict=True))
+    beyond = top > least[plane]
+    return least.astype(float) + slack, plane[beyond], member[beyond]

@@ -1,10 +1,9 @@
 """Greedy merging, priced by the free space that a merged hull newly blocks or cuts off.
 
-Pricing a pair takes a convex hull, so it is put off. When two clusters merge, each pair that they were in
-keeps its old price as an estimate from below, and is priced again only when that comes up as the cheapest.
+It goes in rounds, each of which prices a batch of pairs and merges the cheapest few. When two clusters merge, each pair
+that they were in keeps its old price as an estimate from below, and is priced again only once that looks cheap.
 """
 
-import heapq
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -14,144 +13,163 @@ from scipy.spatial import KDTree
 
 from ...arrays import Array
 from ...crew import Crew
-from .field import Field
-from .shapes import Cluster, Shape
+from .clusters import Blockage, Cluster, Footprint, Scene, footprint_of, in_batches
+from .outlines import Frames, thinned
+from .pricing import enclosed
+from .samples import Samples
 
-HIDDEN_PRICE = 0.01  # of volume that the drone cannot reach anyway; it keeps free merges compact
+HIDDEN_PRICE = 0.003  # of volume that the drone cannot reach anyway; it keeps free merges compact
 NEIGHBOURS = 5
 FEW = 24  # with this few clusters left, any two may merge
-ENOUGH_SAMPLES = 400  # a merge that would block far more is priced from a thinner lattice
+MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by touch
+ROUND_SHARE = 0.06  # of the clusters, which one round merges at most
+PAIRS_A_MERGE = 2  # a round chooses among this many of the cheapest pairs for each merge that it may make
+WAVES = 3
+PAID = 0.0
+KEEP = 1.0
 
 
-class Quote(NamedTuple):
-    """Most quotes are never taken, so they hold only what is quick to pass between processes."""
+class _Quote(NamedTuple):
+    """The rough hull of a pair, as `Enclosures` gives it. Bytes pass between processes much faster than arrays."""
 
     price: float
-    vertices: bytes
+    planes: bytes
+    supports: bytes
     volume: float
-    blocked: bytes | None  # the ids of the samples newly blocked, if all were looked at
-    closed: list[int]  # passages
 
 
-class _Group(NamedTuple):
-    members: Array
-    vertices: bytes
-    volume: float
-    shape: Shape | None = None  # made again only when the clusters are asked for
+def _quotes(samples: Samples, free: Array, open_passages: Array, pairs: Sequence[tuple[bytes, float]]) -> list[_Quote]:
+    """Each pair is the points of both outlines, and the sum of their volumes."""
+    points, volumes = zip(*pairs, strict=True)
+    outlines = np.frombuffer(b"".join(points), np.float32).reshape(len(pairs), -1, 3)
+    hulls = enclosed(outlines, samples, free, open_passages, WAVES)
+    prices = hulls.blocked + hulls.cut_off + HIDDEN_PRICE * np.maximum(hulls.volumes - volumes, 0)
+    planes, supports = map(bytes, hulls.planes), map(bytes, hulls.supports)
+    return list(map(_Quote, prices.tolist(), planes, supports, hulls.volumes.tolist()))
 
 
-def _shape(vertices: bytes) -> Shape:
-    return Shape.of(np.frombuffer(vertices).reshape(-1, 3))
-
-
-def _quote(field: Field, pair: tuple[bytes, float]) -> Quote:
-    """`pair` is the vertices of two shapes, and the sum of their volumes."""
-    shape = _shape(pair[0])
-    growth = max(shape.volume - pair[1], 0)
-    skip = max(int((growth / field.stride**3 / ENOUGH_SAMPLES) ** (1 / 3)), 1)
-    blocked, closed = field.blocked_by(shape, field.free, skip), field.closed_by(shape)
-    price = float(field.weights[blocked].sum()) * skip**3 + HIDDEN_PRICE * growth
-    if len(closed):
-        price += float((field.passages.behind[closed] * field.open[closed]).max())
-    return Quote(
-        price, shape.vertices.tobytes(), shape.volume, blocked.tobytes() if skip == 1 else None, closed.tolist()
-    )
-
-
-def _footprint(field: Field, shape: Shape) -> tuple[Array, Array]:
-    return field.blocked_by(shape), field.closed_by(shape)
+def _merged(samples: Samples, free: Array, pairs: Sequence[tuple[Array, _Quote]]) -> list[tuple[Array, Footprint]]:
+    """For each pair's points and quote: the merged outline, and what it newly blocks."""
+    supports, blocked = np.full((len(pairs), max(len(quote.supports) for _, quote in pairs) // 2), -1), []
+    for row, (_, quote) in zip(supports, pairs, strict=True):
+        row[: len(quote.supports) // 2] = np.frombuffer(quote.supports, np.int16)
+        planes = np.frombuffer(quote.planes, np.float32).reshape(-1, 4)
+        blocked.append(footprint_of(planes[planes[:, :3].any(axis=1)], samples, free))
+    return list(zip(thinned(np.array([points for points, _ in pairs]), supports), blocked, strict=True))
 
 
 class Merger:
-    def __init__(self, clusters: Sequence[Cluster], field: Field, crew: Crew) -> None:
-        self.field, self.crew = field, crew
-        self.clusters = {
-            name: _Group(cluster.members, cluster.shape.vertices.tobytes(), cluster.shape.volume, cluster.shape)
-            for name, cluster in enumerate(clusters)
-        }
-        field.free[:], field.open[:] = field.useful, True
-        for blocked, closed in crew.map(partial(_footprint, field), [cluster.shape for cluster in clusters]):
-            field.free.ravel()[blocked], field.open[closed] = False, False
-        self.prices: dict[int, dict[int, float]] = {name: {} for name in self.clusters}
-        self.quotes: dict[tuple[int, int], Quote] = {}
-        self.heap: list[tuple[float, int, int]] = []
-        self.next_name, self.all_linked = len(clusters), False
+    """It remembers its pairs, so that those which outlast a round of splits are not priced again."""
 
-    def merge_to(self, count: int, tick: Callable[[int], None]) -> list[Cluster]:
+    def __init__(self, scene: Scene, crew: Crew) -> None:
+        self._scene, self._crew, self._clusters = scene, crew, dict[int, Cluster]()
+        self._free = crew.share(np.zeros_like(scene.samples.values))
+        self._pairs, self._prices, self._priced = np.zeros((0, 2), int), np.zeros(0), np.zeros(0, bool)
+        self._quotes = np.zeros(0, object)
+
+    def begin(self, clusters: Sequence[Cluster], blockage: Blockage) -> None:
+        """`blockage` is of the given clusters, and of any others that stay as they are."""
+        places, names = (
+            {id(cluster.members): at for at, cluster in enumerate(clusters)},
+            np.full(max(self._clusters, default=0) + 1, -1),
+        )
+        for name, cluster in self._clusters.items():
+            names[name] = places.get(id(cluster.members), -1)
+        self._clusters, self._outlines = dict(enumerate(clusters)), np.array([each.outline for each in clusters])
+        self._volumes = Frames.of(self._outlines).sizes.prod(axis=1)
+        np.multiply(self._scene.samples.values, blockage.counts.reshape(self._free.shape) == 0, out=self._free)
+        self._open = ~blockage.closed
+        self._set_pairs(names[self._pairs], self._prices * KEEP, np.zeros(len(self._pairs), bool), self._quotes)
+        self._link_neighbours()
+        if len(clusters) <= MOST_TOUCHING:
+            self._link(_touching(clusters, self._scene.points))
+
+    def merge_to(self, count: int, tick: Callable[[int], None] = lambda left: None) -> list[Cluster]:
         """`tick` hears how many clusters are left."""
-        while len(self.clusters) > count:
-            tick(len(self.clusters))
-            if not self.heap or (len(self.clusters) <= FEW and not self.all_linked):
-                self.link_neighbours()
-            self._round(count)
-        groups = list(self.clusters.values())
-        made = iter(self.crew.map(_shape, [group.vertices for group in groups if group.shape is None]))
-        return [Cluster(group.members, group.shape or next(made)) for group in groups]
+        while (left := len(self._clusters)) > count:
+            tick(left)
+            if len(self._pairs) < left / 2 or (left <= FEW and not self._all_linked):
+                self._link_neighbours()
+            self._round(max(int(min(ROUND_SHARE * left, (left - count) / 3)), 1))
+        return list(self._clusters.values())
 
-    def link(self, a: int, b: int, estimate: float = 0.0) -> None:
-        if a != b and b not in self.prices[a]:
-            self._offer(a, b, estimate)
+    def _link_neighbours(self) -> None:
+        names = np.array(list(self._clusters))
+        centres, self._all_linked = self._outlines[names].mean(axis=1), len(names) <= FEW
+        near = KDTree(centres).query(centres, range(1, 1 + (len(names) if self._all_linked else NEIGHBOURS + 1)))[1]
+        self._link(np.column_stack([np.repeat(names, near.shape[1]), names[near.ravel()]]))
 
-    def link_neighbours(self) -> None:
-        names = list(self.clusters)
-        centres = np.array([np.frombuffer(self.clusters[name].vertices).reshape(-1, 3).mean(axis=0) for name in names])
-        self.all_linked = len(names) <= FEW
-        distances, near = KDTree(centres).query(
-            centres, list(range(1, 1 + (len(names) if self.all_linked else NEIGHBOURS + 1)))
+    def _link(self, pairs: Array) -> None:
+        self._set_pairs(
+            np.vstack([self._pairs, pairs]),
+            np.append(self._prices, np.full(len(pairs), -np.inf)),
+            np.append(self._priced, np.zeros(len(pairs), bool)),
+            np.append(self._quotes, np.zeros(len(pairs), object)),
         )
-        for a, row, gaps in zip(names, near.tolist(), distances.tolist(), strict=True):
-            for index, gap in zip(row, gaps, strict=True):
-                self.link(a, names[index], 1e-3 * gap)
 
-    def _offer(self, a: int, b: int, price: float) -> None:
-        self.prices[a][b] = self.prices[b][a] = price
-        heapq.heappush(self.heap, (price, min(a, b), max(a, b)))
+    def _set_pairs(self, pairs: Array, prices: Array, priced: Array, quotes: Array) -> None:
+        """A pair that is given twice keeps the higher price, and one with a name below 0 is dropped."""
+        a, b = np.minimum(*pairs.T), np.maximum(*pairs.T)
+        keys = a * len(self._outlines) + b
+        order = np.argsort(keys, kind="stable")
+        order = order[(a[order] >= 0) & (a[order] < b[order])]
+        firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
+        rows, self._prices = order[firsts], np.maximum.reduceat(prices[order], firsts)
+        self._pairs, self._priced, self._quotes = np.column_stack([a[rows], b[rows]]), priced[rows], quotes[rows]
 
-    def _round(self, count: int) -> None:
-        """Take the merges that are surely among the cheapest, and price the next batch of pairs.
+    def _round(self, merges: int) -> None:
+        known, choice = np.sort(self._prices[self._priced]), PAIRS_A_MERGE * merges
+        rows = np.flatnonzero(~self._priced & (self._prices <= (known[choice - 1] if len(known) >= choice else np.inf)))
+        if len(known) < choice < len(rows) and (doubtful := rows[self._prices[rows] > -np.inf]).size:
+            rows = np.setdiff1d(rows, doubtful[np.argsort(self._prices[doubtful], kind="stable")[4 * choice :]])
+        for row, quote in zip(rows.tolist(), self._price(self._pairs[rows]), strict=True):
+            self._quotes[row], self._prices[row], self._priced[row] = quote, quote.price, True
 
-        The size of a batch depends on the clusters alone, so the result is the same on any number of cores.
-        """
-        batch: list[tuple[int, int]] = []
-        busy: set[int] = set()
-        held, lowest = list[tuple[float, int, int]](), np.inf
-        size = min(max(len(self.clusters) // 12, 6), 400)
-        while self.heap and len(batch) < size and len(held) < 4 * size and len(self.clusters) > count:
-            entry = price, a, b = heapq.heappop(self.heap)
-            if a not in self.prices or self.prices[a].get(b) != price:
-                continue
-            if (a, b) in self.quotes and price <= 1.3 * lowest + self.field.stride:
-                self._merge(a, b)
-            elif (a, b) in self.quotes or (a in busy and b in busy):
-                held.append(entry)
-            else:
-                lowest = min(lowest, price)
-                batch.append((a, b))
-                busy |= {a, b}
-        for entry in held:
-            heapq.heappush(self.heap, entry)
-        batch = [(a, b) for a, b in batch if a in self.clusters and b in self.clusters]
-        groups = ((self.clusters[a], self.clusters[b]) for a, b in batch)
-        pairs = [(a.vertices + b.vertices, a.volume + b.volume) for a, b in groups]
-        for (a, b), quote in zip(batch, self.crew.map(partial(_quote, self.field), pairs), strict=True):
-            self.quotes[a, b] = quote
-            self._offer(a, b, quote.price)
+        cheapest = np.argsort(np.where(self._priced, self._prices, np.inf), kind="stable")[:choice]
+        chosen, busy = list[int](), set[int]()
+        for row, pair in zip(cheapest.tolist(), self._pairs[cheapest].tolist(), strict=True):
+            if len(chosen) < merges and self._priced[row] and busy.isdisjoint(pair):
+                chosen.append(row)
+                busy.update(pair)
+        self._merge(self._pairs[chosen], self._quotes[chosen].tolist())
 
-    def _merge(self, a: int, b: int) -> None:
-        field, (paid, vertices, volume, blocked, closed) = self.field, self.quotes[a, b]
-        ids = field.blocked_by(_shape(vertices), field.free) if blocked is None else np.frombuffer(blocked, np.int32)
-        field.free.ravel()[ids], field.open[closed] = False, False
-        name, self.next_name = self.next_name, self.next_name + 1
-        self.clusters[name] = _Group(
-            np.concatenate([self.clusters.pop(a).members, self.clusters.pop(b).members]), vertices, volume
+    def _joined(self, pairs: Array) -> Array:
+        return self._outlines[pairs].reshape(len(pairs), 2 * self._outlines.shape[1], 3)
+
+    def _price(self, pairs: Array) -> list[_Quote]:
+        price = partial(_quotes, self._scene.samples, self._free, self._open)
+        return in_batches(
+            price,
+            list(zip(map(bytes, self._joined(pairs)), self._volumes[pairs].sum(axis=1).tolist(), strict=True)),
+            self._crew,
         )
-        inherited: dict[int, float] = {}
-        for old in (a, b):
-            for other, price in self.prices.pop(old).items():
-                self.quotes.pop((min(old, other), max(old, other)), None)
-                if other not in (a, b):
-                    del self.prices[other][old]
-                    inherited[other] = max(inherited.get(other, 0.0), price - paid)
-        self.prices[name] = {}
-        for other, price in inherited.items():
-            self._offer(other, name, price)
+
+    def _merge(self, pairs: Array, quotes: Sequence[_Quote]) -> None:
+        """The first of each pair takes in the second."""
+        samples, jobs = self._scene.samples, list(zip(self._joined(pairs), quotes, strict=True))
+        merged_pairs = in_batches(partial(_merged, samples, self._free), jobs, self._crew)
+        for (a, b), (outline, blocked), quote in zip(pairs.tolist(), merged_pairs, quotes, strict=True):
+            members = np.concatenate([self._clusters[a].members, self._clusters.pop(b).members])
+            self._clusters[a], self._outlines[a], self._volumes[a] = Cluster(members, outline), outline, quote.volume
+            self._free.put(blocked.samples, 0)
+            self._open[samples.passages.passage[blocked.passage_points]] = False
+        names, paid = np.arange(len(self._outlines)), np.zeros(len(self._outlines))
+        merged = np.zeros(len(names), bool)
+        names[pairs[:, 1]], paid[pairs], merged[pairs] = pairs[:, 0], [[quote.price * PAID] for quote in quotes], True
+        a, b = self._pairs.T
+        priced = self._priced & ~(merged[a] | merged[b])
+        self._set_pairs(names[self._pairs], self._prices - paid[a] - paid[b], priced, self._quotes)
+
+
+def _touching(clusters: Sequence[Cluster], points: Array) -> Array:
+    """(n, 2) the pairs that have voxels side by side. The centres of large clusters say little about that."""
+    some = [cluster.members[:: len(cluster.members) // 400 + 1] for cluster in clusters]
+    owner = np.repeat(np.arange(len(clusters)), list(map(len, some)))
+    cloud, pairs = points[np.concatenate(some)], []
+    for side, shift in ((3, 0), (4, 1.5), (6, 2.5)):
+        cells = ((cloud + shift) / side).astype(np.int64)
+        keys = np.ravel_multi_index(tuple(cells.T), cells.max(axis=0) + 1)
+        cell, cluster = np.divmod(np.unique(keys * len(clusters) + owner), len(clusters))
+        shared = np.flatnonzero(cell[1:] == cell[:-1])
+        pairs.append(np.column_stack([cluster[shared], cluster[shared + 1]]))
+    return np.vstack(pairs)

@@ -1,100 +1,179 @@
-"""Splitting a cluster along the plane that frees the most space.
+"""Splitting clusters along the planes that free the most space.
 
-Many cuts are scored at once, from support functions in a few directions. Only the best gets real hulls.
+Many cuts of many clusters are scored at once, from support values in a few directions.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array
-from .field import Field
-from .shapes import Cluster, Shape
-
-POINTS, PROBES, DIRECTIONS, RANDOM_AXES, BINS = 300, 160, 64, 3, 10
-
-
-class Split(NamedTuple):
-    gain: float
-    halves: tuple[Cluster, Cluster]
+from ...crew import Crew
+from .clusters import Cluster, Scene, footprints, in_batches, traced
+from .outlines import Frames
 
 
-def best_split(field: Field, job: tuple[Cluster, Array, int]) -> Split | None:
-    """`job` is a cluster, the samples that it alone blocks, and a seed."""
-    cluster, own, seed = job
-    random, shape, closing = np.random.default_rng(seed), cluster.shape, field.in_passages(cluster.shape)
-    passages = field.passages.passage[closing]
-    points = np.concatenate([field.samples[own], field.passages.points[closing]])
-    weights = np.concatenate([field.weights[own], field.passages.behind[passages] / np.bincount(passages)[passages]])
-    if not len(points) or len(cluster.members) < 2:
-        return None
-    probes = points[random.choice(len(points), PROBES, p=weights / weights.sum())]
-    facing = (probes @ shape.normals.T - shape.heights).argmax(axis=1)
-    cloud = _outline(field, cluster, np.unique(facing), random)
-    directions, axes = _directions_and_axes(cloud, shape.normals[random.choice(facing, DIRECTIONS)], random)
-    axis, offset = _best_cut(cloud, probes, directions, axes, field.margin, random)
-
-    upper = field.witnesses[cluster.members] @ axis > offset
-    if upper.all() or not upper.any():
-        return None
-    halves = field.cluster(cluster.members[upper]), field.cluster(cluster.members[~upper])
-    freed = np.ones(len(points), bool)
-    for half in halves:
-        freed[half.shape.holds(points, field.margin)] = False
-    return Split(float(weights[freed].sum()), halves)
+class Effort(NamedTuple):
+    points: int  # that stand for a cluster, beside its outline
+    probes: int  # of the space that it blocks; a multiple of 64
+    directions: int
+    bins: int  # between the cuts that are tried along each axis
 
 
-def _outline(field: Field, cluster: Cluster, faces: Array, random: np.random.Generator) -> Array:
-    """A few hundred witnesses that shape the cluster where it matters: mostly those just under `faces`."""
-    shape: Shape = cluster.shape
-    outer = cluster.members[field.exposed[cluster.members]]
-    if len(outer) > 8 * POINTS:
-        outer = random.choice(outer, 8 * POINTS, replace=False)
-    cloud, half = field.witnesses[outer].astype(np.float32), POINTS // 2
-    if len(cloud) > POINTS:
-        order = np.argsort(-(shape.normals[faces] @ cloud.T - shape.heights[faces, None]).max(axis=0), kind="stable")
-        cloud = cloud[np.concatenate([order[:half], order[half :: len(order) // half]])]
-    inner = field.witnesses[cluster.members[:: len(cluster.members) // 60 + 1]]
-    return np.concatenate([cloud, shape.vertices, inner], dtype=np.float32)
+QUICK, THOROUGH = Effort(96, 64, 32, 8), Effort(256, 128, 64, 10)
+HEIGHT_STEPS = 160
+MOST_THOROUGH = 300  # clusters at a time; more than that are small, and need less
 
 
-def _directions_and_axes(cloud: Array, fronts: Array, random: np.random.Generator) -> tuple[Array, Array]:
-    """Likely normals of the halves' faces, and of the cut.
+class Cut(NamedTuple):
+    gain: float  # voxels of free space
+    axis: Array
+    offset: float
+
+
+def best_cuts(
+    clusters: Sequence[Cluster], own: Sequence[Array], scene: Scene, crew: Crew, seed: int
+) -> list[Cut | None]:
+    """`own` are the samples that each cluster alone blocks. One that blocks nothing gets no cut."""
+    jobs = {
+        index: replace(cluster, footprint=replace(footprint, samples=ids))
+        for index, (cluster, footprint, ids) in enumerate(zip(clusters, footprints(clusters), own, strict=True))
+        if len(cluster.members) > 1 and len(ids) + len(footprint.passage_points)
+    }
+    cut = partial(_cuts, scene, THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK, seed)
+    found = dict(zip(jobs, in_batches(cut, list(jobs.values()), crew), strict=True))
+    return [found.get(index) for index in range(len(clusters))]
+
+
+def divided(clusters: Sequence[Cluster], cuts: dict[int, Cut], scene: Scene, crew: Crew) -> list[Cluster]:
+    """The clusters that have no cut, and then the halves of those that have one."""
+    halves, whole = [], dict(enumerate(clusters))
+    for index, cut in cuts.items():
+        members = clusters[index].members
+        upper = scene.points.take(members, axis=0) @ cut.axis > cut.offset
+        if 0 < np.count_nonzero(upper) < len(members):
+            halves += [members[upper], members[~upper]]
+            del whole[index]
+    return [*whole.values(), *traced(halves, scene, crew)]
+
+
+def _cuts(scene: Scene, effort: Effort, seed: int, clusters: Sequence[Cluster]) -> list[Cut]:
+    count, margin = len(clusters), np.float32(scene.samples.margin)
+    random = np.random.default_rng((seed, int(clusters[0].members[0])))
+    probes, fronts = np.empty((count, 3, effort.probes), np.float32), np.empty((count, effort.probes, 3), np.float32)
+    clouds, blocked, shares = [], [], random.permutation(effort.probes) / effort.probes + 0.5 / effort.probes
+    for index, (cluster, footprint) in enumerate(zip(clusters, footprints(clusters), strict=True)):
+        probes[index], volume = _probes(footprint.samples, footprint.passage_points, scene, shares)
+        facing = (footprint.planes[:, :3] @ probes[index] + footprint.planes[:, 3:]).argmax(axis=0)
+        fronts[index] = footprint.planes[facing, :3]
+        clouds.append(_cloud(cluster, footprint.planes[np.bincount(facing).nonzero()], scene, effort.points))
+        blocked.append(volume)
+    cloud = np.array(clouds)
+    frames = Frames.of(cloud)
+    cloud, probes = cloud - frames.centres[:, None], probes - frames.centres[:, :, None]
+    directions, axes = _directions_and_axes(frames, fronts[:, : effort.directions], random)
+    # Cuts crowd towards the ends, where they take off a corner.
+    ranks = (1 - np.cos(np.pi * (np.arange(1, effort.bins) + random.uniform(-0.5, 0.5)) / effort.bins)) / 2
+    ranks = np.unique(np.clip((ranks * cloud.shape[1]).astype(int), 1, cloud.shape[1] - 1))
+    cuts, size = [], 65_536 // (effort.probes * effort.directions)
+    for start in range(0, count, size):
+        rows = slice(start, start + size)
+        found = _best(cloud[rows], probes[rows], directions[rows], axes[rows], ranks, margin)
+        cuts += [
+            Cut(share * volume, axis, float(offset + axis @ centre))
+            for share, axis, offset, volume, centre in zip(*found, blocked[rows], frames.centres[rows], strict=True)
+        ]
+    return cuts
+
+
+def _probes(own: Array, closing: Array, scene: Scene, shares: Array) -> tuple[Array, float]:
+    """(3, p) points that each stand for as much of what a cluster blocks or cuts off, and how much that is in all."""
+    samples, passages = scene.samples, scene.samples.passages
+    weights = samples.volumes(own)
+    if len(closing):
+        closed = passages.passage[closing]
+        weights = np.concatenate([weights, passages.behind[closed] / np.bincount(closed)[closed]])
+    totals = np.cumsum(weights, dtype=float)
+    rows = totals.searchsorted(shares * totals[-1])
+    points = np.empty((3, len(rows)), np.float32)
+    free = rows < len(own)
+    points[:, free] = samples.positions(own[rows[free]])
+    points[:, ~free] = passages.points[closing[rows[~free] - len(own)]].T
+    return points, float(totals[-1])
+
+
+def _cloud(cluster: Cluster, faces: Array, scene: Scene, count: int) -> Array:
+    """Points that shape a cluster where it matters: mostly those just under `faces`."""
+    members = cluster.members[:: len(cluster.members) // (64 * count) + 1]
+    outer = members[scene.exposed.take(members)]
+    outer = scene.points.take(outer[:: len(outer) // (8 * count) + 1] if len(outer) else members[:1], axis=0)
+    order = np.argsort(-(faces[:, :3] @ outer.T + faces[:, 3:]).max(axis=0), kind="stable")
+    half, few = count // 2, count // 6
+    rows = np.concatenate([np.arange(half) % len(order), np.arange(half) * len(order) // half])
+    inner = scene.points.take(members[np.arange(few) * len(members) // few], axis=0)
+    return np.concatenate([outer[order[rows]], cluster.outline, inner])
+
+
+def _directions_and_axes(frames: Frames, fronts: Array, random: np.random.Generator) -> tuple[Array, Array]:
+    """Likely normals of the halves' faces, and of the cut, each of shape (n, count, 3).
 
     They scatter evenly where the cloud is stretched to a ball, so on a long wall they tilt by very little.
     """
-    spread, frame = np.linalg.eigh(np.cov(cloud.T) + np.eye(3))
+    spread = np.sqrt(frames.local.var(axis=2) + 1)[:, None]
 
     def unit(vectors: Array) -> Array:
-        return np.asarray(vectors / np.linalg.norm(vectors, axis=1, keepdims=True))
+        return np.asarray(vectors / np.linalg.norm(vectors, axis=2, keepdims=True))
 
     def scattered(normals: Array, amount: float) -> Array:
-        round_ = unit(normals @ frame * np.sqrt(spread)) + amount * random.normal(size=normals.shape)
-        return unit(round_ / np.sqrt(spread) @ frame.T)
+        round_ = unit(normals @ frames.axes.transpose(0, 2, 1) * spread)
+        return unit((round_ + amount * random.standard_normal(normals.shape, np.float32)) / spread @ frames.axes)
 
-    directions = [fronts[: DIRECTIONS // 4], scattered(fronts[DIRECTIONS // 4 :], 0.35)]
-    axes = [frame.T, np.array([[0, 0, 1]]), scattered(fronts[:3], 0.15), scattered(fronts[:RANDOM_AXES], 100)]
-    return np.concatenate(directions, dtype=np.float32), np.concatenate(axes, dtype=np.float32)
+    few, up = fronts.shape[1] // 4, np.broadcast_to(np.float32([0, 0, 1]), (len(fronts), 1, 3))
+    axes = [frames.axes, up, scattered(fronts[:, :3], 0.15), scattered(fronts[:, :3], 100)]
+    return np.hstack([fronts[:, :few], scattered(fronts[:, few:], 0.35)]), np.hstack(axes)
 
 
-def _best_cut(
-    cloud: Array, probes: Array, directions: Array, axes: Array, margin: float, random: np.random.Generator
-) -> tuple[Array, float]:
-    """The axis and offset of the cut after which most probes lie outside both halves."""
-    along = axes @ cloud.T
-    order = np.argsort(along, axis=1, kind="stable")
-    # Cuts crowd towards the ends, where they take off a corner.
-    shares = (1 - np.cos(np.pi * (np.arange(1, BINS) + random.uniform(-0.5, 0.5)) / BINS)) / 2
-    cuts = np.unique(np.clip((shares * len(cloud)).astype(int), 1, len(cloud) - 1))
-    heights = np.maximum.reduceat((cloud @ directions.T)[order], np.append(0, cuts), axis=1) + np.float32(margin)
-    below = np.maximum.accumulate(heights, axis=1)[:, :-1]  # (axes, cuts, directions)
-    above = np.maximum.accumulate(heights[:, ::-1], axis=1)[:, -2::-1]
-    ranked = np.take_along_axis(along, order, axis=1)
-    last, first = ranked[:, cuts - 1], ranked[:, cuts]
-    reach, side = directions @ probes.T, (axes @ probes.T)[:, None]
-    outside_below = (reach > below[..., None]).any(axis=2) | (side > last[..., None] + margin)
-    outside_above = (reach > above[..., None]).any(axis=2) | (side < first[..., None] - margin)
+def _best(
+    cloud: Array, probes: Array, directions: Array, axes: Array, ranks: Array, margin: np.float32
+) -> tuple[Array, Array, Array]:
+    """For each cloud: the share of probes outside both halves after the best cut, and that cut's axis and offset."""
+    rows, size = np.arange(len(cloud)), cloud.shape[1]
+    along = axes @ cloud.transpose(0, 2, 1)
+    order = np.argsort(along, axis=2)
+    heights = (cloud @ directions.transpose(0, 2, 1) + margin).reshape(-1, directions.shape[1])
+    order += size * rows[:, None, None]
+    # (bins, n, axes, directions), and then (cuts, n, axes, directions) for each half.
+    bins = [heights.take(part, axis=0).max(axis=0) for part in np.split(order.transpose(2, 0, 1), ranks)]
+    below, above = (np.array(list(accumulate(some, np.maximum))) for some in (bins[:-1], bins[:0:-1]))
+    along.sort(axis=2)
+    last, first = (along[:, :, at].transpose(2, 0, 1) for at in (ranks - 1, ranks))
+    beyond, side = _beyond(directions @ probes, np.array([below, above[::-1]])), axes @ probes
+    outside = (beyond[0] | (side > last[..., None] + margin)) & (beyond[1] | (side < first[..., None] - margin))
     # Where no cut frees anything, as in a closed room, an even one at least brings the next cut nearer to it.
-    score = (outside_below & outside_above).sum(axis=2) + (first - ranked[:, :1]) * (ranked[:, -1:] - last) * 1e-9
-    axis, cut = np.unravel_index(score.argmax(), score.shape)
-    return axes[axis], float(last[axis, cut] + first[axis, cut]) / 2
+    score = outside.mean(axis=3) + (first - along[:, :, 0]) * (along[:, :, -1] - last) * 1e-12
+    cut, axis = np.divmod(score.transpose(1, 0, 2).reshape(len(cloud), -1).argmax(axis=1), axes.shape[1])
+    return score[cut, rows, axis], axes[rows, axis], (last + first)[cut, rows, axis] / 2
+
+
+def _beyond(reach: Array, heights: Array) -> Array:
+    """(..., n, axes, probes): whether each probe is beyond any of the (..., n, axes, directions) heights.
+
+    `reach` is (n, directions, probes). A table has, for each direction and each step of height, a bit for each probe.
+    """
+    count, directions, probes = reach.shape
+    top = reach.max(axis=2)
+    scale = np.float32(HEIGHT_STEPS - 1.5) / np.maximum(top - reach.min(axis=2), np.float32(1e-3))
+    starts = np.arange(count * directions).reshape(count, directions)
+    table, probe = np.zeros((HEIGHT_STEPS, count * directions, probes // 64), "<u8"), np.arange(probes)
+    steps = ((top[..., None] - reach) * scale[..., None] + np.float32(1.5)).astype(np.intp).clip(0, HEIGHT_STEPS - 1)
+    places = (steps * starts.size + starts[..., None]) * table.shape[2] + probe // 64
+    np.add.at(table.ravel(), places.ravel(), np.tile(np.uint64(1) << (probe % 64).astype(np.uint64), starts.size))
+    for step in range(1, HEIGHT_STEPS):
+        table[step] |= table[step - 1]
+    steps = ((top[:, None] - heights) * scale[:, None] + 1).clip(0, HEIGHT_STEPS - 1).astype(np.intp)
+    bits = table.reshape(-1, table.shape[2]).take(np.moveaxis(steps * starts.size + starts[:, None], -1, 0), axis=0)
+    return np.unpackbits(np.bitwise_or.reduce(bits).view(np.uint8), axis=-1, bitorder="little").view(bool)

@@ -1,0 +1,158 @@
+"""Clusters of voxels, each of which becomes a hull, and the free space that they block."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Self, TypeVar
+
+import numpy as np
+
+from ...arrays import Array
+from ...crew import Crew
+from ..occupancy import Occupancy
+from ..space import Space
+from .outlines import Frames, farthest, thinned, voxel_points
+from .pricing import enclosed
+from .samples import Samples, within
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+BATCH = 256  # clusters that are worked on at once. Results depend on it, and so it does not depend on the cores
+WAVES = 3
+FIRST_DIRECTIONS = 32
+ENOUGH_INNER, INNER_SHARE = 200, 16
+LARGE = 2000  # voxels in a cluster whose outline is refined twice
+_SHARES = (np.arange(48) + 0.5) / 48
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """The occupied voxels and the free space, as the search sees them."""
+
+    points: Array  # (voxels, 3) float32, one for the contents of each occupied voxel
+    exposed: Array  # (voxels,) whether each is near enough to free space to block any
+    ranks: Array  # (voxels,) uint8: 0 for those that line the free space, and at random from 1 to 255 for the others
+    samples: Samples
+
+    @classmethod
+    def of(cls, occupancy: Occupancy, space: Space, radius: float, crew: Crew) -> Self:
+        points, samples = voxel_points(occupancy), Samples.of(space, radius)
+        exposed, ranks = samples.near(points), np.random.default_rng(0).integers(1, 256, len(points), np.uint8)
+        held, (_, ny, nz) = np.zeros(occupancy.grid.cells, bool), occupancy.grid.shape
+        held[occupancy.voxels] = True
+        rows = np.flatnonzero(exposed)
+        voxels = occupancy.voxels[rows]
+        beside = [held.take(voxels + step, mode="clip") for step in (1, -1, nz, -nz, ny * nz, -ny * nz)]
+        ranks[rows[~np.all(beside, axis=0)]] = 0
+        return cls(
+            crew.share(points),
+            crew.share(exposed),
+            crew.share(ranks),
+            replace(samples, values=crew.share(samples.values)),
+        )
+
+    def shaping(self, members: Array) -> Array:
+        """(n, 3) enough of a cluster's points to give its shape: all that line the free space, and some others."""
+        if len(members) > 2 * ENOUGH_INNER:
+            members = members[self.ranks.take(members) <= max(int(255 * ENOUGH_INNER / len(members)), INNER_SHARE)]
+        return np.asarray(self.points.take(members, axis=0))
+
+
+@dataclass(frozen=True, eq=False)
+class Footprint:
+    """What a cluster's rough hull blocks."""
+
+    planes: Array  # (f, 4) float32, grown by the margin, with those of the bounding box first
+    samples: Array  # flat indices into the lattice
+    passage_points: Array  # indices of the points of passages
+
+
+@dataclass(frozen=True, eq=False)
+class Cluster:
+    members: Array  # indices of occupied voxels
+    outline: Array  # (POINTS, 3) float32
+    footprint: Footprint | None = None  # a merged cluster has none until it is traced again
+
+
+def in_batches(
+    function: Callable[[Sequence[Item]], Sequence[Result]], items: Sequence[Item], crew: Crew, fewest: int = 4
+) -> list[Result]:
+    """The results of `function` for all of `items`, which it is given in batches of at least `fewest` on all cores."""
+    count = 1 + (len(items) >= 2 * fewest)
+    while len(items) > count * BATCH:
+        count *= 2
+    results: list[Any] = [None] * len(items)
+    batches = [items[start::count] for start in range(min(count, len(items)))]
+    for start, done in enumerate(crew.map(function, batches)):
+        results[start::count] = done
+    return results
+
+
+def footprint_of(planes: Array, samples: Samples, among: Array) -> Footprint:
+    points, closing = samples.passages.points, np.zeros(0, int)
+    if len(points):
+        first, stop = points[:, 0].searchsorted((planes[3, 3], -planes[0, 3]))  # they are sorted by x
+        closing = first + within(planes, points[first:stop].T) if first < stop else closing
+    return Footprint(planes, samples.behind(planes, among), closing)
+
+
+def traced(groups: Sequence[Array], scene: Scene, crew: Crew) -> list[Cluster]:
+    """A cluster for each group of voxels, with its outline and its footprint worked out from the voxels themselves."""
+    found = in_batches(partial(traces, scene), groups, crew)
+    return [Cluster(members, *trace) for members, trace in zip(groups, found, strict=True)]
+
+
+def traces(scene: Scene, groups: Sequence[Array]) -> list[tuple[Array, Footprint]]:
+    """The outline and the footprint of each group of voxels."""
+    samples, clouds = scene.samples, list(map(scene.shaping, groups))
+    frames = Frames.of(np.array([cloud.take((_SHARES * len(cloud)).astype(int), axis=0) for cloud in clouds]))
+    points = np.array(list(map(farthest, clouds, frames.directions(FIRST_DIRECTIONS))))
+    # Each facet finds the voxel that stands out farthest from it, as a step of Quickhull would.
+    for _ in range(2 if sum(map(len, clouds)) > LARGE * len(clouds) else 1):
+        planes = enclosed(points, samples, samples.values, np.ones(len(samples.passages.behind), bool), WAVES).planes
+        normals = np.ascontiguousarray(planes[:, :, :3])
+        tips, used = np.repeat(points[:, :1], planes.shape[1], axis=1), normals.any(axis=2)
+        for cloud, some, rows, found in zip(clouds, normals, used, tips, strict=True):
+            found[rows] = farthest(cloud, some[rows])
+        points = np.concatenate([tips, points], axis=1)
+    planes[:, :, 3] = -(normals * tips).sum(axis=2) - np.float32(samples.margin)
+    # Of equal points, the first is always the farthest, so that none is chosen twice.
+    outlines = thinned(points, (normals @ points.transpose(0, 2, 1)).argmax(axis=2))
+    blocked = (footprint_of(some[rows], samples, samples.values) for some, rows in zip(planes, used, strict=True))
+    return list(zip(outlines, blocked, strict=True))
+
+
+def retraced(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[Cluster]:
+    """The same clusters, each with a footprint."""
+    fresh = iter(traced([cluster.members for cluster in clusters if cluster.footprint is None], scene, crew))
+    return [next(fresh) if cluster.footprint is None else cluster for cluster in clusters]
+
+
+@dataclass(frozen=True, eq=False)
+class Blockage:
+    """What all the clusters of a level block together."""
+
+    counts: Array  # the flat lattice: how many clusters block each sample, up to 2
+    closed: Array  # (passages,) bool
+    loss: float  # voxels of free space that are blocked or cut off
+
+    @classmethod
+    def of(cls, footprints: Sequence[Footprint], samples: Samples) -> Self:
+        counts, closed = np.zeros(samples.values.size, np.uint8), np.zeros(len(samples.passages.behind), bool)
+        for footprint in footprints:
+            if len(footprint.samples):
+                counts[footprint.samples] = (counts.take(footprint.samples) > 0) + np.uint8(1)
+            if len(footprint.passage_points):
+                closed[samples.passages.passage[footprint.passage_points]] = True
+        blocked = samples.volumes(np.flatnonzero(counts != 0)).sum(dtype=float)
+        return cls(counts, closed, float(blocked + samples.passages.behind[closed].sum()))
+
+    def only_by(self, footprint: Footprint) -> Array:
+        """The samples that no other cluster blocks."""
+        return np.asarray(footprint.samples[self.counts.take(footprint.samples) == 1])
+
+
+def footprints(clusters: Sequence[Cluster]) -> list[Footprint]:
+    found = [cluster.footprint for cluster in clusters if cluster.footprint]
+    assert len(found) == len(clusters)
+    return found

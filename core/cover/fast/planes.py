@@ -1,0 +1,131 @@
+"""Choosing the directions of each hull's planes, by the free space that each plane would spare."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Array
+from ...box import BOX_NORMALS
+from ...crew import Crew
+from ..budget import BEVELS, HIDDEN_WORTH
+from ..space import FULL_WORTH
+from .clusters import Cluster, Scene, footprints, in_batches
+from .outlines import SLAB, Frames, evenly_spread
+from .pricing import facets_towards
+from .samples import within
+
+FEWEST_TRIED, MOST_TRIED = 400, 20_000  # points in a hull's bounding box, among which its probes are found
+HIDDEN_PROBES, PASSAGE_PROBES = 64, 64
+LEAST_GAIN = 0.05  # voxels
+_POINTS = evenly_spread(MOST_TRIED, 3)
+NOBODY, SEVERAL = -1, -2
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The planes that are worth adding to a hull's bounding box, the best first."""
+
+    normals: Array  # (m, 3)
+    gains: Array  # (m,) voxels of free space that each spares and no earlier one does
+
+
+@dataclass(frozen=True, eq=False)
+class _SpaceLeft:
+    """The free space that a level's rough hulls leave."""
+
+    owners: Array  # the flat lattice: the one cluster that blocks each sample, or NOBODY, or SEVERAL
+    worth: Array  # of each voxel, as in `Space`
+    ways: Array  # indices of the points of the passages that are still open
+
+
+def ranked_planes(
+    clusters: Sequence[Cluster], scene: Scene, worth: Array, most: int, crew: Crew, taken: Array | None = None
+) -> list[Ranking]:
+    """Up to `most` planes for each cluster. `taken` marks the samples that other hulls block, in the flat lattice."""
+    samples = scene.samples
+    owners, closed = np.full(samples.values.size, NOBODY, np.int16), np.zeros(len(samples.passages.behind), bool)
+    if taken is not None:
+        owners[taken] = SEVERAL
+    for index, footprint in enumerate(footprints(clusters)):
+        owners[footprint.samples] = np.where(owners.take(footprint.samples) == NOBODY, index, SEVERAL)
+        closed[samples.passages.passage[footprint.passage_points]] = True
+    ways = np.flatnonzero(~closed[samples.passages.passage])
+    size = 384 if sum(len(cluster.members) for cluster in clusters) < 2000 * len(clusters) else 1536
+
+    left = _SpaceLeft(crew.share(owners), worth, ways)
+    return in_batches(partial(_rankings, scene, left, size, most), list(enumerate(clusters)), crew)
+
+
+def _rankings(
+    scene: Scene, left: _SpaceLeft, size: int, most: int, batch: Sequence[tuple[int, Cluster]]
+) -> list[Ranking]:
+    probes = np.ones((len(batch), 4, size + HIDDEN_PROBES + PASSAGE_PROBES), np.float32)
+    weights = np.zeros(probes[:, 0].shape, np.float32)
+    for row, (index, cluster) in enumerate(batch):
+        points, weight = _probes(cluster, index, left, scene, size)
+        probes[row, :3], weights[row, : len(weight)] = (
+            points.take(np.arange(weights.shape[1]), axis=1, mode="wrap"),
+            weight,
+        )
+    planes = _candidates([cluster for _, cluster in batch], probes[:, :3], scene)
+    rows = (slice(start, start + 8) for start in range(0, len(batch), 8))
+    return [found for some in rows for found in _greedy(planes[some], probes[some], weights[some], most)]
+
+
+def _probes(cluster: Cluster, index: int, left: _SpaceLeft, scene: Scene, size: int) -> tuple[Array, Array]:
+    """(3, p) points in the cluster's bounding box that planes could spare, and the voxels that each stands for."""
+    samples, ways, (footprint,) = scene.samples, left.ways, footprints([cluster])
+    lo, hi = footprint.planes[3:6, 3:], -footprint.planes[:3, 3:]
+    volume = float((hi - lo).prod())
+    points = _POINTS[:, : int(np.clip(volume / 2, FEWEST_TRIED, min(MOST_TRIED, 12 * size)))] * (hi - lo) + lo
+    owner = left.owners.take(samples.ids_at(points))
+    rows = np.flatnonzero((owner == NOBODY) | (owner == index))
+    cells = points.take(rows, axis=1).astype(np.intp)
+    worth = left.worth.take(np.ravel_multi_index(cells, left.worth.shape, mode="clip"))
+    free = np.flatnonzero(worth != 0)
+    scale = volume / points.shape[1] / FULL_WORTH * max(len(free) / size, 1)
+    near = ways[within(footprint.planes[:6], samples.passages.points[ways].T)] if len(ways) else ways
+    near = near[:: len(near) // PASSAGE_PROBES + 1]
+    # Of the space where the drone cannot go, a few probes are enough to keep the hull tidy.
+    hidden = np.full(HIDDEN_PROBES, volume * HIDDEN_WORTH / FULL_WORTH / HIDDEN_PROBES)
+    return (
+        np.hstack([samples.passages.points[near].T, points.take(rows[free[:size]], axis=1), points[:, :HIDDEN_PROBES]]),
+        np.concatenate([samples.passages.behind[samples.passages.passage[near]], worth[free[:size]] * scale, hidden]),
+    )
+
+
+def _candidates(clusters: Sequence[Cluster], probes: Array, scene: Scene) -> Array:
+    """(n, m, 4) planes that rest on each cluster, grown by the margin: its facets, bevels, and facets towards probes."""
+    frames, margin = Frames.of(np.array([cluster.outline for cluster in clusters])), np.float32(scene.samples.margin)
+    targets = probes[:, :, :: probes.shape[2] // 32].transpose(1, 0, 2)
+    towards = facets_towards(frames, np.arange(len(clusters)), targets, margin)[0][:, :, :3]
+    known = [footprint.planes[len(BOX_NORMALS) :] for footprint in footprints(clusters)]
+    fresh = len(BEVELS) + towards.shape[1]
+    planes = np.tile(np.float32([0, 0, 0, -1]), (len(clusters), fresh + max(map(len, known)), 1))
+    planes[:, : len(BEVELS), :3], planes[:, len(BEVELS) : fresh, :3] = BEVELS, towards
+    for some, cluster, facets in zip(planes, clusters, known, strict=True):
+        normals, members = np.ascontiguousarray(some[:fresh, :3]), cluster.members
+        slabs = (scene.points.take(members[start : start + SLAB], axis=0) for start in range(0, len(members), SLAB))
+        some[:fresh, 3] = -np.max([(normals @ slab.T).max(axis=1) for slab in slabs], axis=0) - margin
+        some[fresh : fresh + len(facets)] = facets
+    return planes
+
+
+def _greedy(planes: Array, probes: Array, weights: Array, most: int) -> list[Ranking]:
+    """Planes by the weight of the probes that each spares and no earlier one has. Gains never rise."""
+    spares, waiting, rows = (planes @ probes > 0).astype(np.float32), weights.copy(), np.arange(len(planes))
+    chosen, gains = np.zeros((2, len(planes), most))
+    for rank in range(most):
+        totals = (spares @ waiting[:, :, None])[:, :, 0]
+        best = totals.argmax(axis=1)
+        chosen[:, rank], gains[:, rank] = best, totals[rows, best]
+        if gains[:, rank].max() <= LEAST_GAIN:
+            break
+        waiting *= 1 - spares[rows, best]
+    normals = planes[rows[:, None], chosen.astype(int), :3].astype(float)
+    normals /= np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), 1e-30)
+    return [
+        Ranking(some[gain > LEAST_GAIN], gain[gain > LEAST_GAIN]) for some, gain in zip(normals, gains, strict=True)
+    ]

@@ -1,0 +1,144 @@
+"""What many rough hulls would block, all worked out at once.
+
+A hull starts as the box of its outline. Probes in that box pick out samples of free space, and rays towards those find
+the facets that spare them. The cost follows the number of probes, which is bounded, and not the size of the hull.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, expand
+from ...box import BOX_NORMALS
+from ..space import FULL_WORTH
+from .facets import facets_hit
+from .outlines import Frames, evenly_spread
+from .samples import Samples
+
+BLOCK, MOST_BLOCKS = 128, 32  # probes come in blocks, and a larger hull gets more of them
+ROW = 32  # probes that are tested against one hull's planes in one matrix product
+ENOUGH_FREED = 0.1  # of what a hull blocks; a wave of rays that frees less is its last
+_PROBES = np.vstack([evenly_spread(BLOCK * MOST_BLOCKS, 3), np.ones((1, BLOCK * MOST_BLOCKS), np.float32)])
+_PROBES = np.ascontiguousarray(_PROBES.reshape(4, MOST_BLOCKS, BLOCK).transpose(1, 0, 2))
+CELLS_A_PROBE = 1.0
+NO_PLANE = np.array([0, 0, 0, -1], np.float32)  # pads the planes of a hull that has fewer, and holds every point
+
+
+@dataclass(frozen=True, eq=False)
+class Enclosures:
+    """Rough hulls around some outlines, grown by the drone's margin."""
+
+    planes: Array  # (n, f, 4) float32: the bounding box in the order of BOX_NORMALS, the box of the frame, then facets
+    blocked: Array  # (n,) voxels of free space within them
+    cut_off: Array  # (n,) voxels behind the most important passage that each closes
+    volumes: Array  # (n,) voxels in the box of the frame
+    supports: Array  # (n, k) indices of the outline's points that the facets rest on, or -1
+
+
+@dataclass(frozen=True, eq=False)
+class Probes:
+    """Points that some hulls still hold, in the order of the hulls."""
+
+    hull: Array  # (p,)
+    points: Array  # (3, p) float32
+    weights: Array  # (p,)
+
+    def take(self, rows: Array) -> "Probes":
+        return Probes(self.hull.take(rows), self.points.take(rows, axis=1), self.weights.take(rows))
+
+    def within(self, planes: Array) -> "Probes":
+        """Those that lie within all of their hull's planes, of shape (n, f, 4)."""
+        counts = np.bincount(self.hull, minlength=len(planes))
+        hull, rank = expand(-(-counts // ROW))
+        first, stop = (np.cumsum(counts) - counts)[hull] + rank * ROW, np.cumsum(counts)[hull]
+        rows = first[:, None] + np.arange(ROW)
+        points = np.ones((4, len(hull), ROW), np.float32)
+        for axis in range(3):
+            self.points[axis].take(rows, mode="clip", out=points[axis])
+        heights = np.empty((planes.shape[1], len(hull), ROW), np.float32)
+        np.matmul(planes.take(hull, axis=0), points.transpose(1, 0, 2), out=heights.transpose(1, 0, 2))
+        return self.take(rows[(heights.max(axis=0) <= 0) & (rows < stop[:, None])])
+
+
+def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Array, waves: int) -> Enclosures:
+    """`outlines` are (n, m, 3). Only the lattice `values` and the passages that are marked open count as free."""
+    frames, count, margin = Frames.of(outlines), len(outlines), np.float32(samples.margin)
+    planes, supports = [_boxes(outlines, frames, margin)], [np.full((count, 1), -1, np.int16)]
+    rays = int(np.clip(1024 // count, 8, 24))
+
+    def left_after_rays(probes: Probes, waves: int, enough: float) -> Probes:
+        probes, going = probes.within(np.concatenate(planes, axis=1)), np.ones(count, bool)
+        for wave in range(waves):
+            counts, before = np.bincount(probes.hull, minlength=count), np.bincount(probes.hull, probes.weights, count)
+            if not len(rows := np.flatnonzero(going & (counts > 0))):
+                break
+            steps = (np.arange(rays) + (0.618 * wave) % 1) / rays
+            targets = (np.cumsum(counts) - counts)[rows, None] + (counts[rows, None] * steps).astype(int)
+            found, tried = facets_towards(frames, rows, probes.points.take(targets, axis=1), margin)
+            planes.append(np.tile(NO_PLANE, (count, rays, 1)))
+            supports.append(np.full((count, 3 * rays), -1, np.int16))
+            planes[-1][rows], supports[-1][rows] = found, tried
+            probes = probes.within(planes[-1])
+            going = (np.bincount(probes.hull, probes.weights, count) <= (1 - enough) * before) & (counts > rays)
+        return probes
+
+    blocked, cut_off = left_after_rays(_free_probes(frames, samples, values), waves, ENOUGH_FREED), np.zeros(count)
+    if len((closing := _passage_probes(planes[0], samples, open_passages)).hull):
+        closing = left_after_rays(closing, 2, 1e-6)
+        np.maximum.at(cut_off, closing.hull, closing.weights)
+    return Enclosures(
+        np.concatenate(planes, axis=1),
+        np.bincount(blocked.hull, blocked.weights, count),
+        cut_off,
+        frames.sizes.prod(axis=1),
+        np.concatenate(supports, axis=1),
+    )
+
+
+def facets_towards(frames: Frames, rows: Array, targets: Array, margin: np.float32) -> tuple[Array, Array]:
+    """The facets of some of the framed hulls on the way to their (3, n, r) targets, as `facets_hit` gives them."""
+    axes, centres = frames.axes[rows], frames.centres[rows]
+    rays = np.ascontiguousarray((axes @ (targets.transpose(1, 0, 2) - centres[:, :, None])).transpose(1, 0, 2))
+    planes, tried = facets_hit(frames.local[rows], rays, frames.sizes[rows] / 2 + margin, float(margin))
+    normals = np.ascontiguousarray(planes[:, :, :3]) @ axes
+    return np.concatenate([normals, planes[:, :, 3:] - normals @ centres[:, :, None]], axis=2), tried
+
+
+def _boxes(outlines: Array, frames: Frames, margin: np.float32) -> Array:
+    """(n, 12, 4) the planes of each outline's bounding box, and of the box of its frame."""
+    planes, along = np.empty((len(outlines), 12, 4), np.float32), np.ascontiguousarray(outlines.transpose(0, 2, 1))
+    middle = (frames.axes @ frames.centres[:, :, None])[:, :, 0]
+    planes[:, :6, :3], planes[:, 6:9, :3], planes[:, 9:, :3] = BOX_NORMALS, frames.axes, -frames.axes
+    planes[:, :, 3] = np.hstack([-along.max(axis=2), along.min(axis=2), -middle - frames.hi, middle + frames.lo])
+    planes[:, :, 3] -= margin
+    return planes
+
+
+def _free_probes(frames: Frames, samples: Samples, values: Array) -> Probes:
+    # A sample lies anywhere in its cell, so the probes reach a little past the box.
+    reach = np.float32(samples.margin + samples.stride / 2)
+    sides = frames.hi - frames.lo + 2 * reach
+    volumes = sides.prod(axis=1, dtype=float)
+    blocks = np.clip(volumes / (CELLS_A_PROBE * samples.stride**3 * BLOCK), 1, MOST_BLOCKS).round().astype(int)
+    edges = (frames.axes * (sides / samples.stride)[:, :, None]).transpose(0, 2, 1)
+    corners = (frames.centres + ((frames.lo - reach)[:, None] @ frames.axes)[:, 0] - samples.origin) / samples.stride
+    hull, rank = expand(blocks)
+    places = np.empty((3, len(hull), BLOCK), np.float32)
+    np.matmul(np.concatenate([edges, corners[:, :, None]], axis=2)[hull], _PROBES[rank], out=places.transpose(1, 0, 2))
+    ids = samples.ids_of(places).ravel()
+    found = values.take(ids)
+    rows = np.flatnonzero(found != 0)
+    hull = hull.take(rows // BLOCK)
+    return Probes(
+        hull, samples.positions(ids.take(rows)), found.take(rows) * (volumes / blocks / BLOCK / FULL_WORTH)[hull]
+    )
+
+
+def _passage_probes(boxes: Array, samples: Samples, open_passages: Array) -> Probes:
+    """The points of open passages that lie within each bounding box along x, by which they are sorted."""
+    passages = samples.passages
+    first, stop = (passages.points[:, 0].searchsorted(end) for end in (boxes[:, 3, 3], -boxes[:, 0, 3]))
+    hull, rank = expand(stop - first)
+    rows = first[hull] + rank
+    passage = passages.passage[rows]
+    return Probes(hull, passages.points[rows].T, passages.behind[passage]).take(np.flatnonzero(open_passages[passage]))

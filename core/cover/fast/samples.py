@@ -1,0 +1,115 @@
+"""Samples of the space that hulls should spare: one in each cell of a lattice, and some along each narrow passage.
+
+Like all of the search, this is in voxel units from the grid's origin, and only steers. `fit.py` makes the guarantee.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from ...arrays import Array
+from ..passages import Passages
+from ..seen.cells import any_within
+from ..space import FULL_WORTH, Space
+
+FEW_CELLS = 500_000  # free space within a box of this many voxels gets a sample in each; a larger one, in every eighth
+BEYOND_POINT = 0.2  # voxels by which a voxel's contents typically reach past the point that stands for them
+JITTERS = 1 << 14
+_JITTER = np.random.default_rng(0).random((3, JITTERS), np.float32) * np.float32(0.999)
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    origin: Array  # (3,) float32, the low corner of the lattice
+    stride: int  # voxels along each side of a cell of the lattice
+    values: Array  # the lattice, in bytes: FULL_WORTH for a sample where the drone is to fly. The rim is all 0
+    passages: Passages
+    margin: float  # how far the drone's centre keeps from the points that stand for the voxels
+
+    @classmethod
+    def of(cls, space: Space, radius: float) -> Self:
+        """The lattice takes in only the free space, however large the box is."""
+        plan, layers = space.worth.any(axis=2), space.worth.any(axis=0).any(axis=0)
+        used = [np.flatnonzero(along) for along in (plan.any(axis=1), plan.any(axis=0), layers)]
+        first, stop = np.array([(along[0], along[-1] + 1) if len(along) else (0, 1) for along in used]).T
+        stride = 1 if (stop - first).prod() <= FEW_CELLS else 2
+        values = np.zeros(-((first - stop) // stride) + 2, np.uint8)
+        padded = np.zeros(np.array(values.shape) * stride, np.uint8)
+        padded[tuple(slice(stride, stride + size) for size in stop - first)] = space.worth[*map(slice, first, stop)]
+        steps = np.array(padded.strides)
+        within = steps @ (_JITTER * stride).astype(int)
+        corners = (np.tensordot(steps[1:], np.indices(values.shape[1:]), 1) * stride).ravel()
+        for x, layer in enumerate(values.reshape(len(values), -1)):
+            jitter = within.take(np.arange(x * len(layer), (x + 1) * len(layer)) & (JITTERS - 1))
+            layer[:] = padded[x * stride : (x + 1) * stride].take(corners + jitter)
+        return cls(
+            (first - stride).astype(np.float32), stride, values, space.passages, radius / space.grid.step + BEYOND_POINT
+        )
+
+    def ids_of(self, places: Array) -> Array:
+        """The flat indices of the cells at float32 places (3, ...) in the lattice, which are changed in doing so.
+
+        A place beyond the lattice gets a cell on its rim.
+        """
+        for along, size in zip(places, self.values.shape, strict=True):
+            along.clip(np.float32(0), np.float32(size - 1), out=along)
+        (x, y, z), (_, ny, nz) = places.astype(np.int32), self.values.shape
+        return np.asarray((x * ny + y) * nz + z)
+
+    def ids_at(self, points: Array) -> Array:
+        """The flat indices of the cells that hold the (3, n) float32 points."""
+        return self.ids_of((points - self.origin[:, None]) * np.float32(1 / self.stride))
+
+    def positions(self, ids: Array) -> Array:
+        """(3, n) float32: where the samples with these flat indices lie."""
+        _, ny, nz = self.values.shape
+        rows, points = ids // nz, _JITTER.take(ids & (JITTERS - 1), axis=1)
+        x = rows // ny
+        points += np.array([x, rows - x * ny, ids - rows * nz], np.float32)
+        points *= self.stride
+        points += self.origin[:, None]
+        return np.asarray(points)
+
+    def volumes(self, ids: Array) -> Array:
+        """The voxels of free space that each of these samples stands for."""
+        return np.asarray(self.values.take(ids) * np.float32(self.stride**3 / FULL_WORTH))
+
+    def near(self, points: Array) -> Array:
+        """Which of the (n, 3) points are near enough to free space that a hull through them could block some."""
+        reach = int(self.margin / self.stride) + 1
+        marked = any_within(self.values > 0, reach, reach, reach)
+        parts = np.array_split(points, len(points) // 100_000 + 1)
+        return np.concatenate([marked.take(self.ids_at(np.ascontiguousarray(part.T))) for part in parts])
+
+    def behind(self, planes: Array, among: Array) -> Array:
+        """The flat indices of the samples within all of the (m, 4) planes, among those marked in a lattice.
+
+        The first six planes are those of a box, in the order of BOX_NORMALS.
+        """
+        offsets, origin = planes[:6, 3].tolist(), self.origin.tolist()
+        x0, y0, z0 = (max(int((low - at) / self.stride), 0) for low, at in zip(offsets[3:], origin, strict=True))
+        x1, y1, z1 = (max(int((-high - at) / self.stride), 0) for high, at in zip(offsets, origin, strict=False))
+        window = among[x0 : x1 + 1, y0 : y1 + 1, z0 : z1 + 1]
+        ids = (window != 0).ravel().nonzero()[0].astype(np.int32)
+        if not len(ids):
+            return ids
+        (_, ny, nz), (_, wy, wz) = among.shape, window.shape
+        rows = ids // wz
+        ids += rows * (nz - wz) + rows // wy * ((ny - wy) * nz) + ((x0 * ny + y0) * nz + z0)
+        return np.asarray(ids[within(planes, self.positions(ids))])
+
+
+def within(planes: Array, points: Array) -> Array:
+    """Indices of the (3, n) float32 points that lie within all of the (m, 4) planes."""
+    normals, limits = planes[:, :3], -planes[:, 3:]
+    if points.shape[1] < 700:
+        return np.asarray((normals @ points <= limits).all(axis=0).nonzero()[0])
+    # The few planes that dismiss most of a sample dismiss most of the rest, at a fraction of the cost.
+    beyond, first = normals @ points[:, :: points.shape[1] // 60] > limits, []
+    for _ in range(5):
+        first.append(beyond.sum(axis=1).argmax())
+        beyond = beyond[:, ~beyond[first[-1]]]
+    rows = np.flatnonzero((normals[first] @ points <= limits[first]).all(axis=0))
+    runs = [rows[start : start + 2000] for start in range(0, len(rows) + 1, 2000)]
+    return np.concatenate([run[(normals @ points.take(run, axis=1) <= limits).all(axis=0)] for run in runs])

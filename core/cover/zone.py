@@ -1,0 +1,77 @@
+"""A part of the voxel grid, kept so that it is quick to ask which boxes reach into it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from ..arrays import Array
+from ..box import Grid
+
+MOST_BLOCKS = 4_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Zone:
+    grid: Grid
+    side: int  # voxels along each side of a block
+    blocks: Array  # bool: the blocks that belong to the zone
+
+    @classmethod
+    def empty(cls, grid: Grid, side: int) -> Self:
+        """Its blocks are at least `side` voxels wide."""
+        while np.prod(shape := -(-np.array(grid.shape) // side)) > MOST_BLOCKS:
+            side += 1
+        return cls(grid, side, np.zeros(shape, bool))
+
+    @classmethod
+    def around(cls, grid: Grid, voxels: Array, side: int = 2) -> Self:
+        """The blocks that hold the voxels with these flat indices."""
+        zone = cls.empty(grid, side)
+        zone.blocks.ravel()[zone._blocks_of(voxels)] = True
+        return zone
+
+    @classmethod
+    def over(cls, grid: Grid, boxes: Array, side: int = 4) -> Self:
+        """The blocks that the boxes with these (n, 2, 3) corners meet."""
+        zone = cls.empty(grid, side)
+        first, stop = zone._spans(boxes[:, 0].T, boxes[:, 1].T)
+        for x0, y0, z0, x1, y1, z1 in np.unique(np.vstack([first, stop]).T, axis=0).tolist():
+            zone.blocks[x0:x1, y0:y1, z0:z1] = True
+        return zone
+
+    def _blocks_of(self, voxels: Array) -> Array:
+        (x, y, z), (_, ny, nz) = self.grid.coordinates(voxels) // self.side, self.blocks.shape
+        return np.asarray((x * ny + y) * nz + z)
+
+    def holds(self, voxels: Array) -> Array:
+        """Which of the voxels with these flat indices are in the zone."""
+        return np.asarray(self.blocks.take(self._blocks_of(voxels)))
+
+    def _spans(self, lo: Array, hi: Array) -> tuple[Array, Array]:
+        """The first block that each box meets and the one after its last, (3, n) each. Rounding can only add blocks."""
+        origin, size = self.grid.origin[:, None], self.grid.step * self.side
+        shape = np.array(self.blocks.shape)[:, None]
+        first, stop = (lo - origin) / size - 1e-4, (hi - origin) / size + (1 + 1e-4)
+        return np.clip(first, 0, shape).astype(np.int32), np.clip(stop, 0, shape).astype(np.int32)
+
+    @cached_property
+    def _totals(self) -> Array:
+        """A summed-volume table: the number of the zone's blocks before each corner."""
+        totals = np.pad(self.blocks, (1, 0)).cumsum(axis=2, dtype=np.int32)
+        for layers in (totals, totals.transpose(1, 0, 2)):
+            for index in range(1, len(layers)):
+                layers[index] += layers[index - 1]
+        return np.asarray(totals)
+
+    def meets(self, lo: Array, hi: Array) -> Array:
+        """Which of the boxes with these (3, n) corners in the world frame reach into the zone."""
+        (x0, y0, z0), (x1, y1, z1) = self._spans(lo, hi)
+        totals, (_, ny, nz) = self._totals, self._totals.shape
+
+        def in_column(x: Array, y: Array) -> Array:
+            start = (x * ny + y) * nz
+            return np.asarray(totals.take(start + z1) - totals.take(start + z0))
+
+        return np.asarray(in_column(x1, y1) - in_column(x0, y1) - in_column(x1, y0) + in_column(x0, y0) > 0)
