@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...arrays import Array
-
-Reach = int | tuple[int, int]  # the same number of cells both ways, or the first and the last offset
+from .bits import Bits, Reach
 
 
 def cells_in(length: float, step: float, least: int = 1) -> int:
@@ -29,12 +28,14 @@ def _over_box(combine: Callable[..., Array], values: Array, reaches: Sequence[Re
 
 def any_within(marked: Array, *reaches: Reach) -> Array:
     """The cells that have a marked cell within one reach along each axis. Beyond the grid, nothing is marked."""
-    return _over_box(np.logical_or, marked, reaches)
+    flat = 3 - marked.ndim
+    return Bits.of(marked[(None,) * flat]).any_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
 
 
 def all_within(marked: Array, *reaches: Reach) -> Array:
     """The cells that have only marked cells within one reach along each axis. Beyond the grid, all is marked."""
-    return ~any_within(~marked, *reaches)
+    flat = 3 - marked.ndim
+    return Bits.of(marked[(None,) * flat]).all_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
 
 
 def sum_within(values: Array, *reaches: Reach) -> Array:
