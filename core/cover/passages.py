@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components, mini
 
 from ..arrays import Array
 from .block_graph import BlockGraph
+from .regions import components
 
 NECK = 0.6  # a passage has at most this share of the room of the roomiest place behind it
 ROOM_PRICE = 3.0  # times its volume, for a room that is cut off from home: there may be a reason to fly there
@@ -41,42 +42,18 @@ def find_passages(room: Array, roomy: int, home: Array | None = None, enough: fl
     count = len(graph.sizes)
     if count < 2:
         return NO_PASSAGES
-    # A link's cost carries its index, which also settles ties the same way everywhere.
-    links = len(graph.a)
-    costs = (roomy - graph.widths.astype(float)) * links + np.arange(links) + 1
-    tree = minimum_spanning_tree(coo_array((costs, (graph.a, graph.b)), shape=(count, count))).tocoo()
-    region = connected_components(tree, directed=False)[1]
-    main = region == np.bincount(region, graph.sizes).argmax()
-    root = -1 if home is None else int(graph.node_at[tuple(home)])
-    if from_home := root >= 0:
-        main = region == region[root]
-    order, parent = breadth_first_order(tree, root if from_home else int((graph.room * main).argmax()), directed=False)
-    # Cramped space soon goes to hulls whatever becomes of the way there, so it counts for less.
-    volumes = graph.sizes * np.minimum(graph.room / (roomy / 2), 1) ** 2
-    below, widest, parents = volumes.tolist(), graph.room.tolist(), parent.tolist()
-    for node in order[:0:-1].tolist():
-        below[parents[node]] += below[node]
-        widest[parents[node]] = max(widest[parents[node]], widest[node])
-
-    link = (tree.data.astype(np.int64) - 1) % links
-    child = np.where(parent[tree.row] == tree.col, tree.row, tree.col)
-    total = float(volumes[main].sum())
-    behind = np.array(below)[child]
-    if not from_home:
-        behind = np.minimum(behind, total - behind)
-    narrow = main[child] & (graph.widths[link] < NECK * np.array(widest)[child])
-    narrow &= behind >= min(LEAST_SHARE * total, enough)
-    link, child, behind = link[narrow], child[narrow], behind[narrow]
+    root = -1 if home is None else graph.node_of(home)
+    link, child, parent, behind, total = _narrow_links(graph, roomy, root, enough)
 
     # A passage runs on from link to link until it forks or widens.
-    ends = np.concatenate([child, parent[child]])
+    ends = np.concatenate([child, parent])
     through = (np.bincount(ends, minlength=count)[ends] == 2) & (graph.room[ends] < roomy)
     rows = np.tile(np.arange(len(link)), 2)[through]
     joined = coo_array((np.ones(len(rows)), (rows, ends[through])), shape=(len(link), count)).tocsr()
     number, passage = connected_components(joined @ joined.T, directed=False)
     largest = np.zeros(number)
     np.maximum.at(largest, passage, behind)
-    points = np.concatenate([graph.doors[link], graph.cells[child], graph.cells[parent[child]]]) + 0.5
+    points = np.concatenate([graph.doors_of(link), graph.cells_of(ends)]) + 0.5
     passage = np.tile(passage, 3)
     if home is not None:
         # Planes are later moved out by up to a voxel, so some of the room around home is kept as well.
@@ -85,3 +62,54 @@ def find_passages(room: Array, roomy: int, home: Array | None = None, enough: fl
         largest = np.append(largest * ROOM_PRICE, total)
     points, first = np.unique(points, axis=0, return_index=True)
     return Passages(points.astype(np.float32), passage[first], largest)
+
+
+def _narrow_links(graph: BlockGraph, roomy: int, root: int, enough: float) -> tuple[Array, Array, Array, Array, float]:
+    """The tree's narrow links, with the node behind each, the node before it and the cells behind it; and all cells.
+
+    The tree grows from node `root`, or if that is -1, from the roomiest node of the largest region.
+    """
+    # A link that is wide against the roomiest place of all is never narrow, so the nodes that such links join count
+    # as one place. That leaves a far smaller tree to find.
+    wide = graph.widths >= NECK * int(graph.room.max())
+    count, place = components(len(graph.sizes), graph.a[wide], graph.b[wide])
+    link = _widest_tree(graph, place, count, np.flatnonzero(~wide))
+    a, b = graph.a[link], graph.b[link]
+    tree = coo_array((np.ones(len(link)), (place[a], place[b])), shape=(count, count)).tocsr()
+    region = connected_components(tree, directed=False)[1][place]
+    from_home = root >= 0
+    main = region == (region[root] if from_home else np.bincount(region, graph.sizes).argmax())
+    order, parent = breadth_first_order(tree, place[root if from_home else (graph.room * main).argmax()], False)
+
+    # Cramped space soon goes to hulls whatever becomes of the way there, so it counts for less.
+    volumes = graph.sizes * np.minimum(graph.room / (roomy / 2), 1) ** 2
+    roomiest = np.zeros(count, graph.room.dtype)
+    np.maximum.at(roomiest, place, graph.room)
+    below, widest, parents = np.bincount(place, volumes).tolist(), roomiest.tolist(), parent.tolist()
+    for at in order[:0:-1].tolist():
+        above = parents[at]
+        below[above] += below[at]
+        if widest[at] > widest[above]:
+            widest[above] = widest[at]
+
+    child, before = np.where(parent[place[a]] == place[b], (a, b), (b, a))
+    total = float(volumes[main].sum())
+    behind = np.array(below)[place[child]]
+    if not from_home:
+        behind = np.minimum(behind, total - behind)
+    narrow = main[child] & (graph.widths[link] < NECK * np.array(widest)[place[child]])
+    kept = np.flatnonzero(narrow & (behind >= min(LEAST_SHARE * total, enough)))
+    kept = kept[np.lexsort((b[kept], a[kept]))]
+    return link[kept], child[kept], before[kept], behind[kept], total
+
+
+def _widest_tree(graph: BlockGraph, place: Array, count: int, links: Array) -> Array:
+    """Those of `links` that form the widest spanning tree of the `count` places. Of equal links the first counts."""
+    links = links[place[graph.a[links]] != place[graph.b[links]]]
+    links = links[np.argsort(~graph.widths[links], kind="stable")]
+    a, b = place[graph.a[links]], place[graph.b[links]]
+    # A sparse matrix would add up the links between the same two places, so only the best of them is kept.
+    best = np.unique(np.minimum(a, b).astype(np.int64) * count + np.maximum(a, b), return_index=True)[1]
+    # A link's cost is its rank, which names it and also settles ties the same way everywhere.
+    tree = minimum_spanning_tree(coo_array((best + 1.0, (a[best], b[best])), shape=(count, count)))
+    return np.asarray(links[tree.data.astype(int) - 1])
