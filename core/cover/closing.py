@@ -1,37 +1,56 @@
 """Telling the hulls that close off unseen space from those that only cover obstacles."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array
-from ..parallel import each
 from .hull import Hull
 from .occupancy import Occupancy
-from .raster import cells_within
+from .raster import Raster
+from .runs import index_type
 from .seen.cells import any_within, cells_in
 from .space import Space
 
-OBSTACLE, OPENING = 1, 2
 LEAST_SHARE, LEAST_AREA = 0.5, 0.5  # of a hull's side that faces the drone, and in m^2: either is enough
 
 
-def facing_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius: float) -> Array:
-    """For each voxel next to the reachable space: OBSTACLE, or OPENING where only the border stops the drone."""
-    reach, held = cells_in(radius, space.grid.step) + 1, np.zeros(space.grid.shape, bool)
-    held.ravel()[obstacles.voxels] = True
-    kinds = held.view(np.uint8) * np.uint8(OBSTACLE)
+@dataclass(frozen=True, eq=False)
+class Facing:
+    """The voxels next to the reachable space, as rising flat indices."""
+
+    obstacles: Array
+    openings: Array  # where only the border stops the drone
+
+
+def facing_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius: float) -> Facing:
+    reach, held = cells_in(radius, space.grid.step) + 1, np.zeros(space.grid.cells, bool)
+    held[obstacles.voxels] = True
     # The drone cannot use a gap that is narrower than itself, so the border closes nothing there.
-    kinds.ravel()[border.voxels[~any_within(held, *(reach - 1,) * 3).ravel()[border.voxels]]] = OPENING
-    return np.asarray(kinds * any_within(space.reachable, reach, reach, reach))
+    openings = border.voxels[~any_within(held.reshape(space.grid.shape), *(reach - 1,) * 3).ravel()[border.voxels]]
+    close, kind = any_within(space.reachable, reach, reach, reach).ravel(), index_type(space.grid.shape)
+    return Facing(*(voxels[close[voxels]].astype(kind) for voxels in (obstacles.voxels, openings)))
 
 
-def marked_closing(hulls: Sequence[Hull], kinds: Array, space: Space) -> list[Hull]:
-    def marked(hull: Hull) -> Hull:
-        window, inside = cells_within(hull, space.grid, space.grid.step / 2)
-        _, covered, opening = np.bincount(kinds[window][inside], minlength=OPENING + 1).tolist()
-        closes = opening > min(LEAST_SHARE * (covered + opening), LEAST_AREA / space.grid.step**2)
-        return replace(hull, closes_unseen=closes)
+def marked_closing(hulls: Sequence[Hull], facing: Facing, space: Space) -> list[Hull]:
+    """The hulls with `closes_unseen` set. Each is judged by itself, so any few of a level can be given."""
+    grid, columns = space.grid, np.zeros(space.grid.shape[:2], bool)
+    columns.ravel()[facing.openings // grid.shape[2]] = True
 
-    return each(marked, hulls)
+    def count(voxels: Array, some: Sequence[Hull], columns: Array | None = None) -> Array:
+        def in_batch(hull: Array, starts: Array, stops: Array) -> Array:
+            return np.bincount(hull, np.searchsorted(voxels, stops) - np.searchsorted(voxels, starts), len(some))
+
+        return np.asarray(sum(Raster(some, grid).map(in_batch, grid.step / 2, columns), np.zeros(len(some))))
+
+    opening = count(facing.openings, hulls, columns)
+    closes = opening > LEAST_AREA / grid.step**2
+    # The obstacles' share decides only for a hull that holds a small opening.
+    small = np.flatnonzero((opening > 0) & ~closes)
+    covered = count(facing.obstacles, [hulls[number] for number in small])
+    closes[small] = opening[small] > LEAST_SHARE * (covered + opening[small])
+    return [
+        hull if hull.closes_unseen == mark else replace(hull, closes_unseen=mark)
+        for hull, mark in zip(hulls, closes.tolist(), strict=True)
+    ]
