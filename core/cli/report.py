@@ -22,7 +22,7 @@ Report = dict[str, Any]
 
 def cover_report(cover: Cover) -> Report:
     settings, grid, source = cover.levels[0].settings, cover.occupancy.grid, cover.levels[0].source
-    reachable = np.count_nonzero(cover.space.reachable) * grid.step**3
+    reachable = cover.space.reachable_runs.size * grid.step**3
 
     def figures(level: Level, kept: Kept) -> dict[str, Any]:
         return {

@@ -5,13 +5,14 @@ import numpy as np
 from ..arrays import Array
 from ..box import Box, Grid, point_text
 from ..errors import PolyMergeError
+from .regions import Regions
 from .seen.survey import Survey
 from .seen.walk import LIFT
 
 ENOUGH_ROOM = 0.4  # m to spare around a home. More than that would favour the air over a bed to an open floor
 
 
-def chosen_home(proposals: Array, room: Array, labels: Array, sizes: Array, grid: Grid) -> Array:
+def chosen_home(proposals: Array, room: Array, labels: Array | Regions, sizes: Array, grid: Grid) -> Array:
     """The first of the (n, 3) `proposals` that has room to spare and lies in one of the largest of their regions.
 
     `room` is in quarter voxels, and `labels` and `sizes` describe the connected regions of the free cells.
@@ -22,7 +23,10 @@ def chosen_home(proposals: Array, room: Array, labels: Array, sizes: Array, grid
 
 
 def settled_home(home: Array, free: Array, grid: Grid, found: Survey | None = None) -> Array:
-    """The user's home, raised a little if it lies on the floor. It never moves sideways, which could cross a wall."""
+    """The user's home, raised a little if it lies on the floor. It never moves sideways, which could cross a wall.
+
+    `free` is 0 or false in the cells that have no room for the drone.
+    """
     for lift in np.arange(0, LIFT + grid.step, grid.step / 2):
         raised = home + np.array([0, 0, lift])
         if free[tuple(grid.nearest_cell(raised))]:

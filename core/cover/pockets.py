@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from ..arrays import Array
 from ..parallel import stream
 from .hull import Level
+from .runs import Runs
 from .space import Space, kept_regions
 
 LEAST_POCKET = 2.0  # m^3
@@ -31,29 +31,27 @@ class Kept:
 def kept_by(levels: Sequence[Level], space: Space) -> list[Kept]:
     """For each of `levels`, which run from the fewest hulls up."""
     cube, kept = space.grid.step**3, list[Kept]()
-    finer: list[tuple[int, Array]] = []
+    finer: list[tuple[int, Runs]] = []
     for level, (home, pockets) in zip(
         levels[::-1], stream(lambda one: _divided(one, space), levels[::-1]), strict=True
     ):
         named = []
-        for size, cells in pockets:
-            opening = (number for number, reached in finer if reached[tuple(cells.T)].mean() > 0.5)
+        for size, sample in pockets:
+            cells = space.grid.indices(sample)
+            opening = (number for number, reached in finer if (reached.find(sample) >= 0).mean() > 0.5)
             middle = cells[np.linalg.norm(cells - cells.mean(axis=0), axis=1).argmin()]
             at = tuple(space.grid.centres(middle).round(2).tolist())
             named.append(Pocket(round(size * cube, 1), at, next(opening, None)))
         finer.insert(0, (level.number, home))
-        kept.insert(0, Kept(int(np.count_nonzero(home)) * cube, tuple(named)))
+        kept.insert(0, Kept(home.size * cube, tuple(named)))
     return kept
 
 
-def _divided(level: Level, space: Space) -> tuple[Array, list[tuple[int, Array]]]:
-    """The cells of home's region; and for each pocket, its size in cells and an even sample of them."""
-    labels, sizes, at_home = kept_regions(level, space)
-    large = [label for label in np.flatnonzero(sizes * space.grid.step**3 > LEAST_POCKET) if label != at_home]
-    windows, pockets = ndimage.find_objects(labels, max(large)) if large else [], []
-    for label in sorted(large, key=lambda label: -sizes[label]):
-        window = windows[label - 1]
-        inside = labels[window] == label
-        cells = np.unravel_index(np.flatnonzero(inside)[:: sizes[label] // SAMPLES + 1], inside.shape)
-        pockets.append((int(sizes[label]), np.transpose(cells) + [side.start for side in window]))
-    return (labels == at_home) & (at_home > 0), pockets
+def _divided(level: Level, space: Space) -> tuple[Runs, list[tuple[int, Array]]]:
+    """Home's region; and for each pocket, its size in cells and the flat indices of an even sample of them."""
+    kept, at_home = kept_regions(level, space)
+    sizes = kept.sizes
+    large = [int(label) for label in np.flatnonzero(sizes * space.grid.step**3 > LEAST_POCKET) if label != at_home]
+    large.sort(key=lambda label: -sizes[label])
+    pockets = [(int(sizes[label]), kept.region(label).every(sizes[label] // SAMPLES + 1)) for label in large]
+    return kept.region(at_home), pockets

@@ -1,0 +1,78 @@
+"""The room of cells beyond the near field, where a count of erosions is good enough."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..parallel import each
+from .near_field import CLEAR, SKIPPED
+from .runs import slabs
+
+_WORD = np.dtype("<u8")
+_ONE, _TOP = np.uint64(1), np.uint64(63)
+
+
+def with_far_field(near: Array, roomy: int) -> Array:
+    """The near field, with 4 quarter voxels more for each erosion that its clear cells outlast, up to `roomy`.
+
+    Skipped cells have no room. Beyond the grid, all is clear.
+    """
+    (nx, ny, nz), erosions = near.shape, roomy // 4 - 1
+    words = -(-nz // 64)
+    cramped, room = np.empty((words, nx, ny), _WORD), np.empty(near.shape, np.uint8)
+
+    def pack(slab: slice) -> None:
+        marked = np.zeros((slab.stop - slab.start, ny, 64 * words), bool)
+        np.not_equal(near[slab], CLEAR, out=marked[..., :nz])
+        cramped[:, slab] = np.moveaxis(np.packbits(marked, bitorder="little").view(_WORD).reshape(-1, ny, words), 2, 0)
+
+    def unpack(slab: slice) -> None:
+        np.multiply(near[slab], (near[slab] != SKIPPED).view(np.uint8), out=room[slab])
+        if not digits:
+            return
+        count = np.zeros((slab.stop - slab.start) * ny * 64 * words, np.uint8)
+        for digit in digits[::-1]:
+            columns = np.ascontiguousarray(np.moveaxis(digit[:, slab], 0, 2))
+            count += count
+            count += np.unpackbits(columns.view(np.uint8), bitorder="little")
+        count *= np.uint8(4)
+        room[slab] += count.reshape(-1, ny, 64 * words)[..., :nz]
+
+    digits: list[Array] = []
+    if erosions > 0:
+        each(pack, slabs(near.shape))
+        digits = _outlasted(cramped, erosions)
+    each(unpack, slabs(near.shape))
+    return room
+
+
+def _outlasted(cramped: Array, erosions: int) -> list[Array]:
+    """The binary digits, from the lowest up, of how many erosions each cell outlasts.
+
+    `cramped`, which is used up, and the digits are (words, nx, ny), with 64 cells along z in a word.
+    """
+    digits = [np.zeros_like(cramped) for _ in range(erosions.bit_length())]
+    other = np.empty_like(cramped)
+    for count in range(1, erosions + 1):
+        _grow(cramped, other)
+        np.invert(cramped, out=other)
+        # The cells that are left count one up, which flips every digit as far as the lowest that becomes 1.
+        for digit in digits[: (count & -count).bit_length()]:
+            digit ^= other
+    return digits
+
+
+def _grow(bits: Array, scratch: Array) -> None:
+    """Add, in place, the 26 neighbours of each marked cell."""
+    np.copyto(scratch, bits)
+    scratch[:, 1:] |= bits[:, :-1]
+    scratch[:, :-1] |= bits[:, 1:]
+    # Shifting the flat array is faster than shifting each row, and only the ends of the rows then need mending.
+    source, target = scratch.ravel(), bits.ravel()
+    np.bitwise_or(source[:-2], source[2:], out=target[1:-1])
+    bits[..., 0], bits[..., -1] = scratch[..., :2][..., -1], scratch[..., -2:][..., 0]
+    bits |= scratch
+    np.left_shift(bits, _ONE, out=scratch)
+    scratch[1:] |= bits[:-1] >> _TOP
+    scratch[:-1] |= bits[1:] << _TOP
+    scratch |= bits >> _ONE
+    bits |= scratch

@@ -1,0 +1,177 @@
+"""The near field: how much room the drone has in each cell, up to a voxel more than it needs.
+
+An obstacle is the middle of each eighth of a voxel that holds something. Along each axis it lies an odd number of
+quarter voxels, 2j + 1, from the centre of any cell. Since (2j + 1)^2 is 1 plus 8 times the jth triangular number,
+sums of three triangular numbers stand for the squared distances here. They are found one axis at a time.
+
+A cell depends only on the voxels close by, so the grid is worked out in tiles, and an edit needs only a few again.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..box import Grid
+from ..parallel import each
+from .occupancy import Occupancy
+from .runs import Window
+from .seen.region import SeenSpace
+
+CLEAR = 4  # the most room that the near field tells apart
+SKIPPED = 255  # fills the tiles that are far from the seen space. As a signed byte it is below 0, like no room
+LEAST_TILE, MOST_TILE = 32, 256  # cells along the side of a tile
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """A near field of the same grid and radius from before an edit, and what the edit changed."""
+
+    near_field: Array
+    changed: Array  # (n,) flat indices of the voxels that were added, removed or altered, in any order
+
+
+class _Reach:
+    """How far an obstacle matters to a drone of `radius` voxels."""
+
+    def __init__(self, radius: float) -> None:
+        needed = max(4 * radius - 1e-6, 2)
+        self.thresholds = [math.ceil(((needed + spare) ** 2 - 3) / 8) for spare in range(CLEAR)]
+        """The least sum at which a cell has a room of 1, 2, 3 and 4."""
+        self.far = self.thresholds[-1]
+        self.kind = np.min_scalar_type(2 * self.far).type
+        self.terms = list(itertools.takewhile(lambda term: term < self.far, itertools.accumulate(itertools.count())))
+        self.halo = len(self.terms) // 2
+        """The cells to each side of a voxel that it can affect."""
+        self.tile = min(max(8 * self.halo, LEAST_TILE), MOST_TILE)
+
+
+def near_field(
+    occupancy: Occupancy, radius: float, seen: SeenSpace | None = None, earlier: Earlier | None = None
+) -> Array:
+    """A grid of bytes: 0 where a cell's centre is within `radius` (m) of an obstacle, and else 1 plus its spare
+    quarter voxels, up to CLEAR. Tiles that are far from `seen` hold SKIPPED.
+
+    `earlier` saves work and does not change the result. Its array is left as it is.
+    """
+    grid, reach = occupancy.grid, _Reach(radius / occupancy.grid.step)
+    side = reach.tile
+    wanted = np.ones([-(-size // side) for size in grid.shape], bool) if seen is None else _near(seen, grid, side)
+    if earlier is None:
+        field, skipped = np.full(grid.shape, SKIPPED, np.uint8), np.ones_like(wanted)
+        stale = wanted
+    else:
+        if earlier.near_field.shape != grid.shape:
+            raise ValueError("the earlier near field is of another grid")
+        field = np.array(earlier.near_field, np.uint8, order="C")
+        skipped = field[::side, ::side, ::side] == SKIPPED
+        stale = wanted & (skipped | _affected(earlier.changed, grid, reach))
+    for window in _stacks(~wanted & ~skipped, side, grid):
+        field[window] = SKIPPED
+    each(lambda window: _fill(field[window], window, occupancy, reach), _stacks(stale, side, grid))
+    return field
+
+
+def _near(seen: SeenSpace, grid: Grid, side: int) -> Array:
+    """The tiles that come within a voxel and a cell of the seen space."""
+    marked, margin = seen.cells, grid.step + seen.grid.step
+    for axis, size in enumerate(grid.shape):
+        edges = grid.origin[axis] - seen.grid.origin[axis] + np.append(np.arange(0, size, side), size) * grid.step
+        # The seen space's top layer goes on upward without end.
+        count = marked.shape[axis]
+        firsts = np.clip(np.floor((edges[:-1] - margin) / seen.grid.step), 0, count - (axis == 2)).astype(int)
+        stops = np.clip(np.ceil((edges[1:] + margin) / seen.grid.step), 0, count).astype(int)
+        layers = np.moveaxis(marked, axis, 0)
+        marked = np.stack([layers[first:stop].any(axis=0) for first, stop in zip(firsts, stops, strict=True)], axis)
+    return marked
+
+
+def _affected(voxels: Array, grid: Grid, reach: _Reach) -> Array:
+    """The tiles that hold a cell within reach of one of the voxels."""
+    tiles = np.zeros([-(-size // reach.tile) for size in grid.shape], bool)
+    cells = np.unravel_index(np.asarray(voxels, np.intp), grid.shape)
+    # A tile is wider than the reach to both sides, so the corners of that reach meet every such tile.
+    ends = [
+        [np.clip(along + move, 0, size - 1) // reach.tile for move in (-reach.halo, reach.halo)]
+        for along, size in zip(cells, grid.shape, strict=True)
+    ]
+    for corner in itertools.product(*ends):
+        tiles[corner] = True
+    return tiles
+
+
+def _stacks(tiles: Array, side: int, grid: Grid) -> list[Window]:
+    """A window of the grid for each unbroken stack of marked tiles along z."""
+    ends = np.argwhere(np.diff(tiles, axis=2, prepend=False, append=False)) * side
+    stops = np.minimum(ends[1::2] + np.array([side, side, 0]), grid.shape)
+    return [tuple(map(slice, first, stop)) for first, stop in zip(ends[::2].tolist(), stops.tolist(), strict=True)]
+
+
+def _halves(contents: Array) -> Array:
+    """A byte for each row of `Occupancy.contents`. Bit 3 * half + axis is set if that half holds something."""
+    upper = (contents >= 0.5).reshape(-1, 6).view(np.uint8)
+    code = upper[:, 0].copy()
+    for bit in range(1, 6):
+        code += upper[:, bit] * np.uint8(1 << bit)
+    # The lower half holds something if the contents do not start in the upper one.
+    return np.asarray(code ^ np.uint8(0b111))
+
+
+def _fill(out: Array, window: Window, occupancy: Occupancy, reach: _Reach) -> None:
+    """Work out the cells of one window into `out`."""
+    (nx, ny, nz), (xs, ys, zs), halo, voxels = occupancy.grid.shape, window, reach.halo, occupancy.voxels
+    out[...] = CLEAR
+    # At each x, the voxels of the window's columns and of those around them follow one another.
+    x = np.arange(max(xs.start - halo, 0), min(xs.stop + halo, nx))
+    bounds = (x[:, None] * ny + [max(ys.start - halo, 0), min(ys.stop + halo, ny)]) * nz
+    ranges = np.searchsorted(voxels, bounds.astype(voxels.dtype))
+    rows = [slice(first, stop) for first, stop in ranges.tolist()]
+    flat = np.concatenate([voxels[some] for some in rows])
+    if not len(flat):
+        return
+    column = flat // nz
+    z = flat - column * nz
+    lowest, highest = int(z.min()), int(z.max())
+    low, high = max(lowest - halo, zs.start), min(highest + 1 + halo, zs.stop)
+    if low >= high:
+        return
+
+    width, depth, height = (size + 2 * halo for size in (*out.shape[:2], high - low))
+    column -= np.repeat(x * ny + ys.start - halo - (x - xs.start + halo) * depth, ranges[:, 1] - ranges[:, 0])
+    at, held = column * height + (z - (low - halo)), _halves(np.concatenate([occupancy.contents[at] for at in rows]))
+    if lowest < low - halo or highest >= high + halo:
+        close = (z >= low - halo) & (z < high + halo)
+        at, held = at[close], held[close]
+    # The passes along y and z use up a margin at each end of the flat array.
+    margin = halo * (height + 1)
+    halves = np.zeros(width * depth * height + 2 * margin, np.uint8)
+    halves[margin:][at] = held
+    sums = _least_sums(halves, (1, height, depth * height), 0, reach)
+    room = (sums >= reach.thresholds[0]).view(np.uint8)
+    for threshold in reach.thresholds[1:]:
+        room += (sums >= threshold).view(np.uint8)
+    out[:, :, low - zs.start : high - zs.start] = room.reshape(-1, depth, height)[:, halo:-halo, halo:-halo]
+
+
+def _least_sums(halves: Array, strides: tuple[int, ...], bits: int, reach: _Reach) -> Array:
+    """The distance transform of a flattened window, among the voxels that have all of `bits`.
+
+    `strides` are those of the last axes that are left, from z down. Each takes a halo off both ends of the array.
+    What a shift carries over from one row to the next stays in the window's own halo.
+    """
+    if not strides:
+        return np.asarray((halves & np.uint8(bits) != bits).view(np.uint8) * reach.kind(reach.far))
+    stride, axis = strides[0], len(strides) - 1
+    lower, upper = (_least_sums(halves, strides[1:], bits | 1 << (3 * half + axis), reach) for half in (0, 1))
+    start, stop = reach.halo * stride, len(lower) - reach.halo * stride
+    least = np.minimum(lower[start:stop], upper[start:stop])
+    sums = np.empty_like(least)
+    for j, term in enumerate(reach.terms[1:], 1):
+        # Just two halves lie 2j + 1 quarter voxels away: a lower one on one side, and an upper one on the other.
+        shift = stride * ((j + 1) // 2) * (1 if j % 2 else -1)
+        np.minimum(lower[start + shift : stop + shift], upper[start - shift : stop - shift], out=sums)
+        sums += reach.kind(term)
+        np.minimum(least, sums, out=least)
+    return np.asarray(least)
