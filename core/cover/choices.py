@@ -45,9 +45,17 @@ def voxel_sizes(settings: CoverSettings) -> Iterator[float]:
 
 def useful_hulls(occupancy: Occupancy, space: Space, most: int) -> int:
     """The round number of hulls past which more win little room. It follows the surface that faces the drone."""
-    cells = occupancy.grid.indices(occupancy.voxels)
-    facing = any_within(space.reachable[::2, ::2, ::2], 2, 2, 2)[tuple((cells // 2).T)]
-    patches = len(np.unique(np.ravel_multi_index(tuple((cells[facing] // PATCH).T), occupancy.grid.shape)))
+    grid, patches = occupancy.grid, 0
+    close = any_within(space.reachable[::2, ::2, ::2], 2, 2, 2)
+    # A layer of patches at a time, since the indices of all voxels at once would take much memory.
+    _, ny, nz = grid.shape
+    layers = np.searchsorted(occupancy.voxels, np.arange(PATCH, grid.shape[0], PATCH) * ny * nz)
+    for voxels in np.split(occupancy.voxels, layers):
+        column = voxels // nz
+        x, z = column // ny, voxels - column * nz
+        y = column - x * ny
+        facing = close.ravel()[(x // 2 * close.shape[1] + y // 2) * close.shape[2] + z // 2]
+        patches += int(np.count_nonzero(np.bincount((y // PATCH * nz + z // PATCH)[facing])))
     hulls = min(max(patches / PATCHES_A_HULL, 1), most)
     unit = 10 ** int(np.log10(hulls)) / 2
     return int((np.ceil(hulls / unit) if np.ceil(hulls / unit) * unit <= most else hulls // unit) * unit)

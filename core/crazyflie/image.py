@@ -53,7 +53,11 @@ def _slanted(hull: Hull) -> Array:
 
 
 def level_size(level: Level) -> int:
-    return image_size(len(level.hulls), sum(len(_slanted(hull)) for hull in level.hulls))
+    """The bytes of the level's image. It counts what `_slanted` keeps, for all hulls at once."""
+    planes = np.concatenate([np.zeros((0, 4)), *(hull.planes for hull in level.hulls)])
+    owners = np.repeat(np.arange(len(level.hulls)), [len(hull.planes) for hull in level.hulls])
+    counts = np.bincount(owners[(np.abs(planes[:, :3]) < 1).all(axis=1)], minlength=len(level.hulls))
+    return image_size(len(level.hulls), int(np.maximum(counts, 1).sum()))
 
 
 def hulls_that_fit(size: int, planes_per_hull: float) -> int:
