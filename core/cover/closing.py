@@ -48,7 +48,7 @@ def marked_closing(hulls: Sequence[Hull], facing: Facing, space: Space) -> list[
     closes = opening > LEAST_AREA / grid.step**2
     # The obstacles' share decides only for a hull that holds a small opening.
     small = np.flatnonzero((opening > 0) & ~closes)
-    covered = count(facing.obstacles, [hulls[number] for number in small])
+    covered = count(facing.obstacles, [hulls[number] for number in small.tolist()])
     closes[small] = opening[small] > LEAST_SHARE * (covered + opening[small])
     return [
         hull if hull.closes_unseen == mark else replace(hull, closes_unseen=mark)

@@ -162,7 +162,7 @@ def _least_sums(halves: Array, strides: tuple[int, ...], bits: int, reach: _Reac
     What a shift carries over from one row to the next stays in the window's own halo.
     """
     if not strides:
-        return np.asarray((halves & np.uint8(bits) != bits).view(np.uint8) * reach.kind(reach.far))
+        return np.asarray(np.multiply((halves & np.uint8(bits) != bits).view(np.uint8), reach.far, dtype=reach.kind))
     stride, axis = strides[0], len(strides) - 1
     lower, upper = (_least_sums(halves, strides[1:], bits | 1 << (3 * half + axis), reach) for half in (0, 1))
     start, stop = reach.halo * stride, len(lower) - reach.halo * stride

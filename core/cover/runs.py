@@ -52,7 +52,7 @@ class Runs:
     @classmethod
     def whole(cls, shape: Shape) -> Self:
         """Every cell of a grid."""
-        starts = np.arange(0, math.prod(shape), shape[2], index_type(shape))
+        starts = np.arange(0, math.prod(shape), shape[2], dtype=index_type(shape))
         return cls(shape, starts, starts + shape[2])
 
     def __len__(self) -> int:

@@ -92,7 +92,7 @@ def free_space(
     """
     grid, near = occupancy.grid, near_field(occupancy, radius, None, earlier)
     free = Regions(Runs.of(near))
-    worths = (0.7 * FULL_WORTH * np.sqrt(free.sizes / max(free.sizes.max(), 1))).astype(np.uint8)
+    worths = (0.7 * FULL_WORTH * np.sqrt(free.sizes / int(free.sizes.max(initial=1)))).astype(np.uint8)
     worths[free.sizes.argmax()] = FULL_WORTH * bool(free.sizes.any())
     worth = free.runs.dense(worths[free.labels])
     inner = Regions(free.runs.within(_inner_window(box or grid.box, grid, radius)))
