@@ -40,6 +40,7 @@ from .report import Report, choice_notes, cover_report, write_report
 class CoverResult:
     levels: tuple[Level, ...]
     report: Report
+    checkpoint: bytes | None = None  # from which the cover can be updated after an edit
 
 
 def read_step(path: Path, options: ReadOptions, progress: Progress = silent) -> Capture:
@@ -124,6 +125,7 @@ def cover_scans_step(
     evidence: Evidence | None,
     choices: Choices,
     progress: Progress = silent,
+    checkpoint: bytes | None = None,
 ) -> CoverResult:
     """A cover whose box, if that is left to it, is looked for around the scans."""
     settings = box_to_look_in(obstacles, settings) if choices.box else settings

@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Array
 from ..box import Grid
 from ..parallel import each
-from .occupancy import Occupancy
+from .occupancy import STEPS, Occupancy
 from .runs import Window
 from .seen.region import SeenSpace
 
@@ -109,9 +109,9 @@ def _stacks(tiles: Array, side: int, grid: Grid) -> list[Window]:
     return [tuple(map(slice, first, stop)) for first, stop in zip(ends[::2].tolist(), stops.tolist(), strict=True)]
 
 
-def _halves(contents: Array) -> Array:
-    """A byte for each row of `Occupancy.contents`. Bit 3 * half + axis is set if that half holds something."""
-    upper = (contents >= 0.5).reshape(-1, 6).view(np.uint8)
+def _halves(extents: Array) -> Array:
+    """A byte for each row of `Occupancy.extents`. Bit 3 * half + axis is set if that half holds something."""
+    upper = (extents >= STEPS // 2).reshape(-1, 6).view(np.uint8)
     code = upper[:, 0].copy()
     for bit in range(1, 6):
         code += upper[:, bit] * np.uint8(1 << bit)
@@ -140,7 +140,7 @@ def _fill(out: Array, window: Window, occupancy: Occupancy, reach: _Reach) -> No
 
     width, depth, height = (size + 2 * halo for size in (*out.shape[:2], high - low))
     column -= np.repeat(x * ny + ys.start - halo - (x - xs.start + halo) * depth, ranges[:, 1] - ranges[:, 0])
-    at, held = column * height + (z - (low - halo)), _halves(np.concatenate([occupancy.contents[at] for at in rows]))
+    at, held = column * height + (z - (low - halo)), _halves(np.concatenate([occupancy.extents[at] for at in rows]))
     if lowest < low - halo or highest >= high + halo:
         close = (z >= low - halo) & (z < high + halo)
         at, held = at[close], held[close]
