@@ -84,16 +84,18 @@ def bulk(points: Array) -> Array:
 def propose_box(splats: Splats, matrix: Array) -> Box:
     """A box around the scan that ignores far strays and sky, on round numbers."""
     sample = thinned(splats)
-    points = transform_points(sample.centres, matrix)
-    reach = ellipsoids_of(sample, matrix, 1.0).half_extents.T
-    dense = bulk(points)
-    lo, hi = np.quantile(points[dense], [0.001, 0.999], axis=0)
+    # With each coordinate stored in a row of its own, the statistics below are several times faster.
+    points = np.asfortranarray(transform_points(sample.centres, matrix))
+    lo, hi = np.quantile(points.T.compress(bulk(points), axis=1), [0.001, 0.999], axis=1)
     if len(points) < 1000:  # too few to tell dense from sparse
         lo, hi = np.minimum(lo, np.quantile(points, 0.1, axis=0)), np.maximum(hi, np.quantile(points, 0.9, axis=0))
     # Whatever lies just beyond is part of the place too, if taking it in costs little room.
-    whole = (points - reach).min(axis=0), (points + reach).max(axis=0)
-    if (whole[1] - whole[0] + 1).prod() <= 2.5 * (hi - lo + 1).prod():
-        lo, hi = whole
+    most_room = 2.5 * (hi - lo + 1).prod()
+    if (np.ptp(points, axis=0) + 1).prod() <= most_room:
+        reach = ellipsoids_of(sample, matrix, 1.0).half_extents.T
+        whole = (points - reach).min(axis=0), (points + reach).max(axis=0)
+        if (whole[1] - whole[0] + 1).prod() <= most_room:
+            lo, hi = whole
     # A flat scan, such as bare ground, still gets room to fly in.
     hi = np.maximum(hi, lo + 1.0)
     return Box.of([np.floor(lo * 10 - 0.3) / 10, np.ceil(hi * 10 + 0.3) / 10])
