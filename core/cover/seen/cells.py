@@ -1,11 +1,15 @@
-"""Growing and summing over boxes of cells. Shifted slices do this many times faster than `scipy.ndimage`."""
+"""Growing and summing over boxes of cells in plain arrays, many times faster than `scipy.ndimage` does."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+from scipy import ndimage
 
 from ...arrays import Array
+from ...box import Box, Grid
 from .bits import Bits, Reach
+
+BLOCK = 4  # cells along the side of the blocks in which rough distances are measured
 
 
 def cells_in(length: float, step: float, least: int = 1) -> int:
@@ -13,17 +17,9 @@ def cells_in(length: float, step: float, least: int = 1) -> int:
     return max(round(length / step), least)
 
 
-def _over_box(combine: Callable[..., Array], values: Array, reaches: Sequence[Reach]) -> Array:
-    for axis, reach in enumerate(reaches):
-        first, last = (-reach, reach) if isinstance(reach, int) else reach
-        if first == last == 0:
-            continue
-        source, values = np.moveaxis(values, axis, 0), np.zeros_like(values)
-        line, size = np.moveaxis(values, axis, 0), len(source)
-        for offset in range(max(first, 1 - size), min(last, size - 1) + 1):
-            here = line[max(-offset, 0) : size - max(offset, 0)]
-            combine(here, source[max(offset, 0) : size - max(-offset, 0)], out=here)
-    return values
+def cells_meeting(box: Box, grid: Grid) -> Bits:
+    """The cells that meet the box. A box above the grid has the top layer."""
+    return Bits.between(grid.nearest_cell(box.lo[None]), grid.nearest_cell(box.hi[None]), grid.shape)
 
 
 def any_within(marked: Array, *reaches: Reach) -> Array:
@@ -38,9 +34,16 @@ def all_within(marked: Array, *reaches: Reach) -> Array:
     return Bits.of(marked[(None,) * flat]).all_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
 
 
-def sum_within(values: Array, *reaches: Reach) -> Array:
-    """The sum around each cell, in the type of `values`."""
-    return _over_box(np.add, values, reaches)
+def sum_within(values: Array, *reaches: int) -> Array:
+    """The sum over the cells within one reach along each axis, in the type of `values`."""
+    for axis, reach in enumerate(reaches):
+        if reach:
+            source, values = values.swapaxes(0, axis), values.copy()
+            line = values.swapaxes(0, axis)
+            for offset in range(1, reach + 1):
+                line[offset:] += source[:-offset]
+                line[:-offset] += source[offset:]
+    return values
 
 
 def beside(marked: Array, axes: Sequence[int] = (0, 1, 2)) -> Array:
@@ -53,25 +56,18 @@ def beside(marked: Array, axes: Sequence[int] = (0, 1, 2)) -> Array:
     return grown
 
 
-def spread(marked: Array, through: Array, steps: int, axes: Sequence[int] = (0, 1, 2)) -> Array:
-    """The marked cells, and those of `through` that are at most `steps` cells away by a way within `through`."""
-    allowed = through | marked
-    for _ in range(steps):
-        marked = beside(marked, axes) & allowed
-    return marked
+def gaps_to(marked: Bits) -> Array:
+    """For each block of the grid: how many cells at least lie between it and any marked cell, along some axis.
+
+    It is -1 in a block that holds a marked cell. At least one cell must be marked.
+    """
+    empty = np.ones([-(-size // BLOCK) for size in marked.shape], bool)
+    empty[tuple(index // BLOCK for index in indices_of(marked.cells(), marked.shape))] = False
+    return np.asarray(np.maximum(BLOCK * (ndimage.distance_transform_cdt(empty, "chessboard") - 1), -1))
 
 
-def rise(marked: Array, through: Array, steps: int | None = None) -> Array:
-    """The cells of `through` that lie straight above a marked cell, with nothing but `through` between them."""
-    starts, free = np.ascontiguousarray(np.moveaxis(marked, 2, 0)), np.ascontiguousarray(np.moveaxis(through, 2, 0))
-    risen = np.zeros_like(starts)
-    for z in range(1, len(risen)):
-        risen[z] = (risen[z - 1] | starts[z - 1]) & free[z]
-    above = np.ascontiguousarray(np.moveaxis(risen, 0, 2))
-    return above if steps is None else above & any_within(marked, 0, 0, (-steps, -1))
-
-
-def fall(marked: Array, through: Array, steps: int | None = None) -> Array:
-    """The cells straight under a marked cell, down to and including the first that is not of `through`."""
-    reached = marked | rise(marked[:, :, ::-1], through[:, :, ::-1], steps)[:, :, ::-1]
-    return any_within(reached, 0, 0, (0, 1))
+def indices_of(cells: Array, shape: Sequence[int]) -> tuple[Array, Array, Array]:
+    """The X, Y and Z indices of (n,) flat cells. This is several times faster than `np.unravel_index`."""
+    columns = cells // shape[2]
+    x = columns // shape[1]
+    return x, columns - x * shape[1], cells - columns * shape[2]

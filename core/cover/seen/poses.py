@@ -9,16 +9,20 @@ from ...box import Box, Grid
 from ...errors import PolyMergeError
 from ...splats.cameras import DATAPARSER, Cameras
 from ..obstacles import Cloud
-from .cells import all_within, any_within, cells_in, spread, sum_within
+from .bits import Bits
+from .cells import cells_in, sum_within
+from .places import HEAD, Places
 from .rays import Rays, Tracer
-from .sight import MOST_RAYS, RAYS_AT_ONCE
+from .sight import MOST_RAYS
 from .surfaces import find_surfaces
 
 MOST_CAMERAS = 1500
 MOST_RAYS_A_PICTURE = 40_000
+RAYS_AT_ONCE = 300_000
 LEAST_VIEWS = 0.5  # pictures that show a cell, on average over it and its neighbours
 WIDEST_RAY = 3.0  # cells that one ray may answer for; so a single ray is never enough
 AROUND_A_CAMERA = 0.4  # m that its holder took up
+BY_A_CAMERA = 1.0  # m to the side within which its holder stood
 FIT_CELLS, FIT_RAYS = 3_000_000, 64
 
 
@@ -49,18 +53,23 @@ def _thinned(cameras: Cameras) -> Cameras:
     return cameras[:: -(-len(cameras) // MOST_CAMERAS)]
 
 
-def camera_cells(cameras: Cameras, grid: Grid) -> Array:
+def _camera_cells(cameras: Cameras, grid: Grid) -> Bits:
     """The cells that hold a camera."""
     index = np.floor((cameras.centres - grid.origin) / grid.step)
-    marked = np.zeros(grid.shape, bool)
-    marked[tuple(index[((index >= 0) & (index < grid.shape)).all(axis=1)].astype(int).T)] = True
-    return marked
+    inside = index[((index >= 0) & (index < grid.shape)).all(axis=1)].astype(int)
+    return Bits.at(np.unique(np.ravel_multi_index(tuple(inside.T), grid.shape)), grid.shape)
 
 
-def seen_by(cameras: Cameras, grid: Grid, scan: Box, air: Array, tracer: Tracer) -> Array:
+def feet_under(cameras: Cameras, grid: Grid, places: Places) -> Bits:
+    """The cells at foot height where the cameras' holder stood."""
+    beside = _camera_cells(cameras, grid).spread(places.air, cells_in(BY_A_CAMERA, grid.step), axes=(0, 1))
+    return places.footing & (beside & places.air).fall(places.air, cells_in(HEAD, grid.step) + 2)
+
+
+def seen_by(cameras: Cameras, grid: Grid, scan: Box, air: Bits, opaque: Bits) -> Bits:
     """The air between the cameras and the surfaces in their pictures, and right around the cameras."""
-    around = spread(camera_cells(cameras, grid) & air, air, cells_in(AROUND_A_CAMERA, grid.step))
-    cameras = _thinned(cameras)
+    around = (_camera_cells(cameras, grid) & air).spread(air, cells_in(AROUND_A_CAMERA, grid.step))
+    cameras, tracer = _thinned(cameras), Tracer(opaque.array())
     each, views = min(MOST_RAYS // len(cameras), MOST_RAYS_A_PICTURE), np.zeros(grid.shape, np.float32)
     for start in range(0, len(cameras), RAYS_AT_ONCE // each):
         some = cameras[start : start + RAYS_AT_ONCE // each]
@@ -72,8 +81,8 @@ def seen_by(cameras: Cameras, grid: Grid, scan: Box, air: Array, tracer: Tracer)
             return np.minimum(angles[rows] * (before[rows] + gone + 1) ** 2, WIDEST_RAY).astype(np.float32)
 
         tracer.add_crossings(views, rays, tracer.lengths(rays, sum(grid.shape)), width)
-    seen = sum_within(views, 1, 1, 1) >= 27 * LEAST_VIEWS
-    return np.asarray((all_within(any_within(seen, 1, 1, 1), 1, 1, 1) & air) | around)
+    seen = Bits.of(sum_within(views, 1, 1, 1) >= 27 * LEAST_VIEWS)
+    return (seen.any_within(1, 1, 1).all_within(1, 1, 1) & air) | around
 
 
 def misfit(cameras: Cameras, cause: str) -> PolyMergeError:

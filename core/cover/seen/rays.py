@@ -24,11 +24,11 @@ class Rays:
         return Rays(self.origins[rows], self.directions[rows])
 
 
-def sphere_directions(count: int) -> Array:
-    """(count, 3) float32 directions on a Fibonacci spiral, which spreads them evenly."""
+def sphere_directions(count: int, dtype: type = np.float32) -> Array:
+    """(count, 3) directions on a Fibonacci spiral, which spreads them evenly."""
     z = 1 - (2 * np.arange(count) + 1) / count
     turn, flat = np.arange(count) * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - z * z)
-    return np.column_stack([flat * np.cos(turn), flat * np.sin(turn), z]).astype(np.float32)
+    return np.column_stack([flat * np.cos(turn), flat * np.sin(turn), z]).astype(dtype)
 
 
 class Tracer:
@@ -40,9 +40,6 @@ class Tracer:
     def _cells(self, points: Array) -> Array:
         x, y, z = points.astype(np.int32)
         return np.asarray((x * self._kinds.shape[1] + y) * self._kinds.shape[2] + z)
-
-    def opaque_at(self, points: Array) -> Array:
-        return np.asarray(self._kinds.ravel()[self._cells(points.T + np.float32(2))] == SURFACE)
 
     def lengths(self, rays: Rays, reach: int) -> Array:
         """How far each ray goes before it ends on a surface; 0 if it meets none within `reach`, or starts in one."""

@@ -11,6 +11,8 @@ import numpy as np
 from ...arrays import Array
 from ...box import FARTHEST, Box, Grid
 from ...errors import PolyMergeError
+from .bits import Bits
+from .cells import indices_of
 
 MOST_CELLS = 16_000_000
 SKIN = 1e-3  # of a cell: the border's thickness. It lies on the seen side, so that rounding can only close more
@@ -48,13 +50,12 @@ class SeenSpace:
 
         No way leads out of the seen space but through a tile or a wall of the box.
         """
-        padded = np.pad(np.pad(self.cells, ((1, 1), (1, 1), (1, 0))), ((0, 0), (0, 0), (0, 1)), "edge")
-        tiles = []
+        seen, tiles = Bits.of(self.cells), []
         for axis in range(3):
             for side in (0, 1):
-                window = [slice(1, -1)] * 3
-                window[axis] = slice(2, None) if side else slice(-2)
-                first = np.argwhere(self.cells & ~padded[tuple(window)])
+                first = np.column_stack(indices_of((seen & ~seen.shifted(axis, 2 * side - 1)).cells(), seen.shape))
+                if axis == 2 and side:
+                    first = first[first[:, 2] < seen.height - 1]
                 corners = np.stack([first, first + 1], axis=1).astype(float)
                 corners[:, 1 - side, axis] = corners[:, side, axis] + (-SKIN if side else SKIN)
                 if axis < 2:

@@ -1,109 +1,187 @@
-"""What could be seen on a walk: the air between an eye and a surface, and the open sky above the ground."""
+"""What could be seen on a walk: the air between an eye and a surface.
+
+An eye's rays depend only on its cell, and crossings are counted in whole numbers. After an edit, casting only the rays
+that it affects therefore gives exactly what casting all of them would.
+"""
+
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
-from scipy import ndimage
+from scipy.spatial.transform import Rotation
 
 from ...arrays import Array
-from .cells import all_within, any_within, beside, cells_in, rise, spread, sum_within
-from .rays import Rays, Tracer, sphere_directions
-from .walk import HEAD, STRIDE, Places
+from ...parallel import stream
+from .bits import Bits, window_around
+from .cells import BLOCK, cells_in, gaps_to, indices_of, sum_within
+from .paths import Paths, Stops, scrambled
+from .places import STRIDE, Places
+from .rays import sphere_directions
 
 EYE_HEIGHTS = (0.5, 1.2, 1.7)  # m above the floor
-RAYS_FROM_A_COLUMN = 100  # for each column of cells with a floor that was walked on
-MOST_RAYS = 2_500_000
-RAYS_AT_ONCE = 300_000
+RAYS_FROM_AN_EYE = 33
+MOST_RAYS = 2_500_000  # a longer walk gets fewer rays from each eye, which count for more
+BATCH = 50_000  # rays
+DIRECTIONS = 8192
 REACH = 120  # cells
 LEAST_CROSSINGS = 3.0  # rays through a cell, on average over it and its neighbours
-SKY_HALF_WIDTH = 0.4  # m; a narrower way up is a hole in a ceiling
-WALL_REACH = 8.0  # m within which a wall makes a room
-INDOORS = 0.85  # the share of walls all around, plus half the share of ceiling overhead
-OVER_THINGS = 30  # cells by which the sky is taken to reach in over a tree or a car, from both sides
+LEAPS = 3  # that a ray gets to show that it passes no change
 
 
-def opaque_cells(places: Places) -> Array:
+@dataclass(frozen=True, eq=False)
+class Sight:
+    """The rays of a walk. One that ends on nothing shows nothing: it may have left through a wall that was missed."""
+
+    opaque: Bits  # what the rays were cast among
+    eyes: Array  # (n,) in rising order: each eye's flat cell times the number of eye heights, plus that of its own
+    ends: Array  # (n, rays from an eye) uint8, as `Paths` gives them
+    corner: Array  # (3,) the cell of the grid at which `crossings` starts
+    crossings: Array  # uint16 for each cell of a box that holds all crossed cells: the rays that cross it
+
+    def seen(self) -> Bits:
+        """The cells that enough rays cross on their way from an eye to a surface."""
+        least = int(np.ceil(27 * LEAST_CROSSINGS * self.ends.shape[1] / RAYS_FROM_AN_EYE))
+        enough = sum_within(np.minimum(self.crossings, np.uint16(least)), 1, 1, 1) >= least
+        x, y, z = _box_at(self.corner, enough.shape)
+        columns = np.zeros((*enough.shape[:2], self.opaque.height), bool)
+        columns[:, :, z] = enough
+        return Bits.of(columns).placed((x, y), self.opaque.shape)
+
+
+def opaque_cells(places: Places) -> Bits:
     """What stops a ray: the surfaces, thickened so that no ray slips through a pinhole, and floors without gaps."""
     stride = cells_in(STRIDE, places.step)
-    return np.asarray(beside(~places.air) | (any_within(places.floor, stride, stride, 0) & (places.labels > 0)))
+    return (~places.air).beside() | (places.floor.any_within(stride, stride, 0) & places.footing)
 
 
-def seen_from(feet: Array, places: Places, tracer: Tracer) -> Array:
-    """The cells that enough rays cross on their way from an eye above `feet` to a surface.
-
-    A ray that ends on nothing shows nothing: it may have left through a wall that the scan missed.
-    """
-    stands = np.argwhere(feet & ~any_within(feet, 0, 0, (-1, -1)))
-    count = min(RAYS_FROM_A_COLUMN * len(stands), MOST_RAYS)
-    crossings, random = np.zeros(feet.shape, np.float32), np.random.default_rng(0)
-    directions, heights = sphere_directions(20_000), np.array(EYE_HEIGHTS) / places.step
-    body, weight = rise(feet, places.air), np.float32(RAYS_FROM_A_COLUMN * len(stands) / count)
-    for start in range(0, count, RAYS_AT_ONCE):
-        numbers = np.arange(start, min(start + RAYS_AT_ONCE, count))
-        origins = stands[numbers * len(stands) // count] + 0.5
-        origins[:, 2] = np.minimum(origins[:, 2] + heights[numbers % len(heights)], feet.shape[2] - 0.5)
-        rays = Rays(origins.astype(np.float32), directions[random.integers(len(directions), size=len(numbers))])
-        rays = rays[body[tuple(origins.astype(int).T)]]  # no eye is above a low ceiling
-        tracer.add_crossings(crossings, rays, tracer.lengths(rays, REACH), lambda rows, gone: weight)
-    return np.asarray((sum_within(crossings, 1, 1, 1) >= 27 * LEAST_CROSSINGS) & places.air)
-
-
-def air_overhead(feet: Array, places: Places, tracer: Tracer) -> Array:
-    """The air straight above walked floor: up to head height indoors, and all the way up under the open sky."""
-    step, air = places.step, places.air
-    body = rise(feet, air, cells_in(HEAD, step) - 2)
-    columns = rise(feet, air)
-    walked, unroofed = feet.any(axis=2), columns[:, :, -1]
-    half = cells_in(SKY_HALF_WIDTH, step)
-    side = 2 * cells_in(HEAD, step) + 1
-
-    def mean(values: Array, among: Array) -> Array:
-        total, count = (ndimage.uniform_filter(a.astype(float), side, mode="constant") for a in (values, among))
-        return np.asarray(total / np.maximum(count, 1e-6))
-
-    walls = mean(_walls(feet, unroofed, step, tracer), unroofed)
-    outdoors = unroofed & (walls + mean(walked & ~unroofed, walked) / 2 < INDOORS)
-    # Specks in the air do not make the sky narrow, so they are closed over before narrow ways up are struck out.
-    wide = any_within(all_within(all_within(any_within(outdoors, 1, 1), 1, 1), half, half), half, half)
-    sky = columns & (outdoors & wide)[:, :, None]
-    return np.asarray(body | _over_things(sky, air))
-
-
-def surroundings(feet: Array, places: Places, tracer: Tracer) -> tuple[float, float]:
-    """The share of walls around a place, and the share of ceiling above it."""
-    walked = feet.any(axis=2)
-    walls, unroofed = _walls(feet, walked, places.step, tracer), rise(feet, places.air)[:, :, -1]
-    return float(walls[walked].mean()), 1 - float(unroofed[walked].mean())
-
-
-def _walls(feet: Array, columns: Array, step: float, tracer: Tracer) -> Array:
-    """For each of the marked columns: the share of two level rays, above hedges and cars, that end on something."""
-    x, y = np.nonzero(columns)
-    top = feet.shape[2] - 1 - feet[x, y, ::-1].argmax(axis=1)
-    origins = (np.column_stack([x, y, np.minimum(top + EYE_HEIGHTS[-1] / step, feet.shape[2] - 1)]) + 0.5).astype("f4")
-    turns = np.random.default_rng(0).uniform(0, 2 * np.pi, len(x))
-    level = np.column_stack([np.cos(turns), np.sin(turns), np.zeros(len(x))]).astype(np.float32)
-    walls, buried = np.zeros(columns.shape), tracer.opaque_at(origins)
-    for directions in (level, -level):
-        walls[x, y] += (buried | (tracer.lengths(Rays(origins, directions), cells_in(WALL_REACH, step)) > 0)) / 2
-    return walls
-
-
-def _over_things(sky: Array, air: Array) -> Array:
-    """The sky, and the air above scanned things that have sky on both sides, as far as the sky reaches in level."""
-    columns = sky[:, :, -1]
-    if not columns.any():
-        return sky
-    near = np.pad(columns, OVER_THINGS + 1)
-    near = ndimage.distance_transform_edt(~near) <= OVER_THINGS
-    between = (ndimage.distance_transform_edt(near) > OVER_THINGS)[(slice(OVER_THINGS + 1, -OVER_THINGS - 1),) * 2]
-    covered = np.logical_or.accumulate(~air[:, :, ::-1], axis=2)[:, :, ::-1]
-    scanned = all_within(any_within(covered[:, :, 0], 2, 2), 2, 2)
-    return spread(sky, ~covered & (between & scanned)[:, :, None], 2 * OVER_THINGS, axes=(0, 1))
-
-
-def up_to_surfaces(seen: Array, air: Array) -> Array:
+def up_to_surfaces(seen: Bits, air: Bits) -> Bits:
     """Rays stop short of surfaces. This takes in the air that is left before them, and one layer of the surfaces.
 
     The edge of the seen space then lies within the walls, where closing it costs no room. Open edges do not move.
     """
-    seen = spread(seen, air & any_within(~air, 1, 1, 1), 2)
-    return np.asarray(seen | (any_within(seen, 1, 1, 1) & ~air))
+    seen = seen.spread(air & (~air).any_within(1, 1, 1), 2)
+    return seen | (seen.any_within(1, 1, 1) & ~air)
+
+
+def look_around(feet: Bits, places: Places, stops: Stops, earlier: Sight | None = None) -> Sight:
+    """The rays from the eyes above `feet`. Those of an `earlier` sight on the same grid are kept where they hold."""
+    eyes = _eyes(feet, places)
+    each = int(np.clip(MOST_RAYS // max(len(eyes), 1), 1, RAYS_FROM_AN_EYE))
+    caster = _Caster(stops, earlier.ends.shape[1] if earlier else each)
+    ends, fresh = np.zeros((len(eyes), caster.each), np.uint8), np.ones(len(eyes), bool)
+    if earlier:
+        _, now, before = np.intersect1d(eyes, earlier.eyes, assume_unique=True, return_indices=True)
+        # Taking back most of the rays would cost more than starting again.
+        if 2 * len(before) > len(earlier.eyes):
+            gone = np.delete(np.arange(len(earlier.eyes)), before)
+            caster.crossings[_box_at(earlier.corner + 1, earlier.crossings.shape)] = earlier.crossings
+            caster.take_back(earlier.eyes[gone], earlier.ends[gone])
+            ends[now] = caster.recast(eyes[now], earlier.ends[before], earlier.opaque ^ stops.opaque)
+            fresh[now] = False
+    ends[fresh] = caster.cast(eyes[fresh])
+    return Sight(stops.opaque, eyes, ends, *_cropped(caster.crossings[1:-1, 1:-1, 1:-1]))
+
+
+def _eyes(feet: Bits, places: Places) -> Array:
+    """(n,) the eyes above the lowest cell of each stretch of `feet`, numbered as in `Sight`."""
+    stands, heights = (feet & ~feet.shifted(2, -1)).cells(), (np.array(EYE_HEIGHTS) / places.step + 0.5).astype(int)
+    cells = stands[:, None] + np.minimum(heights, feet.height - 1 - stands[:, None] % feet.height)
+    eyes = (cells * len(heights) + np.arange(len(heights))).ravel()
+    eyes = np.sort(eyes[feet.rise(places.air).holds(cells.ravel())])  # no eye is above a low ceiling
+    return np.asarray(eyes[np.diff(eyes, prepend=-1) > 0])
+
+
+@cache
+def _directions(each: int) -> Array:
+    """(sets * each, 3): one set of `each` evenly spread directions after another, each turned in its own way."""
+    shares = (scrambled(np.arange(DIRECTIONS // each * 3)).reshape(3, -1) + 0.5) / 2**31
+    angles = np.column_stack([2 * np.pi * shares[0], np.arccos(2 * shares[1] - 1), 2 * np.pi * shares[2]])
+    spiral = sphere_directions(each, float)
+    return np.asarray(spiral @ Rotation.from_euler("ZYZ", angles).as_matrix()).reshape(-1, 3)
+
+
+class _Caster:
+    """Casts `each` rays from every eye that it is given, and counts the crossings of the cells of `stops`."""
+
+    def __init__(self, stops: Stops, each: int) -> None:
+        self.each, self._stops, self._paths = each, stops, Paths(_directions(each), REACH, stops)
+        self.crossings = np.zeros(stops.kinds.shape, np.uint16)
+
+    def _starts(self, eyes: Array) -> Array:
+        return self._stops.cells_at(*indices_of(eyes // len(EYE_HEIGHTS), self._stops.opaque.shape))
+
+    def _first_ways(self, eyes: Array) -> Array:
+        return np.asarray(scrambled(eyes) % (DIRECTIONS // self.each) * self.each)
+
+    def _rays(self, eyes: Array) -> tuple[Array, Array]:
+        ways = self._first_ways(eyes)[:, None] + np.arange(self.each)
+        return np.repeat(self._starts(eyes), self.each), ways.ravel()
+
+    def _batches(self, eyes: Array, rays: int = BATCH) -> list[slice]:
+        return [slice(at, at + rays // self.each) for at in range(0, len(eyes), rays // self.each)]
+
+    def cast(self, eyes: Array) -> Array:
+        """Count the rays of the (n,) eyes, and return their (n, each) ends."""
+        ends = np.empty((len(eyes), self.each), np.uint8)
+
+        def crossed(rows: slice) -> Array:
+            rays = self._rays(eyes[rows])
+            ends[rows] = self._paths.ends(*rays).reshape(-1, self.each)
+            return self._paths.crossed(*rays, ends[rows].ravel())
+
+        for cells in stream(crossed, self._batches(eyes)):
+            np.add.at(self.crossings.ravel(), cells, np.uint16(1))
+        return ends
+
+    def take_back(self, eyes: Array, ends: Array) -> None:
+        """Stop counting the rays of the (n,) eyes, which had the (n, each) ends."""
+        for rows in self._batches(eyes):
+            cells = self._paths.crossed(*self._rays(eyes[rows]), ends[rows].ravel())
+            np.subtract.at(self.crossings.ravel(), cells, np.uint16(1))
+
+    def recast(self, eyes: Array, before: Array, changed: Bits) -> Array:
+        """The (n, each) ends of rays that were counted with the ends `before`, since when the `changed` cells did."""
+        if not changed.any():
+            return before
+        ends, apart = before.copy(), self._steps_to(changed)
+        all_starts, first_ways = self._starts(eyes), self._first_ways(eyes)
+
+        def crossed(rows: slice) -> tuple[Array, Array]:
+            lengths, own = before[rows] >> 1, ends[rows].ravel()
+            clear = apart.take(all_starts[rows])
+            rays = np.flatnonzero(lengths >= clear[:, None])
+            eye = rays // self.each
+            starts, ways = all_starts[rows].take(eye), first_ways[rows].take(eye) + rays - eye * self.each
+            steps = clear.take(eye).astype(np.intp)
+            # No change lies within the distance to the nearest one, so a ray can leap that far.
+            for _ in range(LEAPS):
+                steps += apart.take(self._paths.cells(starts, ways, steps))
+                left = np.flatnonzero(steps <= lengths.take(rays))
+                rays, starts, ways, steps = rays.take(left), starts.take(left), ways.take(left), steps.take(left)
+            old, new = own.take(rays), self._paths.ends(starts, ways)
+            own[rays], differ = new, np.flatnonzero(new != old)
+            starts, ways = starts.take(differ), ways.take(differ)
+            return self._paths.crossed(starts, ways, old[differ]), self._paths.crossed(starts, ways, new[differ])
+
+        for lost, gained in stream(crossed, self._batches(eyes, 4 * BATCH)):
+            np.subtract.at(self.crossings.ravel(), lost, np.uint16(1))
+            np.add.at(self.crossings.ravel(), gained, np.uint16(1))
+        return ends
+
+    def _steps_to(self, changed: Bits) -> Array:
+        """uint8 for each cell of the stops: steps that a ray from there needs to reach a changed cell. It errs low."""
+        steps = np.minimum(gaps_to(changed) + 1, REACH).astype(np.uint8)
+        for axis in (2, 1, 0):
+            steps = steps.take(np.pad(np.arange(changed.shape[axis]), 1, "edge") // BLOCK, axis=axis)
+        return np.asarray(steps)
+
+
+def _box_at(corner: Array, shape: tuple[int, ...]) -> tuple[slice, ...]:
+    return tuple(slice(first, first + size) for first, size in zip(corner.tolist(), shape, strict=True))
+
+
+def _cropped(crossings: Array) -> tuple[Array, Array]:
+    """The first cell and the contents of the box that holds all crossed cells and their neighbours."""
+    y, z = window_around(crossings.max(axis=0) > 0, 1)
+    x, _ = window_around(crossings.max(axis=(1, 2))[:, None] > 0, 1)
+    return np.array([x.start, y.start, z.start]), crossings[x, y, z].copy()

@@ -1,10 +1,9 @@
 """Finding the seen space of a scan: from its cameras where they are known, and otherwise from a guessed walk."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import ndimage
 
 from ...arrays import Array
 from ...box import Box, Grid
@@ -16,21 +15,24 @@ from ...splats.placement import propose_box
 from ..meshes import surface_voxels
 from ..obstacles import Cloud
 from ..solids import closed_parts, enclosed_voxels
-from .cells import all_within, any_within, cells_in, fall, spread
-from .poses import camera_cells, check_fit, misfit, seen_by
-from .rays import Tracer
+from .bits import Bits
+from .cells import cells_meeting
+from .density import SplatCounts
+from .homes import propose_homes
+from .overhead import air_overhead, surroundings
+from .paths import Stops
+from .places import HEAD, Places, find_places
+from .poses import check_fit, feet_under, misfit, seen_by
+from .record import Basis, Findings
 from .region import MOST_CELLS, SeenSpace
-from .sight import air_overhead, opaque_cells, seen_from, surroundings, up_to_surfaces
+from .sight import Sight, look_around, opaque_cells, up_to_surfaces
 from .surfaces import find_surfaces
-from .walk import HEAD, Places, best_place, find_places, places_under, walk_from
+from .walk import first_places, walk_from
 
 STAGE = "Finding the seen space"
 FINEST_STEP = 0.1  # m
 BEYOND_BOX = 4.0  # m around the flight box from which one can still look into it
 BEYOND_SCAN = np.array([[-1, -1, -0.5], [1, 1, HEAD + 0.5]])
-HOME_HEIGHT, HOME_ROOM = 1.0, 1.5  # m above the floor, and m of open floor around that is worth having
-MOST_HOMES = 20_000
-BY_A_CAMERA = 1.0  # m to the side within which its holder stood
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +48,12 @@ class Survey:
     seen: SeenSpace
     homes: Array  # (n, 3) points that would make a good home, the best first
     ceiling: float  # the height up to which the scan itself, or a person in it, reaches
+    record: dict[str, Array] = field(default_factory=dict)  # numeric arrays from which `resurvey` follows an edit
+
+    @classmethod
+    def of(cls, findings: Findings) -> "Survey":
+        seen = SeenSpace(findings.basis.grid, findings.seen.array())
+        return cls(seen, findings.homes, findings.ceiling, findings.record())
 
 
 def survey(
@@ -63,37 +71,56 @@ def survey(
     for step in [grid.step, *([2 * grid.step] * (grid.step < 2 * FINEST_STEP and evidence.cameras is None))]:
         progress(STAGE, 0.0)
         grid = Grid.over(grid.box, step)
-        places = find_places(find_surfaces(clouds, grid))
-        in_box = _cells_in(box, grid)
-        first = None if home is None else places_under(places, grid.nearest_cell(home))
-        if (first := best_place(places, in_box) if first is None else first) is not None:
+        surfaces = find_surfaces(clouds, grid)
+        splats = surfaces.counts()
+        places = find_places(surfaces.deeper_than(surfaces.least_depth), splats, step)
+        first = first_places(places, cells_meeting(box, grid), None if home is None else grid.nearest_cell(home))
+        if first is not None:
             break
     progress(STAGE, 0.4)
-    tracer = Tracer(opaque_cells(places))
     if cameras := evidence.cameras:
-        walls, roof = (0.0, 0.0) if first is None else surroundings(places.cells_of(first), places, tracer)
+        walls = roof = 0.0
+        if first is not None:
+            walls, roof = surroundings(places.cells_of(first), places, Stops(opaque_cells(places)))
         check_fit(cameras, clouds, scan, first is not None, walls > 0.75, walls > 0.75 and roof > 0.5)
-        beside = spread(camera_cells(cameras, grid), places.air, cells_in(BY_A_CAMERA, grid.step), axes=(0, 1))
-        feet = (places.labels > 0) & fall(beside & places.air, places.air, cells_in(HEAD, grid.step) + 2)
-        seen = seen_by(cameras, grid, scan, places.air, tracer)
     elif first is None:
         return None
-    else:
-        feet = places.cells_of(walk_from(places, first))
-        seen = seen_from(feet, places, tracer)
-    progress(STAGE, 0.8)
-    seen = up_to_surfaces(seen | air_overhead(feet, places, tracer), places.air)
-    seen |= _inside(evidence.known_free, grid)
-    space = SeenSpace(grid, seen)
-    homes = _homes(space, places, feet, box, in_box)
-    if not len(homes):
+    basis = Basis(grid, box, scan, surfaces.least_depth, places.least_density, _inside(evidence.known_free, grid))
+    findings = find_seen(basis, splats, places, first, home, evidence, None, progress)
+    if not len(findings.homes):
         cause = f"saw nothing of the flight box {box}"
         if cameras:
             raise misfit(cameras, f"they {cause}")
         raise PolyMergeError(f"the scan {cause}, which is all unseen space; move the box to what was scanned")
-    floor = float(np.median(np.nonzero(feet)[2])) * grid.step + grid.origin[2] if feet.any() else -np.inf
+    return Survey.of(findings)
+
+
+def find_seen(
+    basis: Basis,
+    splats: SplatCounts,
+    places: Places,
+    first: Array | None,
+    home: Array | None,
+    evidence: Evidence,
+    earlier: Sight | None,
+    progress: Progress = silent,
+) -> Findings:
+    """What the cameras saw, or without them a walk from the `first` places. It keeps the `earlier` rays that hold."""
+    grid, stops, sight = basis.grid, Stops(opaque_cells(places)), None
+    if cameras := evidence.cameras:
+        feet, seen = feet_under(cameras, grid, places), seen_by(cameras, grid, basis.scan, places.air, stops.opaque)
+    else:
+        assert first is not None
+        feet = places.cells_of(walk_from(places, first))
+        sight = look_around(feet, places, stops, earlier)
+        seen = sight.seen() & places.air
+    progress(STAGE, 0.8)
+    seen = up_to_surfaces(seen | air_overhead(feet, places, stops), places.air) | basis.known_free
+    homes = propose_homes(seen, places, feet, grid, basis.box)
+    floor = float(np.median(feet.cells() % feet.height)) * grid.step + grid.origin[2] if feet.any() else -np.inf
     tops = [float(mesh[..., 2].max()) for mesh in evidence.known_free] + ([] if home is None else [home[2] + 0.5])
-    return Survey(space, homes, max(scan.hi[2], floor + HEAD + 0.5, *tops))
+    ceiling = float(max(basis.scan.hi[2], floor + HEAD + 0.5, *tops))
+    return Findings(basis, home, ~places.air, splats, sight, seen, homes, ceiling)
 
 
 def _around(point_sets: Sequence[Array]) -> Box:
@@ -118,17 +145,9 @@ def _survey_grid(scan: Box, box: Box, evidence: Evidence) -> Grid | None:
     return Grid.over(region, step)
 
 
-def _cells_in(box: Box, grid: Grid) -> Array:
-    """The cells that meet the box. A box above the grid has the top layer."""
-    first, last = grid.nearest_cell(np.array([box.lo, box.hi]))
-    marked = np.zeros(grid.shape, bool)
-    marked[tuple(map(slice, first, last + 1))] = True
-    return marked
-
-
-def _inside(meshes: Sequence[Array], grid: Grid) -> Array:
+def _inside(meshes: Sequence[Array], grid: Grid) -> Bits:
     """The cells that lie wholly in one of the closed meshes."""
-    inside = np.zeros(grid.shape, bool)
+    inside = Bits.none(grid.shape)
     for mesh in meshes:
         parts = closed_parts(mesh)
         if not parts:
@@ -136,35 +155,5 @@ def _inside(meshes: Sequence[Array], grid: Grid) -> Array:
         for part in parts:
             cells = np.setdiff1d(enclosed_voxels(part, grid), surface_voxels(part, grid, grid.box))
             # A hollow with a narrow mouth counts as enclosed, and yet the artist has not marked it.
-            inside.ravel()[cells[points_inside(grid.centres(grid.indices(cells)), part)]] = True
+            inside |= Bits.at(cells[points_inside(grid.centres(grid.indices(cells)), part)], grid.shape)
     return inside
-
-
-def _homes(seen: SeenSpace, places: Places, feet: Array, box: Box, in_box: Array) -> Array:
-    """Seen points in the box: first those over floor that is open, central and densely captured, then any."""
-    grid, walked = seen.grid, feet[tuple(places.stands.T)]
-    stands, density = places.stands[walked], places.density[walked]
-    footprint = np.zeros(grid.shape[:2], bool)
-    footprint[tuple(stands[:, :2].T)] = True
-    footprint = all_within(any_within(footprint, 1, 1), 1, 1) & in_box.any(axis=2)
-    room = ndimage.distance_transform_edt(np.pad(footprint, 1))[1:-1, 1:-1][tuple(stands[:, :2].T)] * grid.step
-    # A coarse level keeps little but what lies around home, so a far corner would make a poor one.
-    apart = ((stands - stands.sum(axis=0) / max(len(stands), 1)) ** 2).sum(axis=1) + 1
-    merit = np.minimum(room, HOME_ROOM) ** 2 * np.sqrt(density) / (1 + apart * len(apart) / max(apart.sum(), 1))
-    over_floor = grid.centres(stands[np.argsort(-merit, kind="stable")])
-    inset = min(0.3, box.size[2] / 2)
-    over_floor[:, 2] = np.clip(over_floor[:, 2] + HOME_HEIGHT, box.lo[2] + inset, box.hi[2] - inset)
-
-    free = seen.cells & places.air & in_box
-    cells = np.flatnonzero(deep if (deep := all_within(free, 2, 2, 2)).any() else free)
-    anywhere = grid.centres(grid.indices(cells[:: len(cells) // MOST_HOMES + 1]))
-    anywhere[:, 2] = np.clip(anywhere[:, 2], box.lo[2] + inset, box.hi[2] - inset)
-    if len(anywhere):
-        anywhere = anywhere[np.argsort(np.linalg.norm(anywhere - np.median(anywhere, axis=0), axis=1), kind="stable")]
-
-    def usable(points: Array) -> Array:
-        inside = ((points > box.lo) & (points < box.hi)).all(axis=1)
-        return np.asarray(points[inside & seen.holds(points) & free[tuple(grid.nearest_cell(points).T)]])
-
-    best = usable(over_floor)
-    return np.vstack([best[:: len(best) // MOST_HOMES + 1], usable(anywhere)]).round(3)

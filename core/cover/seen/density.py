@@ -1,0 +1,42 @@
+"""How densely a scan was captured around a cell."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from .cells import indices_of
+
+SPLAT = 128  # what one splat counts. A box of cells may then hold 33 million before its 32-bit sum overflows
+
+
+@dataclass(frozen=True, eq=False)
+class SplatCounts:
+    cells: Array  # (n,) int32: the flat cells that hold a part of a splat, in rising order
+    counts: Array  # (n,) uint32: the splats in each, times SPLAT
+
+
+class Density:
+    """A summed-area table of splat counts. Its entries may wrap around, which their differences undo."""
+
+    def __init__(self, splats: SplatCounts, shape: tuple[int, int, int]) -> None:
+        self._shape = nx, ny, nz = shape
+        x, y, z = indices_of(splats.cells, shape)
+        self._table = table = np.zeros((nx + 1, ny + 1, nz + 1), np.uint32)
+        table.ravel()[((x + 1) * (ny + 1) + y + 1) * (nz + 1) + z + 1] = splats.counts
+        np.cumsum(table, axis=2, out=table)
+        for slices in (table, table.swapaxes(0, 1)):
+            for at in range(1, len(slices)):
+                slices[at] += slices[at - 1]
+
+    def around(self, cells: Array, reach: int, lowest: int, highest: int) -> Array:
+        """(n,) the splats within `reach` cells to each side of the flat cells, and `lowest` to `highest` above them."""
+        (nx, ny, nz), (x, y, z) = self._shape, indices_of(cells, self._shape)
+        west, east = (np.clip(x + offset, 0, nx) * ((ny + 1) * (nz + 1)) for offset in (-reach, reach + 1))
+        south, north = (np.clip(y + offset, 0, ny) * (nz + 1) for offset in (-reach, reach + 1))
+        low, high = (np.clip(z + offset, 0, nz) for offset in (lowest, highest + 1))
+
+        def between(corner: Array) -> Array:
+            return np.asarray(self._table.take(corner + high) - self._table.take(corner + low))
+
+        return (between(east + north) - between(east + south) - between(west + north) + between(west + south)) / SPLAT

@@ -1,0 +1,92 @@
+"""Rays that start at the centre of a cell and take one of a fixed set of directions.
+
+The cells on such a ray are its start plus a row of one table, so many steps can be taken at once, in whole numbers, and
+the same ray always crosses the same cells. A ray's end is one byte: twice the steps that it took, plus 1 if it ended on
+nothing.
+"""
+
+import numpy as np
+
+from ...arrays import Array
+from .bits import Bits
+
+SURFACE, BEYOND = 1, 2
+STEPS_AT_ONCE = 8  # as many cells as a word has bytes
+FRACTION_BITS = 14  # of a direction
+
+
+def scrambled(numbers: Array) -> Array:
+    """For each whole number one from 0 to 2^31 that looks random, and depends on nothing else."""
+    mixed = numbers.astype(np.uint64)
+    for _ in range(3):
+        mixed = (mixed + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
+        mixed ^= mixed >> np.uint64(29)
+    return (mixed >> np.uint64(33)).astype(np.intp)
+
+
+def hits(ends: Array) -> Array:
+    """Which rays ended on a surface."""
+    return np.asarray(ends & 1 == 0)
+
+
+class Stops:
+    """What stops a ray: the opaque cells, and a rim of one cell around the grid. Flat cells here count that rim."""
+
+    def __init__(self, opaque: Bits) -> None:
+        self.opaque = opaque
+        self.kinds = np.pad(opaque.array().view(np.uint8), 1, constant_values=BEYOND)
+
+    def cells_at(self, x: Array, y: Array, z: Array) -> Array:
+        """The flat cells at these indices of the grid."""
+        return np.asarray(((x + 1) * self.kinds.shape[1] + y + 1) * self.kinds.shape[2] + z + 1)
+
+
+class Paths:
+    """Follows rays a cell's length at a time. They can slip between opaque cells that touch at an edge only.
+
+    Rays are given as (n,) `starts`, which are flat cells of the stops, and (n,) `ways`, which number their directions.
+    """
+
+    def __init__(self, directions: Array, reach: int, stops: Stops) -> None:
+        """`directions` are (m, 3) and of unit length. `reach` is in cells, and at most 120."""
+        self.reach, self._kinds, (_, ny, nz) = reach, stops.kinds.ravel(), stops.kinds.shape
+        moves = np.rint(directions.T * (1 << FRACTION_BITS)).astype(np.int32)
+        # The last steps of a word stay in place, if the reach does not fill it.
+        steps = np.minimum(np.arange(-(-reach // STEPS_AT_ONCE) * STEPS_AT_ONCE, dtype=np.int32), reach - 1)
+        x, y, z = ((steps[:, None] * move + (1 << FRACTION_BITS - 1)) >> FRACTION_BITS for move in moves)
+        self._offsets = (x * ny + y) * nz + z
+        self._words = np.ascontiguousarray(self._offsets.reshape(-1, STEPS_AT_ONCE, len(directions)).swapaxes(1, 2))
+
+    def cells(self, starts: Array, ways: Array, steps: Array) -> Array:
+        """(n,) the cell of each ray after its number of `steps`, which is less than the reach."""
+        return np.asarray(starts + self._offsets.take(steps * self._offsets.shape[1] + ways))
+
+    def ends(self, starts: Array, ways: Array) -> Array:
+        """(n,) uint8: where and on what each ray ends."""
+        ends, rows = np.full(len(starts), 2 * self.reach - 1, np.uint8), np.arange(len(starts))
+        starts = starts.astype(np.int32)
+        for number, offsets in enumerate(self._words):
+            cells = offsets.take(ways, axis=0)
+            cells += starts[:, None]
+            # Whatever is read past the rim comes after the rim's own byte, and only the first byte that is set counts.
+            met = self._kinds.take(cells, mode="clip").view("<i8").ravel()
+            stopped, going = np.flatnonzero(met != 0), np.flatnonzero(met == 0)
+            met = met.take(stopped)
+            bit = np.frexp((met & -met).astype(np.float32))[1] - 1
+            ends[rows.take(stopped)] = 2 * (number * STEPS_AT_ONCE + (bit >> 3)) + (bit & 1)
+            if not len(going):
+                break
+            rows, starts, ways = rows.take(going), starts.take(going), ways.take(going)
+        return ends
+
+    def crossed(self, starts: Array, ways: Array, ends: Array) -> Array:
+        """The cells that the rays cross on their way to a surface, once for each step. Other rays cross none."""
+        lengths = (ends >> 1) * hits(ends)
+        order = np.argsort(~lengths, kind="stable")
+        starts, ways = starts.take(order).astype(np.int32), ways.take(order)
+        still_going = len(order) - np.cumsum(np.bincount(lengths))[:-1]
+        cells, done = np.empty(still_going.sum(), np.intp), 0
+        for offsets, going in zip(self._offsets, still_going.tolist(), strict=False):
+            cells[done : done + going] = offsets.take(ways[:going]) + starts[:going]
+            done += going
+        return cells

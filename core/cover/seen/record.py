@@ -1,0 +1,93 @@
+"""What a survey keeps so that it can follow an edit, and its form as plain arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array
+from ...box import Box, Grid
+from .bits import WORD, Bits
+from .density import SplatCounts
+from .sight import Sight
+
+VERSION = 1  # raise this whenever the same scan would give other surfaces, eyes or rays
+
+
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """What the first survey settles for the whole scan. It stays, so that an edit shifts nothing far away."""
+
+    grid: Grid
+    box: Box  # in which the seen space is looked for
+    scan: Box  # around the scan proper
+    least_depth: float  # of a cell that is part of a surface
+    least_density: float  # of splats around a floor
+    known_free: Bits
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    basis: Basis
+    home: Array | None  # (3,) the user's own
+    solid: Bits
+    splats: SplatCounts
+    sight: Sight | None  # of the guessed walk; there is none with cameras
+    seen: Bits
+    homes: Array  # (n, 3) proposals
+    ceiling: float
+
+    def record(self) -> dict[str, Array]:
+        """Numeric arrays of at least one dimension. Rising numbers are kept as differences, which compress well."""
+        basis, sight = self.basis, self.sight
+        record = {
+            "version": np.array([VERSION]),
+            "shape": np.array(basis.grid.shape),
+            "origin": basis.grid.origin,
+            "boxes": np.array([basis.box.corners(), basis.scan.corners()]),
+            "numbers": np.array([basis.grid.step, basis.least_depth, basis.least_density, self.ceiling]),
+            "known_free": basis.known_free.words,
+            "home": np.array([] if self.home is None else self.home, float),
+            "solid": self.solid.words,
+            "splat_cells": np.diff(self.splats.cells, prepend=np.int32(0)),
+            "splat_counts": self.splats.counts,
+            "seen": self.seen.words,
+            "homes": self.homes,
+        }
+        if sight:
+            record |= {
+                "opaque": sight.opaque.words,
+                "eyes": np.diff(sight.eyes, prepend=0).astype(np.int32),
+                "ends": sight.ends,
+                "corner": sight.corner,
+                "crossings": sight.crossings,
+            }
+        return record
+
+    @classmethod
+    def of(cls, record: Mapping[str, Array]) -> "Findings | None":
+        """None if the record is of another version, or if its arrays are missing or do not fit together."""
+        try:
+            return _read(record) if record["version"].tolist() == [VERSION] else None
+        except (KeyError, TypeError, ValueError):
+            return None
+
+
+def _read(record: Mapping[str, Array]) -> Findings:
+    (nx, ny, nz), (step, least_depth, least_density, ceiling) = record["shape"].tolist(), record["numbers"].tolist()
+    grid = Grid(record["origin"].reshape(3), step, (nx, ny, nz))
+    box, scan = (Box(lo, hi) for lo, hi in record["boxes"].reshape(2, 2, 3))
+
+    def bits(name: str) -> Bits:
+        return Bits(np.asarray(record[name], WORD).reshape(nx, ny, -(-nz // 64)), nz)
+
+    cells, sight = np.cumsum(record["splat_cells"], dtype=np.int32), None
+    splats = SplatCounts(cells, record["splat_counts"].reshape(len(cells)))
+    if "eyes" in record:
+        eyes = np.cumsum(record["eyes"], dtype=np.intp)
+        sight = Sight(bits("opaque"), eyes, record["ends"], record["corner"].reshape(3), record["crossings"])
+        if sight.ends.shape[:-1] != eyes.shape or (sight.corner + sight.crossings.shape > grid.shape).any():
+            raise ValueError
+    basis = Basis(grid, box, scan, least_depth, least_density, bits("known_free"))
+    home = record["home"].reshape(3) if record["home"].size else None
+    return Findings(basis, home, bits("solid"), splats, sight, bits("seen"), record["homes"].reshape(-1, 3), ceiling)
