@@ -61,8 +61,8 @@ def gaps_to(marked: Bits) -> Array:
 
     It is -1 in a block that holds a marked cell. At least one cell must be marked.
     """
-    empty = np.ones([-(-size // BLOCK) for size in marked.shape], bool)
-    empty[tuple(index // BLOCK for index in indices_of(marked.cells(), marked.shape))] = False
+    corners = marked.any_within(*((0, BLOCK - 1),) * 3)[::BLOCK, ::BLOCK]
+    empty = ~corners.array()[:, :, ::BLOCK]
     return np.asarray(np.maximum(BLOCK * (ndimage.distance_transform_cdt(empty, "chessboard") - 1), -1))
 
 

@@ -24,10 +24,10 @@ class Density:
         x, y, z = indices_of(splats.cells, shape)
         self._table = table = np.zeros((nx + 1, ny + 1, nz + 1), np.uint32)
         table.ravel()[((x + 1) * (ny + 1) + y + 1) * (nz + 1) + z + 1] = splats.counts
-        np.cumsum(table, axis=2, out=table)
-        for slices in (table, table.swapaxes(0, 1)):
-            for at in range(1, len(slices)):
-                slices[at] += slices[at - 1]
+        for at in range(1, nx + 1):
+            table[at] = table[at - 1] + np.cumsum(table[at], axis=1, dtype=np.uint32)
+        for at in range(1, ny + 1):
+            table[:, at] += table[:, at - 1]
 
     def around(self, cells: Array, reach: int, lowest: int, highest: int) -> Array:
         """(n,) the splats within `reach` cells to each side of the flat cells, and `lowest` to `highest` above them."""

@@ -105,6 +105,7 @@ class _Caster:
 
     def __init__(self, stops: Stops, each: int) -> None:
         self.each, self._stops, self._paths = each, stops, Paths(_directions(each), REACH, stops)
+        # A count that wrapped around would be too low, which can only close space.
         self.crossings = np.zeros(stops.kinds.shape, np.uint16)
 
     def _starts(self, eyes: Array) -> Array:
@@ -140,7 +141,7 @@ class _Caster:
             np.subtract.at(self.crossings.ravel(), cells, np.uint16(1))
 
     def recast(self, eyes: Array, before: Array, changed: Bits) -> Array:
-        """The (n, each) ends of rays that were counted with the ends `before`, since when the `changed` cells did."""
+        """Count again those rays of the (n,) eyes that meet a `changed` cell, and return all (n, each) ends."""
         if not changed.any():
             return before
         ends, apart = before.copy(), self._steps_to(changed)
