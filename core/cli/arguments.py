@@ -22,6 +22,14 @@ class _Parser(argparse.ArgumentParser):
         raise PolyMergeError(f"{message} (see {self.prog} --help)")
 
 
+class _Setting(argparse.Action):
+    """Stores a value, and notes that it was given, so that `--from` does not replace it."""
+
+    def __call__(self, _: object, namespace: argparse.Namespace, values: Any, option_string: str | None = None) -> None:
+        setattr(namespace, self.dest, values)
+        namespace.given = {*getattr(namespace, "given", ()), self.dest}
+
+
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     # argparse takes "-Y", "-1e-3" and "-1,0,0" for options. With a space in front they are values.
     values = [" " + word if re.fullmatch(r"-([xyz]|inf|nan|[\d.][\d.,e+-]*)", word, re.I) else word for word in argv]
@@ -139,35 +147,72 @@ def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
 def _space_options(parser: argparse._ActionsContainer) -> None:
     """The options that say where the drone is to fly."""
     corners = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
-    parser.add_argument("--box", type=float, nargs=6, metavar=corners, help="the flight box (around the seen space)")
-    parser.add_argument("--home", help="a point in the open air of the place to fly in (one is proposed)", **POINT)
+    parser.add_argument(
+        "--box", action=_Setting, type=float, nargs=6, metavar=corners, help="the flight box (around the seen space)"
+    )
+    parser.add_argument(
+        "--home", action=_Setting, help="a point in the open air of the place to fly in (one is proposed)", **POINT
+    )
     parser.add_argument(
         "--cameras", type=Path, metavar="PATH", help="the capture's cameras.json, transforms.json or COLMAP images file"
     )
     parser.add_argument(
-        "--unseen", choices=UNSEEN, help="how to treat space that the scan never saw (blocked; free for paper)"
+        "--unseen",
+        action=_Setting,
+        choices=UNSEEN,
+        help="how to treat space that the scan never saw (blocked; free for paper)",
     )
     parser.add_argument(
-        "--radius", type=float, default=CoverSettings.radius, metavar="M", help="of the drone (%(default)s)"
+        "--radius",
+        action=_Setting,
+        type=float,
+        default=CoverSettings.radius,
+        metavar="M",
+        help="of the drone (%(default)s)",
     )
 
 
 def _cover_options(parser: argparse.ArgumentParser) -> None:
     levels = ",".join(map(str, DEFAULT_LEVELS))
+    parser.set_defaults(given=frozenset())
+    parser.add_argument(
+        "--from",
+        dest="earlier",
+        type=Path,
+        metavar="OLD_DIR",
+        help="update the cover in this folder after an edit of the scene; it takes that cover's settings and levels",
+    )
     parser.add_argument("--levels", metavar="N,N", help=f"budgets in hulls ({levels} and the finest that is useful)")
     parser.add_argument("--planes", metavar="N,N", help="budgets in planes")
     parser.add_argument("--flash-kib", metavar="N,N", help="budgets in KiB of flash; a Crazyflie has 640")
-    parser.add_argument("--planes-per-hull", type=float, metavar="N", help="on average (16; all of them for paper)")
+    parser.add_argument(
+        "--planes-per-hull", action=_Setting, type=float, metavar="N", help="on average (16; all of them for paper)"
+    )
     _space_options(parser)
     parser.add_argument(
-        "--voxel", type=float, metavar="M", help=f"voxel size ({CoverSettings.voxel}, or larger if the job needs it)"
+        "--voxel",
+        action=_Setting,
+        type=float,
+        metavar="M",
+        help=f"voxel size ({CoverSettings.voxel}, or larger if the job needs it)",
     )
     parser.add_argument(
-        "--sigma", type=float, default=CoverSettings.sigma, help="how much of a splat is solid (%(default)s)"
+        "--sigma",
+        action=_Setting,
+        type=float,
+        default=CoverSettings.sigma,
+        help="how much of a splat is solid (%(default)s)",
     )
-    parser.add_argument("--method", choices=METHODS, default=CoverSettings.method, help="(%(default)s)")
     parser.add_argument(
-        "--min-splats", type=int, default=0, metavar="N", help="leave voxels with fewer splats UNCOVERED (off)"
+        "--method", action=_Setting, choices=METHODS, default=CoverSettings.method, help="(%(default)s)"
+    )
+    parser.add_argument(
+        "--min-splats",
+        action=_Setting,
+        type=int,
+        default=0,
+        metavar="N",
+        help="leave voxels with fewer splats UNCOVERED (off)",
     )
     parser.add_argument(
         "--blend",

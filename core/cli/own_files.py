@@ -12,6 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from ..cover.checkpoint import CHECKPOINT_FILE, SIGNATURE
 from ..crazyflie.export import FIRMWARE_NAME
 from ..crazyflie.firmware import IMAGE_OFFSET
 from ..crazyflie.image import MAGIC
@@ -70,6 +71,7 @@ class OutputFolder:
         tests: dict[str, Callable[[], Any]] = {
             r"hulls_\d+\.json": lambda: {"format", "box", "hulls"} <= self._json(name).keys(),
             r"report\.json": lambda: {"format", "box", "levels"} <= self._json(name).keys(),
+            re.escape(CHECKPOINT_FILE): lambda: self._bytes(name).startswith(SIGNATURE),
             r"report\.png": lambda: self.is_own("report.json"),
             r"flights\.json": lambda: {"outcome", "start", "goal"} <= self._flights[0].keys(),
             r"evaluation\.json": lambda: {"level", "filter", "outcomes"} <= self._json(name)[0].keys(),

@@ -95,6 +95,14 @@ def pocket_lines(row: dict[str, Any]) -> list[str]:
     ]
 
 
+def update_line(report: Report) -> str:
+    """Empty for a cover that was not updated from an earlier one."""
+    if "updated" not in report:
+        return ""
+    hulls = sum(row["hulls"] for row in report["levels"])
+    return f"Updated the earlier cover: {report['updated']:,} of its {hulls:,} hulls are new"
+
+
 def home_line(report: Report) -> str:
     """Empty for a cover without a home."""
     if not report.get("home"):
@@ -116,7 +124,7 @@ def report_lines(report: Report) -> list[str]:
     ]
     pockets = [line for row in report["levels"] for line in pocket_lines(row)]
     heading = " Level  Hulls   Planes  Flash KiB  Volume (m3)  Space kept  Kept (m3)"
-    return [*filter(None, [home_line(report)]), heading, *table, *pockets, *report["notes"]]
+    return [*filter(None, [update_line(report), home_line(report)]), heading, *table, *pockets, *report["notes"]]
 
 
 def write_report(report: Report, folder: Path) -> None:

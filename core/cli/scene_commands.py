@@ -11,6 +11,7 @@ import numpy as np
 from ..arrays import Array
 from ..box import Box
 from ..cleaning.suspects import find_suspects
+from ..cover.checkpoint import CHECKPOINT_FILE
 from ..cover.choices import Choices
 from ..cover.hull_file import read_level
 from ..cover.obstacles import Cloud, Obstacles
@@ -27,6 +28,7 @@ from ..splats.placement import nearest_axis, placement_matrix, propose_box
 from ..splats.splats import transform_points
 from .cleaning_steps import clean_step
 from .console import ConsoleProgress
+from .earlier_cover import EarlierCover
 from .own_files import DEMO_FILES, EXPORT_FILES, FLIGHT_FILES, OutputFolder, check_cleaning_report
 from .report import report_lines
 from .steps import CoverResult, cover_step, hulls_within, most_hulls_on_board, verify_step, write_cover
@@ -63,6 +65,25 @@ def _read(args: Namespace, everything: bool = False) -> tuple[Capture, Array]:
     placement_matrix(**_placing(args))  # refuses bad values before the long read
     capture = read_capture(args.scene, ReadOptions(everything, **_reading(args)))
     return capture, placement_matrix(**_placing(args, capture))
+
+
+def _read_like(
+    source: dict[str, Any], refusal: str, args: Namespace, everything: bool = False
+) -> tuple[Capture, Array, dict[str, Any]]:
+    """The scene, its matrix, and a record of how both were had: as for the `source` of a cover, unless told otherwise."""
+    placement_matrix(**_placing(args))  # refuses bad values before the long read
+    try:
+        reading, placing = {**source.get("reading", {}), **_reading(args)}, {**source.get("placing", {})}
+        options = ReadOptions(everything, **reading)
+        matrix = np.array(source.get("matrix", placement_matrix(**placing)), float).reshape(4, 4)
+        if not np.isfinite(matrix).all():
+            raise ValueError("the matrix is not finite")
+    except (TypeError, ValueError, AttributeError) as error:
+        raise PolyMergeError(f"{refusal}: its source is damaged") from error
+    capture = read_capture(args.scene, options)
+    if given := _placing(args, capture):
+        matrix = placement_matrix(**placing | given)
+    return capture, matrix, {"placing": placing | given, "reading": reading}
 
 
 def _check_output(path: Path, args: Namespace) -> None:
@@ -143,6 +164,8 @@ def _cameras(args: Namespace, settings: CoverSettings) -> Cameras | None:
 
 
 def cover(args: Namespace, console: ConsoleProgress) -> int:
+    if earlier := args.earlier and EarlierCover.read(args.earlier):
+        earlier.fill_in(args)
     budgets = {"hulls": args.levels, "planes": args.planes, "kib": args.flash_kib}
     counts = {unit: parse_counts(text, "budgets") for unit, text in budgets.items() if text is not None}
     per_hull = args.planes_per_hull
@@ -157,13 +180,17 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
     cameras = _cameras(args, settings)
     levels = [hulls_within(budget, unit, settings) for unit in counts for budget in counts[unit]] or DEFAULT_LEVELS
     check_folder(args.out)
-    (out := OutputFolder(args.out)).check(["report.json", "report.png", *(f"hulls_{number}.json" for number in levels)])
+    out = OutputFolder(args.out)
+    out.check(["report.json", "report.png", CHECKPOINT_FILE, *(f"hulls_{number}.json" for number in levels)])
     if args.blend:
         _check_output(args.blend, args)
     blender = args.load_blender() if args.blend else None
 
-    capture, matrix = _read(args, everything=bool(blender))
+    like = earlier.source_for(args.scene) if earlier else {}
+    capture, matrix, how = _read_like(like, f"{args.earlier} is not a usable cover", args, everything=bool(blender))
     cameras = cameras and cameras.placed(matrix)
+    if earlier and not cameras and settings.blocks_unseen:
+        cameras = earlier.cameras(moved=matrix.tolist() != like.get("matrix"))
     if args.box is None:
         settings = replace(settings, box=propose_box(capture.splats, matrix))
     source = {
@@ -171,14 +198,14 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
         "count": len(capture.splats),
         "dropped": capture.dropped,
         "matrix": matrix.tolist(),
-        "placing": _placing(args, capture),
-        "reading": _reading(args),
+        **how,
         "notes": list(capture.notes),
     }
     source |= {"cameras": {"name": cameras.name, "count": len(cameras)}} if cameras else {}
     obstacles = Obstacles((Cloud(capture.splats, matrix),))
-    result = cover_step(obstacles, settings, levels, source, console, Evidence(cameras), choices)
-    with out.staged() as (folder, staging):
+    checkpoint = earlier and (earlier.checkpoint or b"")
+    result = cover_step(obstacles, settings, levels, source, console, Evidence(cameras), choices, checkpoint)
+    with out.staged(CHECKPOINT_FILE) as (folder, staging):
         write_cover(result, folder)
         if blender:
             blender.save_cover(staging.file(args.blend), capture, matrix, result)
@@ -198,18 +225,7 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
 
 def verify(args: Namespace, console: ConsoleProgress) -> int:
     level = read_level(args.hulls)
-    placement_matrix(**_placing(args))  # refuses bad values before the long read
-    try:
-        options = ReadOptions(**{**level.source.get("reading", {}), **_reading(args)})
-        placing = {**level.source.get("placing", {})}
-        matrix = np.array(level.source.get("matrix", placement_matrix(**placing)), float).reshape(4, 4)
-        if not np.isfinite(matrix).all():
-            raise ValueError("the matrix is not finite")
-    except (TypeError, ValueError, AttributeError) as error:
-        raise PolyMergeError(f"{args.hulls} is not a usable hull file: its source is damaged") from error
-    capture = read_capture(args.scene, options)
-    if given := _placing(args, capture):
-        matrix = placement_matrix(**placing | given)
+    capture, matrix, _ = _read_like(level.source, f"{args.hulls} is not a usable hull file", args)
     (verdict,) = verify_step(Obstacles((Cloud(capture.splats, matrix),)), [level], console)
     count = level.source.get("count", len(capture.splats))
     other = [f"This cover was built from {count} splats, and the scene has {len(capture.splats)}"] * (

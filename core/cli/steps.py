@@ -11,7 +11,8 @@ import numpy as np
 
 from ..arrays import Array
 from ..box import Box
-from ..cover.build import build_cover, measured_cover
+from ..cover.build import Cover, build_cover, measured_cover
+from ..cover.checkpoint import CHECKPOINT_FILE, Checkpoint, Request
 from ..cover.choices import Choices
 from ..cover.count_filter import dropped_by
 from ..cover.hull import Level
@@ -19,6 +20,7 @@ from ..cover.hull_file import level_text, write_level
 from ..cover.obstacles import Obstacles
 from ..cover.seen.survey import Evidence
 from ..cover.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..cover.update import NoUpdateError, update_cover
 from ..cover.verify import Verdict, verify
 from ..crazyflie.export import Export, prepare_export
 from ..crazyflie.ground import suggested_ends
@@ -101,14 +103,33 @@ def cover_step(
     progress: Progress = silent,
     evidence: Evidence | None = None,
     choices: Choices | None = None,
+    checkpoint: Checkpoint | bytes | None = None,
 ) -> CoverResult:
-    began = time.perf_counter()
-    cover = build_cover(obstacles, settings, levels, source, part(progress, 0, 0.93), evidence, choices)
-    progress("Measuring the levels", 0.93)
-    report = cover_report(cover)
+    """With the `checkpoint` of an earlier cover, that cover is updated if it can be. The report says which was done."""
+    began, outcome, cover = time.perf_counter(), dict[str, Any](), None
+    if checkpoint is not None:
+        earlier = Checkpoint.from_bytes(checkpoint) if isinstance(checkpoint, bytes) else checkpoint
+        request = Request.of(settings, levels, choices or Choices(), evidence or Evidence())
+        try:
+            if earlier is None:
+                raise NoUpdateError("the checkpoint of the earlier cover is missing, damaged or of another version")
+            cover = update_cover(earlier, obstacles, request, source, part(progress, 0, 0.85), evidence)
+            outcome["updated"] = _new_hulls(earlier, cover)
+        except NoUpdateError as cause:
+            outcome["afresh"] = f"Built afresh, because {cause}"
+    cover = cover or build_cover(obstacles, settings, levels, source, part(progress, 0, 0.96), evidence, choices)
+    progress("Measuring the levels", 0.85 if "updated" in outcome else 0.96)
+    report, packed = cover_report(cover), cover.checkpoint and cover.checkpoint.to_bytes()
     report["choice_notes"] = choice_notes(settings, cover.levels[0].settings, bool(choices and choices.voxel))
-    report["notes"][:0] = report["choice_notes"]
-    return CoverResult(cover.levels, report | {"seconds": round(time.perf_counter() - began, 1)})
+    report["notes"][:0] = [*filter(None, [outcome.get("afresh")]), *report["choice_notes"]]
+    asked = cover.checkpoint.request.settings if cover.checkpoint else settings
+    report |= outcome | {"home_proposed": asked.home is None, "seconds": round(time.perf_counter() - began, 1)}
+    return CoverResult(cover.levels, report, packed)
+
+
+def _new_hulls(earlier: Checkpoint, cover: Cover) -> int:
+    old = {id(hull.planes) for level in earlier.levels.values() for hull in level.hulls}
+    return sum(id(hull.planes) not in old for level in cover.levels for hull in level.hulls)
 
 
 def box_to_look_in(obstacles: Obstacles, settings: CoverSettings) -> CoverSettings:
@@ -129,13 +150,15 @@ def cover_scans_step(
 ) -> CoverResult:
     """A cover whose box, if that is left to it, is looked for around the scans."""
     settings = box_to_look_in(obstacles, settings) if choices.box else settings
-    return cover_step(obstacles, settings, levels, source, progress, evidence, choices)
+    return cover_step(obstacles, settings, levels, source, progress, evidence, choices, checkpoint)
 
 
 def write_cover(result: CoverResult, folder: Path) -> None:
     for level in result.levels:
         write_level(level, folder)
     write_report(result.report, folder)
+    if result.checkpoint:
+        (folder / CHECKPOINT_FILE).write_bytes(result.checkpoint)
 
 
 def verify_step(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> list[Verdict]:

@@ -101,7 +101,9 @@ def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: floa
     return normals[chosen], np.array(gains)
 
 
-def within_budget(planes: Sequence[Array], inside: Sequence[Array], queue: Array, budget: int) -> list[Hull]:
+def within_budget(
+    planes: Sequence[Array], inside: Sequence[Array], queue: Array, budget: int, crew: Crew
+) -> list[Hull]:
     """Hulls from each one's `planes`, the six of its box first, taking planes in the order of `queue`.
 
     A box face that others cut away costs nothing, so its share is spent again.
@@ -111,10 +113,15 @@ def within_budget(planes: Sequence[Array], inside: Sequence[Array], queue: Array
     for _ in range(4):
         taken += spare
         keys = list(enumerate((len(BOX_NORMALS) + np.bincount(queue[:taken], minlength=len(planes))).tolist()))
-        for index, count in set(keys) - built.keys():
-            built[index, count] = Hull.bounded_by(planes[index][:count], inside[index])
+        missing = [key for key in keys if key not in built]
+        jobs = [(planes[index][:count], inside[index]) for index, count in missing]
+        built |= zip(missing, crew.map(_bounded, jobs), strict=True)
         spare = budget - sum(len(built[key].planes) for key in keys)
     return [built[key] for key in keys]
+
+
+def _bounded(job: tuple[Array, Array]) -> Hull:
+    return Hull.bounded_by(*job)
 
 
 def with_fewer_planes(hulls: Sequence[Hull], space: Space, settings: CoverSettings, crew: Crew) -> list[Hull]:
@@ -128,4 +135,4 @@ def with_fewer_planes(hulls: Sequence[Hull], space: Space, settings: CoverSettin
         np.column_stack([n, -(hull.vertices @ n.T).max(axis=0) - 1e-8]) for n, hull in zip(normals, hulls, strict=True)
     ]
     budget = int(settings.planes_per_hull * len(hulls))
-    return within_budget(planes, [hull.vertices.mean(axis=0) for hull in hulls], queue, budget)
+    return within_budget(planes, [hull.vertices.mean(axis=0) for hull in hulls], queue, budget, crew)

@@ -7,22 +7,26 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from ..arrays import Array
 from ..crew import Crew
 from ..errors import require_range
 from ..progress import Progress, part, silent
 from .budget import with_fewer_planes
+from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .choices import Choices, hugging_box, useful_hulls, voxel_sizes
 from .closing import facing_voxels, marked_closing
 from .count_filter import record_dropped
 from .estimate import TooLargeError, check_occupied, check_work
 from .fast.method import fast_cover
+from .fingerprint import Fingerprint
 from .home import check_home
 from .hull import Hull, Level
+from .near_field import Earlier
 from .obstacles import Obstacles, allowing_for_rounding
-from .occupancy import Occupancy, united, voxelise
+from .occupancy import Occupancy, places_in, united, voxelise
 from .paper import paper_cover
 from .seen.region import SeenSpace
-from .seen.survey import Evidence, survey
+from .seen.survey import Evidence, Survey, survey
 from .settings import MOST_HULLS, CoverSettings
 from .space import Space, free_space, home_space, reachable_space
 
@@ -35,6 +39,7 @@ class Cover:
     occupancy: Occupancy  # of the obstacles, without the border of the seen space
     space: Space
     splats_in_box: int
+    checkpoint: Checkpoint | None = None  # there is none for the paper's method, nor with its count filter
 
 
 def build_cover(
@@ -51,9 +56,13 @@ def build_cover(
     Unless the settings leave unseen space free, each also contains the border of the seen space. The levels'
     own settings say what was done: they hold the home, the box and the voxel size that were chosen.
     """
-    choices, obstacles = choices or Choices(), allowing_for_rounding(obstacles, settings.sigma)
+    choices, evidence = choices or Choices(), evidence or Evidence()
     for level in levels or [choices.finest]:
         require_range("the hulls of a level", level, 1, MOST_HULLS)
+    request, obstacles = (
+        Request.of(settings, levels, choices, evidence),
+        allowing_for_rounding(obstacles, settings.sigma),
+    )
     if not (choices.box or choices.voxel):
         check_work(obstacles, settings)
     # The work is already spread over the cores, and a threaded BLAS could round differently on each machine.
@@ -61,35 +70,67 @@ def build_cover(
         home = None if settings.home is None else np.array(settings.home)
         found = None
         if settings.blocks_unseen:
-            found = survey(obstacles.clouds, settings.box, home, evidence or Evidence(), part(progress, 0, 0.06))
+            found = survey(obstacles.clouds, settings.box, home, evidence, part(progress, 0, 0.07))
         if found and choices.box:
             settings = replace(settings, box=hugging_box(found))
         if home is not None:
             check_home(home, settings.box, found)
-        settings, occupancy, splats_in_box = _voxelised(obstacles, settings, choices, part(progress, 0.06, 0.18))
+        settings, occupancy, splats_in_box = _voxelised(obstacles, settings, choices, part(progress, 0.07, 0.18))
 
-        seen, to_cover, facing = None, occupancy, None
-        if found:
-            seen = found.seen.within(settings.box)
-            obstacles = replace(obstacles, border=seen.border(settings.box))
-            border = _border_voxels(seen, settings)
-            to_cover = united(occupancy, border)
-            space = home_space(to_cover, settings, found)
-            facing = facing_voxels(occupancy, border, space, settings.radius)
-        else:
-            space = free_space(occupancy, settings.radius, settings.box, home)
+        seen = found and found.seen.within(settings.box)
+        obstacles = replace(obstacles, border=seen and seen.border(settings.box))
+        occupancy, kinds = _with_border(occupancy, seen, settings)
+        space = space_to_spare(occupancy, settings, found)
         at = None if space.home is None else tuple(space.home.round(6))
         settings = replace(settings, unseen="blocked" if found else "free", home=at)
 
         numbers = set(levels)
-        if choices.finest and (finest := useful_hulls(to_cover, space, choices.finest)) > max(numbers, default=0):
+        if choices.finest and (finest := useful_hulls(occupancy, space, choices.finest)) > max(numbers, default=0):
             numbers.add(finest)
-        hulls = _hulls(obstacles, settings, to_cover, space, sorted(numbers), crew, part(progress, 0.2, 1))
-        if facing is not None:
-            hulls = {number: marked_closing(some, facing, space) for number, some in hulls.items()}
+        if settings.method == "paper":
+            hulls = _paper_hulls(settings, occupancy, space, sorted(numbers), crew, part(progress, 0.25, 1))
+        else:
+            parts = fast_cover(obstacles, settings, occupancy, space, sorted(numbers), crew, part(progress, 0.25, 1))
+            if settings.min_splats < 2:
+                assert space.near_field is not None
+                scene = Fingerprint.of(obstacles, settings), evidence.cameras, found.record if found else {}, seen
+                voxels = occupancy, kinds, space.near_field, space.reachable_runs
+                checkpoint = Checkpoint(request, settings, *scene, *voxels, parts)
+                return finished_cover(checkpoint, space, splats_in_box, source or {})
+            hulls = {number: level.hulls for number, level in parts.items()}
         dropped = record_dropped(obstacles, settings, occupancy.dropped)
-    built = (Level(number, tuple(hulls[number]), settings, source or {}, seen, dropped) for number in sorted(hulls))
-    return Cover(tuple(built), occupancy, space, splats_in_box)
+        template = Level(0, (), settings, source or {}, seen, dropped)
+        return _cover(template, hulls, occupancy, kinds, space, splats_in_box)
+
+
+def space_to_spare(
+    occupancy: Occupancy, settings: CoverSettings, found: Survey | None, earlier: Earlier | None = None
+) -> Space:
+    """The free space that hulls should leave. With a survey, `occupancy` holds the border of its seen space."""
+    if found:
+        return home_space(occupancy, settings, found, earlier)
+    home = None if settings.home is None else np.array(settings.home)
+    return free_space(occupancy, settings.radius, settings.box, home, earlier)
+
+
+def finished_cover(checkpoint: Checkpoint, space: Space, splats_in_box: int, source: dict[str, Any]) -> Cover:
+    """The cover whose hulls a checkpoint holds."""
+    template = Level(0, (), checkpoint.settings, source, checkpoint.seen)
+    hulls = {number: level.hulls for number, level in checkpoint.levels.items()}
+    cover = _cover(template, hulls, checkpoint.occupancy, checkpoint.kinds, space, splats_in_box)
+    return replace(cover, checkpoint=checkpoint)
+
+
+def _cover(
+    template: Level, hulls: dict[int, Sequence[Hull]], occupancy: Occupancy, kinds: Array, space: Space, splats: int
+) -> Cover:
+    """`template` has what all the levels share."""
+    if template.seen:
+        occupancy, border = (occupancy.only(kinds & kind != 0) for kind in (OBSTACLE, BORDER))
+        facing = facing_voxels(occupancy, border, space, template.settings.radius)
+        hulls = {number: marked_closing(some, facing, space) for number, some in hulls.items()}
+    levels = (replace(template, number=number, hulls=tuple(hulls[number])) for number in sorted(hulls))
+    return Cover(tuple(levels), occupancy, space, splats)
 
 
 def measured_cover(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> Cover:
@@ -97,12 +138,20 @@ def measured_cover(obstacles: Obstacles, levels: Sequence[Level], progress: Prog
     settings, seen = levels[0].settings, levels[0].seen
     obstacles = allowing_for_rounding(obstacles, settings.sigma)
     splats_in_box, occupancy = check_work(obstacles, settings), voxelise(obstacles, settings, progress)
-    blocking = united(occupancy, _border_voxels(seen, settings)) if seen else occupancy
+    blocking = _with_border(occupancy, seen, settings)[0]
     return Cover(tuple(levels), occupancy, reachable_space(blocking, settings), splats_in_box)
 
 
-def _border_voxels(seen: SeenSpace, settings: CoverSettings) -> Occupancy:
-    return voxelise(Obstacles((), (), seen.border(settings.box)), replace(settings, min_splats=0))
+def _with_border(occupancy: Occupancy, seen: SeenSpace | None, settings: CoverSettings) -> tuple[Occupancy, Array]:
+    """The voxels of the obstacles and of the border of the seen space, and the kinds of each as in `Checkpoint`."""
+    if seen is None:
+        return occupancy, np.full(len(occupancy.voxels), OBSTACLE, np.uint8)
+    border = voxelise(Obstacles((), (), seen.border(settings.box)), replace(settings, min_splats=0))
+    both = united(occupancy, border)
+    kinds = np.full(len(both.voxels), OBSTACLE, np.uint8)
+    shared = places_in(occupancy.voxels, border.voxels)[1]
+    kinds[np.searchsorted(both.voxels, border.voxels)] = BORDER + OBSTACLE * shared
+    return both, kinds
 
 
 def _voxelised(
@@ -122,18 +171,10 @@ def _voxelised(
                 raise
 
 
-def _hulls(
-    obstacles: Obstacles,
-    settings: CoverSettings,
-    occupancy: Occupancy,
-    space: Space,
-    numbers: Sequence[int],
-    crew: Crew,
-    progress: Progress,
-) -> dict[int, list[Hull]]:
-    if settings.method == "fast":
-        return fast_cover(obstacles, settings, occupancy, space, numbers, crew, progress)
-    hulls = paper_cover(occupancy, numbers, crew, progress)
-    if settings.planes_per_hull:
-        return {number: with_fewer_planes(found, space, settings, crew) for number, found in hulls.items()}
-    return hulls
+def _paper_hulls(
+    settings: CoverSettings, occupancy: Occupancy, space: Space, numbers: Sequence[int], crew: Crew, progress: Progress
+) -> dict[int, Sequence[Hull]]:
+    return {
+        number: with_fewer_planes(hulls, space, settings, crew) if settings.planes_per_hull else hulls
+        for number, hulls in paper_cover(occupancy, numbers, crew, progress).items()
+    }

@@ -35,6 +35,10 @@ class Occupancy:
         """(n, 2, 3) float32: the extents in shares of a voxel."""
         return np.asarray(self.extents / np.float32(STEPS))
 
+    def only(self, rows: Array | slice) -> "Occupancy":
+        extents = np.ascontiguousarray(as_records(self.extents)[rows]).view(np.uint8).reshape(-1, 2, 3)
+        return Occupancy(self.grid, self.voxels[rows], extents, self.dropped)
+
 
 def map_pieces(
     function: Callable[[Pieces], Result],

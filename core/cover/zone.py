@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, expand
 from ..box import Grid
 
 MOST_BLOCKS = 4_000_000
@@ -48,6 +48,18 @@ class Zone:
     def holds(self, voxels: Array) -> Array:
         """Which of the voxels with these flat indices are in the zone."""
         return np.asarray(self.blocks.take(self._blocks_of(voxels)))
+
+    def rows_in(self, voxels: Array) -> Array:
+        """The rows of those of the rising flat indices that are in the zone. Only its own columns are looked at."""
+        (nx, ny, nz), (x, y) = self.grid.shape, np.nonzero(self.blocks.any(axis=2))
+        x = (x * self.side + np.arange(self.side)[:, None]).ravel()
+        x, y = x[x < nx], np.tile(y * self.side, self.side)[x < nx]
+        firsts, stops = (
+            np.searchsorted(voxels, np.sort(x * ny + ys) * nz) for ys in (y, np.minimum(y + self.side, ny))
+        )
+        strip, rank = expand(stops - firsts)
+        rows = firsts[strip] + rank
+        return np.asarray(rows[self.holds(voxels[rows])])
 
     def _spans(self, lo: Array, hi: Array) -> tuple[Array, Array]:
         """The first block that each box meets and the one after its last, (3, n) each. Rounding can only add blocks."""

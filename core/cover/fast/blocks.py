@@ -7,7 +7,6 @@ from scipy.sparse.csgraph import connected_components
 from ...arrays import Array, expand
 from ...box import Grid
 from ..occupancy import Occupancy
-from .clusters import Scene
 
 SIDES = (24, 20, 16, 12, 11, 10, 8, 6, 5, 4, 3, 2, 1)
 # Blocks are as large as they can be while there are this many in all, and for each hull of the finest level.
@@ -16,25 +15,21 @@ ENOUGH_SMALL, ENOUGH_LARGE = (1000, 1.3), (3000, 1.3)
 MANY = 3000  # clusters from which it pays to start the hidden ones larger
 
 
-def block_labels(occupancy: Occupancy, scene: Scene, most_hulls: int) -> Array:
-    """A cluster number for each occupied voxel."""
+def block_labels(occupancy: Occupancy, exposed: Array, most_hulls: int) -> Array:
+    """A cluster number for each occupied voxel. `exposed` marks those that are near the free space."""
     grid, voxels = occupancy.grid, occupancy.voxels
-    # A column's voxels share their blocks in runs, so one voxel of each run is enough to count and to connect blocks.
-    starts = np.flatnonzero((np.diff(voxels, prepend=-2) > 1) | (voxels // grid.shape[2] * grid.shape[2] == voxels))
-    (x, y, bottom), lengths = grid.coordinates(voxels[starts]), np.diff(starts, append=len(voxels))
+    columns = _column_runs(grid, voxels)
     for side in SIDES:
-        run, rank = expand((bottom + lengths - 1) // side - bottom // side + 1)
-        z = np.maximum((bottom[run] // side + rank) * side, bottom[run])
-        cells = np.array([x[run], y[run], z])
+        firsts, cells = _within_blocks(*columns, side)
         in_all, per_hull = ENOUGH_SMALL if side <= 12 else ENOUGH_LARGE
-        if np.count_nonzero(np.diff(np.sort(_cubes(cells, side, grid)))) + 1 >= max(in_all, per_hull * most_hulls):
+        blocks = _cubes(cells, side, grid)
+        if np.count_nonzero(np.bincount(blocks)) >= max(in_all, per_hull * most_hulls):
             break
-    firsts = starts[run] + z - bottom[run]
     lengths = np.diff(firsts, append=len(voxels))
-    parts = labels = _connected_parts(voxels[firsts], lengths, cells, side, grid)
+    parts = labels = _connected_parts(voxels[firsts], lengths, blocks, grid)
     if parts.max() >= MANY:
         # Far from the drone's space, hulls block nothing. Whole cubes of blocks there start as one cluster.
-        exposed = np.logical_or.reduceat(scene.exposed, firsts)
+        exposed = np.logical_or.reduceat(exposed, firsts)
         for cube in (2 * side, 4 * side):
             flat = _cubes(cells, cube, grid)
             near = np.zeros(flat.max() + 1, bool)
@@ -44,15 +39,40 @@ def block_labels(occupancy: Occupancy, scene: Scene, most_hulls: int) -> Array:
     return np.repeat((labels if labels.max() >= most_hulls else parts).astype(np.int32), lengths)
 
 
+def block_parts(grid: Grid, voxels: Array, side: int) -> Array:
+    """A number for each of the rising flat indices: that of its connected part of a block, `side` voxels wide."""
+    if not len(voxels):
+        return np.zeros(0, int)
+    firsts, cells = _within_blocks(*_column_runs(grid, voxels), side)
+    lengths = np.diff(firsts, append=len(voxels))
+    return np.repeat(_connected_parts(voxels[firsts], lengths, _cubes(cells, side, grid), grid), lengths)
+
+
+def _column_runs(grid: Grid, voxels: Array) -> tuple[Array, Array, Array]:
+    """For each run of voxels along z: its first row, its length, and the (3, n) cell that it starts in."""
+    height = grid.shape[2]
+    starts = np.flatnonzero((np.diff(voxels, prepend=-2) > 1) | (voxels // height * height == voxels))
+    return starts, np.diff(starts, append=len(voxels)), grid.coordinates(voxels[starts].astype(np.int32))
+
+
+def _within_blocks(starts: Array, lengths: Array, cells: Array, side: int) -> tuple[Array, Array]:
+    """The first row and the first cell of each run, once the runs are cut where they leave a block."""
+    run, rank = expand((cells[2] + lengths - 1) // side - cells[2] // side + 1)
+    cells = cells.take(run, axis=1)
+    rise = np.maximum((cells[2] // side + rank) * side - cells[2], 0)
+    cells[2] += rise
+    return starts[run] + rise, cells
+
+
 def _cubes(cells: Array, side: int, grid: Grid) -> Array:
     """The flat index of the aligned cube that holds each of the (3, n) cells."""
-    (x, y, z), (_, ny, nz) = cells // side, np.array(grid.shape) // side + 1
+    (x, y, z), (_, ny, nz) = cells // side, (size // side + 1 for size in grid.shape)
     return np.asarray((x * ny + y) * nz + z)
 
 
-def _connected_parts(firsts: Array, lengths: Array, cells: Array, side: int, grid: Grid) -> Array:
+def _connected_parts(firsts: Array, lengths: Array, blocks: Array, grid: Grid) -> Array:
     """A label for each run of voxels within a block. Runs that touch, even at a corner, share one."""
-    blocks, lasts, links, (_, ny, nz) = _cubes(cells, side, grid), firsts + lengths - 1, [], grid.shape
+    lasts, links, (_, ny, nz) = firsts + lengths - 1, [], grid.shape
     for step in (nz, (ny - 1) * nz, ny * nz, (ny + 1) * nz):
         first, stop = np.searchsorted(lasts, firsts + step - 1), np.searchsorted(firsts, lasts + step + 1, "right")
         run, rank = expand(np.maximum(stop - first, 0))

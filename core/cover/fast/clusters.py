@@ -9,7 +9,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...crew import Crew
+from ...parallel import each
 from ..occupancy import Occupancy
+from ..seen.cells import any_within
 from ..space import Space
 from .outlines import Frames, farthest, thinned, voxel_points
 from .pricing import enclosed
@@ -22,39 +24,64 @@ WAVES = 3
 FIRST_DIRECTIONS = 32
 ENOUGH_INNER, INNER_SHARE = 200, 16
 LARGE = 2000  # voxels in a cluster whose outline is refined twice
+PART = 50_000  # voxels
+_RANKS = np.random.default_rng(0).integers(2, 256, 1 << 16, np.uint8)
 _SHARES = (np.arange(48) + 0.5) / 48
 
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """The occupied voxels and the free space, as the search sees them."""
+    """The occupied voxels and the free space, as the search sees them. Only voxels that were taken in are filled in."""
 
     points: Array  # (voxels, 3) float32, one for the contents of each occupied voxel
     exposed: Array  # (voxels,) whether each is near enough to free space to block any
-    ranks: Array  # (voxels,) uint8: 0 for those that line the free space, and at random from 1 to 255 for the others
+    ranks: (
+        Array  # (voxels,) uint8: 1 for those that line the free space, at random up to 255 for the others, 0 unfilled
+    )
     samples: Samples
+    near_free: Array  # the lattice: cells from which a hull could block a sample
+    worth: Array  # of each voxel, as in `Space`
+    occupied: Array  # a bit for each voxel of the grid
 
     @classmethod
     def of(cls, occupancy: Occupancy, space: Space, radius: float, crew: Crew) -> Self:
-        points, samples = voxel_points(occupancy), Samples.of(space, radius)
-        exposed, ranks = samples.near(points), np.random.default_rng(0).integers(1, 256, len(points), np.uint8)
-        held, (_, ny, nz) = np.zeros(occupancy.grid.cells, bool), occupancy.grid.shape
+        samples, count, held = Samples.of(space, radius), len(occupancy.voxels), np.zeros(occupancy.grid.cells, bool)
         held[occupancy.voxels] = True
-        rows = np.flatnonzero(exposed)
-        voxels = occupancy.voxels[rows]
-        beside = [held.take(voxels + step, mode="clip") for step in (1, -1, nz, -nz, ny * nz, -ny * nz)]
-        ranks[rows[~np.all(beside, axis=0)]] = 0
-        return cls(
-            crew.share(points),
-            crew.share(exposed),
-            crew.share(ranks),
-            replace(samples, values=crew.share(samples.values)),
-        )
+        reach = int(samples.margin / samples.stride) + 1
+        near = any_within(samples.values > 0, reach, reach, reach)
+        points, exposed, ranks = np.zeros((count, 3), np.float32), np.zeros(count, bool), np.zeros(count, np.uint8)
+        samples, share = replace(samples, values=crew.share(samples.values)), crew.share
+        bits = np.packbits(held, bitorder="little")
+        return cls(share(points), share(exposed), share(ranks), samples, share(near), share(space.worth), share(bits))
+
+    def take_in(self, occupancy: Occupancy, rows: Array | None) -> None:
+        """Fill in the voxels of these rows, or all of them."""
+        _, ny, nz = occupancy.grid.shape
+
+        def fill(some: Array | slice) -> None:
+            part = occupancy.only(some)
+            points = voxel_points(part)
+            exposed, ranks = self.near(points.T), _RANKS.take(part.voxels & (len(_RANKS) - 1))
+            rows = np.flatnonzero(exposed)
+            beside = part.voxels[rows] + np.array([[1], [-1], [nz], [-nz], [ny * nz], [-ny * nz]])
+            held = self.occupied.take(beside >> 3, mode="clip") >> (beside.astype(np.uint8) & 7)
+            ranks[rows[np.bitwise_and.reduce(held) & 1 == 0]] = 1
+            self.points[some], self.exposed[some], self.ranks[some] = points.T, exposed, ranks
+
+        rows = None if rows is None else rows[self.ranks[rows] == 0]
+        parts = (slice(start, start + PART) for start in range(0, len(self.ranks if rows is None else rows), PART))
+        each(fill, [part if rows is None else rows[part] for part in parts])
+
+    def near(self, points: Array) -> Array:
+        """Which of the (n, 3) float32 points are near enough to free space that a hull through them could block some."""
+        return np.asarray(self.near_free.take(self.samples.ids_at(np.ascontiguousarray(points.T))))
 
     def shaping(self, members: Array) -> Array:
         """(n, 3) enough of a cluster's points to give its shape: all that line the free space, and some others."""
         if len(members) > 2 * ENOUGH_INNER:
-            members = members[self.ranks.take(members) <= max(int(255 * ENOUGH_INNER / len(members)), INNER_SHARE)]
+            chosen = self.ranks.take(members) <= max(int(255 * ENOUGH_INNER / len(members)), INNER_SHARE)
+            chosen[0] = True
+            members = members[chosen]
         return np.asarray(self.points.take(members, axis=0))
 
 

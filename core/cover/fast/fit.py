@@ -39,6 +39,8 @@ def fitted_planes(
     progress: Progress,
 ) -> list[Array]:
     """(m, 4) planes for each draft, from one pass over the obstacles. `points` are the middles of the voxels' extents."""
+    if not drafts:
+        return []
     grid, found = occupancy.grid, each(lambda draft: _start(draft, points, occupancy), drafts)
     starts = np.cumsum([0, *(len(draft.normals) for draft in drafts)])
     normals = np.ascontiguousarray(np.vstack([draft.normals for draft in drafts]).T)

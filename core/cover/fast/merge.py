@@ -25,8 +25,6 @@ MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by 
 ROUND_SHARE = 0.06  # of the clusters, which one round merges at most
 PAIRS_A_MERGE = 2  # a round chooses among this many of the cheapest pairs for each merge that it may make
 WAVES = 3
-PAID = 0.0
-KEEP = 1.0
 
 
 class _Quote(NamedTuple):
@@ -69,17 +67,12 @@ class Merger:
 
     def begin(self, clusters: Sequence[Cluster], blockage: Blockage) -> None:
         """`blockage` is of the given clusters, and of any others that stay as they are."""
-        places, names = (
-            {id(cluster.members): at for at, cluster in enumerate(clusters)},
-            np.full(max(self._clusters, default=0) + 1, -1),
-        )
-        for name, cluster in self._clusters.items():
-            names[name] = places.get(id(cluster.members), -1)
+        names = self._places_in(clusters)
         self._clusters, self._outlines = dict(enumerate(clusters)), np.array([each.outline for each in clusters])
         self._volumes = Frames.of(self._outlines).sizes.prod(axis=1)
         np.multiply(self._scene.samples.values, blockage.counts.reshape(self._free.shape) == 0, out=self._free)
         self._open = ~blockage.closed
-        self._set_pairs(names[self._pairs], self._prices * KEEP, np.zeros(len(self._pairs), bool), self._quotes)
+        self._set_pairs(names[self._pairs], self._prices, np.zeros(len(self._pairs), bool), self._quotes)
         self._link_neighbours()
         if len(clusters) <= MOST_TOUCHING:
             self._link(_touching(clusters, self._scene.points))
@@ -92,6 +85,19 @@ class Merger:
                 self._link_neighbours()
             self._round(max(int(min(ROUND_SHARE * left, (left - count) / 3)), 1))
         return list(self._clusters.values())
+
+    def pairs_among(self, clusters: Sequence[Cluster]) -> tuple[Array, Array]:
+        """The (n, 2) pairs of these clusters for which there is a price, if only an old one, and those prices."""
+        pairs = self._places_in(clusters)[self._pairs]
+        known = (pairs >= 0).all(axis=1) & (self._prices > -np.inf)
+        return pairs[known], self._prices[known]
+
+    def _places_in(self, clusters: Sequence[Cluster]) -> Array:
+        """For each name: where the cluster with the very same voxels stands among these, or -1."""
+        places = {id(cluster.members): at for at, cluster in enumerate(clusters)}
+        found = np.full(max(self._clusters, default=0) + 1, -1)
+        found[list(self._clusters)] = [places.get(id(cluster.members), -1) for cluster in self._clusters.values()]
+        return found
 
     def _link_neighbours(self) -> None:
         names = np.array(list(self._clusters))
@@ -153,12 +159,10 @@ class Merger:
             self._clusters[a], self._outlines[a], self._volumes[a] = Cluster(members, outline), outline, quote.volume
             self._free.put(blocked.samples, 0)
             self._open[samples.passages.passage[blocked.passage_points]] = False
-        names, paid = np.arange(len(self._outlines)), np.zeros(len(self._outlines))
-        merged = np.zeros(len(names), bool)
-        names[pairs[:, 1]], paid[pairs], merged[pairs] = pairs[:, 0], [[quote.price * PAID] for quote in quotes], True
-        a, b = self._pairs.T
-        priced = self._priced & ~(merged[a] | merged[b])
-        self._set_pairs(names[self._pairs], self._prices - paid[a] - paid[b], priced, self._quotes)
+        names, merged = np.arange(len(self._outlines)), np.zeros(len(self._outlines), bool)
+        names[pairs[:, 1]], merged[pairs] = pairs[:, 0], True
+        priced = self._priced & ~(merged[self._pairs[:, 0]] | merged[self._pairs[:, 1]])
+        self._set_pairs(names[self._pairs], self._prices, priced, self._quotes)
 
 
 def _touching(clusters: Sequence[Cluster], points: Array) -> Array:

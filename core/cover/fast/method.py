@@ -2,20 +2,16 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
-from ...box import BOX_NORMALS
 from ...crew import Crew
 from ...progress import Progress, part
-from ..budget import plane_queue, within_budget
-from ..hull import Hull
 from ..obstacles import Obstacles
 from ..occupancy import Occupancy
-from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..settings import CoverSettings
 from ..space import Space
 from .clusters import Scene
-from .fit import Draft, fitted_planes
-from .planes import ranked_planes
+from .fit import fitted_planes
+from .partition import Partition, labels_of
+from .planes import drafted, plane_budget
 from .search import search
 
 
@@ -27,28 +23,22 @@ def fast_cover(
     levels: Sequence[int],
     crew: Crew,
     progress: Progress,
-) -> dict[int, list[Hull]]:
-    per_hull, grid = settings.planes_per_hull or DEFAULT_PLANES_PER_HULL, occupancy.grid
+) -> dict[int, Partition]:
     scene = Scene.of(occupancy, space, settings.radius, crew)
-    worth = crew.share(space.worth)
-    found = search(occupancy, scene, levels, crew, part(progress, 0, 0.8))
-    drafts, queues = [], {}
-    for index, (level, clusters) in enumerate(found.items()):
-        progress("Choosing planes", 0.8 + 0.07 * index / len(found))
-        rankings = ranked_planes(clusters, scene, worth, int(4 * per_hull), crew)
-        queues[level] = plane_queue([ranking.gains for ranking in rankings], int(per_hull * len(clusters)))
-        counts = np.bincount(queues[level], minlength=len(clusters))
-        drafts += [
-            Draft(cluster.members, np.vstack([BOX_NORMALS, ranking.normals[:count]]))
-            for cluster, ranking, count in zip(clusters, rankings, counts, strict=True)
-        ]
-    planes = iter(fitted_planes(drafts, scene.points, obstacles, settings, occupancy, part(progress, 0.87, 0.97)))
+    scene.take_in(occupancy, None)
+    found, plans = search(occupancy, scene, levels, crew, part(progress, 0, 0.75)), {}
+    for index, (number, level) in enumerate(found.items()):
+        progress("Choosing planes", 0.75 + 0.1 * index / len(found))
+        plans[number] = drafted(level.clusters, scene, plane_budget(settings, len(level.clusters)), settings, crew)
+    drafts = [draft for plan in plans.values() for draft in plan.drafts]
+    planes = iter(fitted_planes(drafts, scene.points, obstacles, settings, occupancy, part(progress, 0.85, 0.97)))
     return {
-        level: within_budget(
-            [next(planes) for _ in clusters],
-            [grid.origin + cluster.outline.mean(axis=0, dtype=float) * grid.step for cluster in clusters],
-            queues[level],
-            int(per_hull * len(clusters)),
+        number: Partition(
+            plans[number].hulls([next(planes) for _ in level.clusters], crew),
+            labels_of([cluster.members for cluster in level.clusters], len(occupancy.voxels)),
+            level.pairs,
+            level.prices,
+            level.losses,
         )
-        for level, clusters in found.items()
+        for number, level in found.items()
     }

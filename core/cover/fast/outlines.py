@@ -30,13 +30,10 @@ DIRECTIONS = _directions(64)
 
 
 def voxel_points(occupancy: Occupancy) -> Array:
-    """(n, 3) float32: the middle of each voxel's contents, in voxel units."""
-    points = np.empty((len(occupancy.voxels), 3), np.float32)
-    for start in range(0, len(points), 50_000):
-        rows = slice(start, start + 50_000)
-        extents = occupancy.extents[rows].astype(np.float32)
-        points[rows] = occupancy.grid.indices(occupancy.voxels[rows]) + (extents[:, 0] + extents[:, 1]) / (2 * STEPS)
-    return points
+    """(3, n) float32: the middle of each voxel's contents, in voxel units."""
+    extents = occupancy.extents.reshape(-1, 6).T.astype(np.float32, order="C")
+    cells = occupancy.grid.coordinates(occupancy.voxels.astype(np.int32)).astype(np.float32)
+    return np.asarray(cells + (extents[:3] + extents[3:]) / np.float32(2 * STEPS))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,14 +9,18 @@ import numpy as np
 from ...arrays import Array
 from ...box import BOX_NORMALS
 from ...crew import Crew
-from ..budget import BEVELS, HIDDEN_WORTH
+from ..budget import BEVELS, HIDDEN_WORTH, plane_queue, within_budget
+from ..hull import Hull
+from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..space import FULL_WORTH
-from .clusters import Cluster, Scene, footprints, in_batches
+from .clusters import Blockage, Cluster, Scene, footprints, in_batches
+from .fit import Draft
 from .outlines import SLAB, Frames, evenly_spread
 from .pricing import facets_towards
 from .samples import within
 
 FEWEST_TRIED, MOST_TRIED = 400, 20_000  # points in a hull's bounding box, among which its probes are found
+LARGE, PROBES = 2000, (384, 1536)  # clusters with more voxels than this on average get the larger number of probes
 HIDDEN_PROBES, PASSAGE_PROBES = 64, 64
 LEAST_GAIN = 0.05  # voxels
 _POINTS = evenly_spread(MOST_TRIED, 3)
@@ -36,26 +40,62 @@ class _SpaceLeft:
     """The free space that a level's rough hulls leave."""
 
     owners: Array  # the flat lattice: the one cluster that blocks each sample, or NOBODY, or SEVERAL
-    worth: Array  # of each voxel, as in `Space`
     ways: Array  # indices of the points of the passages that are still open
 
 
-def ranked_planes(
-    clusters: Sequence[Cluster], scene: Scene, worth: Array, most: int, crew: Crew, taken: Array | None = None
-) -> list[Ranking]:
-    """Up to `most` planes for each cluster. `taken` marks the samples that other hulls block, in the flat lattice."""
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Hulls whose planes have their directions, and how the budget of planes is shared out between them."""
+
+    drafts: list[Draft]
+    inside: list[Array]  # a point in each, in the world frame
+    queue: Array  # the hull that each next plane goes to
+    budget: int
+
+    def hulls(self, planes: Sequence[Array], crew: Crew) -> list[Hull]:
+        """The finished hulls, from the fitted planes of each draft."""
+        return within_budget(planes, self.inside, self.queue, self.budget, crew) if planes else []
+
+
+def plane_budget(settings: CoverSettings, hulls: int) -> int:
+    return int((settings.planes_per_hull or DEFAULT_PLANES_PER_HULL) * hulls)
+
+
+def drafted(
+    clusters: Sequence[Cluster],
+    scene: Scene,
+    budget: int,
+    settings: CoverSettings,
+    crew: Crew,
+    others: Blockage | None = None,
+) -> Plan:
+    """`budget` is of planes for all the clusters together, and `others` is what the level's other hulls block."""
+    if not clusters:
+        return Plan([], [], np.zeros(0, int), budget)
+    large = sum(len(cluster.members) for cluster in clusters) > LARGE * len(clusters)
+    rank = partial(
+        _rankings, scene, _space_left(clusters, scene, crew, others), PROBES[large], plane_budget(settings, 4)
+    )
+    rankings, grid = in_batches(rank, list(enumerate(clusters)), crew), settings.grid
+    queue = plane_queue([ranking.gains for ranking in rankings], budget)
+    counts = np.bincount(queue, minlength=len(clusters))
+    drafts = [
+        Draft(cluster.members, np.vstack([BOX_NORMALS, ranking.normals[:count]]))
+        for cluster, ranking, count in zip(clusters, rankings, counts, strict=True)
+    ]
+    middles = np.array([cluster.outline for cluster in clusters]).mean(axis=1, dtype=float)
+    return Plan(drafts, list(grid.origin + middles * grid.step), queue, budget)
+
+
+def _space_left(clusters: Sequence[Cluster], scene: Scene, crew: Crew, others: Blockage | None) -> _SpaceLeft:
     samples = scene.samples
     owners, closed = np.full(samples.values.size, NOBODY, np.int16), np.zeros(len(samples.passages.behind), bool)
-    if taken is not None:
-        owners[taken] = SEVERAL
+    if others:
+        owners[others.counts != 0], closed[others.closed] = SEVERAL, True
     for index, footprint in enumerate(footprints(clusters)):
         owners[footprint.samples] = np.where(owners.take(footprint.samples) == NOBODY, index, SEVERAL)
         closed[samples.passages.passage[footprint.passage_points]] = True
-    ways = np.flatnonzero(~closed[samples.passages.passage])
-    size = 384 if sum(len(cluster.members) for cluster in clusters) < 2000 * len(clusters) else 1536
-
-    left = _SpaceLeft(crew.share(owners), worth, ways)
-    return in_batches(partial(_rankings, scene, left, size, most), list(enumerate(clusters)), crew)
+    return _SpaceLeft(crew.share(owners), np.flatnonzero(~closed[samples.passages.passage]))
 
 
 def _rankings(
@@ -83,7 +123,7 @@ def _probes(cluster: Cluster, index: int, left: _SpaceLeft, scene: Scene, size: 
     owner = left.owners.take(samples.ids_at(points))
     rows = np.flatnonzero((owner == NOBODY) | (owner == index))
     cells = points.take(rows, axis=1).astype(np.intp)
-    worth = left.worth.take(np.ravel_multi_index(cells, left.worth.shape, mode="clip"))
+    worth = scene.worth.take(np.ravel_multi_index(cells, scene.worth.shape, mode="clip"))
     free = np.flatnonzero(worth != 0)
     scale = volume / points.shape[1] / FULL_WORTH * max(len(free) / size, 1)
     near = ways[within(footprint.planes[:6], samples.passages.points[ways].T)] if len(ways) else ways

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...arrays import Array
 from ..passages import Passages
-from ..seen.cells import any_within
 from ..space import FULL_WORTH, Space
 
 FEW_CELLS = 500_000  # free space within a box of this many voxels gets a sample in each; a larger one, in every eighth
@@ -74,13 +73,6 @@ class Samples:
     def volumes(self, ids: Array) -> Array:
         """The voxels of free space that each of these samples stands for."""
         return np.asarray(self.values.take(ids) * np.float32(self.stride**3 / FULL_WORTH))
-
-    def near(self, points: Array) -> Array:
-        """Which of the (n, 3) points are near enough to free space that a hull through them could block some."""
-        reach = int(self.margin / self.stride) + 1
-        marked = any_within(self.values > 0, reach, reach, reach)
-        parts = np.array_split(points, len(points) // 100_000 + 1)
-        return np.concatenate([marked.take(self.ids_at(np.ascontiguousarray(part.T))) for part in parts])
 
     def behind(self, planes: Array, among: Array) -> Array:
         """The flat indices of the samples within all of the (m, 4) planes, among those marked in a lattice.

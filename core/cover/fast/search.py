@@ -1,6 +1,7 @@
 """The search for each level's clusters: merge down to the level, then improve it by splitting and merging again."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,38 +16,55 @@ from .samples import within
 from .split import best_cuts, divided
 
 MOST_POLISHED = 400  # finer levels gain too little from polishing for the time that it takes
-MOST_HANDED_OVER = 400
 SPLIT_SHARE = 0.5
 OPENING_ROUNDS = 5
 TRIED = 1.5
 SPLITTING_ROUNDS = 2
 
 
+@dataclass(frozen=True, eq=False)
+class Found:
+    """A level's clusters. The rest is as in `Partition`."""
+
+    clusters: list[Cluster]
+    pairs: Array
+    prices: Array
+    losses: Array
+
+
 def search(
     occupancy: Occupancy, scene: Scene, levels: Sequence[int], crew: Crew, progress: Progress
-) -> dict[int, list[Cluster]]:
-    labels = block_labels(occupancy, scene, max(levels))
-    clusters = with_passages_opened(
-        traced([members.astype(np.int32) for members in groups(labels, labels.max() + 1)], scene, crew), scene, crew
-    )
+) -> dict[int, Found]:
+    labels = block_labels(occupancy, scene.exposed, max(levels))
+    blocks = [members.astype(np.int32) for members in groups(labels, labels.max() + 1)]
+    clusters = with_passages_opened(traced(blocks, scene, crew), scene, crew)
     # A level too fine to polish gets most of that gain from splits that are made before any merge.
     for seed in range(SPLITTING_ROUNDS if max(levels) > MOST_POLISHED else 0):
-        progress("Splitting hulls", 0.2 + 0.1 * seed)
-        blockage = Blockage.of(footprints(clusters), scene.samples)
-        clusters = with_worst_split(clusters, int(SPLIT_SHARE * max(levels)), scene, crew, blockage, seed)
-    first, found, merger = len(clusters), dict[int, list[Cluster]](), Merger(scene, crew)
+        progress("Splitting hulls", 0.15 + 0.12 * seed)
+        clusters = with_worst_split(
+            clusters, int(SPLIT_SHARE * max(levels)), scene, crew, _blockage(clusters, scene), seed
+        )
+    first, found, merger = len(clusters), dict[int, Found](), Merger(scene, crew)
+    blockage = _blockage(clusters, scene)
 
     def tick(left: int) -> None:
         done = 0.6 * (1 - left / first) ** 1.5 + 0.4 * len(found) / len(levels)
         progress("Merging hulls", 0.4 + 0.6 * done if max(levels) > MOST_POLISHED else 0.1 + 0.9 * done)
 
     for level in sorted(levels, reverse=True):
-        merger.begin(clusters, Blockage.of(footprints(clusters), scene.samples))
+        merger.begin(clusters, blockage)
         clusters = retraced(merger.merge_to(level, tick), scene, crew)
-        if 1 < level <= MOST_POLISHED:
-            clusters = polished(clusters, scene, crew, merger)
-        found[level] = clusters
+        blockage, pairs = _blockage(clusters, scene), merger.pairs_among(clusters)
+        for seed in range(0 if not 1 < level <= MOST_POLISHED else 1 if level > 25 else 2):
+            trial = _polished(clusters, scene, crew, merger, blockage, seed)
+            if (after := _blockage(trial, scene)).loss <= blockage.loss:
+                clusters, blockage, pairs = trial, after, merger.pairs_among(trial)
+        found[level] = Found(clusters, *pairs, losses_of(clusters, scene, blockage)[0])
     return found
+
+
+def _blockage(clusters: Sequence[Cluster], scene: Scene) -> Blockage:
+    return Blockage.of(footprints(clusters), scene.samples)
 
 
 def with_passages_opened(clusters: list[Cluster], scene: Scene, crew: Crew) -> list[Cluster]:
@@ -58,45 +76,38 @@ def with_passages_opened(clusters: list[Cluster], scene: Scene, crew: Crew) -> l
     return clusters
 
 
-def _by_loss(clusters: Sequence[Cluster], scene: Scene, blockage: Blockage) -> tuple[list[int], list[Array]]:
-    """The order of the clusters from the one that blocks the most on its own, and the samples that each blocks so."""
-    own = list(map(blockage.only_by, footprints(clusters)))
-    passages = scene.samples.passages
-    losses = [
-        scene.samples.volumes(ids).sum() + passages.behind[passages.passage[footprint.passage_points]].max(initial=0)
-        if len(footprint.samples) + len(footprint.passage_points)
-        else 0
-        for ids, footprint in zip(own, footprints(clusters), strict=True)
-    ]
-    return np.argsort(-np.array(losses, float), kind="stable").tolist(), own
+def losses_of(clusters: Sequence[Cluster], scene: Scene, blockage: Blockage) -> tuple[Array, list[Array]]:
+    """The voxels of free space that each cluster alone blocks or cuts off, and the samples that it alone blocks."""
+    own, losses, passages = [], np.zeros(len(clusters)), scene.samples.passages
+    for index, footprint in enumerate(footprints(clusters)):
+        own.append(blockage.only_by(footprint))
+        if len(own[-1]):
+            losses[index] = scene.samples.volumes(own[-1]).sum()
+        if len(footprint.passage_points):
+            losses[index] += passages.behind[passages.passage[footprint.passage_points]].max()
+    return losses, own
 
 
 def with_worst_split(
     clusters: list[Cluster], count: int, scene: Scene, crew: Crew, blockage: Blockage, seed: int
 ) -> list[Cluster]:
     """Split up to `count` clusters: of those that block the most space on their own, the ones that gain the most."""
-    order, own = _by_loss(clusters, scene, blockage)
-    rows = order[: int(TRIED * count)]
+    losses, own = losses_of(clusters, scene, blockage)
+    rows = np.argsort(-losses, kind="stable")[: int(TRIED * count)].tolist()
     cuts = best_cuts([clusters[index] for index in rows], [own[index] for index in rows], scene, crew, seed)
     found = sorted(((index, cut) for index, cut in zip(rows, cuts, strict=True) if cut), key=lambda pair: -pair[1].gain)
     return divided(clusters, dict(found[:count]), scene, crew)
 
 
-def polished(clusters: list[Cluster], scene: Scene, crew: Crew, merger: Merger) -> list[Cluster]:
-    """As many clusters as before, blocking no more than before."""
-    count, samples = len(clusters), scene.samples
-    blockage = Blockage.of(footprints(clusters), samples)
-    for seed in range(1 if count > 25 else 2):
-        trial, before = clusters, blockage
-        if count <= MOST_HANDED_OVER:
-            trial = retraced(_handed_over(clusters, _by_loss(clusters, scene, blockage)[0], scene), scene, crew)
-            before = Blockage.of(footprints(trial), samples)
-        trial = with_worst_split(trial, int(SPLIT_SHARE * count) + 1, scene, crew, before, seed)
-        merger.begin(trial, Blockage.of(footprints(trial), samples))
-        trial = retraced(merger.merge_to(count), scene, crew)
-        if (after := Blockage.of(footprints(trial), samples)).loss <= blockage.loss:
-            clusters, blockage = trial, after
-    return clusters
+def _polished(
+    clusters: list[Cluster], scene: Scene, crew: Crew, merger: Merger, blockage: Blockage, seed: int
+) -> list[Cluster]:
+    """As many clusters as before, which usually block less."""
+    count, order = len(clusters), np.argsort(-losses_of(clusters, scene, blockage)[0], kind="stable").tolist()
+    clusters = retraced(_handed_over(clusters, order, scene), scene, crew)
+    clusters = with_worst_split(clusters, int(SPLIT_SHARE * count) + 1, scene, crew, _blockage(clusters, scene), seed)
+    merger.begin(clusters, _blockage(clusters, scene))
+    return retraced(merger.merge_to(count), scene, crew)
 
 
 def _handed_over(clusters: list[Cluster], order: Sequence[int], scene: Scene) -> list[Cluster]:

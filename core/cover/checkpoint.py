@@ -1,0 +1,138 @@
+"""What a cover keeps of its own making, so that it can be updated after an edit instead of built from nothing."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Self
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import PolyMergeError
+from ..packing import packed, unpacked
+from ..splats.cameras import Cameras
+from .choices import Choices
+from .fast.partition import Partition
+from .fingerprint import Fingerprint
+from .hull import Hull
+from .hull_file import settings_from, settings_record
+from .occupancy import Occupancy
+from .runs import Runs
+from .seen.region import SeenSpace
+from .seen.survey import Evidence
+from .settings import CoverSettings
+
+CHECKPOINT_FILE = "cover.checkpoint"
+SIGNATURE = b"PolyMerge checkpoint"
+# Raise the number whenever an older checkpoint could mislead an update. The cover is then built afresh.
+MAGIC = SIGNATURE + b" 1\n"
+OBSTACLE, BORDER = 1, 2
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What a cover was asked for, before it chose what was left open."""
+
+    settings: CoverSettings
+    levels: tuple[int, ...]
+    choices: Choices
+    evidence: str  # a digest of the camera poses and of the meshes known to be free
+
+    @classmethod
+    def of(cls, settings: CoverSettings, levels: Sequence[int], choices: Choices, evidence: Evidence) -> Self:
+        cameras = evidence.cameras
+        poses = [cameras.centres, cameras.axes, cameras.views] if cameras else []
+        parts = (np.ascontiguousarray(part, float).tobytes() for part in (*poses, *evidence.known_free))
+        digest = hashlib.sha256(b"".join(sorted(hashlib.sha256(part).digest() for part in parts))).hexdigest()
+        return cls(settings, tuple(sorted(set(map(int, levels)))), choices, digest)
+
+
+@dataclass(frozen=True, eq=False)
+class Checkpoint:
+    request: Request
+    settings: CoverSettings  # as built
+    fingerprint: Fingerprint
+    cameras: Cameras | None
+    survey: dict[str, Array]  # the record from which the seen space follows an edit
+    seen: SeenSpace | None
+    occupancy: Occupancy  # of all that the hulls cover, the border of the seen space included
+    kinds: Array  # for each of its voxels: OBSTACLE, BORDER, or their sum
+    near_field: Array
+    reachable: Runs
+    levels: dict[int, Partition]
+
+    def to_bytes(self) -> bytes:
+        record: dict[str, Any] = {
+            "asked": settings_record(self.request.settings),
+            "asked_levels": self.request.levels,
+            "choices": asdict(self.request.choices),
+            "evidence": self.request.evidence,
+            "settings": settings_record(self.settings),
+            "cameras": self.cameras and self.cameras.name,
+            "seen": self.seen and self.seen.record(),
+            "levels": list(self.levels),
+        }
+        voxels = self.occupancy.voxels
+        firsts = np.flatnonzero(np.diff(voxels, prepend=-2) != 1)
+        arrays = {
+            "run_starts": np.diff(voxels[firsts], prepend=0).astype(np.int32),
+            "run_lengths": np.diff(firsts, append=len(voxels)).astype(np.int32),
+            "extents": self.occupancy.extents,
+            "kinds": self.kinds,
+            "near_field": self.near_field,
+            "reachable": np.diff(np.column_stack([self.reachable.starts, self.reachable.stops]).ravel(), prepend=0),
+        }
+        groups = {"fingerprint": vars(self.fingerprint), "survey": self.survey}
+        groups |= {str(number): _level_arrays(level) for number, level in self.levels.items()}
+        if self.cameras:
+            groups["cameras"] = {name: getattr(self.cameras, name) for name in ("centres", "axes", "views")}
+        arrays |= {f"{group}/{name}": array for group, some in groups.items() for name, array in some.items()}
+        return packed(MAGIC, record, arrays)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Self | None:
+        """None if it is damaged, or of another version."""
+        try:
+            return cls._of(*unpacked(MAGIC, data))
+        except (ValueError, LookupError, TypeError, PolyMergeError):
+            return None
+
+    @classmethod
+    def _of(cls, record: dict[str, Any], arrays: dict[str, Array]) -> Self:
+        def group(prefix: str) -> dict[str, Any]:
+            return {name.split("/")[1]: array for name, array in arrays.items() if name.startswith(f"{prefix}/")}
+
+        settings, lengths = settings_from(record["settings"]), arrays["run_lengths"]
+        voxels = np.repeat(np.cumsum(arrays["run_starts"], dtype=np.int64) - np.cumsum(lengths) + lengths, lengths)
+        voxels += np.arange(len(voxels))
+        ends = np.cumsum(arrays["reachable"]).astype(np.int32)
+        asked = settings_from(record["asked"]), tuple(record["asked_levels"]), Choices(**record["choices"])
+        return cls(
+            Request(*asked, record["evidence"]),
+            settings,
+            Fingerprint(**group("fingerprint")),
+            Cameras(**group("cameras"), name=record["cameras"]) if group("cameras") else None,
+            group("survey"),
+            record["seen"] and SeenSpace.of(record["seen"]),
+            Occupancy(settings.grid, voxels, arrays["extents"].reshape(len(voxels), 2, 3), np.zeros(0, int)),
+            arrays["kinds"].reshape(len(voxels)),
+            arrays["near_field"].reshape(settings.grid.shape),
+            Runs(settings.grid.shape, ends[::2].copy(), ends[1::2].copy()),
+            {int(number): _level_of(group(str(number))) for number in record["levels"]},
+        )
+
+
+def _level_arrays(level: Partition) -> dict[str, Array]:
+    hulls = level.hulls
+    return {field.name: getattr(level, field.name) for field in fields(level) if field.name != "hulls"} | {
+        "planes": np.concatenate([hull.planes for hull in hulls]),
+        "vertices": np.concatenate([hull.vertices for hull in hulls]),
+        "counts": np.array([(len(hull.planes), len(hull.vertices)) for hull in hulls]),
+    }
+
+
+def _level_of(arrays: dict[str, Array]) -> Partition:
+    ends = np.pad(np.cumsum(arrays.pop("counts"), axis=0), ((1, 0), (0, 0))).tolist()
+    planes, vertices = arrays.pop("planes"), arrays.pop("vertices")
+    hulls = [Hull(planes[a:c], vertices[b:d]) for (a, b), (c, d) in zip(ends[:-1], ends[1:], strict=True)]
+    return Partition(hulls, **arrays)

@@ -1,0 +1,81 @@
+"""Finished hulls in the search's own terms, so that an update can work around them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ...arrays import Array
+from ...box import BOX_NORMALS, Grid
+from ..hull import Hull
+from ..occupancy import STEPS
+from .clusters import Footprint, footprint_of
+from .partition import NO_HULL
+from .samples import BEYOND_POINT, Samples, within
+
+
+class PlacedHulls:
+    """Places are in voxel units from the grid's origin."""
+
+    def __init__(self, hulls: Sequence[Hull], grid: Grid, samples: Samples) -> None:
+        self._hulls, self._grid, self._samples, self._footprints = hulls, grid, samples, dict[int, Footprint]()
+        points = (np.concatenate([hull.vertices for hull in hulls]) - grid.origin) / grid.step
+        firsts = np.cumsum([0, *(len(hull.vertices) for hull in hulls[:-1])])
+        self._lo, self._hi = np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
+
+    def _planes(self, index: int, margin: float) -> Array:
+        """float32 planes, with those of the bounding box first."""
+        normals, offsets = self._hulls[index].planes[:, :3], self._hulls[index].planes[:, 3]
+        offsets = np.concatenate(
+            [-self._hi[index], self._lo[index], (offsets + normals @ self._grid.origin) / self._grid.step]
+        )
+        return np.column_stack([np.vstack([BOX_NORMALS, normals]), offsets - margin]).astype(np.float32)
+
+    def _around(self, points: Array, margin: float) -> Iterator[tuple[int, Array]]:
+        """The hulls whose bounds come within `margin` of any of the (n, 3) points, and the rows of those points."""
+        if not len(points):
+            return
+        order, lo, hi = np.argsort(points[:, 0], kind="stable"), self._lo - margin, self._hi + margin
+        ranked = np.ascontiguousarray(points[order].T)
+        firsts, stops = ranked[0].searchsorted(lo[:, 0]), ranked[0].searchsorted(hi[:, 0], "right")
+        meets = (firsts < stops) & ((lo <= ranked.max(axis=1)) & (hi >= ranked.min(axis=1))).all(axis=1)
+        for index in np.flatnonzero(meets).tolist():
+            _, y, z = ranked[:, firsts[index] : stops[index]]
+            (_, y0, z0), (_, y1, z1) = lo[index].tolist(), hi[index].tolist()
+            if len(rows := ((y >= y0) & (y <= y1) & (z >= z0) & (z <= z1)).nonzero()[0]):
+                yield index, order[firsts[index] + rows]
+
+    def near(self, points: Array, margin: float) -> Array:
+        """Which hulls come within `margin` of any of the (n, 3) points."""
+        marked = np.zeros(len(self._hulls), bool)
+        for index, rows in self._around(points, margin):
+            marked[index] = len(within(self._planes(index, margin), points[rows].T)) > 0
+        return marked
+
+    def nearest(self, point: Array) -> int:
+        return int(np.linalg.norm(np.clip(point, self._lo, self._hi) - point, axis=1).argmin())
+
+    def holding(self, points: Array, extents: Array) -> Array:
+        """For each voxel, given by its point and its extents, a hull that seems to hold all of it, or NO_HULL."""
+        labels, halves = (
+            np.full(len(points), NO_HULL, np.uint16),
+            (extents[:, 1] - extents[:, 0]) / np.float32(2 * STEPS),
+        )
+        for index, rows in self._around(points, 0):
+            planes = self._planes(index, 0.01)
+            tops = planes[:, :3] @ points[rows].T + np.abs(planes[:, :3]) @ halves[rows].T
+            labels[rows[(tops <= -planes[:, 3:]).all(axis=0)]] = index
+        return labels
+
+    def overlapping(self, among: Array, footprints: Sequence[Footprint]) -> Array:
+        """Those of some hulls that may block a sample in the bounding box of one of the footprints."""
+        marked, margin = np.zeros(len(among), bool), self._samples.margin
+        lo, hi = (self._lo[among] - margin).T.copy(), (self._hi[among] + margin).T.copy()
+        for footprint in footprints:
+            marked |= ((lo <= -footprint.planes[:3, 3:]) & (hi >= footprint.planes[3:6, 3:])).all(axis=0)
+        return np.asarray(among[marked])
+
+    def footprints(self, hulls: Array) -> list[Footprint]:
+        for index in set(hulls.tolist()) - self._footprints.keys():
+            planes = self._planes(index, self._samples.margin - BEYOND_POINT)
+            self._footprints[index] = footprint_of(planes, self._samples, self._samples.values)
+        return [self._footprints[index] for index in hulls.tolist()]

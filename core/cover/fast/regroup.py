@@ -1,0 +1,179 @@
+"""Sharing out a level's voxels again after an edit, among as many hulls as before.
+
+The hulls near the edit are split and merged again with whatever was added. A few from elsewhere join them: the pairs
+that are cheapest to merge, which pay for a new obstacle, and the hulls that block most, which gain from a spare one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...arrays import Array, groups
+from ...box import BOX_NORMALS
+from ...crew import Crew
+from ..hull import Hull
+from ..occupancy import Occupancy
+from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
+from .blocks import block_parts
+from .clusters import Blockage, Cluster, Footprint, Scene, footprints, retraced, traced
+from .merge import Merger
+from .partition import NO_HULL, Partition
+from .placed_hulls import PlacedHulls
+from .planes import plane_budget
+from .search import losses_of, with_passages_opened, with_worst_split
+
+BLOCK = 12  # voxels along the side of the blocks that added voxels start in
+NEAR = 3.0  # voxels from a change, within which a hull takes part
+SPLITTING_ROUNDS, MOST_SPLITTING_ROUNDS = 2, 5
+LEAST_PLANES = 0.7  # of the average, which the new hulls get at least
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """What an edit did to the occupied voxels. Indices are of those that there are now."""
+
+    in_zone: Array  # all whose contents may have changed
+    added: Array
+    altered: Array  # those whose extents have changed
+    removed: Array  # (n, 3) float32, the middles of the voxels that are gone, in voxel units
+    bereft: dict[int, Array]  # for each level, the hull that each of those belonged to
+
+
+@dataclass(frozen=True, eq=False)
+class Regrouped:
+    """A level's hulls are those that it keeps, and then one for each new cluster. The rest is as in `Partition`."""
+
+    kept: list[Hull]
+    clusters: list[Cluster]
+    others: Blockage  # by the kept hulls, as far as the new clusters reach
+    labels: Array
+    pairs: Array
+    prices: Array
+    losses: Array
+
+
+def regrouped(
+    number: int,
+    level: Partition,
+    changes: Changes,
+    scene: Scene,
+    occupancy: Occupancy,
+    settings: CoverSettings,
+    crew: Crew,
+) -> Regrouped:
+    old, labels = PlacedHulls(level.hulls, occupancy.grid, scene.samples), level.labels.copy()
+    labels[changes.added] = old.holding(scene.points[changes.added], occupancy.extents[changes.added])
+    loose = changes.added[labels[changes.added] == NO_HULL]
+    blocks = [loose[rows] for rows in _groups(block_parts(occupancy.grid, occupancy.voxels[loose], BLOCK))]
+    blocks = with_passages_opened(traced(blocks, scene, crew), scene, crew)
+
+    # A change far from the free space costs nothing, so it is worth no work unless it leaves a voxel without a hull.
+    gone, altered = scene.near(changes.removed), changes.altered[scene.exposed[changes.altered]]
+    reshaped = _marked(len(level.hulls), changes.bereft[number][gone], labels[altered])
+    places = np.vstack([changes.removed[gone], scene.points[altered], scene.points[loose]])
+    sizes = np.bincount(labels, minlength=NO_HULL)[: len(level.hulls)]
+    working = reshaped | old.near(places, NEAR) | (sizes == 0)
+    if blocks and not (working & (sizes > 0)).any():
+        working[old.nearest(scene.points[loose[0]])] = True
+    if working.any():
+        working |= _from_elsewhere(level, len(blocks), int(np.count_nonzero(sizes == 0)), number)
+
+    before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, scene, occupancy, crew)
+    outside = np.flatnonzero(~working)
+    clusters, merger = [*before.values(), *blocks], Merger(scene, crew)
+    if clusters:
+        around = old.footprints(old.overlapping(outside, footprints(clusters)))
+        clusters = _rearranged(clusters, number - len(outside), around, merger, scene, crew)
+
+    # A hull that has ended up with the voxels that it had is kept, unless those have changed.
+    same = [_same_hull(cluster.members, labels, sizes, reshaped) for cluster in clusters]
+    keeps = ~working
+    keeps[[label for label in same if label is not None]] = True
+    new = [cluster for cluster, label in zip(clusters, same, strict=True) if label is None]
+    donors = _plane_donors(level.hulls, keeps, len(new), settings)
+    keeps[donors] = False
+    new = retraced([*new, *_clusters_of(donors, labels, scene, occupancy, crew).values()], scene, crew)
+
+    kept, names = np.flatnonzero(keeps), np.full(NO_HULL + 1, NO_HULL, np.uint16)
+    names[kept] = np.arange(len(kept))
+    labels = names.take(labels)
+    for label, cluster in enumerate(new, len(kept)):
+        labels[cluster.members] = label
+    beside = old.footprints(old.overlapping(kept, footprints(new)))
+    losses = losses_of(new, scene, Blockage.of([*beside, *footprints(new)], scene.samples))[0]
+    pairs, prices = merger.pairs_among(clusters)
+    pairs = labels[np.array([cluster.members[0] for cluster in clusters], int)][pairs]
+    still = keeps[level.pairs].all(axis=1) & ~working[level.pairs].all(axis=1)
+    return Regrouped(
+        [level.hulls[label] for label in kept],
+        new,
+        Blockage.of(beside, scene.samples),
+        labels,
+        np.vstack([names[level.pairs[still]], pairs]),
+        np.concatenate([level.prices[still], prices]),
+        np.concatenate([level.losses[kept], losses]),
+    )
+
+
+def _groups(labels: Array) -> list[Array]:
+    return groups(labels, labels.max(initial=-1) + 1)
+
+
+def _marked(count: int, *indices: Array) -> Array:
+    marked = np.zeros(count, bool)
+    marked[np.concatenate(indices)] = True
+    return marked
+
+
+def _from_elsewhere(level: Partition, blocks: int, emptied: int, number: int) -> Array:
+    """The hulls of the pairs that are cheapest to merge, and those that block the most."""
+    spare = number - len(level.hulls) + emptied
+    cheapest = np.argsort(level.prices, kind="stable")[: 1 + min(blocks, number // 50 + 2)]
+    return _marked(
+        len(level.hulls), level.pairs[cheapest].ravel(), np.argsort(-level.losses, kind="stable")[: 1 + spare]
+    )
+
+
+def _clusters_of(hulls: Array, labels: Array, scene: Scene, occupancy: Occupancy, crew: Crew) -> dict[int, Cluster]:
+    if not len(hulls):
+        return {}
+    places = np.zeros(NO_HULL + 1, np.uint16)
+    places[hulls] = np.arange(1, len(hulls) + 1)
+    rows = np.flatnonzero(places.take(labels) != 0).astype(np.int32)
+    scene.take_in(occupancy, rows)
+    members = [rows[some] for some in groups(places.take(labels[rows]) - 1, len(hulls))]
+    return dict(zip(hulls.tolist(), traced(members, scene, crew), strict=True))
+
+
+def _rearranged(
+    clusters: list[Cluster], count: int, around: Sequence[Footprint], merger: Merger, scene: Scene, crew: Crew
+) -> list[Cluster]:
+    """At most `count` clusters, after splitting the worst and merging the cheapest."""
+
+    def blockage() -> Blockage:
+        return Blockage.of([*around, *footprints(clusters)], scene.samples)
+
+    for seed in range(MOST_SPLITTING_ROUNDS):
+        if seed >= SPLITTING_ROUNDS and len(clusters) > count:
+            break
+        splits = max(count - len(clusters), 0) + count // 6 + 1
+        clusters = with_worst_split(clusters, splits, scene, crew, blockage(), seed)
+    merger.begin(clusters, blockage())
+    return merger.merge_to(count)
+
+
+def _same_hull(members: Array, labels: Array, sizes: Array, reshaped: Array) -> int | None:
+    label = int(labels[members[0]])
+    same = label != NO_HULL and not reshaped[label] and sizes[label] == len(members)
+    return label if same and (labels[members] == label).all() else None
+
+
+def _plane_donors(hulls: Sequence[Hull], keeps: Array, new: int, settings: CoverSettings) -> Array:
+    """The kept hulls that must choose their planes again as well, for the new ones to get a fair share."""
+    planes = np.array([len(hull.planes) for hull in hulls]) * keeps
+    spare = plane_budget(settings, new + int(np.count_nonzero(keeps))) - planes.sum()
+    order = np.argsort(-planes, kind="stable")[: np.count_nonzero(keeps)]
+    fair = max(LEAST_PLANES * (settings.planes_per_hull or DEFAULT_PLANES_PER_HULL), len(BOX_NORMALS))
+    enough = spare + np.append(0, np.cumsum(planes[order])) >= fair * (new + np.arange(len(order) + 1))
+    return np.sort(order[: enough.argmax() if enough.any() else len(order)])
