@@ -1,5 +1,6 @@
 """Helper processes for work made of many small NumPy calls, which threads would spend waiting for the GIL."""
 
+import importlib
 import os
 import pickle
 import shutil
@@ -27,7 +28,8 @@ MOST_HELPERS = 11  # each costs about 70 MB, and batches are too small to feed m
 class Crew:
     """This process and one helper for each further core. Results never depend on how many there are."""
 
-    def __init__(self, worthwhile: bool = True) -> None:
+    def __init__(self, worthwhile: bool = True, module: str = "crew") -> None:
+        """The helpers load `core.<module>` at once, while this process is still busy with other things."""
         self._helpers: list[subprocess.Popen[bytes]] = []
         self._shared: dict[int, tuple[str, Array]] = {}
         self._folder: Path | None = None
@@ -37,7 +39,9 @@ class Crew:
             self._folder = Path(tempfile.mkdtemp(prefix="polymerge-")) if wanted else None
             for _ in range(wanted):
                 self._helpers.append(
-                    processes.start("crew", str(self._folder), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+                    processes.start(
+                        "crew", str(self._folder), module, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+                    )
                 )
 
     def __enter__(self) -> Self:
@@ -96,9 +100,9 @@ def _mapped(path: str) -> Array:
     return np.asarray(np.load(path, mmap_mode="r"))
 
 
-def _serve(folder: str) -> None:
+def _serve(folder: str, module: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
-    import scipy.spatial  # noqa: F401  # loaded now, while the parent is still busy with other things
+    importlib.import_module(f".{module}", __package__)
 
     try:
         while True:
@@ -110,4 +114,4 @@ def _serve(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    _serve(sys.argv[1])
+    _serve(*sys.argv[1:])

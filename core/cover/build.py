@@ -66,7 +66,7 @@ def build_cover(
     if not (choices.box or choices.voxel):
         check_work(obstacles, settings)
     # The work is already spread over the cores, and a threaded BLAS could round differently on each machine.
-    with threadpool_limits(1, "blas"), Crew(worthwhile=settings.grid.cells > FEW_CELLS) as crew:
+    with threadpool_limits(1, "blas"), Crew(settings.grid.cells > FEW_CELLS, "cover.fast.method") as crew:
         home = None if settings.home is None else np.array(settings.home)
         found = None
         if settings.blocks_unseen:

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import linprog
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
 from ..arrays import Array
@@ -79,6 +78,8 @@ class Hull:
 
 def _deepest_point(planes: Array) -> Array:
     """The centre of the largest ball within `planes`."""
+    from scipy.optimize import linprog  # it is slow to load, and few covers need it
+
     rows = np.column_stack([planes[:, :3], np.ones(len(planes))])
     best = linprog([0, 0, 0, -1], A_ub=rows, b_ub=-planes[:, 3], bounds=(None, None))
     if best.status != 0 or best.x[3] <= 0:

@@ -13,14 +13,15 @@ from ...parallel import each
 from ..occupancy import Occupancy
 from ..seen.cells import any_within
 from ..space import Space
+from .footprints import Footprint, footprints_of
 from .outlines import Frames, farthest, thinned, voxel_points
-from .pricing import enclosed
-from .samples import Samples, within
+from .pricing import Effort, enclosed
+from .samples import Samples
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 BATCH = 256  # clusters that are worked on at once. Results depend on it, and so it does not depend on the cores
-WAVES = 3
+TRACING = Effort(2, 16, 3)
 FIRST_DIRECTIONS = 32
 ENOUGH_INNER, INNER_SHARE = 200, 16
 LARGE = 2000  # voxels in a cluster whose outline is refined twice
@@ -86,15 +87,6 @@ class Scene:
 
 
 @dataclass(frozen=True, eq=False)
-class Footprint:
-    """What a cluster's rough hull blocks."""
-
-    planes: Array  # (f, 4) float32, grown by the margin, with those of the bounding box first
-    samples: Array  # flat indices into the lattice
-    passage_points: Array  # indices of the points of passages
-
-
-@dataclass(frozen=True, eq=False)
 class Cluster:
     members: Array  # indices of occupied voxels
     outline: Array  # (POINTS, 3) float32
@@ -115,14 +107,6 @@ def in_batches(
     return results
 
 
-def footprint_of(planes: Array, samples: Samples, among: Array) -> Footprint:
-    points, closing = samples.passages.points, np.zeros(0, int)
-    if len(points):
-        first, stop = points[:, 0].searchsorted((planes[3, 3], -planes[0, 3]))  # they are sorted by x
-        closing = first + within(planes, points[first:stop].T) if first < stop else closing
-    return Footprint(planes, samples.behind(planes, among), closing)
-
-
 def traced(groups: Sequence[Array], scene: Scene, crew: Crew) -> list[Cluster]:
     """A cluster for each group of voxels, with its outline and its footprint worked out from the voxels themselves."""
     found = in_batches(partial(traces, scene), groups, crew)
@@ -136,7 +120,7 @@ def traces(scene: Scene, groups: Sequence[Array]) -> list[tuple[Array, Footprint
     points = np.array(list(map(farthest, clouds, frames.directions(FIRST_DIRECTIONS))))
     # Each facet finds the voxel that stands out farthest from it, as a step of Quickhull would.
     for _ in range(2 if sum(map(len, clouds)) > LARGE * len(clouds) else 1):
-        planes = enclosed(points, samples, samples.values, np.ones(len(samples.passages.behind), bool), WAVES).planes
+        planes = enclosed(points, samples, samples.values, np.ones(len(samples.passages.behind), bool), TRACING).planes
         normals = np.ascontiguousarray(planes[:, :, :3])
         tips, used = np.repeat(points[:, :1], planes.shape[1], axis=1), normals.any(axis=2)
         for cloud, some, rows, found in zip(clouds, normals, used, tips, strict=True):
@@ -145,7 +129,7 @@ def traces(scene: Scene, groups: Sequence[Array]) -> list[tuple[Array, Footprint
     planes[:, :, 3] = -(normals * tips).sum(axis=2) - np.float32(samples.margin)
     # Of equal points, the first is always the farthest, so that none is chosen twice.
     outlines = thinned(points, (normals @ points.transpose(0, 2, 1)).argmax(axis=2))
-    blocked = (footprint_of(some[rows], samples, samples.values) for some, rows in zip(planes, used, strict=True))
+    blocked = footprints_of([some[rows] for some, rows in zip(planes, used, strict=True)], samples, samples.values)
     return list(zip(outlines, blocked, strict=True))
 
 
@@ -153,30 +137,6 @@ def retraced(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[Clus
     """The same clusters, each with a footprint."""
     fresh = iter(traced([cluster.members for cluster in clusters if cluster.footprint is None], scene, crew))
     return [next(fresh) if cluster.footprint is None else cluster for cluster in clusters]
-
-
-@dataclass(frozen=True, eq=False)
-class Blockage:
-    """What all the clusters of a level block together."""
-
-    counts: Array  # the flat lattice: how many clusters block each sample, up to 2
-    closed: Array  # (passages,) bool
-    loss: float  # voxels of free space that are blocked or cut off
-
-    @classmethod
-    def of(cls, footprints: Sequence[Footprint], samples: Samples) -> Self:
-        counts, closed = np.zeros(samples.values.size, np.uint8), np.zeros(len(samples.passages.behind), bool)
-        for footprint in footprints:
-            if len(footprint.samples):
-                counts[footprint.samples] = (counts.take(footprint.samples) > 0) + np.uint8(1)
-            if len(footprint.passage_points):
-                closed[samples.passages.passage[footprint.passage_points]] = True
-        blocked = samples.volumes(np.flatnonzero(counts != 0)).sum(dtype=float)
-        return cls(counts, closed, float(blocked + samples.passages.behind[closed].sum()))
-
-    def only_by(self, footprint: Footprint) -> Array:
-        """The samples that no other cluster blocks."""
-        return np.asarray(footprint.samples[self.counts.take(footprint.samples) == 1])
 
 
 def footprints(clusters: Sequence[Cluster]) -> list[Footprint]:

@@ -9,6 +9,7 @@ import numpy as np
 from ...arrays import Array
 
 STEPS = 6
+LARGE, MORE_STEPS = 20, 3  # hulls that reach this many voxels from their middles take more steps
 _TURNING = [0, 1, 2, 0, 1]
 
 
@@ -20,11 +21,12 @@ def facets_hit(points: Array, rays: Array, sizes: Array, margin: float) -> tuple
     behind it, and (n, 3 * r) indices of the points that the last steps came to rest on.
     """
     count, _, size = points.shape
+    steps = STEPS + MORE_STEPS * bool(sizes.max(axis=1).mean() > LARGE)
     flat, starts = np.ascontiguousarray(points.transpose(1, 0, 2)).reshape(3, -1), np.arange(count)[:, None] * size
     # Vectors repeat x and y after z, and the corners repeat the first two, so that each rotation of them is a slice.
     corners, rays = _first_portal(rays, sizes.T[:, :, None])[:, _TURNING], rays[_TURNING]
     flat, left = flat[_TURNING], np.empty((5, *rays.shape[1:]), bool)
-    planes, tried = np.empty((STEPS, *rays.shape), np.float32), np.empty((STEPS, *rays.shape[1:]), np.intp)
+    planes, tried = np.empty((steps, *rays.shape), np.float32), np.empty((steps, *rays.shape[1:]), np.intp)
     heights, products = np.empty(tried.shape, np.float32), np.empty((count, rays.shape[2], size), np.float32)
     for step, normals in enumerate(planes):
         u, v = corners[1:] - corners[0]
@@ -34,7 +36,7 @@ def facets_hit(points: Array, rays: Array, sizes: Array, margin: float) -> tuple
         np.matmul(np.ascontiguousarray(normals[:3].transpose(1, 2, 0)), points, out=products)
         support = flat.take(products.argmax(axis=2, out=tried[step]) + starts, axis=1) + normals * np.float32(margin)
         heights[step] = _dot(normals, support)
-        if step < STEPS - 1:
+        if step < steps - 1:
             # The support takes the place of one corner, in such a way that the ray still passes through the triangle.
             cross = support[1:4] * rays[2:] - support[2:] * rays[1:4]
             np.greater(_dot(corners.transpose(1, 0, 2, 3), cross[:, None]), 0, out=left[:3])

@@ -19,7 +19,7 @@ from ..pieces import Pieces
 from ..settings import CoverSettings
 from ..zone import Zone
 
-SLAB = 8192  # voxels
+SLAB = 4096  # voxels
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,20 +79,22 @@ def _start(draft: Draft, points: Array, occupancy: Occupancy) -> tuple[Array, Ar
     # This outweighs the rounding of float32, and the slivers by which a piece may stand out of its voxel.
     slack = 1e-4 + 4e-6 * max(occupancy.grid.shape)
     normals = draft.normals.astype(np.float32)
-    sizes, every = np.abs(normals), np.arange(len(normals))
+    reaches, every = np.hstack([normals, np.abs(normals)]), np.arange(len(normals))
     least, found = np.full(len(normals), -np.inf, np.float32), []
     for start in range(0, len(draft.members), SLAB):
         members = draft.members[start : start + SLAB]
-        extents = occupancy.extents.reshape(-1, 6).take(members, axis=0).T
-        halves = (extents[3:].astype(np.float32, order="C") - extents[:3]) / np.float32(2 * STEPS)
-        middles = normals @ points.take(members, axis=0).T
-        tops = sizes @ halves
-        tops += middles
+        boxes, extents = np.empty((6, len(members)), np.float32), occupancy.extents.take(members, axis=0).T
+        boxes[:3], boxes[3:] = points.take(members, axis=0).T, extents[:, 1] - extents[:, 0]
+        boxes[3:] /= 2 * STEPS
+        tops = reaches @ boxes
         # The contents touch each side of their box, so they come at least this near to its highest corner.
         highest = tops.argmax(axis=1)
-        parts = sizes * halves[:, highest].T
+        parts = reaches[:, 3:] * boxes[3:, highest].T
         sure = tops[every, highest] - 2 * (parts.sum(axis=1) - parts.max(axis=1))
-        least = np.maximum(least, np.maximum(sure, middles.max(axis=1)))
+        some = boxes[:3, :: len(members) // 512 + 1]
+        least = np.maximum(
+            least, np.maximum(sure, (reaches[:, :3] @ np.hstack([some, boxes[:3, highest]])).max(axis=1))
+        )
         pairs = np.flatnonzero(tops > least[:, None])
         found.append((pairs // len(members), members[pairs % len(members)], tops.take(pairs)))
     plane, member, top = map(np.concatenate, zip(*found, strict=True))

@@ -13,18 +13,19 @@ from scipy.spatial import KDTree
 
 from ...arrays import Array
 from ...crew import Crew
-from .clusters import Blockage, Cluster, Footprint, Scene, footprint_of, in_batches
+from .clusters import Cluster, Scene, in_batches
+from .footprints import Blockage, Footprint, footprints_of
 from .outlines import Frames, thinned
-from .pricing import enclosed
+from .pricing import Effort, enclosed
 from .samples import Samples
 
-HIDDEN_PRICE = 0.003  # of volume that the drone cannot reach anyway; it keeps free merges compact
+HIDDEN_PRICE = 0.004  # of volume that the drone cannot reach anyway; it keeps free merges compact
 NEIGHBOURS = 5
 FEW = 24  # with this few clusters left, any two may merge
 MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by touch
 ROUND_SHARE = 0.06  # of the clusters, which one round merges at most
 PAIRS_A_MERGE = 2  # a round chooses among this many of the cheapest pairs for each merge that it may make
-WAVES = 3
+PRICING = Effort(1.3, 32, 3)
 
 
 class _Quote(NamedTuple):
@@ -40,7 +41,7 @@ def _quotes(samples: Samples, free: Array, open_passages: Array, pairs: Sequence
     """Each pair is the points of both outlines, and the sum of their volumes."""
     points, volumes = zip(*pairs, strict=True)
     outlines = np.frombuffer(b"".join(points), np.float32).reshape(len(pairs), -1, 3)
-    hulls = enclosed(outlines, samples, free, open_passages, WAVES)
+    hulls = enclosed(outlines, samples, free, open_passages, PRICING)
     prices = hulls.blocked + hulls.cut_off + HIDDEN_PRICE * np.maximum(hulls.volumes - volumes, 0)
     planes, supports = map(bytes, hulls.planes), map(bytes, hulls.supports)
     return list(map(_Quote, prices.tolist(), planes, supports, hulls.volumes.tolist()))
@@ -48,12 +49,13 @@ def _quotes(samples: Samples, free: Array, open_passages: Array, pairs: Sequence
 
 def _merged(samples: Samples, free: Array, pairs: Sequence[tuple[Array, _Quote]]) -> list[tuple[Array, Footprint]]:
     """For each pair's points and quote: the merged outline, and what it newly blocks."""
-    supports, blocked = np.full((len(pairs), max(len(quote.supports) for _, quote in pairs) // 2), -1), []
+    supports, hulls = np.full((len(pairs), max(len(quote.supports) for _, quote in pairs) // 2), -1), []
     for row, (_, quote) in zip(supports, pairs, strict=True):
         row[: len(quote.supports) // 2] = np.frombuffer(quote.supports, np.int16)
         planes = np.frombuffer(quote.planes, np.float32).reshape(-1, 4)
-        blocked.append(footprint_of(planes[planes[:, :3].any(axis=1)], samples, free))
-    return list(zip(thinned(np.array([points for points, _ in pairs]), supports), blocked, strict=True))
+        hulls.append(planes[planes[:, :3].any(axis=1)])
+    outlines = thinned(np.array([points for points, _ in pairs]), supports)
+    return list(zip(outlines, footprints_of(hulls, samples, free), strict=True))
 
 
 class Merger:

@@ -8,7 +8,7 @@ from ...arrays import Array
 from ...box import BOX_NORMALS, Grid
 from ..hull import Hull
 from ..occupancy import STEPS
-from .clusters import Footprint, footprint_of
+from .footprints import Footprint, footprints_of
 from .partition import NO_HULL
 from .samples import BEYOND_POINT, Samples, within
 
@@ -75,7 +75,7 @@ class PlacedHulls:
         return np.asarray(among[marked])
 
     def footprints(self, hulls: Array) -> list[Footprint]:
-        for index in set(hulls.tolist()) - self._footprints.keys():
-            planes = self._planes(index, self._samples.margin - BEYOND_POINT)
-            self._footprints[index] = footprint_of(planes, self._samples, self._samples.values)
+        samples, new = self._samples, [index for index in hulls.tolist() if index not in self._footprints]
+        planes = [self._planes(index, samples.margin - BEYOND_POINT) for index in new]
+        self._footprints |= zip(new, footprints_of(planes, samples, samples.values), strict=True)
         return [self._footprints[index] for index in hulls.tolist()]

@@ -13,15 +13,17 @@ from ..budget import BEVELS, HIDDEN_WORTH, plane_queue, within_budget
 from ..hull import Hull
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..space import FULL_WORTH
-from .clusters import Blockage, Cluster, Scene, footprints, in_batches
+from .clusters import Cluster, Scene, footprints, in_batches
 from .fit import Draft
-from .outlines import SLAB, Frames, evenly_spread
+from .footprints import Blockage
+from .outlines import Frames, evenly_spread, farthest
 from .pricing import facets_towards
 from .samples import within
 
 FEWEST_TRIED, MOST_TRIED = 400, 20_000  # points in a hull's bounding box, among which its probes are found
-LARGE, PROBES = 2000, (384, 1536)  # clusters with more voxels than this on average get the larger number of probes
-HIDDEN_PROBES, PASSAGE_PROBES = 64, 64
+LARGE, PROBES = 2000, (256, 1024)  # clusters with more voxels than this on average get the larger number of probes
+HIDDEN_PROBES, PASSAGE_PROBES = 32, 64
+RAYS = 40  # towards a hull's probes
 LEAST_GAIN = 0.05  # voxels
 _POINTS = evenly_spread(MOST_TRIED, 3)
 NOBODY, SEVERAL = -1, -2
@@ -89,7 +91,9 @@ def drafted(
 
 def _space_left(clusters: Sequence[Cluster], scene: Scene, crew: Crew, others: Blockage | None) -> _SpaceLeft:
     samples = scene.samples
-    owners, closed = np.full(samples.values.size, NOBODY, np.int16), np.zeros(len(samples.passages.behind), bool)
+    owners, closed = np.full(samples.values.shape, SEVERAL, np.int16), np.zeros(len(samples.passages.behind), bool)
+    owners[1:-1, 1:-1, 1:-1] = NOBODY  # the rim, which stands for all that lies beyond the lattice, is not free
+    owners = owners.ravel()
     if others:
         owners[others.counts != 0], closed[others.closed] = SEVERAL, True
     for index, footprint in enumerate(footprints(clusters)):
@@ -119,14 +123,15 @@ def _probes(cluster: Cluster, index: int, left: _SpaceLeft, scene: Scene, size: 
     samples, ways, (footprint,) = scene.samples, left.ways, footprints([cluster])
     lo, hi = footprint.planes[3:6, 3:], -footprint.planes[:3, 3:]
     volume = float((hi - lo).prod())
-    points = _POINTS[:, : int(np.clip(volume / 2, FEWEST_TRIED, min(MOST_TRIED, 12 * size)))] * (hi - lo) + lo
+    points = _POINTS[:, : int(np.clip(volume / 2, FEWEST_TRIED, min(MOST_TRIED, 8 * size)))] * (hi - lo) + lo
     owner = left.owners.take(samples.ids_at(points))
     rows = np.flatnonzero((owner == NOBODY) | (owner == index))
-    cells = points.take(rows, axis=1).astype(np.intp)
-    worth = scene.worth.take(np.ravel_multi_index(cells, scene.worth.shape, mode="clip"))
+    (x, y, z), (_, ny, nz) = points.take(rows, axis=1).astype(np.int32), scene.worth.shape
+    worth = scene.worth.take((x * ny + y) * nz + z, mode="clip")
     free = np.flatnonzero(worth != 0)
     scale = volume / points.shape[1] / FULL_WORTH * max(len(free) / size, 1)
-    near = ways[within(footprint.planes[:6], samples.passages.points[ways].T)] if len(ways) else ways
+    near = ways[slice(*samples.passages.points[ways, 0].searchsorted((lo[0, 0], hi[0, 0])))] if len(ways) else ways
+    near = near[within(footprint.planes[:6], samples.passages.points[near].T)] if len(near) else near
     near = near[:: len(near) // PASSAGE_PROBES + 1]
     # Of the space where the drone cannot go, a few probes are enough to keep the hull tidy.
     hidden = np.full(HIDDEN_PROBES, volume * HIDDEN_WORTH / FULL_WORTH / HIDDEN_PROBES)
@@ -139,16 +144,15 @@ def _probes(cluster: Cluster, index: int, left: _SpaceLeft, scene: Scene, size: 
 def _candidates(clusters: Sequence[Cluster], probes: Array, scene: Scene) -> Array:
     """(n, m, 4) planes that rest on each cluster, grown by the margin: its facets, bevels, and facets towards probes."""
     frames, margin = Frames.of(np.array([cluster.outline for cluster in clusters])), np.float32(scene.samples.margin)
-    targets = probes[:, :, :: probes.shape[2] // 32].transpose(1, 0, 2)
+    targets = probes[:, :, :: probes.shape[2] // RAYS].transpose(1, 0, 2)
     towards = facets_towards(frames, np.arange(len(clusters)), targets, margin)[0][:, :, :3]
     known = [footprint.planes[len(BOX_NORMALS) :] for footprint in footprints(clusters)]
     fresh = len(BEVELS) + towards.shape[1]
     planes = np.tile(np.float32([0, 0, 0, -1]), (len(clusters), fresh + max(map(len, known)), 1))
     planes[:, : len(BEVELS), :3], planes[:, len(BEVELS) : fresh, :3] = BEVELS, towards
     for some, cluster, facets in zip(planes, clusters, known, strict=True):
-        normals, members = np.ascontiguousarray(some[:fresh, :3]), cluster.members
-        slabs = (scene.points.take(members[start : start + SLAB], axis=0) for start in range(0, len(members), SLAB))
-        some[:fresh, 3] = -np.max([(normals @ slab.T).max(axis=1) for slab in slabs], axis=0) - margin
+        normals = np.ascontiguousarray(some[:fresh, :3])
+        some[:fresh, 3] = -(normals * farthest(scene.shaping(cluster.members), normals)).sum(axis=1) - margin
         some[fresh : fresh + len(facets)] = facets
     return planes
 

@@ -4,7 +4,8 @@ A hull starts as the box of its outline. Probes in that box pick out samples of 
 the facets that spare them. The cost follows the number of probes, which is bounded, and not the size of the hull.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +14,19 @@ from ...box import BOX_NORMALS
 from ..space import FULL_WORTH
 from .facets import facets_hit
 from .outlines import Frames, evenly_spread
+from .probes import NO_PLANE, Probes, passage_probes
 from .samples import Samples
 
 BLOCK, MOST_BLOCKS = 128, 32  # probes come in blocks, and a larger hull gets more of them
-ROW = 32  # probes that are tested against one hull's planes in one matrix product
 ENOUGH_FREED = 0.1  # of what a hull blocks; a wave of rays that frees less is its last
 _PROBES = np.vstack([evenly_spread(BLOCK * MOST_BLOCKS, 3), np.ones((1, BLOCK * MOST_BLOCKS), np.float32)])
 _PROBES = np.ascontiguousarray(_PROBES.reshape(4, MOST_BLOCKS, BLOCK).transpose(1, 0, 2))
-CELLS_A_PROBE = 1.0
-NO_PLANE = np.array([0, 0, 0, -1], np.float32)  # pads the planes of a hull that has fewer, and holds every point
+
+
+class Effort(NamedTuple):
+    spacing: float  # cells of the lattice for each probe
+    blocks: int  # of probes, at most
+    waves: int  # of rays, at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,32 +40,7 @@ class Enclosures:
     supports: Array  # (n, k) indices of the outline's points that the facets rest on, or -1
 
 
-@dataclass(frozen=True, eq=False)
-class Probes:
-    """Points that some hulls still hold, in the order of the hulls."""
-
-    hull: Array  # (p,)
-    points: Array  # (3, p) float32
-    weights: Array  # (p,)
-
-    def take(self, rows: Array) -> "Probes":
-        return Probes(self.hull.take(rows), self.points.take(rows, axis=1), self.weights.take(rows))
-
-    def within(self, planes: Array) -> "Probes":
-        """Those that lie within all of their hull's planes, of shape (n, f, 4)."""
-        counts = np.bincount(self.hull, minlength=len(planes))
-        hull, rank = expand(-(-counts // ROW))
-        first, stop = (np.cumsum(counts) - counts)[hull] + rank * ROW, np.cumsum(counts)[hull]
-        rows = first[:, None] + np.arange(ROW)
-        points = np.ones((4, len(hull), ROW), np.float32)
-        for axis in range(3):
-            self.points[axis].take(rows, mode="clip", out=points[axis])
-        heights = np.empty((planes.shape[1], len(hull), ROW), np.float32)
-        np.matmul(planes.take(hull, axis=0), points.transpose(1, 0, 2), out=heights.transpose(1, 0, 2))
-        return self.take(rows[(heights.max(axis=0) <= 0) & (rows < stop[:, None])])
-
-
-def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Array, waves: int) -> Enclosures:
+def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Array, effort: Effort) -> Enclosures:
     """`outlines` are (n, m, 3). Only the lattice `values` and the passages that are marked open count as free."""
     frames, count, margin = Frames.of(outlines), len(outlines), np.float32(samples.margin)
     planes, supports = [_boxes(outlines, frames, margin)], [np.full((count, 1), -1, np.int16)]
@@ -82,8 +62,14 @@ def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Ar
             going = (np.bincount(probes.hull, probes.weights, count) <= (1 - enough) * before) & (counts > rays)
         return probes
 
-    blocked, cut_off = left_after_rays(_free_probes(frames, samples, values), waves, ENOUGH_FREED), np.zeros(count)
-    if len((closing := _passage_probes(planes[0], samples, open_passages)).hull):
+    blocked, cut_off = (
+        left_after_rays(_free_probes(frames, samples, values, effort), effort.waves, ENOUGH_FREED),
+        np.zeros(count),
+    )
+    passages = samples.passages
+    if len((closing := passage_probes(planes[0], passages.points).within(planes[0])).hull):
+        passage = passages.passage[closing.weights]
+        closing = replace(closing, weights=passages.behind[passage]).take(np.flatnonzero(open_passages[passage]))
         closing = left_after_rays(closing, 2, 1e-6)
         np.maximum.at(cut_off, closing.hull, closing.weights)
     return Enclosures(
@@ -114,12 +100,12 @@ def _boxes(outlines: Array, frames: Frames, margin: np.float32) -> Array:
     return planes
 
 
-def _free_probes(frames: Frames, samples: Samples, values: Array) -> Probes:
+def _free_probes(frames: Frames, samples: Samples, values: Array, effort: Effort) -> Probes:
     # A sample lies anywhere in its cell, so the probes reach a little past the box.
     reach = np.float32(samples.margin + samples.stride / 2)
     sides = frames.hi - frames.lo + 2 * reach
     volumes = sides.prod(axis=1, dtype=float)
-    blocks = np.clip(volumes / (CELLS_A_PROBE * samples.stride**3 * BLOCK), 1, MOST_BLOCKS).round().astype(int)
+    blocks = np.clip(volumes / (effort.spacing * samples.stride**3 * BLOCK), 1, effort.blocks).round().astype(int)
     edges = (frames.axes * (sides / samples.stride)[:, :, None]).transpose(0, 2, 1)
     corners = (frames.centres + ((frames.lo - reach)[:, None] @ frames.axes)[:, 0] - samples.origin) / samples.stride
     hull, rank = expand(blocks)
@@ -132,13 +118,3 @@ def _free_probes(frames: Frames, samples: Samples, values: Array) -> Probes:
     return Probes(
         hull, samples.positions(ids.take(rows)), found.take(rows) * (volumes / blocks / BLOCK / FULL_WORTH)[hull]
     )
-
-
-def _passage_probes(boxes: Array, samples: Samples, open_passages: Array) -> Probes:
-    """The points of open passages that lie within each bounding box along x, by which they are sorted."""
-    passages = samples.passages
-    first, stop = (passages.points[:, 0].searchsorted(end) for end in (boxes[:, 3, 3], -boxes[:, 0, 3]))
-    hull, rank = expand(stop - first)
-    rows = first[hull] + rank
-    passage = passages.passage[rows]
-    return Probes(hull, passages.points[rows].T, passages.behind[passage]).take(np.flatnonzero(open_passages[passage]))

@@ -16,7 +16,8 @@ from ..hull import Hull
 from ..occupancy import Occupancy
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from .blocks import block_parts
-from .clusters import Blockage, Cluster, Footprint, Scene, footprints, retraced, traced
+from .clusters import Cluster, Scene, footprints, retraced, traced
+from .footprints import Blockage, Footprint
 from .merge import Merger
 from .partition import NO_HULL, Partition
 from .placed_hulls import PlacedHulls

@@ -74,23 +74,6 @@ class Samples:
         """The voxels of free space that each of these samples stands for."""
         return np.asarray(self.values.take(ids) * np.float32(self.stride**3 / FULL_WORTH))
 
-    def behind(self, planes: Array, among: Array) -> Array:
-        """The flat indices of the samples within all of the (m, 4) planes, among those marked in a lattice.
-
-        The first six planes are those of a box, in the order of BOX_NORMALS.
-        """
-        offsets, origin = planes[:6, 3].tolist(), self.origin.tolist()
-        x0, y0, z0 = (max(int((low - at) / self.stride), 0) for low, at in zip(offsets[3:], origin, strict=True))
-        x1, y1, z1 = (max(int((-high - at) / self.stride), 0) for high, at in zip(offsets, origin, strict=False))
-        window = among[x0 : x1 + 1, y0 : y1 + 1, z0 : z1 + 1]
-        ids = (window != 0).ravel().nonzero()[0].astype(np.int32)
-        if not len(ids):
-            return ids
-        (_, ny, nz), (_, wy, wz) = among.shape, window.shape
-        rows = ids // wz
-        ids += rows * (nz - wz) + rows // wy * ((ny - wy) * nz) + ((x0 * ny + y0) * nz + z0)
-        return np.asarray(ids[within(planes, self.positions(ids))])
-
 
 def within(planes: Array, points: Array) -> Array:
     """Indices of the (3, n) float32 points that lie within all of the (m, 4) planes."""

@@ -10,7 +10,8 @@ from ...crew import Crew
 from ...progress import Progress
 from ..occupancy import Occupancy
 from .blocks import block_labels
-from .clusters import Blockage, Cluster, Scene, footprints, retraced, traced
+from .clusters import Cluster, Scene, footprints, retraced, traced
+from .footprints import Blockage
 from .merge import Merger
 from .samples import within
 from .split import best_cuts, divided
@@ -18,8 +19,11 @@ from .split import best_cuts, divided
 MOST_POLISHED = 400  # finer levels gain too little from polishing for the time that it takes
 SPLIT_SHARE = 0.5
 OPENING_ROUNDS = 5
-TRIED = 1.5
-SPLITTING_ROUNDS = 2
+TRIED = 1.25
+R1, R2 = 1, 2
+HAND = True
+DEEP = 1
+SPLITTING_ROUNDS, EARLY_SHARE = 4, 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +44,9 @@ def search(
     clusters = with_passages_opened(traced(blocks, scene, crew), scene, crew)
     # A level too fine to polish gets most of that gain from splits that are made before any merge.
     for seed in range(SPLITTING_ROUNDS if max(levels) > MOST_POLISHED else 0):
-        progress("Splitting hulls", 0.15 + 0.12 * seed)
+        progress("Splitting hulls", 0.15 + 0.06 * seed)
         clusters = with_worst_split(
-            clusters, int(SPLIT_SHARE * max(levels)), scene, crew, _blockage(clusters, scene), seed
+            clusters, int(EARLY_SHARE * max(levels)), scene, crew, _blockage(clusters, scene), seed
         )
     first, found, merger = len(clusters), dict[int, Found](), Merger(scene, crew)
     blockage = _blockage(clusters, scene)
@@ -55,7 +59,7 @@ def search(
         merger.begin(clusters, blockage)
         clusters = retraced(merger.merge_to(level, tick), scene, crew)
         blockage, pairs = _blockage(clusters, scene), merger.pairs_among(clusters)
-        for seed in range(0 if not 1 < level <= MOST_POLISHED else 1 if level > 25 else 2):
+        for seed in range(0 if not 1 < level <= MOST_POLISHED else R1 if level > 25 else R2):
             trial = _polished(clusters, scene, crew, merger, blockage, seed)
             if (after := _blockage(trial, scene)).loss <= blockage.loss:
                 clusters, blockage, pairs = trial, after, merger.pairs_among(trial)
@@ -104,8 +108,11 @@ def _polished(
 ) -> list[Cluster]:
     """As many clusters as before, which usually block less."""
     count, order = len(clusters), np.argsort(-losses_of(clusters, scene, blockage)[0], kind="stable").tolist()
-    clusters = retraced(_handed_over(clusters, order, scene), scene, crew)
-    clusters = with_worst_split(clusters, int(SPLIT_SHARE * count) + 1, scene, crew, _blockage(clusters, scene), seed)
+    clusters = retraced(_handed_over(clusters, order, scene), scene, crew) if HAND else clusters
+    for k in range(DEEP if count <= 25 else 1):
+        clusters = with_worst_split(
+            clusters, int(SPLIT_SHARE * count) + 1, scene, crew, _blockage(clusters, scene), seed * 7 + k
+        )
     merger.begin(clusters, _blockage(clusters, scene))
     return retraced(merger.merge_to(count), scene, crew)
 

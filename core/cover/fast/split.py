@@ -22,9 +22,12 @@ class Effort(NamedTuple):
     probes: int  # of the space that it blocks; a multiple of 64
     directions: int
     bins: int  # between the cuts that are tried along each axis
+    axes: int  # of each of two kinds that are drawn at random
 
 
-QUICK, THOROUGH = Effort(96, 64, 32, 8), Effort(256, 128, 64, 10)
+QUICK, THOROUGH = Effort(128, 64, 48, 8, 2), Effort(256, 128, 64, 12, 3)
+BEST = Effort(768, 192, 96, 28, 8)
+MOST_BEST = 16
 HEIGHT_STEPS = 160
 MOST_THOROUGH = 300  # clusters at a time; more than that are small, and need less
 
@@ -44,7 +47,12 @@ def best_cuts(
         for index, (cluster, footprint, ids) in enumerate(zip(clusters, footprints(clusters), own, strict=True))
         if len(cluster.members) > 1 and len(ids) + len(footprint.passage_points)
     }
-    cut = partial(_cuts, scene, THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK, seed)
+    cut = partial(
+        _cuts,
+        scene,
+        BEST if len(clusters) <= MOST_BEST else THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK,
+        seed,
+    )
     found = dict(zip(jobs, in_batches(cut, list(jobs.values()), crew), strict=True))
     return [found.get(index) for index in range(len(clusters))]
 
@@ -75,11 +83,11 @@ def _cuts(scene: Scene, effort: Effort, seed: int, clusters: Sequence[Cluster]) 
     cloud = np.array(clouds)
     frames = Frames.of(cloud)
     cloud, probes = cloud - frames.centres[:, None], probes - frames.centres[:, :, None]
-    directions, axes = _directions_and_axes(frames, fronts[:, : effort.directions], random)
+    directions, axes = _directions_and_axes(frames, fronts[:, : effort.directions], effort.axes, random)
     # Cuts crowd towards the ends, where they take off a corner.
     ranks = (1 - np.cos(np.pi * (np.arange(1, effort.bins) + random.uniform(-0.5, 0.5)) / effort.bins)) / 2
     ranks = np.unique(np.clip((ranks * cloud.shape[1]).astype(int), 1, cloud.shape[1] - 1))
-    cuts, size = [], 65_536 // (effort.probes * effort.directions)
+    cuts, size = [], 65_536 // (effort.probes * effort.directions) + 1
     for start in range(0, count, size):
         rows = slice(start, start + size)
         found = _best(cloud[rows], probes[rows], directions[rows], axes[rows], ranks, margin)
@@ -118,7 +126,7 @@ def _cloud(cluster: Cluster, faces: Array, scene: Scene, count: int) -> Array:
     return np.concatenate([outer[order[rows]], cluster.outline, inner])
 
 
-def _directions_and_axes(frames: Frames, fronts: Array, random: np.random.Generator) -> tuple[Array, Array]:
+def _directions_and_axes(frames: Frames, fronts: Array, count: int, random: np.random.Generator) -> tuple[Array, Array]:
     """Likely normals of the halves' faces, and of the cut, each of shape (n, count, 3).
 
     They scatter evenly where the cloud is stretched to a ball, so on a long wall they tilt by very little.
@@ -133,7 +141,7 @@ def _directions_and_axes(frames: Frames, fronts: Array, random: np.random.Genera
         return unit((round_ + amount * random.standard_normal(normals.shape, np.float32)) / spread @ frames.axes)
 
     few, up = fronts.shape[1] // 4, np.broadcast_to(np.float32([0, 0, 1]), (len(fronts), 1, 3))
-    axes = [frames.axes, up, scattered(fronts[:, :3], 0.15), scattered(fronts[:, :3], 100)]
+    axes = [frames.axes, up, scattered(fronts[:, :count], 0.15), scattered(fronts[:, :count], 100)]
     return np.hstack([fronts[:, :few], scattered(fronts[:, few:], 0.35)]), np.hstack(axes)
 
 

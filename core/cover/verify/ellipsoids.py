@@ -9,7 +9,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.spatial.transform import Rotation
 
 from ...arrays import Array
@@ -187,6 +186,8 @@ def _point_outside(centre: Array, axes: Array, lo: Array, hi: Array, index: Hull
 
 def _common_point(centre: Array, axes: Array, planes: Array) -> Array | None:
     """A point of the ellipsoid within `planes`: Lawson and Hanson's least-distance problem in the unit ball."""
+    from scipy.optimize import nnls  # it is slow to load, and only a check needs it
+
     rows, limits = planes[:, :3] @ axes, planes[:, :3] @ centre + planes[:, 3]
     system = np.column_stack([-rows, limits])
     system /= np.maximum(np.linalg.norm(system, axis=1, keepdims=True), 1e-300)
