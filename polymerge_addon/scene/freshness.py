@@ -24,6 +24,7 @@ from .roles import claimed_collections, collection_with
 
 MADE_FROM, EVIDENCE = "polymerge_made_from", "polymerge_evidence"
 AUTO_MARGIN = "polymerge_auto_margin"
+DECIMALS = 6  # of a metre. Blender versions differ in the last bits, and the hulls' margin is a hundred times this
 
 
 def _digest(arrays: Iterable[Array]) -> str:
@@ -40,8 +41,7 @@ def _of_parts(digests: Iterable[str]) -> Array:
 
 
 def _settled(values: Array) -> Array:
-    """Without the last bits, in which Blender versions differ. The hulls' margin is a hundred times this."""
-    return values.round(6) + 0.0
+    return values.round(DECIMALS) + 0.0
 
 
 @dataclass(frozen=True)
@@ -92,9 +92,13 @@ def obstacles_digest(scene: Scene, recall: Recall = afresh) -> str:
     return contents(scene, recall).digest(markers.read_box(scene), markers.users_home(scene))
 
 
+def _of_hulls(points: Iterable[Array]) -> Array:
+    return _of_parts(_digest([each]) for each in hulls.rounded(list(points), DECIMALS))
+
+
 def level_digest(scene: Scene, number: int, obstacles: str, recall: Recall = afresh) -> str:
     def of_hulls() -> Array:
-        return _of_parts(_digest([_settled(each)]) for each in hulls.level_points(scene, number, recall).values())
+        return _of_hulls(hulls.level_points(scene, number, recall).values())
 
     given = hulls.level_key(scene, number)
     return _digest([_of_parts([obstacles]), recall(HULLS, f"digest of level {number}", given, of_hulls)])

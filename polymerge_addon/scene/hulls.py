@@ -2,8 +2,9 @@
 
 import json
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
+from itertools import accumulate, pairwise
 
 import numpy as np
 from bpy.types import Collection, Object, Scene
@@ -78,23 +79,54 @@ def hide_hulls_above(scene: Scene, height: float | None) -> None:
                 obj.hide_viewport = obj.hide_render = hide
 
 
-def _own_points(obj: Object, metres: Array) -> Array:
-    points = np.empty((len(obj.data.vertices), 3), np.float32)
-    obj.data.vertices.foreach_get("co", points.ravel())
-    return transform_points(points, metres @ np.array(obj.matrix_basis))
+def _pieces(rows: Array, counts: Iterable[int]) -> list[Array]:
+    return [rows[start:stop] for start, stop in pairwise(accumulate(counts, initial=0))]
 
 
-def checksum(points: Array) -> str:
-    return f"{zlib.crc32((points.round(7) + 0.0).tobytes()):08x}"
+def rounded(points: Sequence[Array], decimals: int) -> list[Array]:
+    """Each of the (n, 3) arrays, rounded and without negative zeros."""
+    return _pieces(np.concatenate([np.zeros((0, 3)), *points]).round(decimals) + 0.0, map(len, points))
+
+
+def checksums(points: Sequence[Array]) -> list[str]:
+    """One for each hull's vertices."""
+    return [f"{zlib.crc32(each.tobytes()):08x}" for each in rounded(points, 7)]
+
+
+def _is_hull(obj: Object) -> bool:
+    return role_of(obj) == "hull" and obj.type == "MESH"
+
+
+def _is_rigged(obj: Object) -> bool:
+    return bool(obj.parent or obj.constraints or obj.modifiers or obj.mode == "EDIT")
+
+
+def plain_points(scene: Scene, collection: Collection) -> dict[Object, Array]:
+    """The vertices, in metres, of those hulls of a level that Blender need not evaluate."""
+    objects = list(collection.objects)
+    rows = [row for row, obj in enumerate(objects) if _is_hull(obj) and not _is_rigged(obj)]
+    columns = np.empty((len(objects), 4, 4), np.float32)
+    collection.objects.foreach_get("matrix_basis", columns.ravel())
+    matrices = metres_per_unit(scene) * columns[rows].transpose(0, 2, 1)[:, :3].astype(float)
+    vertices = [objects[row].data.vertices for row in rows]
+    counts = [len(some) for some in vertices]
+    local = np.empty((sum(counts), 3), np.float32)
+    for some, piece in zip(vertices, _pieces(local, counts), strict=True):
+        some.foreach_get("co", piece.ravel())
+    # For a hull that is not turned, this gives the same bits as the product with its matrix, so digests agree.
+    scales, shifts = (np.repeat(part, counts, axis=0) for part in (matrices.diagonal(0, 1, 2), matrices[:, :, 3]))
+    points, pieces = _pieces(local * scales + shifts, counts), _pieces(local, counts)
+    for index in np.flatnonzero(matrices[:, :, :3][:, ~np.eye(3, dtype=bool)].any(axis=1)):
+        points[index] = transform_points(pieces[index], to_metres(scene) @ np.array(objects[rows[index]].matrix_basis))
+    return {objects[row]: own for row, own in zip(rows, points, strict=True)}
 
 
 def hull_points(scene: Scene, collection: Collection) -> dict[Object, Array]:
     """The vertices, in metres, of each hull of a level as it stands now."""
-    objects = [obj for obj in collection.objects if role_of(obj) == "hull" and obj.type == "MESH"]
-    rigged = [obj for obj in objects if obj.parent or obj.constraints or obj.modifiers or obj.mode == "EDIT"]
-    found = {obj: points.reshape(-1, 3) for obj, points in zip(rigged, triangles_of(scene, rigged), strict=True)}
-    metres = to_metres(scene)
-    return {obj: found[obj] if obj in found else _own_points(obj, metres) for obj in objects}
+    found = plain_points(scene, collection)
+    rigged = [obj for obj in collection.objects if obj not in found and _is_hull(obj)]
+    found |= {obj: points.reshape(-1, 3) for obj, points in zip(rigged, triangles_of(scene, rigged), strict=True)}
+    return {obj: found[obj] for obj in collection.objects if obj in found}
 
 
 def level_key(scene: Scene, number: int) -> Hashable:
@@ -114,9 +146,9 @@ def level_points(scene: Scene, number: int, recall: Recall) -> dict[Object, Arra
 
 def read_level(scene: Scene, number: int, recall: Recall = afresh) -> Level:
     """A level as it stands now: an edited hull counts as the convex hull of its vertices."""
-    report, hulls = stored_report(scene), []
-    for obj, points in level_points(scene, number, recall).items():
-        if obj.get(SHAPE) == checksum(points):
+    report, found, hulls = stored_report(scene), level_points(scene, number, recall), []
+    for (obj, points), checksum in zip(found.items(), checksums(list(found.values())), strict=True):
+        if obj.get(SHAPE) == checksum:
             hull = Hull(np.array(obj[PLANES]).reshape(-1, 4), np.array(obj[VERTICES]).reshape(-1, 3))
         elif len(points) < 4 or np.linalg.matrix_rank(points - points[0], 1e-6) < 3:
             raise PolyMergeError(f"{obj.name!r} has been made flat; undo that, or delete it")

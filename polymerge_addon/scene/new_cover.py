@@ -62,7 +62,7 @@ def _add_meshes(some: Sequence[Hull], level: int, unit: float, made: list[HullMe
         points = polygons.points / unit + (polygons.middle / unit - location)
         points = (points + 3e-7 * np.abs(points).max() / polygons.inradius * polygons.points).astype(np.float32)
         mesh = shapes.polygon_mesh(_name(level, len(made)), points, polygons.corners, polygons.starts)
-        made.append(HullMesh(hull, mesh, location, hulls.checksum(transform_points(points, metres @ matrix))))
+        made.append(HullMesh(hull, mesh, location, hulls.checksums([transform_points(points, metres @ matrix)])[0]))
         mesh.materials.append(looks[hull.closes_unseen])
 
 
