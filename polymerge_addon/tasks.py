@@ -81,12 +81,12 @@ def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
 
 
 def what_to_cover(scene: Scene) -> tuple[Obstacles, CoverSettings, Choices, Evidence | None]:
-    kept = (clouds.file_coordinates(scan, clouds.kept_splats(scene, scan)) for scan in clouds.scans(scene))
-    obstacles = Obstacles(tuple(kept), tuple(triangles_of(scene, obstacle_objects(scene))))
+    kept = {scan: clouds.file_coordinates(scan, clouds.kept_splats(scene, scan)) for scan in clouds.scans(scene)}
+    obstacles = Obstacles(tuple(kept.values()), tuple(triangles_of(scene, obstacle_objects(scene))))
     if not obstacles.clouds and not obstacles.meshes:
         raise PolyMergeError("there is nothing to cover; import a scan first")
     wanted = settings.cover_settings(scene)
-    evidence = seen_space.evidence(scene) if wanted.blocks_unseen else None
+    evidence = seen_space.evidence(scene, kept) if wanted.blocks_unseen else None
     return obstacles, wanted, settings.cover_choices(scene, wanted), evidence
 
 

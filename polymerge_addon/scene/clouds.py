@@ -203,7 +203,21 @@ def placed_splats(obj: Object, matrix: Array, everything: bool = False) -> Cloud
 
 def kept_splats(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
     cloud, removed = read_scan(scene, obj, everything), attributes.flags(obj.data, REMOVED)
-    return Cloud(cloud.splats[~removed], cloud.matrix) if removed.any() else cloud
+    if not removed.any():
+        return cloud
+    splats, kept = cloud.splats, ~removed
+    centres, scales, rotations, dc = (
+        _rows(values, kept) for values in (splats.centres, splats.scales, splats.rotations, splats.dc)
+    )
+    harmonics = None if splats.harmonics is None else splats.harmonics[kept]
+    extras = {name: values[kept] for name, values in splats.extras.items()}
+    return Cloud(Splats(centres, scales, rotations, splats.opacities[kept], dc, harmonics, extras), cloud.matrix)
+
+
+def _rows(values: Array, mask: Array) -> Array:
+    """`values[mask]` of an (n, k) array. NumPy copies whole runs at once if each row is a single item."""
+    width = values.shape[1]
+    return values.view(f"V{width * values.itemsize}")[:, 0][mask].view(values.dtype).reshape(-1, width)
 
 
 def file_coordinates(obj: Object, cloud: Cloud) -> Cloud:
@@ -212,5 +226,5 @@ def file_coordinates(obj: Object, cloud: Cloud) -> Cloud:
     matrix = cloud.matrix.copy()
     matrix[:3, 3] = transform_points(-offset, cloud.matrix)
     centres = cloud.splats.centres + offset if offset.any() else cloud.splats.centres
-    centres = centres if offset.any() and not obj.get(SINGLE) else centres.astype(np.float32)
+    centres = centres if offset.any() and not obj.get(SINGLE) else centres.astype(np.float32, copy=False)
     return Cloud(replace(cloud.splats, centres=centres), matrix)

@@ -7,6 +7,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ...core.arrays import Array
+from ...core.cover.obstacles import Cloud
 from ...core.cover.seen.region import SeenSpace
 from ...core.cover.seen.survey import Evidence
 from ...core.cover.solids import closed_parts
@@ -37,12 +38,11 @@ def cameras_path(scene: Scene) -> Path | None:
     return Path(bpy.path.abspath(scene.polymerge.cameras)).expanduser() if scene.polymerge.cameras else None
 
 
-def evidence(scene: Scene) -> Evidence:
-    """The camera poses belong to the current scan, and follow it wherever it has been placed."""
+def evidence(scene: Scene, placed: dict[Object, Cloud]) -> Evidence:
+    """The camera poses belong to the current scan, and follow it. `placed` has each scan in its file's coordinates."""
     cameras = None
     if path := cameras_path(scene):
-        scan = clouds.current_scan(scene)
-        cameras = read_cameras(path).placed(clouds.file_coordinates(scan, clouds.read_scan(scene, scan)).matrix)
+        cameras = read_cameras(path).placed(placed[clouds.current_scan(scene)].matrix)
     return Evidence(cameras, tuple(closed_triangles(scene, known_free_objects(scene))))
 
 
