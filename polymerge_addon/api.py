@@ -323,18 +323,20 @@ def build_cover(
     unseen: str | None = None,
     cameras: File | None = None,
     add_finest: bool | None = None,
+    full: bool = False,
 ) -> Report:
-    """Replace the cover, and return its report. `levels` are counted in `unit`: "hulls", "planes" or "kib".
+    """Build or update the cover, and return its report. `levels` are counted in `unit`: "hulls", "planes" or "kib".
 
     `unseen` is "blocked" or "free". `cameras` names the capture's camera poses, and "" takes them away again.
     Given `levels` are all that is built, unless `add_finest` asks for the finest useful level too.
+    A cover that is out of date is updated where that is possible, unless `full` asks for a full build.
     """
     finest = {"finest_wanted": add_finest if levels is None else bool(add_finest)}
     evidence = {"unseen": unseen, "cameras": None if cameras is None else str(cameras)}
     budgets = {} if levels is None else {"budgets": ", ".join(map(str, levels)), "budget_unit": unit or "hulls"}
     sizes = {"voxel_m": voxel, "sigma": sigma, "radius_m": radius, "planes_per_hull": planes_per_hull}
     with _settings(**{"budget_unit": unit, "method": method, **sizes, **budgets, **finest, **evidence}) as scene:
-        return tasks.covering(scene).run(scene, progress)
+        return tasks.covering(scene, full=full).run(scene, progress)
 
 
 def show_level(number: int) -> None:

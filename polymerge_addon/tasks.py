@@ -12,6 +12,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ..core.arrays import Array
+from ..core.box import Box
 from ..core.cli import steps
 from ..core.cli.own_files import OutputFolder
 from ..core.cli.report import Report
@@ -29,9 +30,21 @@ from ..core.flight.simulate import Flight
 from ..core.output import check_folder
 from ..core.splats.formats import ReadOptions
 from ..core.splats.placement import placement_matrix
-from .scene import animation, cleanup, clouds, freshness, hulls, markers, new_cover, seen_space, settings
+from .scene import (
+    animation,
+    checkpoints,
+    cleanup,
+    clouds,
+    freshness,
+    hulls,
+    markers,
+    new_cover,
+    seen_space,
+    settings,
+    updated_cover,
+)
 from .scene.meshes import obstacle_objects, triangles_of
-from .scene.revisions import read_once
+from .scene.revisions import Recall, afresh, read_once
 from .scene.roles import object_with
 from .scene.stepwise import Stepwise, completed
 from .scene.verifying import evaluated_obstacles
@@ -90,10 +103,16 @@ def what_to_cover(scene: Scene) -> tuple[Obstacles, CoverSettings, Choices, Evid
     return obstacles, wanted, settings.cover_choices(scene, wanted), evidence
 
 
-def covering(scene: Scene, levels: Sequence[int] = ()) -> Task[Report]:
-    """`levels` are numbers of hulls, to build in place of those that the panel asks for."""
-    contents = freshness.contents(scene)
+def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recall: Recall = afresh) -> Task[Report]:
+    """A cover that is out of date is updated, unless `full` asks for a full build or the core needs one.
+
+    `levels` are numbers of hulls, to build in place of those that the panel asks for.
+    """
+    contents = freshness.contents(scene, recall)
     obstacles, wanted, choices, evidence = what_to_cover(scene)
+    digest = contents.digest(wanted.box, wanted.home)
+    update = not full and checkpoints.has_checkpoint(scene) and freshness.is_outdated(scene, digest, recall)
+    checkpoint = checkpoints.read_checkpoint(scene) if update else None
     source = _source(scene, obstacles)
     if evidence and (cameras := evidence.cameras):
         source["cameras"] = {"name": cameras.name, "count": len(cameras)}
@@ -102,7 +121,7 @@ def covering(scene: Scene, levels: Sequence[int] = ()) -> Task[Report]:
         yield from storing_cover(scene, result, contents, choices.box, wanted.home)
         return result.report
 
-    step = partial(steps.cover_scans_step, evidence=evidence, choices=choices)
+    step = partial(steps.cover_scans_step, evidence=evidence, choices=choices, checkpoint=checkpoint)
     return Task.stepwise(
         step, (obstacles, wanted, list(levels) or settings.cover_levels(scene, wanted), source), finishing
     )
@@ -126,28 +145,42 @@ def storing_cover(
     home: tuple[float, float, float] | None,
 ) -> Stepwise[None]:
     """`contents` and the user's `home` are as they were when the job began, so an edit since then outdates it."""
-    built = result.levels[0].settings
-    box, fit_box = built.box, chose_box and markers.users_box(scene) is None
+    levels = result.levels
+    if updated_cover.can_update(scene, result):
+        points = yield from updated_cover.updating(scene, result)
+        yield 0.9
+        box = _place_markers(scene, levels[0].settings, chose_box, home)
+    else:
+        wanted = {level.number: dict(enumerate(level.hulls)) for level in levels}
+        meshes = yield from new_cover.making_meshes(scene, wanted)
+        yield from new_cover.removing_old_cover(scene)
+        # Placing a marker makes Blender go over every object in the scene, so the hulls come in last.
+        seen_space.update_outline(scene, levels[0].seen)
+        if seen_space.is_outline_shown(scene):
+            seen_space.show_outline(scene, False)
+        yield 0.9
+        box = _place_markers(scene, levels[0].settings, chose_box, home)
+        yield from new_cover.making_objects(scene, result, meshes)
+        cleanup.apply_cutaway_to_hulls(scene)
+        points = {number: [each.points for each in made] for number, made in meshes.items()}
+    yield 0.98
+    freshness.mark_evidence(scene, contents.evidence)
+    for number, of_hulls in points.items():
+        freshness.mark_level(scene, number, freshness.stored_level_digest(contents.digest(box, home), of_hulls))
+    scene.polymerge.evaluation, scene.polymerge.step = "", "fly"
+
+
+def _place_markers(scene: Scene, built: CoverSettings, chose_box: bool, home: tuple[float, float, float] | None) -> Box:
+    """Show the box and the home that the cover chose, unless the user has set them. Returns the cover's box."""
+    fit_box = chose_box and markers.users_box(scene) is None
     propose_home = home is None and markers.users_home(scene) is None
-    meshes = yield from new_cover.making_meshes(scene, result)
-    yield from new_cover.removing_old_cover(scene)
-    # Placing a marker makes Blender go over every object in the scene, so the hulls come in last.
-    seen_space.replace_outline(scene, result.levels[0].seen)
-    yield 0.9
     if fit_box:
-        markers.set_box(scene, box, fitted=True)
+        markers.set_box(scene, built.box, fitted=True)
     if propose_home and built.home:
         markers.set_home(scene, np.array(built.home), proposed=True)
     elif propose_home:
         markers.remove_proposed_home(scene)
-    digest = contents.digest(markers.read_box(scene) if fit_box else box, home)
-    yield from new_cover.making_objects(scene, result, meshes)
-    cleanup.apply_cutaway_to_hulls(scene)
-    yield 0.98
-    freshness.mark_evidence(scene, contents.evidence)
-    for level in result.levels:
-        freshness.mark_level(scene, level.number, freshness.level_digest(scene, level.number, digest))
-    scene.polymerge.step = "fly"
+    return markers.read_box(scene) if fit_box else built.box
 
 
 def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
@@ -219,11 +252,11 @@ def flying(scene: Scene) -> Task[Flight]:
 
 def covering_and_flying(get_scene: Callable[[], Scene]) -> Iterator[tuple[Task[Any], tuple[float, float]]]:
     """The tasks that lead to a flight, each with its part of the time. One must finish before the next is asked for."""
-    scene, done = get_scene(), 0.0
+    scene, done, once = get_scene(), 0.0, read_once()
     if not hulls.level_collections(scene) or not freshness.is_fresh_level(
-        scene, hulls.shown_level(scene), freshness.obstacles_digest(scene)
+        scene, hulls.shown_level(scene), freshness.obstacles_digest(scene, once), once
     ):
-        yield covering(scene), (0, done := 0.88)
+        yield covering(scene, recall=once), (0, done := 0.88)
     if not all(object_with(get_scene(), role) for role in ("start", "goal")):
         yield suggesting(get_scene(), keep_placed=True), (done, done := done + (1 - done) / 2)
     yield flying(get_scene()), (done, 1)

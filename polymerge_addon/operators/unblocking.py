@@ -62,7 +62,7 @@ class BuildFinerLevel(TaskButton):
         if not (finer := finer_level(context)):
             raise PolyMergeError("a finer level would not fit the Crazyflie's flash; make the flight box smaller")
         leave_edit_mode(context)
-        return tasks.covering(context.scene, [*hulls.level_collections(context.scene), finer])
+        return tasks.covering(context.scene, [*hulls.level_collections(context.scene), finer], full=True)
 
     def done(self, context: Context, result: Any) -> str:
         return f"Built level {result['levels'][-1]['level']:,}; simulate again"

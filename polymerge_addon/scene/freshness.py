@@ -104,6 +104,11 @@ def level_digest(scene: Scene, number: int, obstacles: str, recall: Recall = afr
     return _digest([_of_parts([obstacles]), recall(HULLS, f"digest of level {number}", given, of_hulls)])
 
 
+def stored_level_digest(obstacles: str, points: Iterable[Array]) -> str:
+    """The same digest for a level whose hulls have just been stored, from their vertices in metres."""
+    return _digest([_of_parts([obstacles]), _of_hulls(points)])
+
+
 def _drone(scene: Scene) -> Array:
     options = scene.polymerge
     numbers = options.radius_m, options.speed_m, options.margin_m, options.error_m, options.lag, options.plan
@@ -132,6 +137,14 @@ def mark_level(scene: Scene, number: int, digest: str) -> None:
 
 def is_fresh_level(scene: Scene, number: int, obstacles: str, recall: Recall = afresh) -> bool:
     return bool(hulls.level_collections(scene)[number].get(MADE_FROM) == level_digest(scene, number, obstacles, recall))
+
+
+def is_outdated(scene: Scene, obstacles: str, recall: Recall = afresh) -> bool:
+    """Whether some level is out of date. The coarsest is the quickest to read, and usually settles it."""
+    try:
+        return not all(is_fresh_level(scene, n, obstacles, recall) for n in sorted(hulls.level_collections(scene)))
+    except PolyMergeError:  # a hull has been edited so that it cannot be read
+        return True
 
 
 def require_fresh_level(scene: Scene, number: int, fresh: Sequence[int] | None = None) -> str:

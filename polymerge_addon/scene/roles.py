@@ -76,35 +76,65 @@ def remove_collections(scene: Scene, collections: list[Collection], made: Iterab
     completed(removing_collections(scene, collections, made))
 
 
+def is_shared(scene: Scene, collections: Iterable[Collection]) -> bool:
+    """Whether another scene, such as a linked copy of this one, holds one of the collections too."""
+    wanted = set(collections)
+    return any(wanted & set(other.collection.children_recursive) for other in bpy.data.scenes if other != scene)
+
+
 def removing_collections(scene: Scene, collections: list[Collection], made: Iterable[Object]) -> Stepwise[None]:
     going = set(collections)
-    if any(going & set(other.collection.children_recursive) for other in bpy.data.scenes if other != scene):
-        for collection in going & set(scene.collection.children):  # a linked copy of the scene still needs them
+    if is_shared(scene, going):
+        for collection in going & set(scene.collection.children):
             scene.collection.children.unlink(collection)
         return
     staying = [collection for collection in (scene.collection, *bpy.data.collections) if collection not in going]
     elsewhere = {obj for collection in staying for obj in collection.objects}
     inside = {obj for collection in collections for obj in collection.objects} - elsewhere
-    ours = {obj for obj in inside.intersection(made) if not (obj.polymerge_obstacle or obj.polymerge_known_free)}
-    for obj in inside - ours:
-        scene.collection.objects.link(obj)
+    ours = _spare_the_users(scene, inside, made)
     for child in {child for collection in collections for child in collection.children} - going:
         if child.name not in scene.collection.children:
             scene.collection.children.link(child)
+    bpy.data.batch_remove(going)
+    yield from _removing_with_data(ours)
+
+
+def removing_objects(scene: Scene, made: dict[Collection, list[Object]]) -> Stepwise[None]:
+    """Take objects that PolyMerge made out of their collections, and remove those that are then in none."""
+    going = {obj for objects in made.values() for obj in objects}
+    if not going:
+        return
+    for collection, objects in made.items():
+        for obj in objects:
+            collection.objects.unlink(obj)
+    collections = (*(other.collection for other in bpy.data.scenes), *bpy.data.collections)
+    homeless = going.difference(*(collection.objects for collection in collections))
+    yield from _removing_with_data(_spare_the_users(scene, homeless, going))
+
+
+def _spare_the_users(scene: Scene, homeless: set[Object], made: Iterable[Object]) -> set[Object]:
+    """The objects that may be removed. The rest move to the scene's collection, and no child loses its place."""
+    ours = {obj for obj in homeless.intersection(made) if not (obj.polymerge_obstacle or obj.polymerge_known_free)}
+    for obj in homeless - ours:
+        scene.collection.objects.link(obj)
     for obj in bpy.data.objects:
         if obj.parent in ours and obj not in ours:
             world = obj.matrix_world.copy()
             obj.parent, obj.matrix_world = None, world
-    actions = (obj.animation_data.action for obj in ours if obj.animation_data)
-    owned = {block for block in (*(obj.data for obj in ours), *actions) if block is not None}
-    bpy.data.batch_remove(going)
-    for obj in ours:  # for each object that it removes, Blender searches the properties of all the others
+    return ours
+
+
+def _removing_with_data(objects: set[Object]) -> Stepwise[None]:
+    actions = (obj.animation_data.action for obj in objects if obj.animation_data)
+    owned = {block for block in (*(obj.data for obj in objects), *actions) if block is not None}
+    for obj in objects:  # for each object that it removes, Blender searches the properties of all the others
         obj.id_properties_clear()
-    yield from _removing(list(ours))
+    yield from _removing(list(objects))
     yield from _removing([block for block in owned if block.users == 0])
 
 
 def _removing(blocks: list[ID]) -> Stepwise[None]:
     for start in range(0, len(blocks), REMOVED_AT_ONCE):
-        yield start / len(blocks)
         bpy.data.batch_remove(blocks[start : start + REMOVED_AT_ONCE])
+        if len(blocks) > REMOVED_AT_ONCE:
+            yield start / len(blocks)

@@ -1,5 +1,6 @@
 """The seen space in the scene: what the artist says of it, and the mesh that shows it."""
 
+import hashlib
 from pathlib import Path
 
 import bpy
@@ -19,6 +20,7 @@ from .meshes import triangles_of
 from .roles import claim, claimed, claimed_collections, new_object, own_collection
 
 COLOUR = (0.1, 0.8, 0.45, 0.45)
+DRAWN_FROM = "polymerge_drawn_from"
 
 
 def known_free_objects(scene: Scene) -> list[Object]:
@@ -50,8 +52,32 @@ def outline_object(scene: Scene) -> Object | None:
     return next((obj for obj in claimed(scene, "seen") if obj.name in scene.objects), None)
 
 
-def replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
-    """Draw the surface of the seen space in place of the last cover's. It is only a picture; nothing reads it."""
+def _outline_digest(scene: Scene, seen: SeenSpace) -> str:
+    grid = repr((seen.grid.origin.tolist(), float(seen.grid.step), seen.cells.shape, metres_per_unit(scene)))
+    return hashlib.sha1(grid.encode() + np.packbits(seen.cells).tobytes(), usedforsecurity=False).hexdigest()
+
+
+def is_outline_shown(scene: Scene) -> bool:
+    return (obj := outline_object(scene)) is not None and not obj.hide_viewport
+
+
+def _has_outline_of(scene: Scene, seen: SeenSpace | None) -> bool:
+    """Whether the scene draws this very seen space already."""
+    obj = outline_object(scene)
+    if obj is None or seen is None:
+        return obj is None and seen is None
+    return bool(obj.get(DRAWN_FROM) == _outline_digest(scene, seen) and obj.users_scene == (scene,))
+
+
+def update_outline(scene: Scene, seen: SeenSpace | None) -> bool:
+    """Draw the surface of the seen space, and say whether that changed it. It is only a picture; nothing reads it."""
+    if _has_outline_of(scene, seen):
+        return False
+    _replace_outline(scene, seen)
+    return True
+
+
+def _replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
     old = outline_object(scene)
     if old is not None and old.users_scene == (scene,):
         mesh = old.data
@@ -67,6 +93,7 @@ def replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
     mesh.materials.append(shading.material("seen space", COLOUR))
     obj = new_object("Seen Space", mesh, "seen", own_collection(scene))
     obj.color, obj.hide_select, obj.hide_viewport, obj.hide_render = COLOUR, True, True, True
+    obj[DRAWN_FROM] = _outline_digest(scene, seen)
     claim(scene, "seen", [obj])
 
 
