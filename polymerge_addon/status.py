@@ -13,7 +13,7 @@ from ..core.arrays import Array
 from ..core.errors import PolyMergeError
 from ..core.splats.splats import transform_points
 from . import jobs
-from .scene import animation, attributes, cleanup, clouds, freshness, hulls, revisions, suspects
+from .scene import animation, attributes, checkpoints, cleanup, clouds, freshness, hulls, revisions, suspects
 from .scene.frame import view_layer
 from .scene.revisions import remembered
 from .scene.roles import collection_with, role_of
@@ -33,6 +33,7 @@ class Status:
     removed: Array | None = None
     measured_levels: tuple[int, ...] = ()  # those whose figures hold for the scene and the drone as they are now
     evaluation_holds: bool = False
+    updatable: bool = False  # whether a level is out of date, and the cover has a checkpoint to update it from
     level_digest: str = ""  # of the shown level, if it is up to date
     decisions: Array | None = None  # for each suspect in the list
     suspect_axes: Array | None = None  # of the one that is shown, for the overlay
@@ -155,6 +156,7 @@ def _cover_status(scene: Scene) -> Status:
     return replace(
         found,
         measured_levels=fresh if collection_with(scene, "cover") and hulls.measured_for_this_drone(scene) else (),
+        updatable=len(fresh) < len(hulls.level_collections(scene)) and checkpoints.has_checkpoint(scene),
         evaluation_holds=scene.polymerge.evaluation_made_from == freshness.evaluation_digest(scene, fresh),
     )
 

@@ -67,6 +67,10 @@ class TaskButton(Button):
         """The tasks to run in turn, each with its part of the progress bar."""
         yield self.task(context), (0, 1)
 
+    def title(self) -> str:
+        """What the progress bar and a failure call the job."""
+        return str(self.bl_label)
+
     def done(self, context: Context, result: Any) -> str | None:
         """What to tell the user, once the scene holds the last task's result."""
         raise NotImplementedError
@@ -87,7 +91,7 @@ class TaskButton(Button):
         return {"RUNNING_MODAL"}
 
     def _start(self, context: Context) -> None:
-        self._run, self._drawn_at = jobs.Run(self.tasks(context), self.bl_label, context.scene), 0.0
+        self._run, self._drawn_at = jobs.Run(self.tasks(context), self.title(), context.scene), 0.0
 
     def modal(self, context: Context, event: Event) -> set[str]:
         job = self._run.job
@@ -115,7 +119,7 @@ class TaskButton(Button):
         try:
             self._run.advance(context.scene)
         except PolyMergeError as error:
-            jobs.failures.append(f"{self.bl_label} failed: {error}")
+            jobs.failures.append(f"{self._run.job.title} failed: {error}")
             raise
         return self.done(context, self._run.result) if self._run.ended else None
 

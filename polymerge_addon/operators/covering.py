@@ -3,17 +3,21 @@
 from typing import Any
 
 from bpy.props import BoolProperty, IntProperty
-from bpy.types import Context
+from bpy.types import Context, OperatorProperties
 
 from ...core.cli.report import Report
 from ...core.cover.verify import Verdict
-from .. import api, tasks
+from .. import api, status, tasks
 from ..scene import hulls, seen_space
 from ..scene.frame import metres_per_unit
 from ..scene.meshes import can_be_obstacle
 from ..scene.roles import role_of
 from . import needs
 from .base import Button, TaskButton, leave_edit_mode, make_active, show_picture
+
+UPDATE_LABEL = "Update Cover"
+UPDATE_TIP = "Make anew only the hulls that your edits touch. A large edit or another setting leads to a full build"
+FULL_BUILD_TIP = "Build every hull afresh. It takes longer than an update, and chooses the hulls for the scene as it is"
 
 
 def _meshes_selected(context: Context) -> str:
@@ -71,16 +75,34 @@ class BuildCover(TaskButton):
     """Cover every splat and obstacle in the flight box with convex hulls. It replaces the last cover"""
 
     bl_idname, bl_label, needs = "polymerge.build_cover", "Build Cover", (needs.something_to_cover, needs.box)
+    full: BoolProperty(
+        name="Full Build",
+        description="Build every hull afresh, even if the cover could be updated",
+        options={"SKIP_SAVE"},
+    )
+
+    @classmethod
+    def description(cls, context: Context, properties: OperatorProperties) -> str:
+        if properties.full:
+            return FULL_BUILD_TIP
+        return UPDATE_TIP if status.latest().updatable else str(cls.__doc__)
+
+    def title(self) -> str:
+        return UPDATE_LABEL if status.latest().updatable and not self.full else self.bl_label
 
     def task(self, context: Context) -> tasks.Task[Any]:
         leave_edit_mode(context)
-        return tasks.covering(context.scene)
+        return tasks.covering(context.scene, full=self.full)
 
     def done(self, context: Context, result: Report) -> str:
-        finest = result["levels"][-1]
-        return (
-            f"Covered in {result['seconds']} s; {finest['hulls']:,} hulls keep {finest['space_kept']:.0%} of the space"
-        )
+        return closing_message(result)
+
+
+def closing_message(report: Report) -> str:
+    finest, remade = report["levels"][-1], report.get("updated")
+    did = "Built the cover afresh" if remade is None else f"Updated {remade:,} {'hull' if remade == 1 else 'hulls'}"
+    kept = f"{finest['hulls']:,} hulls keep {finest['space_kept']:.0%} of the space"
+    return f"{did} in {report['seconds']} s; {kept}" + (f". {report['afresh']}" if "afresh" in report else "")
 
 
 class ShowLevel(Button):

@@ -36,7 +36,12 @@ class CoverPanel(Step):
         row.prop(options, "budgets", text="")
         row.prop(options, "budget_unit", text="")
         fields(layout, context, "radius")
-        main_button(layout, context, covering.BuildCover, "MESH_ICOSPHERE")
+        if status.latest().updatable:
+            column = layout.column(align=True)
+            main_button(column, context, covering.BuildCover, "FILE_REFRESH", covering.UPDATE_LABEL)
+            column.operator(covering.BuildCover.bl_idname, text="Full Build").full = True
+        else:
+            main_button(layout, context, covering.BuildCover, "MESH_ICOSPHERE")
         if hulls.level_collections(context.scene) and collection_with(context.scene, "cover"):
             self._draw_levels(layout, context)
         if body := folded(layout, "seen", "Home and Unseen Space"):

@@ -64,11 +64,11 @@ def progress_bar(layout: UILayout, job: jobs.Job) -> None:
     column.label(text=stage if stage != job.title else "Starting")
 
 
-def main_button(layout: UILayout, context: Context, button: type[Button], icon: str) -> None:
+def main_button(layout: UILayout, context: Context, button: type[Button], icon: str, text: str = "") -> None:
     """The large button of a step. It says why when it is disabled."""
     row = layout.row(align=True)
     row.scale_y = 1.4
-    row.operator(button.bl_idname, icon=icon)
+    row.operator(button.bl_idname, icon=icon, **({"text": text} if text else {}))
     if not jobs.current() and (reason := button.why_disabled(context)):
         note(layout, context, reason, "INFO")
 
