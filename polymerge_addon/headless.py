@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import bpy
+import numpy as np
 from bpy.types import Scene
 
 from ..core.arrays import Array
@@ -48,7 +49,9 @@ def save_cover(path: Path, capture: Capture, matrix: Array, result: CoverResult)
         clouds.add_scan(scene, Path(level.source["name"]).stem, capture, matrix)
         markers.set_box(scene, level.settings.box)
         settings.store_cover_settings(scene, level.settings, [level.number for level in result.levels])
-        tasks.store_cover(scene, result, freshness.contents(scene))
+        if level.settings.home and not result.report.get("home_proposed", True):
+            markers.set_home(scene, np.array(level.settings.home))
+        tasks.store_cover(scene, result, freshness.contents(scene), home=markers.users_home(scene))
         preview.set_up_overview(scene)
         _save(scene, path)
 

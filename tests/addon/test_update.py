@@ -9,7 +9,6 @@ import pytest
 
 from polymerge.__main__ import main
 from polymerge.core.cli import steps
-from polymerge.core.splats import demo_room
 from polymerge.polymerge_addon import jobs, status, tasks
 from polymerge.polymerge_addon.operators import covering
 from polymerge.polymerge_addon.scene import checkpoints, cleanup, clouds, freshness, hulls, seen_space, shading, shapes
@@ -286,13 +285,23 @@ def test_a_cover_with_a_fitted_box_and_a_proposed_home_is_updated(api, room_ply)
     assert_holds(api, result)
 
 
-def test_a_blend_from_the_command_can_be_updated(api, room_ply, tmp_path):
-    box = map(str, np.ravel(demo_room.BOX))
-    options = "--levels", "2,40", "--voxel", "0.16", "--box", *box, "--blend", str(tmp_path / "a.blend")
+@pytest.mark.parametrize(
+    "given",
+    [
+        "--levels 2,40 --voxel 0.16 --box -4.1 -2.6 -0.1 4.1 2.6 2.3",
+        "--levels 2,40 --voxel 0.16 --home -3 -0.9 1",
+        "--planes 640 --voxel 0.16 --unseen free",
+        "--voxel 0.2",
+    ],
+)
+def test_a_blend_from_the_command_can_be_updated(api, room_ply, tmp_path, given):
+    options = *given.split(), "--blend", str(tmp_path / "a.blend")
     assert main(["cover", str(room_ply), "--out", str(tmp_path), *options]) == 0
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "a.blend"))
+    assert not status.status_of(bpy.context.scene).cover_problem
     add_cube(api)
-    assert api.build_cover()["updated"]
+    report = api.build_cover()
+    assert report.get("updated"), report["afresh"]
 
 
 def test_the_kept_splats_are_exactly_those_that_were_not_removed(flown):
