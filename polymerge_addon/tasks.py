@@ -159,9 +159,7 @@ def storing_cover(
         meshes = yield from new_cover.making_meshes(scene, wanted)
         yield from new_cover.removing_old_cover(scene)
         # Placing a marker makes Blender go over every object in the scene, so the hulls come in last.
-        seen_space.update_outline(scene, levels[0].seen)
-        if seen_space.is_outline_shown(scene):
-            seen_space.show_outline(scene, False)
+        seen_space.draw_outline(scene, levels[0].seen)
         yield 0.9
         box = _place_markers(scene, levels[0].settings, chose_box, home)
         yield from new_cover.making_objects(scene, result, meshes)

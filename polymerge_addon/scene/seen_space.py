@@ -14,7 +14,7 @@ from ...core.cover.seen.survey import Evidence
 from ...core.cover.solids import closed_parts
 from ...core.errors import PolyMergeError
 from ...core.splats.cameras import read_cameras
-from . import clouds, shading, shapes
+from . import clouds, hulls, shading, shapes
 from .frame import metres_per_unit
 from .meshes import triangles_of
 from .roles import claim, claimed, claimed_collections, new_object, own_collection
@@ -69,12 +69,26 @@ def _has_outline_of(scene: Scene, seen: SeenSpace | None) -> bool:
     return bool(obj.get(DRAWN_FROM) == _outline_digest(scene, seen) and obj.users_scene == (scene,))
 
 
-def update_outline(scene: Scene, seen: SeenSpace | None) -> bool:
-    """Draw the surface of the seen space, and say whether that changed it. It is only a picture; nothing reads it."""
+def draw_outline(scene: Scene, seen: SeenSpace | None) -> None:
+    """Draw the surface of a new cover's seen space, hidden. It is only a picture; nothing reads it."""
+    if not _has_outline_of(scene, seen):
+        _replace_outline(scene, seen)
+    elif is_outline_shown(scene):
+        show_outline(scene, False)
+
+
+def update_outline(scene: Scene, seen: SeenSpace | None) -> None:
+    """Follow an updated cover. Drawing takes longer than storing the hulls, so a hidden outline waits to be shown."""
     if _has_outline_of(scene, seen):
-        return False
+        return
+    obj, shown = outline_object(scene), is_outline_shown(scene)
+    if seen and obj is not None and not shown and obj.users_scene == (scene,) and obj.data.users == 1:
+        obj.data.clear_geometry()
+        obj.pop(DRAWN_FROM, None)
+        return
     _replace_outline(scene, seen)
-    return True
+    if seen and shown:
+        show_outline(scene, True)
 
 
 def _replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
@@ -99,6 +113,8 @@ def _replace_outline(scene: Scene, seen: SeenSpace | None) -> None:
 
 def show_outline(scene: Scene, show: bool) -> None:
     """The surface lies within the hulls, which would hide it, so they give way to it while it is shown."""
+    if show and (obj := outline_object(scene)) is not None and not obj.data.vertices:
+        _replace_outline(scene, hulls.stored_seen_space(scene))
     if (obj := outline_object(scene)) is None:
         raise PolyMergeError("there is no seen space to show; build a cover that closes off unseen space")
     obj.hide_viewport = obj.hide_render = not show

@@ -46,11 +46,7 @@ def updating(scene: Scene, result: CoverResult) -> Stepwise[dict[int, list[Array
     """The result is the vertices, in metres, of every hull that each level then holds."""
     differences = yield from _comparing(scene, result)
     meshes = yield from new_cover.making_meshes(scene, {number: each.coming for number, each in differences.items()})
-    shown = seen_space.is_outline_shown(scene)
-    if seen_space.update_outline(scene, result.levels[0].seen):
-        if shown and result.levels[0].seen:
-            seen_space.show_outline(scene, True)
-        yield 0.5
+    seen_space.update_outline(scene, result.levels[0].seen)
     yield from _replacing_hulls(scene, differences, meshes)
     new_cover.store_records(collection_with(scene, "cover"), result)
     cleanup.apply_cutaway_to_hulls(scene)

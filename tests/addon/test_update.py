@@ -178,6 +178,13 @@ def test_a_kept_hull_takes_its_new_colour_and_the_outline_changes_only_with_the_
     assert seen_space.outline_object(scene).session_uid != outline and seen_space.is_outline_shown(scene)
     assert (hulls.stored_seen_space(scene).cells == seen.cells).all()
 
+    flown.show_seen_space(False)
+    tasks.store_cover(scene, result, contents)
+    assert not seen_space.outline_object(scene).data.vertices
+    flown.show_seen_space()
+    drawn = blender.world_vertices(seen_space.outline_object(scene))
+    assert np.allclose(drawn, levels[0].seen.outline().reshape(-1, 3), atol=1e-5)
+
 
 def test_a_failure_while_drawing_an_update_leaves_the_scene_as_it_was(flown, monkeypatch):
     bpy.data.objects[HULL].scale = bpy.data.objects["Hull 40-3"].scale = (0.5,) * 3
