@@ -21,7 +21,7 @@ from ..core.cover.hull import Level
 from ..core.cover.hull_file import level_file_name
 from ..core.cover.obstacles import Obstacles
 from ..core.cover.seen.survey import Evidence
-from ..core.cover.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..core.cover.settings import CoverSettings
 from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import OUTDATED_BY_EXPORT, Export, write_export
 from ..core.errors import PolyMergeError
@@ -113,10 +113,6 @@ def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recal
     digest = contents.digest(wanted.box, wanted.home)
     update = not full and checkpoints.has_checkpoint(scene) and freshness.is_outdated(scene, digest, recall)
     checkpoint = checkpoints.read_checkpoint(scene) if update else None
-    if update and (wanted.method, wanted.planes_per_hull) == ("fast", DEFAULT_PLANES_PER_HULL):
-        # The command leaves this number open where the panel shows its default, and an update needs the same settings.
-        left_open = hulls.stored_report(scene)["planes_per_hull"] is None
-        wanted = replace(wanted, planes_per_hull=None) if left_open else wanted
     source = _source(scene, obstacles)
     if evidence and (cameras := evidence.cameras):
         source["cameras"] = {"name": cameras.name, "count": len(cameras)}

@@ -14,6 +14,7 @@ from .build import Cover, finished_cover, space_to_spare
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .estimate import TooLargeError, check_work
 from .fast.partition import NO_HULL, Partition
+from .fast.planes import plane_budget
 from .fast.regroup import Changes
 from .fast.repair import repaired_cover
 from .fingerprint import Fingerprint, edit_between
@@ -100,7 +101,7 @@ def _check_request(now: Request, checkpoint: Checkpoint) -> None:
         "the method": asked.method == built.method,
         "sigma": asked.sigma == built.sigma,
         "the drone's radius": asked.radius == built.radius,
-        "the number of planes a hull": asked.planes_per_hull == built.planes_per_hull,
+        "the number of planes a hull": plane_budget(asked, 1000) == plane_budget(built, 1000),
         "the count filter": asked.min_splats == built.min_splats,
         "the treatment of unseen space": asked.blocks_unseen == before.settings.blocks_unseen,
         "the flight box": before.choices.box if now.choices.box else asked.box.corners() == built.box.corners(),

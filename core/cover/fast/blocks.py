@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ...arrays import Array, expand
 from ...box import Grid
+from ...parallel import each
 from ..occupancy import Occupancy
 
 SIDES = (24, 20, 16, 12, 11, 10, 8, 6, 5, 4, 3, 2, 1)
@@ -72,12 +73,17 @@ def _cubes(cells: Array, side: int, grid: Grid) -> Array:
 
 def _connected_parts(firsts: Array, lengths: Array, blocks: Array, grid: Grid) -> Array:
     """A label for each run of voxels within a block. Runs that touch, even at a corner, share one."""
-    lasts, links, (_, ny, nz) = firsts + lengths - 1, [], grid.shape
-    for step in (nz, (ny - 1) * nz, ny * nz, (ny + 1) * nz):
-        first, stop = np.searchsorted(lasts, firsts + step - 1), np.searchsorted(firsts, lasts + step + 1, "right")
-        run, rank = expand(np.maximum(stop - first, 0))
-        pairs = np.array([run, first[run] + rank], np.int32)
-        links.append(pairs[:, blocks[run] == blocks[pairs[1]]])
-    a, b = np.hstack(links)
-    graph = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(firsts),) * 2)
-    return np.asarray(connected_components(graph, directed=False)[1])
+    lasts, (_, ny, nz) = (firsts + lengths - 1).astype(np.int32), grid.shape
+    firsts = firsts.astype(np.int32)
+
+    def touching(step: int) -> Array:
+        run, other, found = np.arange(len(firsts), dtype=np.int32), np.searchsorted(lasts, firsts + (step - 1)), []
+        starts, reach = np.append(firsts, np.iinfo(np.int32).max), lasts + (step + 1)
+        while len(met := np.flatnonzero(starts.take(other) <= reach)):
+            run, other, reach = run.take(met), other.take(met) + 1, reach.take(met)
+            inner = np.flatnonzero(blocks.take(run) == blocks.take(other - 1))
+            found.append(np.array([run.take(inner), other.take(inner) - 1], np.int32))
+        return np.hstack([np.zeros((2, 0), np.int32), *found])
+
+    a, b = np.hstack(each(touching, [nz, (ny - 1) * nz, ny * nz, (ny + 1) * nz]))
+    return np.asarray(connected_components(coo_array((np.ones(len(a)), (a, b)), (len(firsts),) * 2), directed=False)[1])

@@ -13,7 +13,7 @@ from ...parallel import each
 from ..occupancy import Occupancy
 from ..seen.cells import any_within
 from ..space import Space
-from .footprints import Footprint, footprints_of
+from .footprints import Blockage, Footprint, footprints_of
 from .outlines import Frames, farthest, thinned, voxel_points
 from .pricing import Effort, enclosed
 from .samples import Samples
@@ -21,11 +21,14 @@ from .samples import Samples
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 BATCH = 256  # clusters that are worked on at once. Results depend on it, and so it does not depend on the cores
-TRACING = Effort(2, 16, 3)
-FIRST_DIRECTIONS = 32
+PART = 50_000  # voxels that are taken in at once
+MOST_SAMPLES = 6000  # of free space, for each hull of a level
+# A cluster is shaped by its voxels that line the free space, and by this many of the others, or this many in 255.
 ENOUGH_INNER, INNER_SHARE = 200, 16
-LARGE = 2000  # voxels in a cluster whose outline is refined twice
-PART = 50_000  # voxels
+MOST_TRACED = 8000  # of those points, from which an outline is made
+LARGE = 2000  # points from which an outline is refined twice
+FIRST_DIRECTIONS = 32
+TRACING = Effort(spacing=2, blocks=16, waves=3)
 _RANKS = np.random.default_rng(0).integers(2, 256, 1 << 16, np.uint8)
 _SHARES = (np.arange(48) + 0.5) / 48
 
@@ -40,7 +43,7 @@ class Scene:
         Array  # (voxels,) uint8: 1 for those that line the free space, at random up to 255 for the others, 0 unfilled
     )
     samples: Samples
-    near_free: Array  # the lattice: cells from which a hull could block a sample
+    near_free: Samples  # its values mark the cells from which a hull could block a sample
     worth: Array  # of each voxel, as in `Space`
     occupied: Array  # a bit for each voxel of the grid
 
@@ -53,7 +56,24 @@ class Scene:
         points, exposed, ranks = np.zeros((count, 3), np.float32), np.zeros(count, bool), np.zeros(count, np.uint8)
         samples, share = replace(samples, values=crew.share(samples.values)), crew.share
         bits = np.packbits(held, bitorder="little")
-        return cls(share(points), share(exposed), share(ranks), samples, share(near), share(space.worth), share(bits))
+        return cls(
+            share(points),
+            share(exposed),
+            share(ranks),
+            samples,
+            replace(samples, values=share(near)),
+            share(space.worth),
+            share(bits),
+        )
+
+    def for_level(self, hulls: int, crew: Crew) -> Self:
+        """The scene with no more samples than a level of so many hulls needs."""
+        samples = self.samples
+        while np.count_nonzero(samples.values) > MOST_SAMPLES * hulls:
+            samples = samples.coarser(self.worth)
+        if samples is self.samples:
+            return self
+        return replace(self, samples=replace(samples, values=crew.share(samples.values)))
 
     def take_in(self, occupancy: Occupancy, rows: Array | None) -> None:
         """Fill in the voxels of these rows, or all of them."""
@@ -75,7 +95,7 @@ class Scene:
 
     def near(self, points: Array) -> Array:
         """Which of the (n, 3) float32 points are near enough to free space that a hull through them could block some."""
-        return np.asarray(self.near_free.take(self.samples.ids_at(np.ascontiguousarray(points.T))))
+        return np.asarray(self.near_free.values.take(self.near_free.ids_at(np.ascontiguousarray(points.T))))
 
     def shaping(self, members: Array) -> Array:
         """(n, 3) enough of a cluster's points to give its shape: all that line the free space, and some others."""
@@ -116,6 +136,7 @@ def traced(groups: Sequence[Array], scene: Scene, crew: Crew) -> list[Cluster]:
 def traces(scene: Scene, groups: Sequence[Array]) -> list[tuple[Array, Footprint]]:
     """The outline and the footprint of each group of voxels."""
     samples, clouds = scene.samples, list(map(scene.shaping, groups))
+    clouds = [np.ascontiguousarray(cloud[:: len(cloud) // MOST_TRACED + 1]) for cloud in clouds]
     frames = Frames.of(np.array([cloud.take((_SHARES * len(cloud)).astype(int), axis=0) for cloud in clouds]))
     points = np.array(list(map(farthest, clouds, frames.directions(FIRST_DIRECTIONS))))
     # Each facet finds the voxel that stands out farthest from it, as a step of Quickhull would.
@@ -137,6 +158,16 @@ def retraced(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[Clus
     """The same clusters, each with a footprint."""
     fresh = iter(traced([cluster.members for cluster in clusters if cluster.footprint is None], scene, crew))
     return [next(fresh) if cluster.footprint is None else cluster for cluster in clusters]
+
+
+def resampled(clusters: Sequence[Cluster], scene: Scene) -> list[Cluster]:
+    """The same clusters, with footprints among the samples of this scene."""
+    found = footprints_of([footprint.planes for footprint in footprints(clusters)], scene.samples, scene.samples.values)
+    return [replace(cluster, footprint=footprint) for cluster, footprint in zip(clusters, found, strict=True)]
+
+
+def blockage_of(clusters: Sequence[Cluster], scene: Scene) -> Blockage:
+    return Blockage.of(footprints(clusters), scene.samples)
 
 
 def footprints(clusters: Sequence[Cluster]) -> list[Footprint]:

@@ -9,15 +9,16 @@ import numpy as np
 from ...arrays import Array
 
 STEPS = 6
+THICKNESS = np.float32(0.4)  # voxels around the points, which give even a flat hull an inside for the rays to start in
 LARGE, MORE_STEPS = 20, 3  # hulls that reach this many voxels from their middles take more steps
 _TURNING = [0, 1, 2, 0, 1]
 
 
-def facets_hit(points: Array, rays: Array, sizes: Array, margin: float) -> tuple[Array, Array]:
-    """The planes through which rays from the origin leave the hulls of some points, grown by `margin`.
+def facets_hit(points: Array, rays: Array, sizes: Array) -> tuple[Array, Array]:
+    """The planes through which rays from the origin leave the hulls of some points.
 
     `points` are (n, 3, m) and surround the origin, `rays` are (3, n, r), and `sizes` are (n, 3): about how far each
-    hull reaches along each axis. All are float32. It returns (n, r, 4) planes, each of which has all of its grown hull
+    hull reaches along each axis. All are float32. It returns (n, r, 4) planes, each of which has all of its hull
     behind it, and (n, 3 * r) indices of the points that the last steps came to rest on.
     """
     count, _, size = points.shape
@@ -34,7 +35,7 @@ def facets_hit(points: Array, rays: Array, sizes: Array, margin: float) -> tuple
         np.divide(cross, np.sqrt(_dot(cross, cross)) + np.float32(1e-30), out=normals[:3])
         normals[3:] = normals[:2]
         np.matmul(np.ascontiguousarray(normals[:3].transpose(1, 2, 0)), points, out=products)
-        support = flat.take(products.argmax(axis=2, out=tried[step]) + starts, axis=1) + normals * np.float32(margin)
+        support = flat.take(products.argmax(axis=2, out=tried[step]) + starts, axis=1) + normals * THICKNESS
         heights[step] = _dot(normals, support)
         if step < steps - 1:
             # The support takes the place of one corner, in such a way that the ray still passes through the triangle.
@@ -44,7 +45,7 @@ def facets_hit(points: Array, rays: Array, sizes: Array, margin: float) -> tuple
             corners += (support - corners) * (left[2:] > left[1:4]).astype(np.float32)[:, None]
     # The best plane is the one that the ray meets first.
     nearness = _dot(planes.transpose(1, 0, 2, 3), rays[:, None]) / (heights + np.float32(1e-20))
-    planes[:, 3] = -heights
+    planes[:, 3] = THICKNESS - heights
     best = np.take_along_axis(planes[:, :4], nearness.argmax(axis=0)[None, None], axis=0)[0]
     return best.transpose(1, 2, 0), tried[:-4:-1].transpose(1, 0, 2).reshape(count, -1)
 

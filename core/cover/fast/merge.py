@@ -1,12 +1,12 @@
-"""Greedy merging, priced by the free space that a merged hull newly blocks or cuts off.
+"""Greedy merging of neighbouring clusters.
 
-It goes in rounds, each of which prices a batch of pairs and merges the cheapest few. When two clusters merge, each pair
-that they were in keeps its old price as an estimate from below, and is priced again only once that looks cheap.
+It goes in rounds, each of which prices a batch of pairs and merges the cheapest few. Until a pair is quoted, it has
+only an estimate from below: what its parts cost before they merged, or what a glance at the space between them shows.
+It is quoted once that estimate looks cheap, which for many pairs is never.
 """
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,67 +14,40 @@ from scipy.spatial import KDTree
 from ...arrays import Array
 from ...crew import Crew
 from .clusters import Cluster, Scene, in_batches
-from .footprints import Blockage, Footprint, footprints_of
-from .outlines import Frames, thinned
-from .pricing import Effort, enclosed
-from .samples import Samples
+from .footprints import Blockage
+from .outlines import Frames
+from .quotes import Quote, accepted, free_between, quotes
 
-HIDDEN_PRICE = 0.004  # of volume that the drone cannot reach anyway; it keeps free merges compact
-NEIGHBOURS = 5
-FEW = 24  # with this few clusters left, any two may merge
-MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by touch
+# With no more than FEW clusters left, each merge matters. They then have more neighbours, and are ruled out less soon.
+FEW = 200
+NEIGHBOURS = {False: 4, True: 8}
+CERTAIN_SHARE = {False: 0.5, True: 0.12}  # of the free space that a glance finds between two clusters
+INHERITED = 0.7  # of a pair's price, which stays as an estimate when one of the two merges with a third
+MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by touch, and outgrow their neighbours
+RELINK = 0.7  # of the clusters that were left when neighbours were last looked for
 ROUND_SHARE = 0.06  # of the clusters, which one round merges at most
 PAIRS_A_MERGE = 2  # a round chooses among this many of the cheapest pairs for each merge that it may make
-PRICING = Effort(1.3, 32, 3)
-
-
-class _Quote(NamedTuple):
-    """The rough hull of a pair, as `Enclosures` gives it. Bytes pass between processes much faster than arrays."""
-
-    price: float
-    planes: bytes
-    supports: bytes
-    volume: float
-
-
-def _quotes(samples: Samples, free: Array, open_passages: Array, pairs: Sequence[tuple[bytes, float]]) -> list[_Quote]:
-    """Each pair is the points of both outlines, and the sum of their volumes."""
-    points, volumes = zip(*pairs, strict=True)
-    outlines = np.frombuffer(b"".join(points), np.float32).reshape(len(pairs), -1, 3)
-    hulls = enclosed(outlines, samples, free, open_passages, PRICING)
-    prices = hulls.blocked + hulls.cut_off + HIDDEN_PRICE * np.maximum(hulls.volumes - volumes, 0)
-    planes, supports = map(bytes, hulls.planes), map(bytes, hulls.supports)
-    return list(map(_Quote, prices.tolist(), planes, supports, hulls.volumes.tolist()))
-
-
-def _merged(samples: Samples, free: Array, pairs: Sequence[tuple[Array, _Quote]]) -> list[tuple[Array, Footprint]]:
-    """For each pair's points and quote: the merged outline, and what it newly blocks."""
-    supports, hulls = np.full((len(pairs), max(len(quote.supports) for _, quote in pairs) // 2), -1), []
-    for row, (_, quote) in zip(supports, pairs, strict=True):
-        row[: len(quote.supports) // 2] = np.frombuffer(quote.supports, np.int16)
-        planes = np.frombuffer(quote.planes, np.float32).reshape(-1, 4)
-        hulls.append(planes[planes[:, :3].any(axis=1)])
-    outlines = thinned(np.array([points for points, _ in pairs]), supports)
-    return list(zip(outlines, footprints_of(hulls, samples, free), strict=True))
+UNKNOWN, ESTIMATED, QUOTED = range(3)  # what is known of the price of a pair as it is now
 
 
 class Merger:
     """It remembers its pairs, so that those which outlast a round of splits are not priced again."""
 
-    def __init__(self, scene: Scene, crew: Crew) -> None:
-        self._scene, self._crew, self._clusters = scene, crew, dict[int, Cluster]()
-        self._free = crew.share(np.zeros_like(scene.samples.values))
-        self._pairs, self._prices, self._priced = np.zeros((0, 2), int), np.zeros(0), np.zeros(0, bool)
+    def __init__(self, crew: Crew) -> None:
+        self._crew, self._clusters, self._free = crew, dict[int, Cluster](), np.zeros(0, np.uint8)
+        self._pairs, self._prices, self._states = np.zeros((0, 2), int), np.zeros(0), np.zeros(0, np.int8)
         self._quotes = np.zeros(0, object)
 
-    def begin(self, clusters: Sequence[Cluster], blockage: Blockage) -> None:
+    def begin(self, clusters: Sequence[Cluster], scene: Scene, blockage: Blockage) -> None:
         """`blockage` is of the given clusters, and of any others that stay as they are."""
-        names = self._places_in(clusters)
+        self._scene, names = scene, self._places_in(clusters)
+        if self._free.shape != scene.samples.values.shape:
+            self._free = self._crew.share(np.zeros_like(scene.samples.values))
         self._clusters, self._outlines = dict(enumerate(clusters)), np.array([each.outline for each in clusters])
         self._volumes = Frames.of(self._outlines).sizes.prod(axis=1)
         np.multiply(self._scene.samples.values, blockage.counts.reshape(self._free.shape) == 0, out=self._free)
         self._open = ~blockage.closed
-        self._set_pairs(names[self._pairs], self._prices, np.zeros(len(self._pairs), bool), self._quotes)
+        self._set_pairs(names[self._pairs], self._prices, np.zeros(len(self._pairs), np.int8), self._quotes)
         self._link_neighbours()
         if len(clusters) <= MOST_TOUCHING:
             self._link(_touching(clusters, self._scene.points))
@@ -83,7 +56,7 @@ class Merger:
         """`tick` hears how many clusters are left."""
         while (left := len(self._clusters)) > count:
             tick(left)
-            if len(self._pairs) < left / 2 or (left <= FEW and not self._all_linked):
+            if len(self._pairs) < left / 2 or left < RELINK * min(self._linked, MOST_TOUCHING):
                 self._link_neighbours()
             self._round(max(int(min(ROUND_SHARE * left, (left - count) / 3)), 1))
         return list(self._clusters.values())
@@ -103,19 +76,19 @@ class Merger:
 
     def _link_neighbours(self) -> None:
         names = np.array(list(self._clusters))
-        centres, self._all_linked = self._outlines[names].mean(axis=1), len(names) <= FEW
-        near = KDTree(centres).query(centres, range(1, 1 + (len(names) if self._all_linked else NEIGHBOURS + 1)))[1]
+        centres, self._linked = self._outlines[names].mean(axis=1), len(names)
+        near = KDTree(centres).query(centres, range(1, 1 + min(NEIGHBOURS[len(names) <= FEW] + 1, len(names))))[1]
         self._link(np.column_stack([np.repeat(names, near.shape[1]), names[near.ravel()]]))
 
     def _link(self, pairs: Array) -> None:
         self._set_pairs(
             np.vstack([self._pairs, pairs]),
             np.append(self._prices, np.full(len(pairs), -np.inf)),
-            np.append(self._priced, np.zeros(len(pairs), bool)),
+            np.append(self._states, np.zeros(len(pairs), np.int8)),
             np.append(self._quotes, np.zeros(len(pairs), object)),
         )
 
-    def _set_pairs(self, pairs: Array, prices: Array, priced: Array, quotes: Array) -> None:
+    def _set_pairs(self, pairs: Array, prices: Array, states: Array, quoted: Array) -> None:
         """A pair that is given twice keeps the higher price, and one with a name below 0 is dropped."""
         a, b = np.minimum(*pairs.T), np.maximum(*pairs.T)
         keys = a * len(self._outlines) + b
@@ -123,20 +96,24 @@ class Merger:
         order = order[(a[order] >= 0) & (a[order] < b[order])]
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         rows, self._prices = order[firsts], np.maximum.reduceat(prices[order], firsts)
-        self._pairs, self._priced, self._quotes = np.column_stack([a[rows], b[rows]]), priced[rows], quotes[rows]
+        self._pairs, self._states, self._quotes = np.column_stack([a[rows], b[rows]]), states[rows], quoted[rows]
 
     def _round(self, merges: int) -> None:
-        known, choice = np.sort(self._prices[self._priced]), PAIRS_A_MERGE * merges
-        rows = np.flatnonzero(~self._priced & (self._prices <= (known[choice - 1] if len(known) >= choice else np.inf)))
-        if len(known) < choice < len(rows) and (doubtful := rows[self._prices[rows] > -np.inf]).size:
-            rows = np.setdiff1d(rows, doubtful[np.argsort(self._prices[doubtful], kind="stable")[4 * choice :]])
-        for row, quote in zip(rows.tolist(), self._price(self._pairs[rows]), strict=True):
-            self._quotes[row], self._prices[row], self._priced[row] = quote, quote.price, True
+        choice, new = PAIRS_A_MERGE * merges, np.flatnonzero(self._states == UNKNOWN)
+        between = free_between(self._scene.samples, self._free, self._outlines, self._pairs[new])
+        least = CERTAIN_SHARE[len(self._clusters) <= FEW] * between * self._volumes[self._pairs[new]].sum(axis=1)
+        self._prices[new], self._states[new] = np.maximum(self._prices[new], least), ESTIMATED
 
-        cheapest = np.argsort(np.where(self._priced, self._prices, np.inf), kind="stable")[:choice]
+        known, rows = np.sort(self._prices[self._states == QUOTED]), np.flatnonzero(self._states == ESTIMATED)
+        limit = known[choice - 1] if len(known) >= choice else np.sort(self._prices[rows])[: 3 * choice].max(initial=0)
+        rows = rows[self._prices[rows] <= limit]
+        for row, quote in zip(rows.tolist(), self._price(self._pairs[rows]), strict=True):
+            self._quotes[row], self._prices[row], self._states[row] = quote, quote.price, QUOTED
+
+        cheapest = np.argsort(np.where(self._states == QUOTED, self._prices, np.inf), kind="stable")[:choice]
         chosen, busy = list[int](), set[int]()
         for row, pair in zip(cheapest.tolist(), self._pairs[cheapest].tolist(), strict=True):
-            if len(chosen) < merges and self._priced[row] and busy.isdisjoint(pair):
+            if len(chosen) < merges and self._states[row] == QUOTED and busy.isdisjoint(pair):
                 chosen.append(row)
                 busy.update(pair)
         self._merge(self._pairs[chosen], self._quotes[chosen].tolist())
@@ -144,27 +121,24 @@ class Merger:
     def _joined(self, pairs: Array) -> Array:
         return self._outlines[pairs].reshape(len(pairs), 2 * self._outlines.shape[1], 3)
 
-    def _price(self, pairs: Array) -> list[_Quote]:
-        price = partial(_quotes, self._scene.samples, self._free, self._open)
-        return in_batches(
-            price,
-            list(zip(map(bytes, self._joined(pairs)), self._volumes[pairs].sum(axis=1).tolist(), strict=True)),
-            self._crew,
-        )
+    def _price(self, pairs: Array) -> list[Quote]:
+        jobs = list(zip(map(bytes, self._joined(pairs)), self._volumes[pairs].sum(axis=1).tolist(), strict=True))
+        return in_batches(partial(quotes, self._scene.samples, self._free, self._open), jobs, self._crew)
 
-    def _merge(self, pairs: Array, quotes: Sequence[_Quote]) -> None:
+    def _merge(self, pairs: Array, prices: Sequence[Quote]) -> None:
         """The first of each pair takes in the second."""
-        samples, jobs = self._scene.samples, list(zip(self._joined(pairs), quotes, strict=True))
-        merged_pairs = in_batches(partial(_merged, samples, self._free), jobs, self._crew)
-        for (a, b), (outline, blocked), quote in zip(pairs.tolist(), merged_pairs, quotes, strict=True):
+        samples, jobs = self._scene.samples, list(zip(self._joined(pairs), prices, strict=True))
+        results = in_batches(partial(accepted, samples, self._free), jobs, self._crew)
+        for (a, b), (outline, blocked), quote in zip(pairs.tolist(), results, prices, strict=True):
             members = np.concatenate([self._clusters[a].members, self._clusters.pop(b).members])
             self._clusters[a], self._outlines[a], self._volumes[a] = Cluster(members, outline), outline, quote.volume
             self._free.put(blocked.samples, 0)
             self._open[samples.passages.passage[blocked.passage_points]] = False
         names, merged = np.arange(len(self._outlines)), np.zeros(len(self._outlines), bool)
         names[pairs[:, 1]], merged[pairs] = pairs[:, 0], True
-        priced = self._priced & ~(merged[self._pairs[:, 0]] | merged[self._pairs[:, 1]])
-        self._set_pairs(names[self._pairs], self._prices, priced, self._quotes)
+        changed = merged[self._pairs[:, 0]] | merged[self._pairs[:, 1]]
+        self._prices[changed], self._states[changed] = INHERITED * self._prices[changed], UNKNOWN
+        self._set_pairs(names[self._pairs], self._prices, self._states, self._quotes)
 
 
 def _touching(clusters: Sequence[Cluster], points: Array) -> Array:

@@ -29,7 +29,9 @@ def fast_cover(
     found, plans = search(occupancy, scene, levels, crew, part(progress, 0, 0.75)), {}
     for index, (number, level) in enumerate(found.items()):
         progress("Choosing planes", 0.75 + 0.1 * index / len(found))
-        plans[number] = drafted(level.clusters, scene, plane_budget(settings, len(level.clusters)), settings, crew)
+        plans[number] = drafted(
+            level.clusters, level.scene, plane_budget(settings, len(level.clusters)), settings, crew
+        )
     drafts = [draft for plan in plans.values() for draft in plan.drafts]
     planes = iter(fitted_planes(drafts, scene.points, obstacles, settings, occupancy, part(progress, 0.85, 0.97)))
     return {

@@ -19,14 +19,14 @@ def evenly_spread(count: int, dimensions: int) -> Array:
     return np.asarray((0.5 + np.arange(count) / ratio ** np.arange(1, dimensions + 1)[:, None]) % 1, np.float32)
 
 
-def _directions(count: int) -> Array:
+def spread_directions(count: int) -> Array:
     """(count, 3): the six along the axes, and then ones that are evenly spread."""
     height, turn = evenly_spread(count - 6, 2) * np.array([[2], [2 * np.pi]]) - 1
     flat = np.sqrt(1 - height**2)
     return np.vstack([BOX_NORMALS, np.column_stack([flat * np.cos(turn), flat * np.sin(turn), height])], dtype="f4")
 
 
-DIRECTIONS = _directions(64)
+DIRECTIONS = spread_directions(64)
 
 
 def voxel_points(occupancy: Occupancy) -> Array:

@@ -85,7 +85,8 @@ def facets_towards(frames: Frames, rows: Array, targets: Array, margin: np.float
     """The facets of some of the framed hulls on the way to their (3, n, r) targets, as `facets_hit` gives them."""
     axes, centres = frames.axes[rows], frames.centres[rows]
     rays = np.ascontiguousarray((axes @ (targets.transpose(1, 0, 2) - centres[:, :, None])).transpose(1, 0, 2))
-    planes, tried = facets_hit(frames.local[rows], rays, frames.sizes[rows] / 2 + margin, float(margin))
+    planes, tried = facets_hit(frames.local[rows], rays, frames.sizes[rows] / 2)
+    planes[:, :, 3] -= margin  # a drone keeps its distance from each plane, so the edges stay sharp
     normals = np.ascontiguousarray(planes[:, :, :3]) @ axes
     return np.concatenate([normals, planes[:, :, 3:] - normals @ centres[:, :, None]], axis=2), tried
 

@@ -82,7 +82,7 @@ def regrouped(
 
     before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, scene, occupancy, crew)
     outside = np.flatnonzero(~working)
-    clusters, merger = [*before.values(), *blocks], Merger(scene, crew)
+    clusters, merger = [*before.values(), *blocks], Merger(crew)
     if clusters:
         around = old.footprints(old.overlapping(outside, footprints(clusters)))
         clusters = _rearranged(clusters, number - len(outside), around, merger, scene, crew)
@@ -160,7 +160,7 @@ def _rearranged(
             break
         splits = max(count - len(clusters), 0) + count // 6 + 1
         clusters = with_worst_split(clusters, splits, scene, crew, blockage(), seed)
-    merger.begin(clusters, blockage())
+    merger.begin(clusters, scene, blockage())
     return merger.merge_to(count)
 
 

@@ -35,11 +35,11 @@ def repaired_cover(
     """`levels` have the old hulls, and labels for the voxels of `occupancy`. Those that were added have no hull."""
     scene, repairs = Scene.of(occupancy, space, settings.radius, crew), {}
     scene.take_in(occupancy, changes.in_zone)
-    for index, (number, level) in enumerate(levels.items()):
+    for index, (number, level) in enumerate(sorted(levels.items(), reverse=True)):
         progress("Updating hulls", 0.7 * index / len(levels))
-        repairs[number] = _Repair.of(
-            regrouped(number, level, changes, scene, occupancy, settings, crew), changes, scene, settings, crew
-        )
+        scene = scene.for_level(number, crew)
+        after = regrouped(number, level, changes, scene, occupancy, settings, crew)
+        repairs[number] = _Repair.of(after, changes, scene, settings, crew)
     drafts = [draft for repair in repairs.values() for draft in (*repair.plan.drafts, *repair.checks.values())]
     planes = iter(fitted_planes(drafts, scene.points, obstacles, settings, occupancy, part(progress, 0.7, 1)))
     return {number: repair.finished(planes, crew) for number, repair in repairs.items()}

@@ -3,7 +3,7 @@
 Like all of the search, this is in voxel units from the grid's origin, and only steers. `fit.py` makes the guarantee.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -33,18 +33,15 @@ class Samples:
         used = [np.flatnonzero(along) for along in (plan.any(axis=1), plan.any(axis=0), layers)]
         first, stop = np.array([(along[0], along[-1] + 1) if len(along) else (0, 1) for along in used]).T
         stride = 1 if (stop - first).prod() <= FEW_CELLS else 2
-        values = np.zeros(-((first - stop) // stride) + 2, np.uint8)
-        padded = np.zeros(np.array(values.shape) * stride, np.uint8)
-        padded[tuple(slice(stride, stride + size) for size in stop - first)] = space.worth[*map(slice, first, stop)]
-        steps = np.array(padded.strides)
-        within = steps @ (_JITTER * stride).astype(int)
-        corners = (np.tensordot(steps[1:], np.indices(values.shape[1:]), 1) * stride).ravel()
-        for x, layer in enumerate(values.reshape(len(values), -1)):
-            jitter = within.take(np.arange(x * len(layer), (x + 1) * len(layer)) & (JITTERS - 1))
-            layer[:] = padded[x * stride : (x + 1) * stride].take(corners + jitter)
-        return cls(
-            (first - stride).astype(np.float32), stride, values, space.passages, radius / space.grid.step + BEYOND_POINT
-        )
+        values = _sampled(space.worth[*map(slice, first, stop)], stride)
+        margin = radius / space.grid.step + BEYOND_POINT
+        return cls((first - stride).astype(np.float32), stride, values, space.passages, margin)
+
+    def coarser(self, worth: Array) -> Self:
+        """An eighth as many samples of the same space, whose voxels have this `worth`."""
+        first, stride = self.origin.astype(int) + self.stride, 2 * self.stride
+        values = _sampled(worth[*map(slice, first, first + (np.array(self.values.shape) - 2) * self.stride)], stride)
+        return replace(self, origin=(first - stride).astype(np.float32), stride=stride, values=values)
 
     def ids_of(self, places: Array) -> Array:
         """The flat indices of the cells at float32 places (3, ...) in the lattice, which are changed in doing so.
@@ -70,9 +67,29 @@ class Samples:
         points += self.origin[:, None]
         return np.asarray(points)
 
+    @property
+    def volume(self) -> float:
+        """The voxels of free space that all the samples stand for."""
+        return float(self.values.sum(dtype=np.int64)) * self.stride**3 / FULL_WORTH
+
     def volumes(self, ids: Array) -> Array:
         """The voxels of free space that each of these samples stands for."""
         return np.asarray(self.values.take(ids) * np.float32(self.stride**3 / FULL_WORTH))
+
+
+def _sampled(worth: Array, stride: int) -> Array:
+    """The lattice over a window of the grid: the worth of the voxel that holds each sample."""
+    values = np.zeros(-(-np.array(worth.shape) // stride) + 2, np.uint8)
+    slab = np.zeros((stride, *np.array(values.shape[1:]) * stride), np.uint8)
+    steps = np.array(slab.strides)
+    jitters = steps @ (_JITTER * stride).astype(int)
+    corners = (np.tensordot(steps[1:], np.indices(values.shape[1:]), 1) * stride).ravel()
+    for x, layer in enumerate(values.reshape(len(values), -1)[1:-1], 1):
+        part = worth[(x - 1) * stride : x * stride]
+        slab[len(part) :] = 0
+        slab[: len(part), stride : stride + worth.shape[1], stride : stride + worth.shape[2]] = part
+        layer[:] = slab.take(corners + jitters.take(np.arange(x * len(layer), (x + 1) * len(layer)) & (JITTERS - 1)))
+    return values
 
 
 def within(planes: Array, points: Array) -> Array:

@@ -7,23 +7,22 @@ import numpy as np
 
 from ...arrays import Array, groups
 from ...crew import Crew
-from ...progress import Progress
+from ...progress import Progress, part
 from ..occupancy import Occupancy
 from .blocks import block_labels
-from .clusters import Cluster, Scene, footprints, retraced, traced
+from .clusters import Cluster, Scene, blockage_of, footprints, resampled, retraced, traced
+from .few_hulls import MOST_CLUSTERS, MOST_HULLS, shared_out
 from .footprints import Blockage
+from .hand_over import handed_over
 from .merge import Merger
-from .samples import within
 from .split import best_cuts, divided
 
 MOST_POLISHED = 400  # finer levels gain too little from polishing for the time that it takes
-SPLIT_SHARE = 0.5
+SPLIT_SHARE = 0.5  # of a level's hulls, which polishing splits
+# A level too fine to polish gets its splits before any merge, in rounds, until one wins too little of the free space.
+EARLY_ROUNDS, EARLY_SHARE, LEAST_WON = 6, 0.25, 0.0065
 OPENING_ROUNDS = 5
-TRIED = 1.25
-R1, R2 = 1, 2
-HAND = True
-DEEP = 1
-SPLITTING_ROUNDS, EARLY_SHARE = 4, 0.3
+TRIED = 1.25  # clusters for which a cut is looked for, for each one that is split
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +30,7 @@ class Found:
     """A level's clusters. The rest is as in `Partition`."""
 
     clusters: list[Cluster]
+    scene: Scene  # whose samples their footprints are of
     pairs: Array
     prices: Array
     losses: Array
@@ -39,36 +39,60 @@ class Found:
 def search(
     occupancy: Occupancy, scene: Scene, levels: Sequence[int], crew: Crew, progress: Progress
 ) -> dict[int, Found]:
+    progress("Finding the first hulls", 0)
     labels = block_labels(occupancy, scene.exposed, max(levels))
     blocks = [members.astype(np.int32) for members in groups(labels, labels.max() + 1)]
     clusters = with_passages_opened(traced(blocks, scene, crew), scene, crew)
-    # A level too fine to polish gets most of that gain from splits that are made before any merge.
-    for seed in range(SPLITTING_ROUNDS if max(levels) > MOST_POLISHED else 0):
-        progress("Splitting hulls", 0.15 + 0.06 * seed)
-        clusters = with_worst_split(
-            clusters, int(EARLY_SHARE * max(levels)), scene, crew, _blockage(clusters, scene), seed
-        )
-    first, found, merger = len(clusters), dict[int, Found](), Merger(scene, crew)
-    blockage = _blockage(clusters, scene)
+    start = 0.4 if max(levels) > MOST_POLISHED else 0.1
+    if max(levels) > MOST_POLISHED:
+        clusters = _split_early(clusters, max(levels), scene, crew, part(progress, 0.12, start))
+    first, found, merger = len(clusters), dict[int, Found](), Merger(crew)
 
-    def tick(left: int) -> None:
-        done = 0.6 * (1 - left / first) ** 1.5 + 0.4 * len(found) / len(levels)
-        progress("Merging hulls", 0.4 + 0.6 * done if max(levels) > MOST_POLISHED else 0.1 + 0.9 * done)
+    def merged(count: int) -> list[Cluster]:
+        def tick(left: int) -> None:
+            done = 0.6 * (1 - left / first) ** 1.5 + 0.4 * len(found) / len(levels)
+            progress("Merging hulls", start + (1 - start) * done)
+
+        merger.begin(clusters, scene, blockage_of(clusters, scene))
+        return merger.merge_to(count, tick)
 
     for level in sorted(levels, reverse=True):
-        merger.begin(clusters, blockage)
-        clusters = retraced(merger.merge_to(level, tick), scene, crew)
-        blockage, pairs = _blockage(clusters, scene), merger.pairs_among(clusters)
-        for seed in range(0 if not 1 < level <= MOST_POLISHED else R1 if level > 25 else R2):
-            trial = _polished(clusters, scene, crew, merger, blockage, seed)
-            if (after := _blockage(trial, scene)).loss <= blockage.loss:
-                clusters, blockage, pairs = trial, after, merger.pairs_among(trial)
-        found[level] = Found(clusters, *pairs, losses_of(clusters, scene, blockage)[0])
+        few = 1 < level <= MOST_HULLS
+        if few and len(clusters) > MOST_CLUSTERS:
+            clusters = retraced(merged(MOST_CLUSTERS), scene, crew)
+        if (coarser := scene.for_level(level, crew)) is not scene:
+            scene, clusters = coarser, resampled(clusters, coarser)
+        if len(clusters) > level:
+            clusters = shared_out(clusters, level, scene, crew) if few else merged(level)
+        found[level] = _finished(clusters, level, scene, crew, merger)
+        clusters = found[level].clusters
     return found
 
 
-def _blockage(clusters: Sequence[Cluster], scene: Scene) -> Blockage:
-    return Blockage.of(footprints(clusters), scene.samples)
+def _split_early(clusters: list[Cluster], level: int, scene: Scene, crew: Crew, progress: Progress) -> list[Cluster]:
+    blockage = blockage_of(clusters, scene)
+    for seed in range(EARLY_ROUNDS):
+        progress("Splitting hulls", seed / EARLY_ROUNDS)
+        clusters = with_worst_split(clusters, int(EARLY_SHARE * level), scene, crew, blockage, seed)
+        before, blockage = blockage, blockage_of(clusters, scene)
+        if before.loss - blockage.loss < LEAST_WON * scene.samples.volume:
+            break
+    return clusters
+
+
+def _finished(clusters: list[Cluster], level: int, scene: Scene, crew: Crew, merger: Merger) -> Found:
+    """A coarse level is polished: its worst hulls are split and the cheapest pairs merged, if that blocks less."""
+    pairs, polishing = merger.pairs_among(clusters), 1 < level <= MOST_POLISHED
+    clusters = handed_over(clusters, scene, crew) if polishing else retraced(clusters, scene, crew)
+    blockage = blockage_of(clusters, scene)
+    if polishing:
+        trial = with_worst_split(clusters, int(SPLIT_SHARE * level) + 1, scene, crew, blockage, 0)
+        merger.begin(trial, scene, blockage_of(trial, scene))
+        trial = merger.merge_to(level)
+        trial_pairs, trial = merger.pairs_among(trial), handed_over(trial, scene, crew)
+        if (after := blockage_of(trial, scene)).loss <= blockage.loss:
+            clusters, blockage, pairs = trial, after, trial_pairs
+    return Found(clusters, scene, *pairs, losses_of(clusters, scene, blockage)[0])
 
 
 def with_passages_opened(clusters: list[Cluster], scene: Scene, crew: Crew) -> list[Cluster]:
@@ -101,36 +125,3 @@ def with_worst_split(
     cuts = best_cuts([clusters[index] for index in rows], [own[index] for index in rows], scene, crew, seed)
     found = sorted(((index, cut) for index, cut in zip(rows, cuts, strict=True) if cut), key=lambda pair: -pair[1].gain)
     return divided(clusters, dict(found[:count]), scene, crew)
-
-
-def _polished(
-    clusters: list[Cluster], scene: Scene, crew: Crew, merger: Merger, blockage: Blockage, seed: int
-) -> list[Cluster]:
-    """As many clusters as before, which usually block less."""
-    count, order = len(clusters), np.argsort(-losses_of(clusters, scene, blockage)[0], kind="stable").tolist()
-    clusters = retraced(_handed_over(clusters, order, scene), scene, crew) if HAND else clusters
-    for k in range(DEEP if count <= 25 else 1):
-        clusters = with_worst_split(
-            clusters, int(SPLIT_SHARE * count) + 1, scene, crew, _blockage(clusters, scene), seed * 7 + k
-        )
-    merger.begin(clusters, _blockage(clusters, scene))
-    return retraced(merger.merge_to(count), scene, crew)
-
-
-def _handed_over(clusters: list[Cluster], order: Sequence[int], scene: Scene) -> list[Cluster]:
-    """Each cluster in turn gives away the voxels that another's rough hull holds anyway, and shrinks."""
-    clusters, margin = list(clusters), np.float32([0, 0, 0, scene.samples.margin])
-    hulls = [footprint.planes + margin for footprint in footprints(clusters)]
-    boxes, shrunk = -np.array([planes[:6, 3] for planes in hulls]), np.zeros(len(hulls), bool)
-    for index in order:
-        members, outline = clusters[index].members, clusters[index].outline
-        for other in np.flatnonzero((boxes + np.roll(boxes[index], 3) >= 0).all(axis=1) & ~shrunk):
-            if other != index and len(within(hulls[other], outline.T)):
-                given = within(hulls[other], scene.points.take(members, axis=0).T)
-                if len(given) < len(members):
-                    taker = clusters[other]
-                    clusters[other] = Cluster(np.concatenate([taker.members, members[given]]), taker.outline)
-                    members, shrunk[index] = np.delete(members, given), True
-        if shrunk[index]:
-            clusters[index] = Cluster(members, outline)
-    return clusters

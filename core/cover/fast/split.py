@@ -26,8 +26,6 @@ class Effort(NamedTuple):
 
 
 QUICK, THOROUGH = Effort(128, 64, 48, 8, 2), Effort(256, 128, 64, 12, 3)
-BEST = Effort(768, 192, 96, 28, 8)
-MOST_BEST = 16
 HEIGHT_STEPS = 160
 MOST_THOROUGH = 300  # clusters at a time; more than that are small, and need less
 
@@ -50,7 +48,7 @@ def best_cuts(
     cut = partial(
         _cuts,
         scene,
-        BEST if len(clusters) <= MOST_BEST else THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK,
+        THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK,
         seed,
     )
     found = dict(zip(jobs, in_batches(cut, list(jobs.values()), crew), strict=True))

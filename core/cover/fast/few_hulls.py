@@ -1,0 +1,135 @@
+"""Sharing out a few dozen clusters among a handful of hulls.
+
+With so few hulls, greedy merging is a matter of luck: an early merge of a floor with a wall can cost a room. Here a
+hull is its support values along fixed directions, so what it blocks is a matter of bits, and thousands of ways to
+share out the clusters can be tried. The search is a tabu search, which moves one cluster at a time.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Array
+from ...crew import Crew
+from .clusters import Cluster, Scene, blockage_of, traced
+from .footprints import Blockage
+from .outlines import Frames, spread_directions
+
+MOST_CLUSTERS, MOST_HULLS = 64, 24
+PROBES, DIRECTIONS = 1536, 110
+PASSAGES, POINTS_A_PASSAGE = 16, 16  # the most important ones, in a 16-bit word each
+SEARCHES = 2
+MOVES, TENURE = 100, 7  # a cluster that has moved stays for about TENURE moves
+_ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
+
+
+def shared_out(clusters: Sequence[Cluster], count: int, scene: Scene, crew: Crew) -> list[Cluster]:
+    """`count` clusters that are made of the given ones: the best of a few searches."""
+    blockage, outlines = blockage_of(clusters, scene), np.array([cluster.outline for cluster in clusters])
+    starts = [_Probes(scene, blockage, seed) for seed in range(SEARCHES)]
+    found = [
+        traced(_joined(clusters, labels), scene, crew) for labels in crew.map(partial(_search, outlines, count), starts)
+    ]
+    return min(found, key=lambda some: blockage_of(some, scene).loss)
+
+
+def _search(outlines: Array, count: int, probes: "_Probes") -> Array:
+    behind = probes.behind(outlines)
+    return _improved(_merged(behind, count, probes), behind, probes)
+
+
+def _joined(clusters: Sequence[Cluster], labels: Array) -> list[Array]:
+    return [
+        np.concatenate([clusters[index].members for index in np.flatnonzero(labels == label)])
+        for label in np.unique(labels)
+    ]
+
+
+class _Probes:
+    """Points of the free space and of the open passages. A set of them is an array of 64-bit words."""
+
+    def __init__(self, scene: Scene, blockage: Blockage, seed: int) -> None:
+        samples, passages = scene.samples, scene.samples.passages
+        free = np.flatnonzero((samples.values.ravel() != 0) & (blockage.counts == 0)).astype(np.int32)
+        totals = np.cumsum(samples.volumes(free), dtype=float)
+        self._margin, self._volume = samples.margin, float(totals[-1:].sum()) / PROBES
+        self._points = np.zeros((3, PROBES + PASSAGES * POINTS_A_PASSAGE), np.float32)
+        if len(free):
+            shares = (np.arange(PROBES) + np.random.default_rng(seed).random(PROBES)) / PROBES
+            self._points[:, :PROBES] = samples.positions(free[totals.searchsorted(shares * totals[-1])])
+        worth, self._worth = passages.behind * ~blockage.closed, np.zeros(PASSAGES)
+        for place, passage in enumerate(np.argsort(-worth, kind="stable")[:PASSAGES]):
+            if len(points := passages.points[passages.passage == passage]):
+                some, start = np.arange(POINTS_A_PASSAGE) * len(points) // POINTS_A_PASSAGE, place * POINTS_A_PASSAGE
+                self._points[:, PROBES + start :][:, :POINTS_A_PASSAGE] = points[some].T
+                self._worth[place] = worth[passage]
+
+    def behind(self, outlines: Array) -> Array:
+        """(directions, clusters, words): the probes that lie behind each cluster's support in each direction."""
+        across = Frames.of(outlines).axes[:, 0]  # the clusters are mostly slabs of wall, which must fit closely
+        directions = np.vstack([spread_directions(DIRECTIONS), across, -across])
+        heights = (outlines @ directions.T).max(axis=1).T + np.float32(self._margin)
+        return np.packbits((directions @ self._points)[:, None] <= heights[:, :, None], axis=2).view(np.uint64)
+
+    def cost(self, sets: Array) -> Array:
+        """The voxels of free space that blocking each of the (..., words) sets blocks or cuts off."""
+        parts = np.ascontiguousarray(sets).view(np.uint16)
+        blocked = _ONES.take(parts[..., : PROBES // 16]).sum(axis=-1, dtype=np.int32)
+        return np.asarray(blocked * self._volume + (parts[..., PROBES // 16 :] != 0) @ self._worth)
+
+
+def _blocked(behind: Array) -> Array:
+    """A hull blocks the probes that are behind it in every direction."""
+    return np.asarray(np.bitwise_and.reduce(behind, axis=0))
+
+
+def _merged(behind: Array, count: int, probes: _Probes) -> Array:
+    """The hull of each cluster after greedy merging."""
+    hulls, labels = behind.copy(), np.arange(behind.shape[1])
+    joint, blocked = np.zeros((len(labels), *hulls.shape[1:]), np.uint64), np.zeros(hulls.shape[2], np.uint64)
+    for hull in labels[1:]:
+        joint[hull, :hull] = _blocked(hulls[:, :hull] | hulls[:, hull, None])
+    while len(left := np.unique(labels)) > count:
+        a, b = (left[rows] for rows in np.tril_indices(len(left), -1))
+        best = probes.cost(joint[a, b] | blocked).argmin()
+        gone, hull = a[best], b[best]
+        hulls[:, hull] |= hulls[:, gone]
+        labels[labels == gone], blocked = hull, blocked | joint[gone, hull]
+        joint[left, hull] = joint[hull, left] = _blocked(hulls[:, left] | hulls[:, hull, None])
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
+    """The best sharing that the moves come across. They go on uphill, and do not turn straight back."""
+    count, every, random = labels.max() + 1, np.arange(len(labels)), np.random.default_rng(0)
+    blocked = np.zeros((count, behind.shape[2]), np.uint64)  # by each hull
+    without = np.zeros(behind.shape[1:], np.uint64)  # by each cluster's hull, without that cluster
+    joined = np.zeros((count, *without.shape), np.uint64)  # by each hull with each cluster added
+
+    def work_out(hull: int) -> None:
+        rows, once = np.flatnonzero(labels == hull), np.zeros((len(behind), behind.shape[2]), np.uint64)
+        twice = once.copy()
+        for row in rows:
+            twice |= once & behind[:, row]
+            once |= behind[:, row]
+        blocked[hull], joined[hull] = _blocked(once), _blocked(behind | once[:, None])
+        without[rows] = _blocked(twice[:, None] | (once[:, None] & ~behind[:, rows]))
+
+    for hull in range(count):
+        work_out(hull)
+    best, least, free_from = labels.copy(), probes.cost(np.bitwise_or.reduce(blocked)), np.zeros(len(labels), int)
+    for move in range(MOVES):
+        rest = np.array([np.bitwise_or.reduce(np.delete(blocked, hull, axis=0)) for hull in range(count)])
+        costs = probes.cost(joined | (rest[labels] | without))
+        costs[labels, every] = np.inf
+        costs[(free_from > move) & (costs >= least)] = np.inf
+        hull, cluster = np.unravel_index(costs.argmin(), costs.shape)
+        if costs[hull, cluster] == np.inf:
+            break
+        old, labels[cluster], free_from[cluster] = labels[cluster], hull, move + TENURE + random.integers(TENURE)
+        work_out(old)
+        work_out(int(hull))
+        if costs[hull, cluster] < least and len(np.unique(labels)) == count:
+            best, least = labels.copy(), costs[hull, cluster]
+    return best

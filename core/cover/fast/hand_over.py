@@ -1,0 +1,41 @@
+"""Shrinking clusters at no cost: a voxel that lies in another cluster's hull may as well belong to that one."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from ...arrays import Array
+from ...crew import Crew
+from .clusters import TRACING, Cluster, Scene, in_batches, retraced
+from .pricing import enclosed
+from .samples import Samples, within
+
+
+def handed_over(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[Cluster]:
+    """Each cluster in turn, from the one that blocks the most, gives away what it can. All come back traced."""
+    clusters = list(clusters)
+    hulls, blocked = zip(*in_batches(partial(_hulls, scene.samples), [c.outline for c in clusters], crew), strict=True)
+    boxes, shrunk = -np.array([planes[:6, 3] for planes in hulls]), np.zeros(len(hulls), bool)
+    for index in np.argsort(-np.array(blocked), kind="stable").tolist():
+        members, outline, points = clusters[index].members, np.ascontiguousarray(clusters[index].outline.T), None
+        # A hull that has shrunk is no longer known, so it takes nothing more.
+        for other in np.flatnonzero((boxes + np.roll(boxes[index], 3) >= 0).all(axis=1) & ~shrunk).tolist():
+            if other != index and len(within(hulls[other], outline)):
+                points = np.ascontiguousarray(scene.points.take(members, axis=0).T) if points is None else points
+                stays = np.ones(len(members), bool)
+                stays[within(hulls[other], points)] = False
+                if stays.any() and not stays.all():
+                    taker = clusters[other]
+                    clusters[other] = Cluster(np.concatenate([taker.members, members[~stays]]), taker.outline)
+                    members, points, shrunk[index] = members[stays], points.compress(stays, axis=1), True
+        if shrunk[index]:
+            clusters[index] = Cluster(members, outline.T)
+    return retraced(clusters, scene, crew)
+
+
+def _hulls(samples: Samples, outlines: Sequence[Array]) -> list[tuple[Array, float]]:
+    """For each outline: the planes within which a voxel would block nothing more, and what it blocks already."""
+    found = enclosed(np.array(outlines), samples, samples.values, np.ones(len(samples.passages.behind), bool), TRACING)
+    planes = (some[some[:, :3].any(axis=1)] + np.float32([0, 0, 0, samples.margin]) for some in found.planes)
+    return list(zip(planes, (found.blocked + found.cut_off).tolist(), strict=True))

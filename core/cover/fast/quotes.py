@@ -1,0 +1,59 @@
+"""The price of merging two clusters: the free space that their joint hull newly blocks or cuts off."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array
+from ..space import FULL_WORTH
+from .footprints import Footprint, footprints_of
+from .outlines import DIRECTIONS, POINTS, evenly_spread, thinned
+from .pricing import Effort, enclosed
+from .samples import Samples
+
+HIDDEN_PRICE = 0.004  # of volume that the drone cannot reach anyway; it keeps free merges compact
+PRICING = Effort(spacing=1.3, blocks=32, waves=3)
+_PARTNERS = np.arange(POINTS) * 7 % POINTS
+_SHARES = 0.25 + evenly_spread(POINTS, 2)[0] / 2
+_OFFSETS = np.ascontiguousarray(DIRECTIONS[-POINTS:].T)
+
+
+class Quote(NamedTuple):
+    """The rough hull of a pair, as `Enclosures` gives it. Bytes pass between processes much faster than arrays."""
+
+    price: float  # voxels
+    planes: bytes
+    supports: bytes
+    volume: float
+
+
+def quotes(samples: Samples, free: Array, open_passages: Array, pairs: Sequence[tuple[bytes, float]]) -> list[Quote]:
+    """Each pair is the points of both outlines, and the sum of their volumes."""
+    points, volumes = zip(*pairs, strict=True)
+    outlines = np.frombuffer(b"".join(points), np.float32).reshape(len(pairs), -1, 3)
+    hulls = enclosed(outlines, samples, free, open_passages, PRICING)
+    prices = hulls.blocked + hulls.cut_off + HIDDEN_PRICE * np.maximum(hulls.volumes - volumes, 0)
+    planes, supports = map(bytes, hulls.planes), map(bytes, hulls.supports)
+    return list(map(Quote, prices.tolist(), planes, supports, hulls.volumes.tolist()))
+
+
+def free_between(samples: Samples, free: Array, outlines: Array, pairs: Array) -> Array:
+    """For each pair of outlines, the share of some points between them that are free. It is far quicker than a quote."""
+    shares, offsets = [], max(samples.margin - samples.stride / 2, 0) * _OFFSETS[:, None]
+    for some in np.array_split(pairs, len(pairs) // 1000 + 1):
+        a, b = np.ascontiguousarray(outlines[some[:, 0]].transpose(2, 0, 1)), outlines[some[:, 1]].transpose(2, 0, 1)
+        points = a + (b[:, :, _PARTNERS] - a) * _SHARES + offsets
+        shares.append(free.take(samples.ids_at(points.reshape(3, -1))).reshape(len(some), POINTS).mean(axis=1))
+    return np.asarray(np.concatenate(shares) / FULL_WORTH)
+
+
+def accepted(samples: Samples, free: Array, pairs: Sequence[tuple[Array, Quote]]) -> list[tuple[Array, Footprint]]:
+    """For each pair's points and quote: the merged outline, and what it newly blocks."""
+    found, hulls = [np.frombuffer(quote.supports, np.int16) for _, quote in pairs], []
+    supports = np.full((len(pairs), max(map(len, found))), -1)
+    for row, some, (_, quote) in zip(supports, found, pairs, strict=True):
+        row[: len(some)], planes = some, np.frombuffer(quote.planes, np.float32).reshape(-1, 4)
+        hulls.append(planes[planes[:, :3].any(axis=1)])
+    outlines = thinned(np.array([points for points, _ in pairs]), supports)
+    return list(zip(outlines, footprints_of(hulls, samples, free), strict=True))
