@@ -102,6 +102,7 @@ def _mapped(path: str) -> Array:
 
 def _serve(folder: str, module: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
+    np.empty(30 << 20, np.uint8)  # once it has freed so large a block, glibc stops mapping each array anew
     importlib.import_module(f".{module}", __package__)
 
     try:

@@ -36,3 +36,10 @@ def each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Resu
     batches = [items[start : start + size] for start in range(0, len(items), size)]
     with ThreadPoolExecutor(core_count()) as pool:
         return [result for done in pool.map(lambda batch: list(map(function, batch)), batches) for result in done]
+
+
+def together(first: Callable[[], Item], second: Callable[[], Result]) -> tuple[Item, Result]:
+    """The results of two calls that are made at the same time. `first` is made in this thread."""
+    with ThreadPoolExecutor(1) as pool:
+        later = pool.submit(second)
+        return first(), later.result()

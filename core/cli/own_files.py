@@ -69,7 +69,7 @@ class OutputFolder:
 
     def is_own(self, name: str) -> bool:
         tests: dict[str, Callable[[], Any]] = {
-            r"hulls_\d+\.json": lambda: {"format", "box", "hulls"} <= self._json(name).keys(),
+            r"hulls_\d+\.json": lambda: self._is_hull_file(name),
             r"report\.json": lambda: {"format", "box", "levels"} <= self._json(name).keys(),
             re.escape(CHECKPOINT_FILE): lambda: self._bytes(name).startswith(SIGNATURE),
             r"report\.png": lambda: self.is_own("report.json"),
@@ -90,6 +90,14 @@ class OutputFolder:
 
     def _bytes(self, name: str) -> bytes:
         return (self.path / name).read_bytes()
+
+    def _is_hull_file(self, name: str) -> bool:
+        """One that is laid out just as it was written is not parsed, which takes long for thousands of hulls."""
+        data = self._bytes(name)
+        as_written = (
+            re.match(rb'{"format": \d+, "level": \d+, "box": \[\[', data) and b', "hulls": [{"planes": ' in data
+        )
+        return bool(as_written) or {"format", "box", "hulls"} <= self._json(name).keys()
 
     def _json(self, name: str) -> Any:
         return json.loads(self._bytes(name))

@@ -31,6 +31,7 @@ from ..flight.evaluation import Score, evaluate, random_pairs
 from ..flight.navigator import Navigator
 from ..flight.settings import FlightSettings
 from ..flight.simulate import Flight
+from ..parallel import together
 from ..progress import Progress, part, silent
 from ..splats.display import Discs, discs_of, height_to_see_inside
 from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
@@ -119,7 +120,7 @@ def cover_step(
             outcome["afresh"] = f"Built afresh, because {cause}"
     cover = cover or build_cover(obstacles, settings, levels, source, part(progress, 0, 0.96), evidence, choices)
     progress("Measuring the levels", 0.85 if "updated" in outcome else 0.96)
-    report, packed = cover_report(cover), cover.checkpoint and cover.checkpoint.to_bytes()
+    report, packed = together(lambda: cover_report(cover), lambda: cover.checkpoint and cover.checkpoint.to_bytes())
     report["choice_notes"] = choice_notes(settings, cover.levels[0].settings, bool(choices and choices.voxel))
     report["notes"][:0] = [*filter(None, [outcome.get("afresh")]), *report["choice_notes"]]
     asked = cover.checkpoint.request.settings if cover.checkpoint else settings

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -10,14 +10,16 @@ from threadpoolctl import threadpool_limits
 from ..arrays import Array
 from ..crew import Crew
 from ..errors import require_range
+from ..parallel import together
 from ..progress import Progress, part, silent
 from .budget import with_fewer_planes
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .choices import Choices, hugging_box, useful_hulls, voxel_sizes
-from .closing import facing_voxels, marked_closing
+from .closing import Facing, facing_voxels, marked_closing
 from .count_filter import record_dropped
 from .estimate import TooLargeError, check_occupied, check_work
 from .fast.method import fast_cover
+from .fast.partition import Partition
 from .fingerprint import Fingerprint
 from .home import check_home
 from .hull import Hull, Level
@@ -40,6 +42,22 @@ class Cover:
     space: Space
     splats_in_box: int
     checkpoint: Checkpoint | None = None  # there is none for the paper's method, nor with its count filter
+
+
+@dataclass(frozen=True, eq=False)
+class Voxels:
+    """What a finished cover needs to know of its voxels."""
+
+    of_obstacles: Occupancy
+    facing: Facing | None  # there is none if unseen space is free
+
+    @classmethod
+    def of(cls, occupancy: Occupancy, kinds: Array, space: Space, settings: CoverSettings) -> Self:
+        """`occupancy` and `kinds` are as in `Checkpoint`."""
+        if not settings.blocks_unseen:
+            return cls(occupancy, None)
+        solid, border = (occupancy.only(kinds & kind != 0) for kind in (OBSTACLE, BORDER))
+        return cls(solid, facing_voxels(solid, border, space, settings.radius))
 
 
 def build_cover(
@@ -87,20 +105,26 @@ def build_cover(
         numbers = set(levels)
         if choices.finest and (finest := useful_hulls(occupancy, space, choices.finest)) > max(numbers, default=0):
             numbers.add(finest)
+        template = Level(0, (), settings, source or {}, seen, record_dropped(obstacles, settings, occupancy.dropped))
+
+        def searching() -> dict[int, Partition]:
+            return fast_cover(obstacles, settings, occupancy, space, sorted(numbers), crew, part(progress, 0.25, 1))
+
+        def meanwhile() -> tuple[Voxels, Fingerprint]:
+            return Voxels.of(occupancy, kinds, space, settings), Fingerprint.of(obstacles, settings)
+
         if settings.method == "paper":
+            voxels = Voxels.of(occupancy, kinds, space, settings)
             hulls = _paper_hulls(settings, occupancy, space, sorted(numbers), crew, part(progress, 0.25, 1))
-        else:
-            parts = fast_cover(obstacles, settings, occupancy, space, sorted(numbers), crew, part(progress, 0.25, 1))
-            if settings.min_splats < 2:
-                assert space.near_field is not None
-                scene = Fingerprint.of(obstacles, settings), evidence.cameras, found.record if found else {}, seen
-                voxels = occupancy, kinds, space.near_field, space.reachable_runs
-                checkpoint = Checkpoint(request, settings, *scene, *voxels, parts)
-                return finished_cover(checkpoint, space, splats_in_box, source or {})
-            hulls = {number: level.hulls for number, level in parts.items()}
-        dropped = record_dropped(obstacles, settings, occupancy.dropped)
-        template = Level(0, (), settings, source or {}, seen, dropped)
-        return _cover(template, hulls, occupancy, kinds, space, splats_in_box)
+            return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box)
+        parts, (voxels, fingerprint) = together(searching, meanwhile)
+        hulls, checkpoint = {number: level.hulls for number, level in parts.items()}, None
+        if template.dropped is None and space.near_field is not None:
+            scene = fingerprint, evidence.cameras, found.record if found else {}, seen
+            checkpoint = Checkpoint(
+                request, settings, *scene, occupancy, kinds, space.near_field, space.reachable_runs, parts
+            )
+        return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box, checkpoint)
 
 
 def space_to_spare(
@@ -113,24 +137,20 @@ def space_to_spare(
     return free_space(occupancy, settings.radius, settings.box, home, earlier)
 
 
-def finished_cover(checkpoint: Checkpoint, space: Space, splats_in_box: int, source: dict[str, Any]) -> Cover:
+def finished_cover(
+    checkpoint: Checkpoint, voxels: Voxels, space: Space, splats_in_box: int, source: dict[str, Any]
+) -> Cover:
     """The cover whose hulls a checkpoint holds."""
     template = Level(0, (), checkpoint.settings, source, checkpoint.seen)
     hulls = {number: level.hulls for number, level in checkpoint.levels.items()}
-    cover = _cover(template, hulls, checkpoint.occupancy, checkpoint.kinds, space, splats_in_box)
-    return replace(cover, checkpoint=checkpoint)
+    return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box, checkpoint)
 
 
-def _cover(
-    template: Level, hulls: dict[int, Sequence[Hull]], occupancy: Occupancy, kinds: Array, space: Space, splats: int
-) -> Cover:
+def _levels(template: Level, hulls: dict[int, Sequence[Hull]], voxels: Voxels, space: Space) -> tuple[Level, ...]:
     """`template` has what all the levels share."""
-    if template.seen:
-        occupancy, border = (occupancy.only(kinds & kind != 0) for kind in (OBSTACLE, BORDER))
-        facing = facing_voxels(occupancy, border, space, template.settings.radius)
+    if facing := voxels.facing:
         hulls = {number: marked_closing(some, facing, space) for number, some in hulls.items()}
-    levels = (replace(template, number=number, hulls=tuple(hulls[number])) for number in sorted(hulls))
-    return Cover(tuple(levels), occupancy, space, splats)
+    return tuple(replace(template, number=number, hulls=tuple(hulls[number])) for number in sorted(hulls))
 
 
 def measured_cover(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> Cover:

@@ -64,7 +64,8 @@ class Hull:
         if not (meet.dual_equations[:, 3] < 0).all():
             raise PolyMergeError("a hull's planes do not close it on every side")
         touching = sorted({plane for facet in meet.dual_facets for plane in facet})
-        return cls(planes[touching], inside + meet.intersections)
+        # Nanometres are far within the margin, and short numbers are quicker to write and to read.
+        return cls(planes[touching], (inside + meet.intersections).round(9))
 
     @cached_property
     def bounds(self) -> Box:

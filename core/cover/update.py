@@ -9,8 +9,9 @@ from threadpoolctl import threadpool_limits
 from ..arrays import Array
 from ..crew import Crew
 from ..errors import PolyMergeError
+from ..parallel import together
 from ..progress import Progress, part, silent
-from .build import Cover, finished_cover, space_to_spare
+from .build import Cover, Voxels, finished_cover, space_to_spare
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .estimate import TooLargeError, check_work
 from .fast.partition import NO_HULL, Partition
@@ -78,7 +79,10 @@ def update_cover(
         progress("Measuring the free space", 0.4)
         space = _space(checkpoint, patch, found)
         repair = patch.levels, patch.changes, crew, part(progress, 0.55, 1)
-        levels = repaired_cover(obstacles, settings, patch.occupancy, space, *repair)
+        levels, voxels = together(
+            lambda: repaired_cover(obstacles, settings, patch.occupancy, space, *repair),
+            lambda: Voxels.of(patch.occupancy, patch.kinds, space, settings),
+        )
         assert space.near_field is not None
         after = replace(
             checkpoint,
@@ -91,7 +95,7 @@ def update_cover(
             reachable=space.reachable_runs,
             levels=levels,
         )
-        return finished_cover(after, space, splats_in_box, source or {})
+        return finished_cover(after, voxels, space, splats_in_box, source or {})
 
 
 def _check_request(now: Request, checkpoint: Checkpoint) -> None:

@@ -69,6 +69,13 @@ class Zone:
         return np.clip(first, 0, shape).astype(np.int32), np.clip(stop, 0, shape).astype(np.int32)
 
     @cached_property
+    def _bounds(self) -> Array:
+        """(2, 2) the least and the most x and y of the zone in the world frame, with a block to spare."""
+        columns = np.argwhere(self.blocks.any(axis=2))
+        ends = np.array([columns.min(axis=0, initial=MOST_BLOCKS) - 1, columns.max(axis=0, initial=-1) + 2])
+        return np.asarray(self.grid.origin[:2] + ends * (self.side * self.grid.step))
+
+    @cached_property
     def _totals(self) -> Array:
         """A summed-volume table: the number of the zone's blocks before each corner."""
         totals = np.pad(self.blocks, (1, 0)).cumsum(axis=2, dtype=np.int32)
@@ -79,11 +86,15 @@ class Zone:
 
     def meets(self, lo: Array, hi: Array) -> Array:
         """Which of the boxes with these (3, n) corners in the world frame reach into the zone."""
-        (x0, y0, z0), (x1, y1, z1) = self._spans(lo, hi)
+        least, most = self._bounds
+        meets = (lo[0] <= most[0]) & (hi[0] >= least[0]) & (lo[1] <= most[1]) & (hi[1] >= least[1])
+        rows = np.flatnonzero(meets)
+        (x0, y0, z0), (x1, y1, z1) = self._spans(lo.take(rows, axis=1), hi.take(rows, axis=1))
         totals, (_, ny, nz) = self._totals, self._totals.shape
 
         def in_column(x: Array, y: Array) -> Array:
             start = (x * ny + y) * nz
             return np.asarray(totals.take(start + z1) - totals.take(start + z0))
 
-        return np.asarray(in_column(x1, y1) - in_column(x0, y1) - in_column(x1, y0) + in_column(x0, y0) > 0)
+        meets[rows] = in_column(x1, y1) - in_column(x0, y1) - in_column(x1, y0) + in_column(x0, y0) > 0
+        return np.asarray(meets)

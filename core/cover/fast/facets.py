@@ -8,9 +8,9 @@ import numpy as np
 
 from ...arrays import Array
 
-STEPS = 6
+STEPS = 5
 THICKNESS = np.float32(0.4)  # voxels around the points, which give even a flat hull an inside for the rays to start in
-LARGE, MORE_STEPS = 20, 3  # hulls that reach this many voxels from their middles take more steps
+LARGE, MORE_STEPS = 16, 3  # hulls that reach this many voxels from their middles take more steps
 _TURNING = [0, 1, 2, 0, 1]
 
 

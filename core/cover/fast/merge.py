@@ -25,7 +25,7 @@ CERTAIN_SHARE = {False: 0.5, True: 0.12}  # of the free space that a glance find
 INHERITED = 0.7  # of a pair's price, which stays as an estimate when one of the two merges with a third
 MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by touch, and outgrow their neighbours
 RELINK = 0.7  # of the clusters that were left when neighbours were last looked for
-ROUND_SHARE = 0.06  # of the clusters, which one round merges at most
+ROUND_SHARE = 0.1  # of the clusters, which one round merges at most
 PAIRS_A_MERGE = 2  # a round chooses among this many of the cheapest pairs for each merge that it may make
 UNKNOWN, ESTIMATED, QUOTED = range(3)  # what is known of the price of a pair as it is now
 

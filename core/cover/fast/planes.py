@@ -21,7 +21,7 @@ from .pricing import facets_towards
 from .samples import within
 
 FEWEST_TRIED, MOST_TRIED = 400, 20_000  # points in a hull's bounding box, among which its probes are found
-LARGE, PROBES = 2000, (256, 1024)  # clusters with more voxels than this on average get the larger number of probes
+LARGE, PROBES = 2000, (384, 1024)  # clusters with more voxels than this on average get the larger number of probes
 HIDDEN_PROBES, PASSAGE_PROBES = 32, 64
 RAYS = 40  # towards a hull's probes
 LEAST_GAIN = 0.05  # voxels

@@ -18,6 +18,7 @@ from .probes import NO_PLANE, Probes, passage_probes
 from .samples import Samples
 
 BLOCK, MOST_BLOCKS = 128, 32  # probes come in blocks, and a larger hull gets more of them
+SMALL_BATCH = 80
 ENOUGH_FREED = 0.1  # of what a hull blocks; a wave of rays that frees less is its last
 _PROBES = np.vstack([evenly_spread(BLOCK * MOST_BLOCKS, 3), np.ones((1, BLOCK * MOST_BLOCKS), np.float32)])
 _PROBES = np.ascontiguousarray(_PROBES.reshape(4, MOST_BLOCKS, BLOCK).transpose(1, 0, 2))
@@ -44,7 +45,8 @@ def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Ar
     """`outlines` are (n, m, 3). Only the lattice `values` and the passages that are marked open count as free."""
     frames, count, margin = Frames.of(outlines), len(outlines), np.float32(samples.margin)
     planes, supports = [_boxes(outlines, frames, margin)], [np.full((count, 1), -1, np.int16)]
-    rays = int(np.clip(1024 // count, 8, 24))
+    # A small batch costs mostly by its number of NumPy calls, so it gets more rays in fewer waves.
+    rays, waves = (8, effort.waves) if count > SMALL_BATCH else (int(min(1280 / count, 32)), effort.waves - 1)
 
     def left_after_rays(probes: Probes, waves: int, enough: float) -> Probes:
         probes, going = probes.within(np.concatenate(planes, axis=1)), np.ones(count, bool)
@@ -63,7 +65,7 @@ def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Ar
         return probes
 
     blocked, cut_off = (
-        left_after_rays(_free_probes(frames, samples, values, effort), effort.waves, ENOUGH_FREED),
+        left_after_rays(_free_probes(frames, samples, values, effort), waves, ENOUGH_FREED),
         np.zeros(count),
     )
     passages = samples.passages

@@ -18,6 +18,7 @@ from .merge import Merger
 from .split import best_cuts, divided
 
 MOST_POLISHED = 400  # finer levels gain too little from polishing for the time that it takes
+MOST_POLISHED_TWICE = 64
 SPLIT_SHARE = 0.5  # of a level's hulls, which polishing splits
 # A level too fine to polish gets its splits before any merge, in rounds, until one wins too little of the free space.
 EARLY_ROUNDS, EARLY_SHARE, LEAST_WON = 6, 0.25, 0.0065
@@ -85,8 +86,8 @@ def _finished(clusters: list[Cluster], level: int, scene: Scene, crew: Crew, mer
     pairs, polishing = merger.pairs_among(clusters), 1 < level <= MOST_POLISHED
     clusters = handed_over(clusters, scene, crew) if polishing else retraced(clusters, scene, crew)
     blockage = blockage_of(clusters, scene)
-    if polishing:
-        trial = with_worst_split(clusters, int(SPLIT_SHARE * level) + 1, scene, crew, blockage, 0)
+    for seed in range(polishing + (1 < level <= MOST_POLISHED_TWICE)):
+        trial = with_worst_split(clusters, int(SPLIT_SHARE * level) + 1, scene, crew, blockage, seed)
         merger.begin(trial, scene, blockage_of(trial, scene))
         trial = merger.merge_to(level)
         trial_pairs, trial = merger.pairs_among(trial), handed_over(trial, scene, crew)
