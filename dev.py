@@ -4,7 +4,7 @@ python dev.py demo [--out DIR]       the whole job on a generated room
 python dev.py test [PYTEST ARGS]     the tests, on real Blender
 python dev.py lint                   ruff and mypy
 python dev.py build                  the extension zips, in dist/
-python dev.py benchmark NAME [ARGS]  covers, seen, scale, flights, faults, instructions, cleanup or blender
+python dev.py benchmark NAME [ARGS]  speed, covers, seen, scale, flights, faults, instructions, cleanup or blender
 python dev.py pictures               redraw the manual's pictures
 """
 

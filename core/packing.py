@@ -22,7 +22,8 @@ def packed(magic: bytes, record: Mapping[str, Any], arrays: Mapping[str, Array])
     parts = (data[start : start + PART] for data in flat for start in range(0, len(data), PART))
     frames = list(stream(lambda part: zstandard.ZstdCompressor(1, write_checksum=True).compress(part.data), parts))
     layout = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
-    header = json.dumps({"record": record, "arrays": layout, "frames": list(map(len, frames))}).encode()
+    fields = {"record": record, "arrays": layout, "frames": list(map(len, frames))}
+    header = json.dumps(fields, default=lambda number: number.item()).encode()  # a setting may be a NumPy number
     return b"".join([magic, b"%08x\n" % zlib.crc32(header), header, b"\n", *frames])
 
 

@@ -31,17 +31,19 @@ class Cost:
         return [f"{self.seconds:.1f}", f"{self.megabytes:.0f}"]
 
 
-def run(*command):
+def run(*command, env=None, cores=None):
     began, peak = time.perf_counter(), 0
-    with psutil.Popen([str(word) for word in command], stdout=subprocess.DEVNULL) as process:
+    with psutil.Popen([str(word) for word in command], stdout=subprocess.DEVNULL, env=env) as process:
+        if cores:
+            process.cpu_affinity(process.cpu_affinity()[:cores])
         for tick in itertools.count():
             if process.poll() is not None:
                 break
             with contextlib.suppress(psutil.Error):
-                if tick % 10 == 0:  # looking for children is slow enough to disturb what is measured
+                if tick % 20 == 0:  # looking for children is slow enough to disturb what is measured
                     family = [process, *process.children(recursive=True)]
                 peak = max(peak, sum(each.memory_info().rss for each in family))
-            time.sleep(0.1)
+            time.sleep(0.05)
     if process.returncode:
         sys.exit(f"{' '.join(map(str, command))} ended with status {process.returncode}")
     return Cost(time.perf_counter() - began, peak / 1e6)

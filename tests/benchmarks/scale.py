@@ -1,6 +1,5 @@
-"""How the cost of a cover grows with splats and with volume, and how fast a large PLY is read."""
+"""What a very large capture costs to read and to cover."""
 
-import argparse
 import sys
 from dataclasses import replace
 
@@ -38,50 +37,15 @@ def cover(name, count, path, box, levels):
     row(name, f"{count:,}", levels, *cost.cells())
 
 
-def growth():
-    cloud, box = captures.load("room")
-    room, path = (
-        cloud.splats[((cloud.splats.centres >= box.lo) & (cloud.splats.centres <= box.hi)).all(axis=1)],
-        OUT / "copies.ply",
-    )
-    for name, shifts in {
-        "room": [(0, 0, 0)],
-        "room, 10 times the splats": [(0, 0, 0)] * 10,
-        "room, 10 times the volume": [(x * box.size[0], y * box.size[1], 0) for x in range(2) for y in range(5)],
-    }.items():
-        cover(
-            name, copies(room, shifts, path), path, ["--box", *box.lo, *(box.hi + np.max(shifts, axis=0))], "10,50,150"
-        )
-    path.unlink()
-
-
-def apartment():
-    scene, box = scene_file("apartment")
-    row(
-        "apartment",
-        "1,495,636",
-        "150,3000",
-        *run(*POLYMERGE, "cover", scene, *box, "--levels", "150,3000", "--out", OUT / "apartment/defaults").cells(),
-    )
-
-
-def large():
+def main():
+    scene_file("apartment")  # it says so if the captures are missing
+    header("Job", "Splats", "Levels", "Seconds", "MB")
     path = OUT / "large.ply"
     count = copies(captures.load("apartment")[0].splats, [(0, 0, 0)] * 9, path, bands=15)
     cover("apartment 9 times over, with harmonics", count, path, scene_file("apartment")[1], "10,50,150")
     for name, code in ("reading it", OURS), ("reading it with plyfile", PLYFILE):
         row(name, f"{count:,}", "", *run(sys.executable, "-c", code, path).cells())
     path.unlink()
-
-
-def main():
-    parts = {part.__name__: part for part in (growth, apartment, large)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    scene_file("apartment")
-    header("Job", "Splats", "Levels", "Seconds", "MB")
-    for name in parser.parse_args().parts:
-        parts[name]()
 
 
 if __name__ == "__main__":
