@@ -70,7 +70,7 @@ def _read(args: Namespace, everything: bool = False) -> tuple[Capture, Array]:
 def _read_like(
     source: dict[str, Any], refusal: str, args: Namespace, everything: bool = False
 ) -> tuple[Capture, Array, dict[str, Any]]:
-    """The scene, its matrix, and a record of how both were had: as for the `source` of a cover, unless told otherwise."""
+    """The scene, its matrix, and a record of how both were had. A cover's `source` fills in what is not given."""
     placement_matrix(**_placing(args))  # refuses bad values before the long read
     try:
         reading, placing = {**source.get("reading", {}), **_reading(args)}, {**source.get("placing", {})}
@@ -203,7 +203,7 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
     }
     source |= {"cameras": {"name": cameras.name, "count": len(cameras)}} if cameras else {}
     obstacles = Obstacles((Cloud(capture.splats, matrix),))
-    checkpoint = earlier and (earlier.checkpoint or b"")
+    checkpoint = (earlier.checkpoint or b"") if earlier else None  # one that cannot be read leads to a full build
     result = cover_step(obstacles, settings, levels, source, console, Evidence(cameras), choices, checkpoint)
     with out.staged(CHECKPOINT_FILE) as (folder, staging):
         write_cover(result, folder)

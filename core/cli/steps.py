@@ -120,7 +120,9 @@ def cover_step(
             outcome["afresh"] = f"Built afresh, because {cause}"
     cover = cover or build_cover(obstacles, settings, levels, source, part(progress, 0, 0.96), evidence, choices)
     progress("Measuring the levels", 0.85 if "updated" in outcome else 0.96)
-    report, packed = together(lambda: cover_report(cover), lambda: cover.checkpoint and cover.checkpoint.to_bytes())
+    report, packed = together(
+        lambda: cover_report(cover), lambda: cover.checkpoint.to_bytes() if cover.checkpoint else None
+    )
     report["choice_notes"] = choice_notes(settings, cover.levels[0].settings, bool(choices and choices.voxel))
     report["notes"][:0] = [*filter(None, [outcome.get("afresh")]), *report["choice_notes"]]
     asked = cover.checkpoint.request.settings if cover.checkpoint else settings

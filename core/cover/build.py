@@ -95,8 +95,8 @@ def build_cover(
             check_home(home, settings.box, found)
         settings, occupancy, splats_in_box = _voxelised(obstacles, settings, choices, part(progress, 0.07, 0.18))
 
-        seen = found and found.seen.within(settings.box)
-        obstacles = replace(obstacles, border=seen and seen.border(settings.box))
+        seen = found.seen.within(settings.box) if found else None
+        obstacles = replace(obstacles, border=seen.border(settings.box) if seen else None)
         occupancy, kinds = _with_border(occupancy, seen, settings)
         space = space_to_spare(occupancy, settings, found)
         at = None if space.home is None else tuple(space.home.round(6))
@@ -117,7 +117,8 @@ def build_cover(
             voxels = Voxels.of(occupancy, kinds, space, settings)
             hulls = _paper_hulls(settings, occupancy, space, sorted(numbers), crew, part(progress, 0.25, 1))
             return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box)
-        parts, (voxels, fingerprint) = together(searching, meanwhile)
+        parts, extras = together(searching, meanwhile)
+        voxels, fingerprint = extras
         hulls, checkpoint = {number: level.hulls for number, level in parts.items()}, None
         if template.dropped is None and space.near_field is not None:
             scene = fingerprint, evidence.cameras, found.record if found else {}, seen

@@ -49,7 +49,7 @@ def update_cover(
     progress: Progress = silent,
     evidence: Evidence | None = None,
 ) -> Cover:
-    """The cover of `checkpoint`, changed to fit `obstacles` as they are now. It keeps its box, voxel size and levels."""
+    """The cover of `checkpoint`, changed to fit `obstacles` as they are now. Its box, voxels and levels stay."""
     _check_request(request, checkpoint)
     settings, obstacles = checkpoint.settings, allowing_for_rounding(obstacles, checkpoint.settings.sigma)
     with threadpool_limits(1, "blas"), Crew(worthwhile=False) as crew:
@@ -191,12 +191,12 @@ class _Patch:
         kinds = OBSTACLE * places_in(solid.voxels, fresh.voxels)[1] + BORDER * places_in(border.voxels, fresh.voxels)[1]
         extents = spliced(as_records(old.extents), in_zone, as_records(fresh.extents)).view(np.uint8).reshape(-1, 2, 3)
         added, removed, levels = in_zone[~known], old.grid.indices(old.voxels[gone]) + 0.5, checkpoint.levels
-        bereft = {number: level.labels[gone] for number, level in levels.items()}
+        former_hulls = {number: level.labels[gone] for number, level in levels.items()}
         return cls(
             replace(old, voxels=spliced(old.voxels, in_zone, fresh.voxels), extents=extents),
             spliced(checkpoint.kinds, in_zone, kinds),
             {number: replace(level, labels=spliced(level.labels, added, NO_HULL)) for number, level in levels.items()},
-            Changes(in_zone, added, in_zone[altered], removed.astype(np.float32), bereft),
+            Changes(in_zone, added, in_zone[altered], removed.astype(np.float32), former_hulls),
             np.concatenate([old.voxels[gone], fresh.voxels[altered | ~known]]),
         )
 

@@ -12,9 +12,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...crew import Crew
-from .clusters import Cluster, Scene, blockage_of, traced
+from .clusters import Cluster, blockage_of, traced
 from .footprints import Blockage
 from .outlines import Frames, spread_directions
+from .scene import Scene
 
 MOST_CLUSTERS, MOST_HULLS = 64, 24
 PROBES, DIRECTIONS = 1536, 110
@@ -41,7 +42,7 @@ def _search(outlines: Array, count: int, probes: "_Probes") -> Array:
 
 def _joined(clusters: Sequence[Cluster], labels: Array) -> list[Array]:
     return [
-        np.concatenate([clusters[index].members for index in np.flatnonzero(labels == label)])
+        np.concatenate([clusters[index].members for index in np.flatnonzero(labels == label).tolist()])
         for label in np.unique(labels)
     ]
 
@@ -124,12 +125,12 @@ def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
         costs = probes.cost(joined | (rest[labels] | without))
         costs[labels, every] = np.inf
         costs[(free_from > move) & (costs >= least)] = np.inf
-        hull, cluster = np.unravel_index(costs.argmin(), costs.shape)
+        hull, cluster = divmod(int(costs.argmin()), len(labels))
         if costs[hull, cluster] == np.inf:
             break
         old, labels[cluster], free_from[cluster] = labels[cluster], hull, move + TENURE + random.integers(TENURE)
         work_out(old)
-        work_out(int(hull))
+        work_out(hull)
         if costs[hull, cluster] < least and len(np.unique(labels)) == count:
             best, least = labels.copy(), costs[hull, cluster]
     return best

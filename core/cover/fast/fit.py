@@ -38,7 +38,7 @@ def fitted_planes(
     occupancy: Occupancy,
     progress: Progress,
 ) -> list[Array]:
-    """(m, 4) planes for each draft, from one pass over the obstacles. `points` are the middles of the voxels' extents."""
+    """(m, 4) planes for each draft, from one pass over the obstacles. `points` are the middles of the extents."""
     if not drafts:
         return []
     grid, found = occupancy.grid, each(lambda draft: _start(draft, points, occupancy), drafts)

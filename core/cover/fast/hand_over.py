@@ -7,9 +7,10 @@ import numpy as np
 
 from ...arrays import Array
 from ...crew import Crew
-from .clusters import TRACING, Cluster, Scene, in_batches, retraced
+from .clusters import TRACING, Cluster, in_batches, retraced
 from .pricing import enclosed
 from .samples import Samples, within
+from .scene import Scene
 
 
 def handed_over(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[Cluster]:
@@ -37,5 +38,5 @@ def handed_over(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[C
 def _hulls(samples: Samples, outlines: Sequence[Array]) -> list[tuple[Array, float]]:
     """For each outline: the planes within which a voxel would block nothing more, and what it blocks already."""
     found = enclosed(np.array(outlines), samples, samples.values, np.ones(len(samples.passages.behind), bool), TRACING)
-    planes = (some[some[:, :3].any(axis=1)] + np.float32([0, 0, 0, samples.margin]) for some in found.planes)
+    planes = (some[some[:, :3].any(axis=1)] + np.array([0, 0, 0, samples.margin], np.float32) for some in found.planes)
     return list(zip(planes, (found.blocked + found.cut_off).tolist(), strict=True))

@@ -13,10 +13,11 @@ from scipy.spatial import KDTree
 
 from ...arrays import Array
 from ...crew import Crew
-from .clusters import Cluster, Scene, in_batches
+from .clusters import Cluster, in_batches
 from .footprints import Blockage
 from .outlines import Frames
 from .quotes import Quote, accepted, free_between, quotes
+from .scene import Scene
 
 # With no more than FEW clusters left, each merge matters. They then have more neighbours, and are ruled out less soon.
 FEW = 200

@@ -8,10 +8,10 @@ from ..obstacles import Obstacles
 from ..occupancy import Occupancy
 from ..settings import CoverSettings
 from ..space import Space
-from .clusters import Scene
 from .fit import fitted_planes
 from .partition import Partition, labels_of
 from .planes import drafted, plane_budget
+from .scene import Scene
 from .search import search
 
 

@@ -13,12 +13,13 @@ from ..budget import BEVELS, HIDDEN_WORTH, plane_queue, within_budget
 from ..hull import Hull
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..space import FULL_WORTH
-from .clusters import Cluster, Scene, footprints, in_batches
+from .clusters import Cluster, footprints, in_batches
 from .fit import Draft
 from .footprints import Blockage
 from .outlines import Frames, evenly_spread, farthest
 from .pricing import facets_towards
 from .samples import within
+from .scene import Scene
 
 FEWEST_TRIED, MOST_TRIED = 400, 20_000  # points in a hull's bounding box, among which its probes are found
 LARGE, PROBES = 2000, (384, 1024)  # clusters with more voxels than this on average get the larger number of probes
@@ -142,13 +143,13 @@ def _probes(cluster: Cluster, index: int, left: _SpaceLeft, scene: Scene, size: 
 
 
 def _candidates(clusters: Sequence[Cluster], probes: Array, scene: Scene) -> Array:
-    """(n, m, 4) planes that rest on each cluster, grown by the margin: its facets, bevels, and facets towards probes."""
+    """(n, m, 4) planes that rest on each cluster, grown by the margin: bevels, facets towards probes, and the rest."""
     frames, margin = Frames.of(np.array([cluster.outline for cluster in clusters])), np.float32(scene.samples.margin)
     targets = probes[:, :, :: probes.shape[2] // RAYS].transpose(1, 0, 2)
     towards = facets_towards(frames, np.arange(len(clusters)), targets, margin)[0][:, :, :3]
     known = [footprint.planes[len(BOX_NORMALS) :] for footprint in footprints(clusters)]
     fresh = len(BEVELS) + towards.shape[1]
-    planes = np.tile(np.float32([0, 0, 0, -1]), (len(clusters), fresh + max(map(len, known)), 1))
+    planes = np.tile(np.array([0, 0, 0, -1], np.float32), (len(clusters), fresh + max(map(len, known)), 1))
     planes[:, : len(BEVELS), :3], planes[:, len(BEVELS) : fresh, :3] = BEVELS, towards
     for some, cluster, facets in zip(planes, clusters, known, strict=True):
         normals = np.ascontiguousarray(some[:fresh, :3])

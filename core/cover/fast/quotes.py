@@ -39,7 +39,7 @@ def quotes(samples: Samples, free: Array, open_passages: Array, pairs: Sequence[
 
 
 def free_between(samples: Samples, free: Array, outlines: Array, pairs: Array) -> Array:
-    """For each pair of outlines, the share of some points between them that are free. It is far quicker than a quote."""
+    """For each pair of outlines, the share of some points between them that are free. A quote costs far more."""
     shares, offsets = [], max(samples.margin - samples.stride / 2, 0) * _OFFSETS[:, None]
     for some in np.array_split(pairs, len(pairs) // 1000 + 1):
         a, b = np.ascontiguousarray(outlines[some[:, 0]].transpose(2, 0, 1)), outlines[some[:, 1]].transpose(2, 0, 1)

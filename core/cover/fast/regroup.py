@@ -16,13 +16,15 @@ from ..hull import Hull
 from ..occupancy import Occupancy
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from .blocks import block_parts
-from .clusters import Cluster, Scene, footprints, retraced, traced
+from .clusters import Cluster, footprints, retraced, traced
 from .footprints import Blockage, Footprint
+from .hand_over import handed_over
 from .merge import Merger
 from .partition import NO_HULL, Partition
 from .placed_hulls import PlacedHulls
 from .planes import plane_budget
-from .search import losses_of, with_passages_opened, with_worst_split
+from .scene import Scene
+from .search import MOST_POLISHED, losses_of, with_passages_opened, with_worst_split
 
 BLOCK = 12  # voxels along the side of the blocks that added voxels start in
 NEAR = 3.0  # voxels from a change, within which a hull takes part
@@ -38,7 +40,7 @@ class Changes:
     added: Array
     altered: Array  # those whose extents have changed
     removed: Array  # (n, 3) float32, the middles of the voxels that are gone, in voxel units
-    bereft: dict[int, Array]  # for each level, the hull that each of those belonged to
+    former_hulls: dict[int, Array]  # for each level, the hull that each of those belonged to
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +73,7 @@ def regrouped(
 
     # A change far from the free space costs nothing, so it is worth no work unless it leaves a voxel without a hull.
     gone, altered = scene.near(changes.removed), changes.altered[scene.exposed[changes.altered]]
-    reshaped = _marked(len(level.hulls), changes.bereft[number][gone], labels[altered])
+    reshaped = _marked(len(level.hulls), changes.former_hulls[number][gone], labels[altered])
     places = np.vstack([changes.removed[gone], scene.points[altered], scene.points[loose]])
     sizes = np.bincount(labels, minlength=NO_HULL)[: len(level.hulls)]
     working = reshaped | old.near(places, NEAR) | (sizes == 0)
@@ -86,6 +88,9 @@ def regrouped(
     if clusters:
         around = old.footprints(old.overlapping(outside, footprints(clusters)))
         clusters = _rearranged(clusters, number - len(outside), around, merger, scene, crew)
+    pairs, prices = merger.pairs_among(clusters)
+    if clusters and 1 < number <= MOST_POLISHED:
+        clusters = handed_over(clusters, scene, crew)
 
     # A hull that has ended up with the voxels that it had is kept, unless those have changed.
     same = [_same_hull(cluster.members, labels, sizes, reshaped) for cluster in clusters]
@@ -103,11 +108,10 @@ def regrouped(
         labels[cluster.members] = label
     beside = old.footprints(old.overlapping(kept, footprints(new)))
     losses = losses_of(new, scene, Blockage.of([*beside, *footprints(new)], scene.samples))[0]
-    pairs, prices = merger.pairs_among(clusters)
     pairs = labels[np.array([cluster.members[0] for cluster in clusters], int)][pairs]
     still = keeps[level.pairs].all(axis=1) & ~working[level.pairs].all(axis=1)
     return Regrouped(
-        [level.hulls[label] for label in kept],
+        [level.hulls[label] for label in kept.tolist()],
         new,
         Blockage.of(beside, scene.samples),
         labels,

@@ -13,11 +13,11 @@ from ..obstacles import Obstacles
 from ..occupancy import Occupancy
 from ..settings import CoverSettings
 from ..space import Space
-from .clusters import Scene
 from .fit import Draft, fitted_planes
 from .partition import Partition
 from .planes import Plan, drafted, plane_budget
 from .regroup import Changes, Regrouped, regrouped
+from .scene import Scene
 
 NO_MOVE = 1e-7  # m, a thousandth of the hulls' margin: a plane that would move less than this stays where it is
 

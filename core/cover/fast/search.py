@@ -10,18 +10,24 @@ from ...crew import Crew
 from ...progress import Progress, part
 from ..occupancy import Occupancy
 from .blocks import block_labels
-from .clusters import Cluster, Scene, blockage_of, footprints, resampled, retraced, traced
+from .clusters import Cluster, blockage_of, footprints, resampled, retraced, traced
 from .few_hulls import MOST_CLUSTERS, MOST_HULLS, shared_out
 from .footprints import Blockage
 from .hand_over import handed_over
 from .merge import Merger
+from .scene import Scene
 from .split import best_cuts, divided
 
 MOST_POLISHED = 400  # finer levels gain too little from polishing for the time that it takes
 MOST_POLISHED_TWICE = 64
 SPLIT_SHARE = 0.5  # of a level's hulls, which polishing splits
 # A level too fine to polish gets its splits before any merge, in rounds, until one wins too little of the free space.
-EARLY_ROUNDS, EARLY_SHARE, LEAST_WON = 6, 0.25, 0.0065
+EARLY_ROUNDS, EARLY_SHARE = 7, 0.25
+LEAST_WON = {
+    False: 0.0065,
+    True: 0.003,
+}  # a level of over FINEST hulls is the one that gets flown, and is worth more time
+FINEST = 1000
 OPENING_ROUNDS = 5
 TRIED = 1.25  # clusters for which a cut is looked for, for each one that is split
 
@@ -76,7 +82,7 @@ def _split_early(clusters: list[Cluster], level: int, scene: Scene, crew: Crew, 
         progress("Splitting hulls", seed / EARLY_ROUNDS)
         clusters = with_worst_split(clusters, int(EARLY_SHARE * level), scene, crew, blockage, seed)
         before, blockage = blockage, blockage_of(clusters, scene)
-        if before.loss - blockage.loss < LEAST_WON * scene.samples.volume:
+        if before.loss - blockage.loss < LEAST_WON[level > FINEST] * scene.samples.volume:
             break
     return clusters
 
@@ -84,7 +90,7 @@ def _split_early(clusters: list[Cluster], level: int, scene: Scene, crew: Crew, 
 def _finished(clusters: list[Cluster], level: int, scene: Scene, crew: Crew, merger: Merger) -> Found:
     """A coarse level is polished: its worst hulls are split and the cheapest pairs merged, if that blocks less."""
     pairs, polishing = merger.pairs_among(clusters), 1 < level <= MOST_POLISHED
-    clusters = handed_over(clusters, scene, crew) if polishing else retraced(clusters, scene, crew)
+    clusters = handed_over(clusters, scene, crew) if polishing or level > FINEST else retraced(clusters, scene, crew)
     blockage = blockage_of(clusters, scene)
     for seed in range(polishing + (1 < level <= MOST_POLISHED_TWICE)):
         trial = with_worst_split(clusters, int(SPLIT_SHARE * level) + 1, scene, crew, blockage, seed)

@@ -13,8 +13,9 @@ import numpy as np
 
 from ...arrays import Array
 from ...crew import Crew
-from .clusters import Cluster, Scene, footprints, in_batches, traced
+from .clusters import Cluster, footprints, in_batches, traced
 from .outlines import Frames
+from .scene import Scene
 
 
 class Effort(NamedTuple):
@@ -138,7 +139,7 @@ def _directions_and_axes(frames: Frames, fronts: Array, count: int, random: np.r
         round_ = unit(normals @ frames.axes.transpose(0, 2, 1) * spread)
         return unit((round_ + amount * random.standard_normal(normals.shape, np.float32)) / spread @ frames.axes)
 
-    few, up = fronts.shape[1] // 4, np.broadcast_to(np.float32([0, 0, 1]), (len(fronts), 1, 3))
+    few, up = fronts.shape[1] // 4, np.broadcast_to(np.array([0, 0, 1], np.float32), (len(fronts), 1, 3))
     axes = [frames.axes, up, scattered(fronts[:, :count], 0.15), scattered(fronts[:, :count], 100)]
     return np.hstack([fronts[:, :few], scattered(fronts[:, few:], 0.35)]), np.hstack(axes)
 
