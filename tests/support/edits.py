@@ -6,7 +6,7 @@ from polymerge.core.splats.splats import joined
 from support import scenes
 
 # An armchair in the apartment's living room, and a place on its floor for a box. Both are model-labelled from a plot.
-ARMCHAIR, OPEN_FLOOR = ((-1.05, -5.75, -0.58), (0.05, -4.65, 0.6)), (3.0, -3.2, -0.65)
+ARMCHAIR, OPEN_FLOOR = ((-1.05, -5.75, -0.58), (0.05, -4.65, 0.6)), (-2.3, -3.3, -0.65)
 
 
 def inside(splats, lo, hi):

@@ -17,6 +17,7 @@ from ..occupancy import Occupancy
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from .blocks import block_parts
 from .clusters import Cluster, footprints, retraced, traced
+from .few_hulls import MOST_HULLS
 from .footprints import Blockage, Footprint
 from .hand_over import handed_over
 from .merge import Merger
@@ -84,13 +85,10 @@ def regrouped(
 
     before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, scene, occupancy, crew)
     outside = np.flatnonzero(~working)
-    clusters, merger = [*before.values(), *blocks], Merger(crew)
+    clusters, pairs, prices = [*before.values(), *blocks], np.zeros((0, 2), int), np.zeros(0)
     if clusters:
         around = old.footprints(old.overlapping(outside, footprints(clusters)))
-        clusters = _rearranged(clusters, number - len(outside), around, merger, scene, crew)
-    pairs, prices = merger.pairs_among(clusters)
-    if clusters and 1 < number <= MOST_POLISHED:
-        clusters = handed_over(clusters, scene, crew)
+        clusters, pairs, prices = _rearranged(clusters, number - len(outside), number, around, scene, crew)
 
     # A hull that has ended up with the voxels that it had is kept, unless those have changed.
     same = [_same_hull(cluster.members, labels, sizes, reshaped) for cluster in clusters]
@@ -152,20 +150,24 @@ def _clusters_of(hulls: Array, labels: Array, scene: Scene, occupancy: Occupancy
 
 
 def _rearranged(
-    clusters: list[Cluster], count: int, around: Sequence[Footprint], merger: Merger, scene: Scene, crew: Crew
-) -> list[Cluster]:
-    """At most `count` clusters, after splitting the worst and merging the cheapest."""
+    clusters: list[Cluster], count: int, level: int, around: Sequence[Footprint], scene: Scene, crew: Crew
+) -> tuple[list[Cluster], Array, Array]:
+    """At most `count` clusters, after splitting the worst and merging the cheapest; and their pairs and prices."""
 
     def blockage() -> Blockage:
         return Blockage.of([*around, *footprints(clusters)], scene.samples)
 
+    # Among a handful of hulls, one unlucky merge can cost a room, so those are split only to use a spare hull.
+    extra, rounds = (0, 0) if level <= MOST_HULLS else (count // 6 + 1, SPLITTING_ROUNDS)
     for seed in range(MOST_SPLITTING_ROUNDS):
-        if seed >= SPLITTING_ROUNDS and len(clusters) > count:
+        if seed >= rounds and len(clusters) >= count + bool(extra):
             break
-        splits = max(count - len(clusters), 0) + count // 6 + 1
-        clusters = with_worst_split(clusters, splits, scene, crew, blockage(), seed)
+        clusters = with_worst_split(clusters, max(count - len(clusters), 0) + extra, scene, crew, blockage(), seed)
+    merger = Merger(crew)
     merger.begin(clusters, scene, blockage())
-    return merger.merge_to(count)
+    clusters = merger.merge_to(count)
+    tidied = handed_over if MOST_HULLS < level <= MOST_POLISHED else retraced
+    return tidied(clusters, scene, crew), *merger.pairs_among(clusters)
 
 
 def _same_hull(members: Array, labels: Array, sizes: Array, reshaped: Array) -> int | None:
