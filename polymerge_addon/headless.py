@@ -49,7 +49,7 @@ def save_cover(path: Path, capture: Capture, matrix: Array, result: CoverResult)
         clouds.add_scan(scene, Path(level.source["name"]).stem, capture, matrix)
         markers.set_box(scene, level.settings.box)
         settings.store_cover_settings(scene, level.settings, [level.number for level in result.levels])
-        if level.settings.home and not result.report.get("home_proposed", True):
+        if level.settings.home and "home" not in result.report.get("left_open", ["home"]):
             markers.set_home(scene, np.array(level.settings.home))
         tasks.store_cover(scene, result, freshness.contents(scene), home=markers.users_home(scene))
         preview.set_up_overview(scene)

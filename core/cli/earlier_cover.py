@@ -24,6 +24,7 @@ class EarlierCover:
 
     @classmethod
     def read(cls, folder: Path) -> Self:
+        folder = folder.parent if folder.is_file() else folder
         path, checkpoint = folder / "report.json", None
         if not path.is_file():
             raise PolyMergeError(f"--from needs a folder that `polymerge cover` wrote, and there is no {path}")
@@ -33,6 +34,7 @@ class EarlierCover:
         try:
             report = json.loads(text)
             settings, source = settings_from(report), dict(report["source"])
+            left_open = {*report.get("left_open", ()), *{"unseen"} - report.keys()} & {"box", "voxel", "home", "unseen"}
             levels = ",".join(str(int(row["level"])) for row in report["levels"])
         except (PolyMergeError, LookupError, TypeError, ValueError, OverflowError, RecursionError) as error:
             raise PolyMergeError(f"{path} is not a usable report of a cover, so its settings are unknown") from error
@@ -40,10 +42,7 @@ class EarlierCover:
             raise PolyMergeError(
                 f"the cover in {folder} also holds obstacle meshes, which a splat file lacks; update it in Blender"
             )
-        options = vars(settings) | {"box": [*settings.box.lo, *settings.box.hi]}
-        options["home"] = None if report.get("home_proposed") else settings.home
-        if checkpoint and checkpoint.settings.unseen == settings.unseen == "free":
-            options["unseen"] = checkpoint.request.settings.unseen  # it may be free only for want of a floor
+        options = vars(settings) | {"box": [*settings.box.lo, *settings.box.hi]} | dict.fromkeys(left_open)
         return cls(folder, options, levels, source, checkpoint)
 
     def fill_in(self, args: Namespace) -> None:
@@ -53,9 +52,18 @@ class EarlierCover:
         if args.levels is args.planes is args.flash_kib is None:
             args.levels = self.levels
 
-    def source_for(self, scene: Path) -> dict[str, Any]:
+    def source_for(self, args: Namespace) -> dict[str, Any]:
         """How to place the scene and read it. An edited copy is placed alike, but may well be stored in another way."""
-        return self.source if scene.resolve().name == self.source.get("name") else self.source | {"reading": {}}
+        if not isinstance(reading := self.source.get("reading"), dict):
+            return self.source
+        for name, usual in ("scales", "log"), ("opacities", "logit"):
+            if reading.get(name, usual) != usual and getattr(args, name) is None:
+                raise PolyMergeError(
+                    f"the cover in {self.folder} was read with --{name} {reading[name]}, which may not hold for an "
+                    f"edited copy; give --{name} again, or --{name} {usual} for a file that PolyMerge wrote"
+                )
+        same_file = args.scene.resolve().name == self.source.get("name")
+        return self.source | {"reading": {name: value for name, value in reading.items() if same_file or name != "lod"}}
 
     def cameras(self, moved: bool) -> Cameras | None:
         """The poses that it was made with, in the world frame. They no longer hold if the scan has `moved`."""

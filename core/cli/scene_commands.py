@@ -186,7 +186,7 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
         _check_output(args.blend, args)
     blender = args.load_blender() if args.blend else None
 
-    like = earlier.source_for(args.scene) if earlier else {}
+    like = earlier.source_for(args) if earlier else {}
     capture, matrix, how = _read_like(like, f"{args.earlier} is not a usable cover", args, everything=bool(blender))
     cameras = cameras and cameras.placed(matrix)
     if earlier and not cameras and settings.blocks_unseen:

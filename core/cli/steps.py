@@ -108,12 +108,14 @@ def cover_step(
 ) -> CoverResult:
     """With the `checkpoint` of an earlier cover, that cover is updated if it can be. The report says which was done."""
     began, outcome, cover = time.perf_counter(), dict[str, Any](), None
+    request = Request.of(settings, levels, choices or Choices(), evidence or Evidence())
     if checkpoint is not None:
         earlier = Checkpoint.from_bytes(checkpoint) if isinstance(checkpoint, bytes) else checkpoint
-        request = Request.of(settings, levels, choices or Choices(), evidence or Evidence())
         try:
+            if settings.method == "paper" or settings.min_splats > 1:
+                raise NoUpdateError("a cover by the paper's method, or with its count filter, cannot be updated")
             if earlier is None:
-                raise NoUpdateError("the checkpoint of the earlier cover is missing, damaged or of another version")
+                raise NoUpdateError("the earlier cover has no checkpoint that this version can read")
             cover = update_cover(earlier, obstacles, request, source, part(progress, 0, 0.85), evidence)
             outcome["updated"] = _new_hulls(earlier, cover)
         except NoUpdateError as cause:
@@ -125,8 +127,8 @@ def cover_step(
     )
     report["choice_notes"] = choice_notes(settings, cover.levels[0].settings, bool(choices and choices.voxel))
     report["notes"][:0] = [*filter(None, [outcome.get("afresh")]), *report["choice_notes"]]
-    asked = cover.checkpoint.request.settings if cover.checkpoint else settings
-    report |= outcome | {"home_proposed": asked.home is None, "seconds": round(time.perf_counter() - began, 1)}
+    left_open = (cover.checkpoint.request if cover.checkpoint else request).left_open
+    report |= outcome | {"left_open": left_open, "seconds": round(time.perf_counter() - began, 1)}
     return CoverResult(cover.levels, report, packed)
 
 

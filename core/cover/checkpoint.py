@@ -46,6 +46,12 @@ class Request:
         digest = hashlib.sha256(b"".join(sorted(hashlib.sha256(part).digest() for part in parts))).hexdigest()
         return cls(settings, tuple(sorted(set(map(int, levels)))), choices, digest)
 
+    @property
+    def left_open(self) -> list[str]:
+        """The names of the settings that the cover was to choose."""
+        unset = [name for name in ("home", "unseen") if getattr(self.settings, name) is None]
+        return ["box"] * self.choices.box + ["voxel"] * self.choices.voxel + unset
+
 
 @dataclass(frozen=True, eq=False)
 class Checkpoint:

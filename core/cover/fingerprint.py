@@ -20,6 +20,7 @@ from .settings import CoverSettings
 BITS = 19  # for each coordinate of a tile
 # Sums count as equal within this share of their splats' size, and never beyond a fifth of the hulls' margin (m).
 TOLERANCE, MOST_TOLERANCE = 2e-5, 2e-5
+RIPPLE = 2e-3  # m
 OPACITY_WEIGHT = 0.05  # m for each unit of opacity
 _MIXING = np.random.default_rng(0).uniform(0.5, 1, (3, 8)) * np.random.default_rng(1).choice((-1, 1), (3, 8))
 
@@ -110,7 +111,9 @@ def _marks(cloud: Cloud, settings: CoverSettings) -> tuple[Array, Array, Array]:
     terms = stretch * _MIXING[:, :3] @ splats.scales.T.astype(float)
     terms += _MIXING[:, 3:7] @ splats.rotations.T.astype(float) * radii
     terms += OPACITY_WEIGHT * _MIXING[:, 7:] * splats.opacities
-    # Each splat has weights of its own, so that changes to two of them do not cancel.
+    # Changes to two splats must not cancel. So each has weights of its own, and a ripple tells apart those that share
+    # a centre, and with it their weights.
+    terms += RIPPLE / 2 * np.sin((terms / RIPPLE).clip(-1e30, 1e30).astype(np.float32))
     terms *= 1 + hashes.view(np.uint16).reshape(-1, 4).T[:3] / (1 << 16)
     return ((classes.astype(np.int64) << BITS | x) << BITS | y) << BITS | z, hashes, terms
 

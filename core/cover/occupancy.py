@@ -86,8 +86,9 @@ def map_pieces(
 
 
 def _solid_voxels(closed: Array, settings: CoverSettings) -> Array:
-    """A voxel meets a solid if it meets its surface or has its middle inside."""
-    return np.union1d(enclosed_voxels(closed, settings.grid), surface_voxels(closed, settings.grid, settings.box))
+    """A voxel meets a solid if it meets its surface or has its middle inside. That middle may be outside the box."""
+    grid = settings.grid
+    return np.union1d(enclosed_voxels(closed, grid), surface_voxels(closed, grid, grid.box))
 
 
 def voxelise(

@@ -119,6 +119,9 @@ def _check_request(now: Request, checkpoint: Checkpoint) -> None:
     for name, unchanged in same.items():
         if not unchanged:
             raise NoUpdateError(f"{name} has changed")
+    # A box that is left open starts as one around the scan, which is also where the seen space is looked for.
+    if now.choices.box and np.max([before.settings.box.lo - asked.box.lo, asked.box.hi - before.settings.box.hi]) > FAR:
+        raise NoUpdateError("the scan has moved, or grown past the flight box")
 
 
 def _check_share(voxels: int, checkpoint: Checkpoint, most: float) -> None:

@@ -6,6 +6,7 @@ import json
 import shutil
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -54,26 +55,21 @@ def kept(name):
 
 def builds(repeats):
     (scene, room), apartment = scene_file("room"), scene_file("apartment")[1]
-    tower = [captures.folder() / "tower", "--up", "-Y", *levels((10, 50, 150))]
-    jobs = {
-        "room": ([scene, *room, *levels(ROOM_LEVELS)], ["--unseen", "free"]),
-        "apartment": ([scene, *apartment, *levels(APARTMENT_LEVELS)], []),
-        "tower": ([*tower, "--voxel", 0.06], ["--unseen", "free"]),
-        "tower-home": ([*tower, "--voxel", 0.06], ["--home", 0.5, 1, 1]),
-    }
+    tower = [captures.folder() / "tower", "--up", "-Y", "--voxel", 0.06, *levels((10, 50, 150))]
+    # The arguments that both versions get, and for each of today's jobs its name and its further arguments.
+    jobs = [
+        ([scene, *room, *levels(ROOM_LEVELS)], {"room": ["--unseen", "free"]}),
+        ([scene, *apartment, *levels(APARTMENT_LEVELS)], {"apartment": []}),
+        (tower, {"tower": ["--unseen", "free"], "tower-home": ["--home", 0.5, 1, 1]}),
+    ]
     header("Job", "Released seconds", "Released MB", "Seconds", "MB", "Times faster")
-    for name, (shared, ours) in jobs.items():
-        old, new = best(
-            repeats if name == "room" else max(repeats // 2, 1),
-            lambda name=name, shared=shared: cover(f"{name}-released", *shared, env=released.environment()),
-            lambda name=name, shared=shared, ours=ours: cover(name, *shared, *ours),
-        )
-        row(
-            " ".join(map(str, [name.split("-")[0], *ours])),
-            *old.cells(),
-            *new.cells(),
-            f"{old.seconds / new.seconds:.1f}",
-        )
+    for shared, ours in jobs:
+        first = partial(cover, f"{next(iter(ours))}-released", *shared, env=released.environment())
+        today = (partial(cover, name, *shared, *more) for name, more in ours.items())
+        old, *costs = best(repeats if "room" in ours else max(repeats // 2, 1), first, *today)
+        for (name, more), new in zip(ours.items(), costs, strict=True):
+            title = " ".join(map(str, [name.split("-")[0], *more]))
+            row(title, *old.cells(), *new.cells(), f"{old.seconds / new.seconds:.1f}")
     print()
     header("`room`", "Space kept at 10 / 50 / 150 / 1,000 hulls", "Most planes a hull", "Uncovered")
     for title, name in ("Released", "room-released"), ("Today", "room"):
@@ -81,7 +77,7 @@ def builds(repeats):
         planes = max(score["planes"] / score["hulls"] for score in scores)
         row(title, percents(s["space_kept"] for s in scores), f"{planes:g}", sum(s["uncovered"] for s in scores))
 
-    cover("one-core", *jobs["room"][0], *jobs["room"][1], cores=1)
+    cover("one-core", *jobs[0][0], "--unseen", "free", cores=1)
     files = [f"hulls_{level}.json" for level in ROOM_LEVELS]
     same = all((FOLDER / "one-core" / name).read_bytes() == (FOLDER / "room" / name).read_bytes() for name in files)
     print(f"\nOn one core, the hull files of room are {'the same' if same else 'NOT THE SAME'}")

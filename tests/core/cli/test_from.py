@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from polymerge.core.splats.formats.ply import write_ply
-from polymerge.core.splats.splats import transformed
+from polymerge.core.splats.splats import joined, transformed
 from support import edits, poses, scenes
 
 # The files are stored with +Y up, in units of 2 m.
@@ -92,3 +92,36 @@ def test_only_our_own_checkpoint_is_replaced_or_removed(run, scans, old, tmp_pat
     assert not (tmp_path / "paper" / "cover.checkpoint").exists()
     (old / "cover.checkpoint").write_text("my training run")
     assert "is in the way" in run("cover", scans[0], *OPTIONS, "--out", old, status=2)
+
+
+def test_a_box_that_was_left_open_follows_the_scan(run, scans, old, tmp_path):
+    run("cover", scans[0], "--from", old, "--origin", 10, 0, 0, "--out", tmp_path / "moved")
+    assert report(tmp_path / "moved")["splats_in_box"] > 0.9 * report(old)["splats_in_box"]
+
+    short, long = (scenes.sheet((0, 0, 0), (length, 3, 0)) for length in (6, 7.5))
+    write_ply(short, tmp_path / "short.ply")
+    write_ply(joined([short, long[long.centres[:, 0] > 6]]), tmp_path / "long.ply")
+    run("cover", tmp_path / "short.ply", "--levels", 3, "--voxel", 0.1, "--out", tmp_path / "short")
+    assert "grown" in run("cover", tmp_path / "long.ply", "--from", tmp_path / "short", "--out", tmp_path / "long")
+    assert report(tmp_path / "long")["box"][1][0] > 7
+
+
+def test_unseen_space_stays_free_only_if_that_was_asked_for(run, scans, old, tmp_path):
+    first_release = {name: value for name, value in report(old).items() if name not in ("unseen", "home", "left_open")}
+    (old / "report.json").write_text(json.dumps(first_release))
+    (old / "cover.checkpoint").unlink()
+    assert "has no checkpoint" in run("cover", scans[0], "--from", old / "hulls_6.json", "--out", tmp_path / "new")
+    assert report(tmp_path / "new")["unseen"] == "blocked"
+    run("cover", scans[0], "--from", old, "--unseen", "free", "--out", tmp_path / "free")
+    assert "Updated" in run("cover", scans[1], "--from", tmp_path / "free", "--out", tmp_path / "free")
+    assert report(tmp_path / "free")["unseen"] == "free"
+
+
+def test_it_does_not_guess_how_an_edited_file_stores_its_sizes(run, scans, old, tmp_path):
+    whole = report(old)
+    (old / "report.json").write_text(
+        json.dumps(whole | {"source": whole["source"] | {"reading": {"scales": "linear"}}})
+    )
+    again = "cover", scans[0], "--from", old, "--out", tmp_path / "new"
+    assert "give --scales" in run(*again, status=2)
+    assert "Updated" in run(*again, "--scales", "log")

@@ -53,3 +53,8 @@ def test_changes_too_small_to_notice_cannot_add_up():
         found = edit_between(known, Fingerprint.of(scenes.obstacles(splats), settings), settings)
         known, noticed = found.fingerprint, [*noticed, len(found.splats)]
     assert noticed[0] == 0 < sum(noticed)
+
+
+def test_opposite_changes_to_splats_with_one_centre_do_not_cancel():
+    twins, box = scenes.splats([(0, 0, 0)] * 2, 0.07), Box.of((-1, -1, -1, 1, 1, 1))
+    assert len(edit(twins, replace(twins, scales=twins.scales + np.float32([[0.002], [-0.002]])), box).splats)

@@ -77,3 +77,10 @@ def test_a_closed_mesh_is_solid_and_an_open_one_is_a_surface_also_where_the_box_
     for mesh, solid in (cube, True), (untidy, True), (cube[cube[:, :, 0].min(axis=1) < 3], False):
         occupancy = voxelise(Obstacles((), (mesh,)), CoverSettings(BOX, voxel=0.1))
         assert occupied_at(occupancy, np.array([inner, on_top, outside])).tolist() == [solid, True, False]
+
+
+@pytest.mark.parametrize("top", [1.0, -0.03])
+def test_a_solid_fills_a_voxel_whose_middle_lies_beyond_both_the_box_and_its_face(top):
+    crate = scenes.triangles(scenes.cuboid((-0.5, -0.5, -0.045), (0.5, 0.5, 0.5)))
+    occupancy = voxelise(Obstacles((), (crate,)), CoverSettings(Box.of((-1, -1, -0.04, 1, 1, top)), voxel=0.1))
+    assert occupied_at(occupancy, np.array([(0.02, 0.02, -0.035)])).all()

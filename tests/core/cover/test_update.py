@@ -159,7 +159,7 @@ def test_no_damage_to_a_checkpoint_goes_unnoticed(house):
         read = Checkpoint.from_bytes(bytes(flipped))
         assert read is None or read.to_bytes() == whole  # a frame has a few bits that mean nothing
         assert Checkpoint.from_bytes(data[:at]) is None
-    assert "damaged" in covered(house[0], replace(house[1], checkpoint=data[:-9])).report["afresh"]
+    assert "no checkpoint" in covered(house[0], replace(house[1], checkpoint=data[:-9])).report["afresh"]
 
 
 def test_erasing_a_real_chair_keeps_as_much_as_a_full_build(capture_folder):
