@@ -23,10 +23,8 @@ MOST_POLISHED_TWICE = 64
 SPLIT_SHARE = 0.5  # of a level's hulls, which polishing splits
 # A level too fine to polish gets its splits before any merge, in rounds, until one wins too little of the free space.
 EARLY_ROUNDS, EARLY_SHARE = 7, 0.25
-LEAST_WON = {
-    False: 0.0065,
-    True: 0.003,
-}  # a level of over FINEST hulls is the one that gets flown, and is worth more time
+# A level of over FINEST hulls is the one that gets flown, and is worth more time.
+LEAST_WON = {False: 0.015, True: 0.003}
 FINEST = 1000
 OPENING_ROUNDS = 5
 TRIED = 1.25  # clusters for which a cut is looked for, for each one that is split
