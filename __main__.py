@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from .core.errors import PolyMergeError
+from .core.feedback.errors import PolyMergeError
 
 if TYPE_CHECKING:
     from .core.cli.scene_commands import Blender

@@ -2,3 +2,8 @@
 
 Units are metres and seconds, and Z is up.
 """
+
+from . import compat
+
+compat.find_moved_modules()
+__getattr__ = compat.moved_module

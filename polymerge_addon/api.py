@@ -14,19 +14,19 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..core.arrays import Array
-from ..core.box import FARTHEST, Box
 from ..core.cleaning.blockage import Blockage
 from ..core.cleaning.suspects import Suspect
 from ..core.cli.report import Report, save_trade_off
 from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import Export
-from ..core.errors import PolyMergeError
+from ..core.feedback.errors import PolyMergeError
+from ..core.feedback.progress import Progress, part, silent
+from ..core.files.output import output_file, staged_file
 from ..core.flight.evaluation import Score
 from ..core.flight.flight_file import read_path, save_history_plot
 from ..core.flight.simulate import Flight
-from ..core.output import output_file, staged_file
-from ..core.progress import Progress, part, silent
+from ..core.geometry.arrays import Array
+from ..core.geometry.box import FARTHEST, Box
 from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..core.arrays import Array
 from ..core.cleaning.blockage import Blockage
 from ..core.cleaning.haze import find_haze
 from ..core.cleaning.suspects import Suspects
 from ..core.cli import cleaning_steps
 from ..core.cover.obstacles import Cloud, Obstacles
-from ..core.errors import PolyMergeError
+from ..core.feedback.errors import PolyMergeError
+from ..core.geometry.arrays import Array
 from ..core.splats.floaters import find_floaters
 from .scene import animation, attributes, cleanup, clouds, freshness, markers, settings, suspects
 from .scene.frame import world_matrices

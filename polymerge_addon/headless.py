@@ -8,12 +8,12 @@ import bpy
 import numpy as np
 from bpy.types import Scene
 
-from ..core.arrays import Array
 from ..core.cli.report import report_lines
 from ..core.cli.steps import CoverResult, write_cover
-from ..core.errors import PolyMergeError
+from ..core.feedback.errors import PolyMergeError
+from ..core.feedback.progress import Progress, part
 from ..core.flight.flight_file import write_flights
-from ..core.progress import Progress, part
+from ..core.geometry.arrays import Array
 from ..core.splats import demo_room
 from ..core.splats.formats import Capture
 from ..core.splats.formats.ply import write_ply

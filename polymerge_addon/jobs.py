@@ -12,10 +12,9 @@ from typing import Any
 
 from bpy.types import Scene
 
-from ..core import processes
-from ..core.cli import worker
-from ..core.errors import PolyMergeError
-from ..core.progress import Countdown
+from ..core.concurrency import processes, worker
+from ..core.feedback.errors import PolyMergeError
+from ..core.feedback.progress import Countdown
 from .scene.stepwise import Stepwise
 from .task import Task
 
@@ -56,7 +55,7 @@ class Job:
             worker.save((task.step, task.args), self.folder / worker.JOB)
             (self.folder / worker.PROGRESS).write_text(f"0 {title}\n", encoding="utf-8")
             with (self.folder / "log").open("wb") as log:
-                self.process = processes.start("cli.worker", str(self.folder), stdout=log, stderr=log)
+                self.process = processes.start("concurrency.worker", str(self.folder), stdout=log, stderr=log)
         except OSError as error:
             shutil.rmtree(self.folder, ignore_errors=True)
             raise PolyMergeError(f"the background worker could not start: {error}") from error

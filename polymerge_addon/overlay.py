@@ -6,8 +6,8 @@ from typing import Any
 import bpy
 import numpy as np
 
-from ..core.arrays import Array
-from ..core.box import Box
+from ..core.geometry.arrays import Array
+from ..core.geometry.box import Box
 from . import status
 from .scene import animation
 from .scene.frame import metres_per_unit

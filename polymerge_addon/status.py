@@ -9,8 +9,8 @@ import bpy
 import numpy as np
 from bpy.types import Depsgraph, Object, PointCloud, Scene, Window
 
-from ..core.arrays import Array
-from ..core.errors import PolyMergeError
+from ..core.feedback.errors import PolyMergeError
+from ..core.geometry.arrays import Array
 from ..core.splats.splats import transform_points
 from . import jobs
 from .scene import animation, attributes, checkpoints, cleanup, clouds, freshness, hulls, revisions, suspects

@@ -6,7 +6,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from bpy.types import Scene
 
-from ..core.progress import Progress, silent
+from ..core.feedback.progress import Progress, silent
 from .scene import revisions
 from .scene.stepwise import Stepwise, completed
 

@@ -11,8 +11,6 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..core.arrays import Array
-from ..core.box import Box
 from ..core.cli import steps
 from ..core.cli.own_files import OutputFolder
 from ..core.cli.report import Report
@@ -24,10 +22,12 @@ from ..core.cover.seen.survey import Evidence
 from ..core.cover.settings import CoverSettings
 from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import OUTDATED_BY_EXPORT, Export, write_export
-from ..core.errors import PolyMergeError
+from ..core.feedback.errors import PolyMergeError
+from ..core.files.output import check_folder
 from ..core.flight.evaluation import Score
 from ..core.flight.simulate import Flight
-from ..core.output import check_folder
+from ..core.geometry.arrays import Array
+from ..core.geometry.box import Box
 from ..core.splats.formats import ReadOptions
 from ..core.splats.placement import placement_matrix
 from .scene import (

@@ -4,14 +4,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Grid
 from ..cover.obstacles import Cloud, Obstacles
 from ..cover.occupancy import Occupancy, united, voxelise
 from ..cover.pieces import batches, cut
 from ..cover.seen.region import SeenSpace
 from ..cover.settings import CoverSettings
 from ..cover.space import off_the_walls, room_in_cells
+from ..geometry.arrays import Array
+from ..geometry.box import Grid
 from ..splats.splats import ellipsoids_of
 
 

@@ -6,15 +6,15 @@ from typing import Any, Self
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..arrays import Array, groups
-from ..box import point_text
 from ..cover.hull import Level
 from ..cover.obstacles import Cloud, Obstacles
 from ..cover.occupancy import voxelise
 from ..cover.raster import blocked_cells
 from ..cover.settings import CoverSettings
 from ..cover.space import ROOMY, off_the_walls
-from ..progress import Progress, silent
+from ..feedback.progress import Progress, silent
+from ..geometry.arrays import Array, groups
+from ..geometry.box import point_text
 from ..splats.splats import transform_points
 from .airspace import blocked_by, border_of, occupancy_of, room_among
 from .ways import closed_cells, nearest_way, shortest_gaps

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array
-from ..box import Grid
+from ..geometry.arrays import Array
+from ..geometry.box import Grid
 from .airspace import BlockedCells
 
 LEAST_ROOM = 0.5  # m^3; a smaller pocket that is opened counts as space won, and not as a room

@@ -6,10 +6,10 @@ the opacity of all the splats along a way through it stays low, and it is not pa
 
 import numpy as np
 
-from ..arrays import Array
 from ..cover.obstacles import Cloud
 from ..cover.seen.surfaces import find_surfaces
-from ..progress import Progress, silent
+from ..feedback.progress import Progress, silent
+from ..geometry.arrays import Array
 from ..splats.placement import propose_box
 from ..splats.splats import transform_points
 from .open_air import OpenAir, air_grid

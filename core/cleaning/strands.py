@@ -6,7 +6,7 @@ A strand hides almost nothing when seen from the side, and stops a drone all the
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .open_air import AT_ONCE, OpenAir
 
 NEIGHBOURS = 16

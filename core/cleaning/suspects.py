@@ -5,8 +5,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Box, Grid, point_text
 from ..cover.choices import hugging_box, voxel_sizes
 from ..cover.home import check_home, chosen_home, settled_home
 from ..cover.obstacles import Cloud, Obstacles
@@ -14,7 +12,9 @@ from ..cover.occupancy import voxelise
 from ..cover.seen.survey import Evidence, Survey, survey
 from ..cover.settings import CoverSettings
 from ..cover.space import regions
-from ..progress import Progress, part, silent
+from ..feedback.progress import Progress, part, silent
+from ..geometry.arrays import Array
+from ..geometry.box import Box, Grid, point_text
 from ..splats.splats import Splats, ellipsoids_of
 from .airspace import blocked_by, border_of, occupancy_of, room_among
 from .candidates import HAZE, SOUND, Candidates

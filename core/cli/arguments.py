@@ -9,9 +9,9 @@ from typing import Any, NoReturn
 
 from ..cover.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
 from ..crazyflie.margin import USUAL_MARGIN
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..files.output import output_file
 from ..flight.settings import FILTERS, FlightSettings
-from ..output import output_file
 from ..splats.floaters import DEFAULT_STRENGTH
 
 POINT: dict[str, Any] = {"type": float, "nargs": 3, "metavar": ("X", "Y", "Z")}

@@ -5,8 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import point_text
 from ..cleaning.blockage import Blockage, find_blockage
 from ..cleaning.haze import find_haze
 from ..cleaning.suspects import Suspects, find_suspects
@@ -14,11 +12,13 @@ from ..cover.hull import Level
 from ..cover.obstacles import Cloud, Obstacles
 from ..cover.seen.survey import Evidence
 from ..cover.settings import CoverSettings
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..feedback.progress import Progress, part, silent
 from ..flight.navigator import Navigator
 from ..flight.settings import FlightSettings
 from ..flight.simulate import Flight
-from ..progress import Progress, part, silent
+from ..geometry.arrays import Array
+from ..geometry.box import point_text
 from ..splats.floaters import CleanSettings, Floaters, find_floaters
 from .steps import box_to_look_in
 

@@ -3,7 +3,7 @@
 import sys
 import time
 
-from ..progress import Countdown
+from ..feedback.progress import Countdown
 
 
 class ConsoleProgress:

@@ -9,9 +9,9 @@ from typing import Any, Self
 
 from ..cover.checkpoint import CHECKPOINT_FILE, Checkpoint
 from ..cover.hull_file import settings_from
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..files.text import read_text
 from ..splats.cameras import Cameras
-from ..text import read_text
 
 
 @dataclass(frozen=True, eq=False)

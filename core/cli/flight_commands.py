@@ -10,13 +10,13 @@ import numpy as np
 from ..cover.hull import Level
 from ..cover.hull_file import read_level, settings_record
 from ..crazyflie.export import OUTDATED_BY_EXPORT, prepare_export, write_export
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..files.output import check_folder
 from ..flight.evaluation import breach_line, evaluate, random_pairs, score, score_lines
 from ..flight.flight_file import history, save_history_plot, write_flights
 from ..flight.navigator import Navigator
 from ..flight.pairs_file import read_pairs
 from ..flight.settings import FlightSettings
-from ..output import check_folder
 from .console import ConsoleProgress
 from .own_files import EXPORT_FILES, FLIGHT_FILES, OutputFolder
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable, Sequence
 
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
 from . import flight_commands, scene_commands
 from .arguments import parse
 from .console import ConsoleProgress

@@ -16,10 +16,10 @@ from ..cover.checkpoint import CHECKPOINT_FILE, SIGNATURE
 from ..crazyflie.export import FIRMWARE_NAME
 from ..crazyflie.firmware import IMAGE_OFFSET
 from ..crazyflie.image import MAGIC
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..files.output import Staging
 from ..flight.settings import STEP
 from ..flight.simulate import COLUMNS
-from ..output import Staging
 
 FLIGHT_FILES = ("flight_*.csv", "flight_0.png")
 EXPORT_FILES = ("hulls.pmh", "fly.py", FIRMWARE_NAME)

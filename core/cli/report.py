@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from ..box import point_text
 from ..cover.build import Cover
 from ..cover.hull import Level
 from ..cover.hull_file import settings_record
@@ -15,7 +14,8 @@ from ..cover.pockets import Kept, kept_by
 from ..cover.settings import CoverSettings
 from ..cover.space import hull_volume
 from ..crazyflie.image import CAPACITY, level_size
-from ..plot import Chart, save_charts
+from ..files.plot import Chart, save_charts
+from ..geometry.box import point_text
 
 Report = dict[str, Any]
 

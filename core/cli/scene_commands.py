@@ -8,8 +8,6 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Box
 from ..cleaning.suspects import find_suspects
 from ..cover.checkpoint import CHECKPOINT_FILE
 from ..cover.choices import Choices
@@ -17,9 +15,11 @@ from ..cover.hull_file import read_level
 from ..cover.obstacles import Cloud, Obstacles
 from ..cover.seen.survey import Evidence
 from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings, parse_counts
-from ..errors import PolyMergeError
-from ..output import Staging, check_file, check_folder
-from ..progress import Progress, part
+from ..feedback.errors import PolyMergeError
+from ..feedback.progress import Progress, part
+from ..files.output import Staging, check_file, check_folder
+from ..geometry.arrays import Array
+from ..geometry.box import Box
 from ..splats.cameras import Cameras, read_cameras
 from ..splats.floaters import CleanSettings
 from ..splats.formats import Capture, ReadOptions, likely_up, read_capture

@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Box
+from ..concurrency.threads import together
 from ..cover.build import Cover, build_cover, measured_cover
 from ..cover.checkpoint import CHECKPOINT_FILE, Checkpoint, Request
 from ..cover.choices import Choices
@@ -26,13 +25,14 @@ from ..crazyflie.export import Export, prepare_export
 from ..crazyflie.ground import suggested_ends
 from ..crazyflie.image import CAPACITY, hulls_that_fit
 from ..crazyflie.margin import ROUNDING, USUAL_MARGIN, thin_margin_warning, widest_margin
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..feedback.progress import Progress, part, silent
 from ..flight.evaluation import Score, evaluate, random_pairs
 from ..flight.navigator import Navigator
 from ..flight.settings import FlightSettings
 from ..flight.simulate import Flight
-from ..parallel import together
-from ..progress import Progress, part, silent
+from ..geometry.arrays import Array
+from ..geometry.box import Box
 from ..splats.display import Discs, discs_of, height_to_see_inside
 from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
 from ..splats.placement import placement_matrix, propose_box

@@ -11,8 +11,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, expand
-from ..parallel import each
+from ..concurrency.threads import each
+from ..geometry.arrays import Array, expand
 from .runs import slabs
 
 BLOCK = 4

@@ -10,9 +10,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import BOX_NORMALS, Grid
-from ..crew import Crew
+from ..concurrency.process_pool import ProcessPool
+from ..geometry.arrays import Array
+from ..geometry.box import BOX_NORMALS, Grid
 from .hull import Hull
 from .raster import blocked_cells
 from .settings import CoverSettings
@@ -38,7 +38,7 @@ class _Left:
 
 
 def ranked_normals(
-    hulls: Sequence[Hull], space: Space, radius: float, per_hull: float, crew: Crew
+    hulls: Sequence[Hull], space: Space, radius: float, per_hull: float, pool: ProcessPool
 ) -> tuple[list[Array], Array]:
     """For each hull, the normals worth adding to its box, best first; and the hull that each next plane goes to."""
     grid, passages = space.grid, space.passages
@@ -49,7 +49,7 @@ def ranked_normals(
         grid.origin + passages.points[rows] * grid.step,
         passages.behind[passages.passage[rows]] * grid.step**3,
     )
-    ranked = crew.map(partial(_rank, _Left(grid, crew.share(worth), ways, behind, radius), int(4 * per_hull)), hulls)
+    ranked = pool.map(partial(_rank, _Left(grid, pool.share(worth), ways, behind, radius), int(4 * per_hull)), hulls)
     queue = plane_queue([gains for _, gains in ranked], int(per_hull * len(hulls)))
     counts = np.bincount(queue, minlength=len(hulls))
     return [normals[:count] for (normals, _), count in zip(ranked, counts, strict=True)], queue
@@ -102,7 +102,7 @@ def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: floa
 
 
 def within_budget(
-    planes: Sequence[Array], inside: Sequence[Array], queue: Array, budget: int, crew: Crew
+    planes: Sequence[Array], inside: Sequence[Array], queue: Array, budget: int, pool: ProcessPool
 ) -> list[Hull]:
     """Hulls from each one's `planes`, the six of its box first, taking planes in the order of `queue`.
 
@@ -115,7 +115,7 @@ def within_budget(
         keys = list(enumerate((len(BOX_NORMALS) + np.bincount(queue[:taken], minlength=len(planes))).tolist()))
         missing = [key for key in keys if key not in built]
         jobs = [(planes[index][:count], inside[index]) for index, count in missing]
-        built |= zip(missing, crew.map(_bounded, jobs), strict=True)
+        built |= zip(missing, pool.map(_bounded, jobs), strict=True)
         spare = budget - sum(len(built[key].planes) for key in keys)
     return [built[key] for key in keys]
 
@@ -124,15 +124,15 @@ def _bounded(job: tuple[Array, Array]) -> Hull:
     return Hull.bounded_by(*job)
 
 
-def with_fewer_planes(hulls: Sequence[Hull], space: Space, settings: CoverSettings, crew: Crew) -> list[Hull]:
+def with_fewer_planes(hulls: Sequence[Hull], space: Space, settings: CoverSettings, pool: ProcessPool) -> list[Hull]:
     """Hulls that contain the given ones, within the budget of `settings`."""
     assert settings.planes_per_hull is not None
     if sum(len(hull.planes) for hull in hulls) <= settings.planes_per_hull * len(hulls):
         return list(hulls)
-    extra, queue = ranked_normals(hulls, space, settings.radius, settings.planes_per_hull, crew)
+    extra, queue = ranked_normals(hulls, space, settings.radius, settings.planes_per_hull, pool)
     normals = [np.vstack([BOX_NORMALS, rows]) for rows in extra]
     planes = [
         np.column_stack([n, -(hull.vertices @ n.T).max(axis=0) - 1e-8]) for n, hull in zip(normals, hulls, strict=True)
     ]
     budget = int(settings.planes_per_hull * len(hulls))
-    return within_budget(planes, [hull.vertices.mean(axis=0) for hull in hulls], queue, budget, crew)
+    return within_budget(planes, [hull.vertices.mean(axis=0) for hull in hulls], queue, budget, pool)

@@ -7,11 +7,11 @@ from typing import Any, Self
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..arrays import Array
-from ..crew import Crew
-from ..errors import require_range
-from ..parallel import together
-from ..progress import Progress, part, silent
+from ..concurrency.process_pool import ProcessPool
+from ..concurrency.threads import together
+from ..feedback.errors import require_range
+from ..feedback.progress import Progress, part, silent
+from ..geometry.arrays import Array
 from .budget import with_fewer_planes
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .choices import Choices, hugging_box, useful_hulls, voxel_sizes
@@ -84,7 +84,7 @@ def build_cover(
     if not (choices.box or choices.voxel):
         check_work(obstacles, settings)
     # The work is already spread over the cores, and a threaded BLAS could round differently on each machine.
-    with threadpool_limits(1, "blas"), Crew(settings.grid.cells > FEW_CELLS, "cover.fast.method") as crew:
+    with threadpool_limits(1, "blas"), ProcessPool(settings.grid.cells > FEW_CELLS, "cover.fast.method") as pool:
         home = None if settings.home is None else np.array(settings.home)
         found = None
         if settings.blocks_unseen:
@@ -108,14 +108,14 @@ def build_cover(
         template = Level(0, (), settings, source or {}, seen, record_dropped(obstacles, settings, occupancy.dropped))
 
         def searching() -> dict[int, Partition]:
-            return fast_cover(obstacles, settings, occupancy, space, sorted(numbers), crew, part(progress, 0.25, 1))
+            return fast_cover(obstacles, settings, occupancy, space, sorted(numbers), pool, part(progress, 0.25, 1))
 
         def meanwhile() -> tuple[Voxels, Fingerprint]:
             return Voxels.of(occupancy, kinds, space, settings), Fingerprint.of(obstacles, settings)
 
         if settings.method == "paper":
             voxels = Voxels.of(occupancy, kinds, space, settings)
-            hulls = _paper_hulls(settings, occupancy, space, sorted(numbers), crew, part(progress, 0.25, 1))
+            hulls = _paper_hulls(settings, occupancy, space, sorted(numbers), pool, part(progress, 0.25, 1))
             return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box)
         parts, extras = together(searching, meanwhile)
         voxels, fingerprint = extras
@@ -193,9 +193,14 @@ def _voxelised(
 
 
 def _paper_hulls(
-    settings: CoverSettings, occupancy: Occupancy, space: Space, numbers: Sequence[int], crew: Crew, progress: Progress
+    settings: CoverSettings,
+    occupancy: Occupancy,
+    space: Space,
+    numbers: Sequence[int],
+    pool: ProcessPool,
+    progress: Progress,
 ) -> dict[int, Sequence[Hull]]:
     return {
-        number: with_fewer_planes(hulls, space, settings, crew) if settings.planes_per_hull else hulls
-        for number, hulls in paper_cover(occupancy, numbers, crew, progress).items()
+        number: with_fewer_planes(hulls, space, settings, pool) if settings.planes_per_hull else hulls
+        for number, hulls in paper_cover(occupancy, numbers, pool, progress).items()
     }

@@ -7,9 +7,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import PolyMergeError
-from ..packing import packed, unpacked
+from ..feedback.errors import PolyMergeError
+from ..files.packing import packed, unpacked
+from ..geometry.arrays import Array
 from ..splats.cameras import Cameras
 from .choices import Choices
 from .fast.partition import Partition

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..box import Box, Grid
+from ..geometry.box import Box, Grid
 from .occupancy import Occupancy
 from .seen.cells import any_within
 from .seen.survey import Survey

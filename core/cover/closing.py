@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .hull import Hull
 from .occupancy import Occupancy
 from .raster import Raster

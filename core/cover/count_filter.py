@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .dropped import DroppedSplats
 from .estimate import check_work
 from .hull import Level

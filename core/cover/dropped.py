@@ -12,8 +12,8 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..arrays import Array
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..geometry.arrays import Array
 
 SAME = 1e-4  # m by which a splat may differ from its record, since Blender keeps its matrix in float32
 MOST_BYTES = 1 << 30

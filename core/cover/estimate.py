@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ..box import Box
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..geometry.box import Box
 from ..splats.placement import thinned
 from ..splats.splats import transform_points
 from .obstacles import CHUNK, Cloud, Obstacles, bounding_balls, gaps_to, splats_near

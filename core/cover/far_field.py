@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import each
+from ..concurrency.threads import each
+from ..geometry.arrays import Array
 from .near_field import CLEAR, SKIPPED
 from .runs import slabs
 

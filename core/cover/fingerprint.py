@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import stream
+from ..concurrency.threads import stream
+from ..geometry.arrays import Array
 from .obstacles import CHUNK, Cloud, Obstacles, bounding_balls
 from .occupancy import places_in
 from .settings import CoverSettings

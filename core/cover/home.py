@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Box, Grid, point_text
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..geometry.arrays import Array
+from ..geometry.box import Box, Grid, point_text
 from .regions import Regions
 from .seen.survey import Survey
 from .seen.walk import LIFT

@@ -7,9 +7,9 @@ from typing import Any, Self
 import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection, QhullError
 
-from ..arrays import Array
-from ..box import Box
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..geometry.arrays import Array
+from ..geometry.box import Box
 from .dropped import DroppedSplats
 from .seen.region import SeenSpace
 from .settings import CoverSettings

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..box import Box
-from ..errors import PolyMergeError
-from ..text import read_text
+from ..feedback.errors import PolyMergeError
+from ..files.text import read_text
+from ..geometry.box import Box
 from .dropped import DroppedSplats
 from .hull import Hull, Level
 from .seen.region import SeenSpace

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..arrays import Array, expand, runs
-from ..box import Box, Grid
+from ..geometry.arrays import Array, expand, runs
+from ..geometry.box import Box, Grid
 from ..splats.splats import Ellipsoids
 from .pieces import BATCH_VOXELS, Pieces, batches, cell_bounds, cut
 

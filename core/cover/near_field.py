@@ -13,9 +13,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Grid
-from ..parallel import each
+from ..concurrency.threads import each
+from ..geometry.arrays import Array
+from ..geometry.box import Grid
 from .occupancy import STEPS, Occupancy
 from .runs import Window
 from .seen.region import SeenSpace

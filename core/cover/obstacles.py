@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Box
-from ..progress import Progress, silent
+from ..feedback.progress import Progress, silent
+from ..geometry.arrays import Array
+from ..geometry.box import Box
 from ..splats.placement import storage_rounding
 from ..splats.splats import Ellipsoids, Splats, ellipsoids_of
 from .zone import Zone

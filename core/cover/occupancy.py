@@ -7,10 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Grid
-from ..parallel import stream
-from ..progress import Progress, silent
+from ..concurrency.threads import stream
+from ..feedback.progress import Progress, silent
+from ..geometry.arrays import Array
+from ..geometry.box import Grid
 from .meshes import surface_discs, surface_voxels, tile_pieces, whole_voxels
 from .obstacles import Obstacles, splats_near
 from .pieces import BATCH_VOXELS, Batch, Pieces, batches, cut

@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array
-from ..crew import Crew
-from ..progress import Progress, part
+from ..concurrency.process_pool import ProcessPool
+from ..feedback.progress import Progress, part
+from ..geometry.arrays import Array
 from .hull import Hull, convex_hull
 from .occupancy import Occupancy
 
@@ -30,13 +30,15 @@ class _Cluster:
     corners: Array  # the vertices of their hull
 
 
-def paper_cover(occupancy: Occupancy, levels: Sequence[int], crew: Crew, progress: Progress) -> dict[int, list[Hull]]:
+def paper_cover(
+    occupancy: Occupancy, levels: Sequence[int], pool: ProcessPool, progress: Progress
+) -> dict[int, list[Hull]]:
     """The hulls of each level, from one run of merging."""
     grid = occupancy.grid
-    clusters = _set_cover(occupancy, crew, part(progress, 0, 0.6))
+    clusters = _set_cover(occupancy, pool, part(progress, 0, 0.6))
     return {
         level: [Hull.around(grid.origin + cluster.corners * grid.step) for cluster in chosen]
-        for level, chosen in _merge(clusters, levels, crew, part(progress, 0.6, 1)).items()
+        for level, chosen in _merge(clusters, levels, pool, part(progress, 0.6, 1)).items()
     }
 
 
@@ -59,7 +61,7 @@ def _hull_volumes(windows: Array) -> list[float]:
     return [float(convex_hull(corners).volume) for corners in _outer_corners(windows)]
 
 
-def _set_cover(occupancy: Occupancy, crew: Crew, progress: Progress) -> list[_Cluster]:
+def _set_cover(occupancy: Occupancy, pool: ProcessPool, progress: Progress) -> list[_Cluster]:
     """Chvatal's greedy cover by every voxel's neighbourhood, weighted by the empty volume in its hull."""
     cells = occupancy.grid.indices(occupancy.voxels)
     ids = np.full(np.array(occupancy.grid.shape) + 2 * REACH, -1, np.int32)
@@ -71,7 +73,7 @@ def _set_cover(occupancy: Occupancy, crew: Crew, progress: Progress) -> list[_Cl
     for start in range(0, len(cells), BATCH):
         progress("Weighing candidates", start / len(cells))
         windows = neighbourhoods[tuple(cells[start : start + BATCH].T)] >= 0
-        volumes = itertools.chain(*crew.map(_hull_volumes, np.array_split(windows, min(len(windows), 24))))
+        volumes = itertools.chain(*pool.map(_hull_volumes, np.array_split(windows, min(len(windows), 24))))
         for volume, size in zip(volumes, windows.sum(axis=(1, 2, 3)).tolist(), strict=True):
             # The small constant makes full candidates compete by how much they cover.
             weights.append(max(volume - size, 0) + 1e-6)
@@ -101,7 +103,9 @@ def _volume(corners: bytes) -> float:
     return float(convex_hull(np.frombuffer(corners).reshape(-1, 3)).volume)
 
 
-def _merge(first: list[_Cluster], levels: Sequence[int], crew: Crew, progress: Progress) -> dict[int, list[_Cluster]]:
+def _merge(
+    first: list[_Cluster], levels: Sequence[int], pool: ProcessPool, progress: Progress
+) -> dict[int, list[_Cluster]]:
     """Merge the pair whose hull holds the least empty volume, among pairs whose boxes touch.
 
     Empty volume grows with the cluster, so a pair waits at the weight of the parts it was made from, and is weighed
@@ -124,7 +128,7 @@ def _merge(first: list[_Cluster], levels: Sequence[int], crew: Crew, progress: P
         while heap and heap[0][1] and len(pairs) < PAIRS_AT_ONCE:
             _, _, i, j = heapq.heappop(heap)
             pairs += [(i, j)] * (i in alive and j in alive)
-        volumes = crew.map(_volume, [alive[i].corners.tobytes() + alive[j].corners.tobytes() for i, j in pairs])
+        volumes = pool.map(_volume, [alive[i].corners.tobytes() + alive[j].corners.tobytes() for i, j in pairs])
         for (i, j), volume in zip(pairs, volumes, strict=True):
             a, b = alive[i].voxels, alive[j].voxels
             known[i][j] = known[j][i] = volume - len(a) - len(b) + len(a & b)

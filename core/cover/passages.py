@@ -10,7 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .block_graph import BlockGraph
 from .regions import components
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, expand
-from ..box import Box, Grid
+from ..geometry.arrays import Array, expand
+from ..geometry.box import Box, Grid
 from ..splats.splats import Ellipsoids
 
 BATCH_VOXELS = 80_000

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import stream
+from ..concurrency.threads import stream
+from ..geometry.arrays import Array
 from .hull import Level
 from .runs import Runs
 from .space import Space, kept_regions

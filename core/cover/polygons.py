@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .hull import Hull, convex_hull
 
 ON_PLANE = 1e-8  # of a hull's size

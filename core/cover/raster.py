@@ -9,9 +9,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..arrays import Array, expand
-from ..box import Grid
-from ..parallel import each
+from ..concurrency.threads import each
+from ..geometry.arrays import Array, expand
+from ..geometry.box import Grid
 from .hull import Hull
 from .runs import Runs, index_type
 from .seen.cells import any_within

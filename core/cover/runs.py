@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array
-from ..parallel import each
+from ..concurrency.threads import each
+from ..geometry.arrays import Array
 
 Shape = tuple[int, ...]
 Window = tuple[slice, ...]

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..box import FARTHEST, Box, Grid
-from ..errors import PolyMergeError, require_range
+from ..feedback.errors import PolyMergeError, require_range
+from ..geometry.box import FARTHEST, Box, Grid
 
 METHODS = ("fast", "paper")
 UNSEEN = ("blocked", "free")

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ..arrays import Array, expand, groups, runs
-from ..box import Grid
+from ..geometry.arrays import Array, expand, groups, runs
+from ..geometry.box import Grid
 from .pieces import BATCH_VOXELS
 
 # The lattice lies this share of a voxel off the voxels' middles, so that it misses meshes drawn on round numbers.

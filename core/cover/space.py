@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Box, Grid
-from ..errors import PolyMergeError
-from ..parallel import each
+from ..concurrency.threads import each
+from ..feedback.errors import PolyMergeError
+from ..geometry.arrays import Array
+from ..geometry.box import Box, Grid
 from .far_field import with_far_field
 from .home import chosen_home, settled_home
 from .hull import Level

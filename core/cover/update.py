@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ..arrays import Array
-from ..crew import Crew
-from ..errors import PolyMergeError
-from ..parallel import together
-from ..progress import Progress, part, silent
+from ..concurrency.process_pool import ProcessPool
+from ..concurrency.threads import together
+from ..feedback.errors import PolyMergeError
+from ..feedback.progress import Progress, part, silent
+from ..geometry.arrays import Array
 from .build import Cover, Voxels, finished_cover, space_to_spare
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .estimate import TooLargeError, check_work
@@ -52,7 +52,7 @@ def update_cover(
     """The cover of `checkpoint`, changed to fit `obstacles` as they are now. Its box, voxels and levels stay."""
     _check_request(request, checkpoint)
     settings, obstacles = checkpoint.settings, allowing_for_rounding(obstacles, checkpoint.settings.sigma)
-    with threadpool_limits(1, "blas"), Crew(worthwhile=False) as crew:
+    with threadpool_limits(1, "blas"), ProcessPool(use_helpers=False) as pool:
         progress("Looking for changes", 0.05)
         edit = edit_between(checkpoint.fingerprint, Fingerprint.of(obstacles, settings), settings)
         # The discs that stand for a mesh reach past it by less than a voxel.
@@ -78,7 +78,7 @@ def update_cover(
 
         progress("Measuring the free space", 0.4)
         space = _space(checkpoint, patch, found)
-        repair = patch.levels, patch.changes, crew, part(progress, 0.55, 1)
+        repair = patch.levels, patch.changes, pool, part(progress, 0.55, 1)
         levels, voxels = together(
             lambda: repaired_cover(obstacles, settings, patch.occupancy, space, *repair),
             lambda: Voxels.of(patch.occupancy, patch.kinds, space, settings),

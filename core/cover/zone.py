@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
-from ..arrays import Array, expand
-from ..box import Grid
+from ..geometry.arrays import Array, expand
+from ..geometry.box import Grid
 
 MOST_BLOCKS = 4_000_000
 

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from ..arrays import Array
 from ..cover.hull import Level
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..feedback.progress import Progress, silent
 from ..flight.navigator import Navigator
 from ..flight.settings import FlightSettings, Limits
 from ..flight.simulate import Flight, time_allowed
-from ..progress import Progress, silent
+from ..geometry.arrays import Array
 from .firmware import PROTOCOL_MARKER, read_firmware, with_image
 from .ground import ways_up_and_down
 from .image import CAPACITY, Image, decode, encode

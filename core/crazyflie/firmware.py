@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ..errors import PolyMergeError
-from ..text import read_bytes
+from ..feedback.errors import PolyMergeError
+from ..files.text import read_bytes
 
 IMAGE_OFFSET = 0x5C000  # firmware starts at 0x08004000, and the first free sector at 0x08060000
 MARKER = b"PolyMerge module: image format 1 at 0x08060000"

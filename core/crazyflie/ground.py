@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..arrays import Array
 from ..cover.hull import Level
 from ..cover.seen.region import SeenSpace
 from ..flight.barriers import Barriers
 from ..flight.evaluation import random_pairs
 from ..flight.navigator import Navigator
+from ..geometry.arrays import Array
 
 FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height
 SPARES = (0.15, 0.1, 0.06, 0.03)  # m by which a drone may stand off its planned place

@@ -8,13 +8,13 @@ from dataclasses import astuple, dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Box
+from ..concurrency.threads import each
 from ..cover.hull import Hull, Level
 from ..cover.settings import CoverSettings
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
 from ..flight.settings import Limits
-from ..parallel import each
+from ..geometry.arrays import Array
+from ..geometry.box import Box
 from .index import COUNT_SHIFT, LEAF, NODE, build_index, node_count
 
 MAGIC, VERSION = b"PMHI", 1

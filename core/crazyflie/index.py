@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 
 NODE = np.dtype([("lo", "<i2", 3), ("hi", "<i2", 3), ("link", "<u4")])
 LEAF = 1 << 31

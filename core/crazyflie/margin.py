@@ -6,11 +6,11 @@ A real drone has dead time and overshoots, so under the filter it comes a few ce
 from bisect import bisect_left
 from dataclasses import replace
 
-from ..arrays import Array
 from ..cover.hull import Level
 from ..flight.navigator import Navigator
 from ..flight.settings import FlightSettings
 from ..flight.simulate import Flight
+from ..geometry.arrays import Array
 
 USUAL_MARGIN = 0.05  # m
 MARGINS = tuple(millimetres / 1000 for millimetres in range(50, -1, -5))

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
 from ..cover.hull import Level
-from ..errors import PolyMergeError, require_range
-from ..progress import Progress, silent
+from ..feedback.errors import PolyMergeError, require_range
+from ..feedback.progress import Progress, silent
+from ..geometry.arrays import Array
 from .navigator import Navigator
 from .settings import FILTERS, FlightSettings
 from .simulate import Flight

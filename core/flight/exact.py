@@ -4,7 +4,7 @@ With the look-ahead point q = p + T v and a face's gap m = min(gap(p), gap(q)), 
 docs/guarantee.md shows why that keeps m from going negative over a whole step, for every lag up to T.
 """
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .drone import Vector
 from .qp import nearest_feasible
 from .safety import SafetyFilter

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import PolyMergeError
-from ..plot import Chart, save_charts
-from ..text import read_text
+from ..feedback.errors import PolyMergeError
+from ..files.plot import Chart, save_charts
+from ..files.text import read_text
+from ..geometry.arrays import Array
 from .barriers import FAR
 from .simulate import COLUMNS, Flight
 

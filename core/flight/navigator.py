@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import FARTHEST, point_text
 from ..cover.hull import Level
-from ..errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
+from ..geometry.arrays import Array
+from ..geometry.box import FARTHEST, point_text
 from .barriers import FAR, Barriers
 from .exact import ExactFilter
 from .planner import Planner, straight_route

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import PolyMergeError
-from ..text import read_text
+from ..feedback.errors import PolyMergeError
+from ..files.text import read_text
+from ..geometry.arrays import Array
 
 HEADER = ("sx", "sy", "sz", "gx", "gy", "gz")
 NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)(e[-+]?\d+)?", re.I | re.A)

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from scipy import ndimage
 
-from ..arrays import Array
-from ..box import Grid
+from ..geometry.arrays import Array
+from ..geometry.box import Grid
 from .barriers import Barriers
 from .roadmap import COMFORT, STEPS, Roadmap, cheapest_path, free_cells, shifted_pairs, weighted_graph
 from .settings import SKIN

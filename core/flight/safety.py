@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .barriers import Barriers
 from .drone import STOP, Vector
 from .settings import SKIN, Limits

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from ..errors import PolyMergeError, require_range
+from ..feedback.errors import PolyMergeError, require_range
 
 FILTERS = ("exact", "smooth")
 STEP = 0.01  # s; the Crazyflie's velocity loop reads its setpoint at 100 Hz

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import point_text
+from ..geometry.arrays import Array
+from ..geometry.box import point_text
 from .barriers import Barriers
 from .drone import STOP, Vector, advance, position_error
 from .follower import Follower

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .drone import Vector
 from .safety import SafetyFilter, dot, scaled
 from .settings import SKIN, STEP

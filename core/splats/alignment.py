@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array
-from ..errors import PolyMergeError, require_range
+from ..feedback.errors import PolyMergeError, require_range
+from ..geometry.arrays import Array
 from .placement import bulk
 
 STEEPEST = np.radians(40)  # of a floor that is found without help

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
-from ..errors import PolyMergeError
-from ..text import decode, read_bytes, read_text
+from ..feedback.errors import PolyMergeError
+from ..files.text import decode, read_bytes, read_text
+from ..geometry.arrays import Array
 from .splats import rotation_matrices, transform_points
 
 NAMES = ("cameras.json", "transforms.json", "images.bin", "images.txt")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 from .formats.base import dc_of
 from .splats import Splats, joined
 

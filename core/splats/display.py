@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..box import Box
+from ..geometry.arrays import Array
+from ..geometry.box import Box
 from .placement import bulk, thinned
 from .splats import Splats, transform_points
 

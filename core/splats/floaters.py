@@ -10,9 +10,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..arrays import Array
-from ..errors import require_range
-from ..progress import Progress, silent
+from ..feedback.errors import require_range
+from ..feedback.progress import Progress, silent
+from ..geometry.arrays import Array
 from .splats import Splats, transform_points
 
 DEFAULT_STRENGTH = 0.5

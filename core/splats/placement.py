@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array
-from ..box import Box
-from ..errors import PolyMergeError, require_range
+from ..feedback.errors import PolyMergeError, require_range
+from ..geometry.arrays import Array
+from ..geometry.box import Box
 from .splats import Splats, ellipsoids_of, transform_points
 
 # Proper rotations that turn the named axis of a file into +Z.

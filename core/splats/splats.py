@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..arrays import Array
+from ..geometry.arrays import Array
 
 SH_C0 = 0.28209479177387814
 

@@ -10,7 +10,7 @@ from typing import Any
 import bpy
 from bpy.types import Context, Event, Object, Operator, Screen
 
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from .. import jobs, status
 from ..task import Task
 from .needs import Need, idle

@@ -7,7 +7,7 @@ from bpy.props import BoolProperty, EnumProperty, IntProperty, StringProperty
 from bpy.types import Context, Event
 
 from ...core.cleaning.suspects import Suspects
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from .. import api, cleaning_tasks, tasks
 from ..scene import clouds, suspects
 from . import needs

@@ -9,7 +9,7 @@ from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context, Event
 
 from ...core.crazyflie.export import UNSEEN_FREE, Export
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from ...core.flight.evaluation import breach_line
 from ...core.flight.simulate import Flight
 from .. import api, tasks

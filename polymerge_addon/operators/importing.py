@@ -7,7 +7,7 @@ import bpy
 from bpy.props import EnumProperty, FloatProperty, IntProperty, StringProperty
 from bpy.types import Context, Event, FileHandler, Object
 
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from ...core.splats.formats import EXTENSIONS, ReadOptions
 from ...core.splats.placement import UP_ROTATIONS
 from .. import api, tasks

@@ -8,7 +8,7 @@ from bpy.types import Context
 
 from ...core.cleaning.blockage import Blockage
 from ...core.cli.steps import most_hulls_on_board
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from .. import api, cleaning_tasks, tasks
 from ..scene import animation, hulls, settings, viewport
 from ..scene.frame import metres_per_unit

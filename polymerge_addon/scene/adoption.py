@@ -6,7 +6,7 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from ...core.splats.formats import Capture, ReadOptions
 from ...core.splats.formats.frame import frame_notes
 from ...core.splats.formats.ply import POSITION, from_properties

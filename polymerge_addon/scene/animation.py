@@ -9,12 +9,12 @@ from bpy.types import Collection, Object, Scene
 from scipy.ndimage import gaussian_filter1d
 from scipy.spatial.transform import Rotation
 
-from ...core.arrays import Array
 from ...core.cleaning.blockage import Blockage
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from ...core.flight.flight_file import flight_record, history
 from ...core.flight.settings import STEP
 from ...core.flight.simulate import Flight
+from ...core.geometry.arrays import Array
 from ...core.splats.splats import transform_points
 from . import attributes, shading, shapes
 from .frame import metres_per_unit

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...core.arrays import Array
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
 from ...core.splats.splats import transform_points
 
 SAMPLE = 4096

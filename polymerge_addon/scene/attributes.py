@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.geometry.arrays import Array
 from . import revisions
 
 # Blender's type: the name of its value, its width and its NumPy type.

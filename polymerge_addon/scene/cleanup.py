@@ -6,10 +6,10 @@ Removing only sets an attribute, which a modifier hides, so it survives undo, sa
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.arrays import Array
 from ...core.cover.solids import closed_parts
-from ...core.errors import PolyMergeError
-from ...core.rays import points_inside
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
+from ...core.geometry.rays import points_inside
 from ...core.splats.splats import transform_points
 from . import attributes, hiding
 from .clouds import PROTECTED, REMOVED, SELECTION, scans

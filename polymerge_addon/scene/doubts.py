@@ -2,7 +2,7 @@
 
 from bpy.types import Scene
 
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from . import clouds
 from .frame import evaluated
 from .meshes import obstacle_objects

@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import Depsgraph, Object, Scene, ViewLayer
 from mathutils import Matrix
 
-from ...core.arrays import Array
+from ...core.geometry.arrays import Array
 from .roles import role_of
 
 EXACT = "polymerge_exact_location"  # in float64, where Blender's own float32 is too coarse

@@ -12,9 +12,9 @@ from functools import partial
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.arrays import Array
-from ...core.box import Box
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
+from ...core.geometry.box import Box
 from . import attributes, clouds, hiding, hulls, markers, seen_space
 from .doubts import refuse_doubtful
 from .frame import EXACT, world_matrices

@@ -9,13 +9,13 @@ from itertools import accumulate, pairwise
 import numpy as np
 from bpy.types import Collection, Object, Scene
 
-from ...core.arrays import Array
 from ...core.cli.report import Report
 from ...core.cover.dropped import DroppedSplats
 from ...core.cover.hull import Hull, Level
 from ...core.cover.hull_file import settings_from
 from ...core.cover.seen.region import SeenSpace
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
 from ...core.splats.splats import transform_points
 from .frame import metres_per_unit, to_metres
 from .meshes import triangles_of

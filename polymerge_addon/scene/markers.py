@@ -4,9 +4,9 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.arrays import Array
-from ...core.box import Box, point_text
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
+from ...core.geometry.box import Box, point_text
 from .frame import keep_exact, metres_per_unit, set_world_matrix, world_matrices
 from .revisions import SCENE, Recall, afresh
 from .roles import new_object, object_with, objects_with, only_object_with, own_collection

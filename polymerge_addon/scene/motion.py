@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import bpy
 from bpy.types import ID, Object
 
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from .frame import ancestors
 
 TIMED_MODIFIERS = {

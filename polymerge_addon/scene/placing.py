@@ -3,9 +3,9 @@
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.arrays import Array
-from ...core.box import Box
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
+from ...core.geometry.box import Box
 from ...core.splats.alignment import about, floor_points, levelling
 from ...core.splats.placement import placement_matrix, propose_box, thinned
 from ...core.splats.splats import transform_points

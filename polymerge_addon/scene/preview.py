@@ -9,7 +9,7 @@ import numpy as np
 from bpy.types import Object, Scene
 from mathutils import Vector
 
-from ...core.arrays import Array
+from ...core.geometry.arrays import Array
 from ...core.splats.splats import transform_points
 from . import attributes, hulls, shading, shapes
 from .frame import metres_per_unit

@@ -11,8 +11,8 @@ import bpy
 import numpy as np
 from bpy.types import Mesh, NodeTree, Object, Scene
 
-from ...core.arrays import Array
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
 from .frame import view_layer
 
 

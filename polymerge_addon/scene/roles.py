@@ -6,7 +6,7 @@ from typing import Any
 import bpy
 from bpy.types import ID, Collection, Object, Scene
 
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from .stepwise import Stepwise, completed
 
 ROLE = "polymerge_role"

@@ -7,12 +7,12 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.arrays import Array
 from ...core.cover.obstacles import Cloud
 from ...core.cover.seen.region import SeenSpace
 from ...core.cover.seen.survey import Evidence
 from ...core.cover.solids import closed_parts
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
 from ...core.splats.cameras import read_cameras
 from . import clouds, hulls, shading, shapes
 from .frame import metres_per_unit

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 from bpy.types import Mesh
 
-from ...core.arrays import Array
+from ...core.geometry.arrays import Array
 
 TUBE_SIDES = 6
 

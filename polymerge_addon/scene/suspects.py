@@ -11,9 +11,9 @@ from dataclasses import replace
 import numpy as np
 from bpy.types import Object, Scene, Screen
 
-from ...core.arrays import Array
 from ...core.cleaning.suspects import Suspect, Suspects
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
 from ...core.splats.splats import ellipsoids_of, transform_points
 from . import attributes, cleanup, clouds, viewport
 from .animation import BLOCKAGE

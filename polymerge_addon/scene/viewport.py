@@ -7,7 +7,7 @@ import numpy as np
 from bpy.types import Object, Scene, Screen, SpaceView3D, View3DShading
 from mathutils import Euler, Matrix, Vector
 
-from ...core.errors import PolyMergeError
+from ...core.feedback.errors import PolyMergeError
 from . import clouds
 from .frame import metres_per_unit
 from .markers import read_box

@@ -2,7 +2,7 @@ import bpy
 import numpy as np
 import pytest
 
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats import demo_room
 from polymerge.polymerge_addon.scene import cleanup, clouds
 from support import blender

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from polymerge.__main__ import main
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.polymerge_addon import status
 from polymerge.polymerge_addon.scene import attributes, hulls, shapes
 from support import blender, checks

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from polymerge.core.crazyflie.image import decode
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats import demo_room
 from polymerge.core.splats.formats import read_capture
 from polymerge.polymerge_addon import status

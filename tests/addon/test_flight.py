@@ -7,7 +7,7 @@ from bpy_extras.object_utils import world_to_camera_view
 
 from polymerge.__main__ import main
 from polymerge.core.crazyflie.image import decode
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats import demo_room
 from polymerge.polymerge_addon.scene import attributes
 from support import blender

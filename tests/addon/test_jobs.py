@@ -7,7 +7,7 @@ import bpy
 import pytest
 
 import polymerge
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.polymerge_addon import jobs, status, tasks
 from polymerge.polymerge_addon.operators import OPERATORS
 from polymerge.polymerge_addon.properties import Options

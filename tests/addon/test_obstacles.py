@@ -6,7 +6,7 @@ import pytest
 from mathutils import Euler, Matrix
 
 from polymerge.core.cover import occupancy
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.polymerge_addon import tasks
 from polymerge.polymerge_addon.scene.meshes import triangles_of

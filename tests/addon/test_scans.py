@@ -6,8 +6,8 @@ import pytest
 from mathutils import Matrix
 from plyfile import PlyData
 
-from polymerge.core.box import Box
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.polymerge_addon.scene import attributes, clouds, markers
 from support import blender, checks, scenes

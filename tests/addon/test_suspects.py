@@ -2,7 +2,7 @@ import bpy
 import numpy as np
 import pytest
 
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.splats import joined
 from polymerge.polymerge_addon import status

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import numpy as np
 
-from polymerge.core.box import Box
 from polymerge.core.cover.hull import Hull, Level
 from polymerge.core.cover.hull_file import write_level
 from polymerge.core.cover.occupancy import voxelise
 from polymerge.core.cover.settings import CoverSettings
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.formats import read_capture
 from support import scenes
 

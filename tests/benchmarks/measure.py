@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from polymerge.core.box import Box
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.splats import transformed
 from support import captures

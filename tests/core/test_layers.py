@@ -9,7 +9,20 @@ from pathlib import Path
 import polymerge.core
 
 CORE = Path(polymerge.core.__file__).parent
-FLOW = ["splats", "cover", "flight", "cleaning", "crazyflie", "cli"]
+FLOW = [
+    "feedback",
+    "geometry",
+    "concurrency",
+    "files",
+    "splats",
+    "cover",
+    "flight",
+    "cleaning",
+    "crazyflie",
+    "engines",
+    "library",
+    "cli",
+]
 
 
 def imports_of(path):

@@ -1,7 +1,7 @@
 import pytest
 
-from polymerge.core.errors import PolyMergeError
-from polymerge.core.output import staged_file, staged_folder
+from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.files.output import staged_file, staged_folder
 
 
 def test_a_failure_leaves_old_files_and_makes_no_folder(tmp_path):

@@ -1,4 +1,4 @@
-from polymerge.core.progress import Countdown
+from polymerge.core.feedback.progress import Countdown
 
 
 def test_the_time_left_waits_for_evidence_then_counts_down_and_never_reaches_zero():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
 
-from polymerge.core.rays import points_inside
+from polymerge.core.geometry.rays import points_inside
 from support import scenes
 
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Array, expand
-from ...box import Grid
-from ...parallel import each
+from ...concurrency.threads import each
+from ...geometry.arrays import Array, expand
+from ...geometry.box import Grid
 from ..occupancy import Occupancy
 
 SIDES = (24, 20, 16, 12, 11, 10, 8, 6, 5, 4, 3, 2, 1)

@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ...arrays import Array
-from ...crew import Crew
+from ...concurrency.process_pool import ProcessPool
+from ...geometry.arrays import Array
 from .footprints import Blockage, Footprint, footprints_of
 from .outlines import Frames, farthest, thinned
 from .pricing import Effort, enclosed
@@ -32,7 +32,7 @@ class Cluster:
 
 
 def in_batches(
-    function: Callable[[Sequence[Item]], Sequence[Result]], items: Sequence[Item], crew: Crew, fewest: int = 4
+    function: Callable[[Sequence[Item]], Sequence[Result]], items: Sequence[Item], pool: ProcessPool, fewest: int = 4
 ) -> list[Result]:
     """The results of `function` for all of `items`, which it is given in batches of at least `fewest` on all cores."""
     count = 1 + (len(items) >= 2 * fewest)
@@ -40,14 +40,14 @@ def in_batches(
         count *= 2
     results: list[Any] = [None] * len(items)
     batches = [items[start::count] for start in range(min(count, len(items)))]
-    for start, done in enumerate(crew.map(function, batches)):
+    for start, done in enumerate(pool.map(function, batches)):
         results[start::count] = done
     return results
 
 
-def traced(groups: Sequence[Array], scene: Scene, crew: Crew) -> list[Cluster]:
+def traced(groups: Sequence[Array], scene: Scene, pool: ProcessPool) -> list[Cluster]:
     """A cluster for each group of voxels, with its outline and its footprint worked out from the voxels themselves."""
-    found = in_batches(partial(traces, scene), groups, crew)
+    found = in_batches(partial(traces, scene), groups, pool)
     return [Cluster(members, *trace) for members, trace in zip(groups, found, strict=True)]
 
 
@@ -72,9 +72,9 @@ def traces(scene: Scene, groups: Sequence[Array]) -> list[tuple[Array, Footprint
     return list(zip(outlines, blocked, strict=True))
 
 
-def retraced(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[Cluster]:
+def retraced(clusters: Sequence[Cluster], scene: Scene, pool: ProcessPool) -> list[Cluster]:
     """The same clusters, each with a footprint."""
-    fresh = iter(traced([cluster.members for cluster in clusters if cluster.footprint is None], scene, crew))
+    fresh = iter(traced([cluster.members for cluster in clusters if cluster.footprint is None], scene, pool))
     return [next(fresh) if cluster.footprint is None else cluster for cluster in clusters]
 
 

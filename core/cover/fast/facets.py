@@ -6,7 +6,7 @@ refinement (Snethen, 2008): a triangle that the ray passes through is pushed out
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 
 STEPS = 5
 THICKNESS = np.float32(0.4)  # voxels around the points, which give even a flat hull an inside for the rays to start in

@@ -10,8 +10,8 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array
-from ...crew import Crew
+from ...concurrency.process_pool import ProcessPool
+from ...geometry.arrays import Array
 from .clusters import Cluster, blockage_of, traced
 from .footprints import Blockage
 from .outlines import Frames, spread_directions
@@ -25,12 +25,12 @@ MOVES, TENURE = 100, 7  # a cluster that has moved stays for about TENURE moves
 _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
 
 
-def shared_out(clusters: Sequence[Cluster], count: int, scene: Scene, crew: Crew) -> list[Cluster]:
+def shared_out(clusters: Sequence[Cluster], count: int, scene: Scene, pool: ProcessPool) -> list[Cluster]:
     """`count` clusters that are made of the given ones: the best of a few searches."""
     blockage, outlines = blockage_of(clusters, scene), np.array([cluster.outline for cluster in clusters])
     starts = [_Probes(scene, blockage, seed) for seed in range(SEARCHES)]
     found = [
-        traced(_joined(clusters, labels), scene, crew) for labels in crew.map(partial(_search, outlines, count), starts)
+        traced(_joined(clusters, labels), scene, pool) for labels in pool.map(partial(_search, outlines, count), starts)
     ]
     return min(found, key=lambda some: blockage_of(some, scene).loss)
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, expand
-from ...parallel import each
-from ...progress import Progress
+from ...concurrency.threads import each
+from ...feedback.progress import Progress
+from ...geometry.arrays import Array, expand
 from ..hull import MARGIN
 from ..obstacles import Obstacles
 from ..occupancy import STEPS, Occupancy, map_pieces

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Array, runs
+from ...geometry.arrays import Array, runs
 from .probes import NO_PLANE, Probes, passage_probes
 from .samples import Samples, within
 

@@ -5,18 +5,18 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array
-from ...crew import Crew
+from ...concurrency.process_pool import ProcessPool
+from ...geometry.arrays import Array
 from .clusters import TRACING, Cluster, in_batches, retraced
 from .pricing import enclosed
 from .samples import Samples, within
 from .scene import Scene
 
 
-def handed_over(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[Cluster]:
+def handed_over(clusters: Sequence[Cluster], scene: Scene, pool: ProcessPool) -> list[Cluster]:
     """Each cluster in turn, from the one that blocks the most, gives away what it can. All come back traced."""
     clusters = list(clusters)
-    hulls, blocked = zip(*in_batches(partial(_hulls, scene.samples), [c.outline for c in clusters], crew), strict=True)
+    hulls, blocked = zip(*in_batches(partial(_hulls, scene.samples), [c.outline for c in clusters], pool), strict=True)
     boxes, shrunk = -np.array([planes[:6, 3] for planes in hulls]), np.zeros(len(hulls), bool)
     for index in np.argsort(-np.array(blocked), kind="stable").tolist():
         members, outline, points = clusters[index].members, np.ascontiguousarray(clusters[index].outline.T), None
@@ -32,7 +32,7 @@ def handed_over(clusters: Sequence[Cluster], scene: Scene, crew: Crew) -> list[C
                     members, points, shrunk[index] = members[stays], points.compress(stays, axis=1), True
         if shrunk[index]:
             clusters[index] = Cluster(members, outline.T)
-    return retraced(clusters, scene, crew)
+    return retraced(clusters, scene, pool)
 
 
 def _hulls(samples: Samples, outlines: Sequence[Array]) -> list[tuple[Array, float]]:

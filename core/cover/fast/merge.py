@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...arrays import Array
-from ...crew import Crew
+from ...concurrency.process_pool import ProcessPool
+from ...geometry.arrays import Array
 from .clusters import Cluster, in_batches
 from .footprints import Blockage
 from .outlines import Frames
@@ -34,8 +34,8 @@ UNKNOWN, ESTIMATED, QUOTED = range(3)  # what is known of the price of a pair as
 class Merger:
     """It remembers its pairs, so that those which outlast a round of splits are not priced again."""
 
-    def __init__(self, crew: Crew) -> None:
-        self._crew, self._clusters, self._free = crew, dict[int, Cluster](), np.zeros(0, np.uint8)
+    def __init__(self, pool: ProcessPool) -> None:
+        self._crew, self._clusters, self._free = pool, dict[int, Cluster](), np.zeros(0, np.uint8)
         self._pairs, self._prices, self._states = np.zeros((0, 2), int), np.zeros(0), np.zeros(0, np.int8)
         self._quotes = np.zeros(0, object)
 

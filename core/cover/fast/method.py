@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from ...crew import Crew
-from ...progress import Progress, part
+from ...concurrency.process_pool import ProcessPool
+from ...feedback.progress import Progress, part
 from ..obstacles import Obstacles
 from ..occupancy import Occupancy
 from ..settings import CoverSettings
@@ -21,22 +21,22 @@ def fast_cover(
     occupancy: Occupancy,
     space: Space,
     levels: Sequence[int],
-    crew: Crew,
+    pool: ProcessPool,
     progress: Progress,
 ) -> dict[int, Partition]:
-    scene = Scene.of(occupancy, space, settings.radius, crew)
+    scene = Scene.of(occupancy, space, settings.radius, pool)
     scene.take_in(occupancy, None)
-    found, plans = search(occupancy, scene, levels, crew, part(progress, 0, 0.75)), {}
+    found, plans = search(occupancy, scene, levels, pool, part(progress, 0, 0.75)), {}
     for index, (number, level) in enumerate(found.items()):
         progress("Choosing planes", 0.75 + 0.1 * index / len(found))
         plans[number] = drafted(
-            level.clusters, level.scene, plane_budget(settings, len(level.clusters)), settings, crew
+            level.clusters, level.scene, plane_budget(settings, len(level.clusters)), settings, pool
         )
     drafts = [draft for plan in plans.values() for draft in plan.drafts]
     planes = iter(fitted_planes(drafts, scene.points, obstacles, settings, occupancy, part(progress, 0.85, 0.97)))
     return {
         number: Partition(
-            plans[number].hulls([next(planes) for _ in level.clusters], crew),
+            plans[number].hulls([next(planes) for _ in level.clusters], pool),
             labels_of([cluster.members for cluster in level.clusters], len(occupancy.voxels)),
             level.pairs,
             level.prices,

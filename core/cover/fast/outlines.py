@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import BOX_NORMALS
+from ...geometry.arrays import Array
+from ...geometry.box import BOX_NORMALS
 from ..occupancy import STEPS, Occupancy
 
 POINTS = 48  # in an outline; one that needs fewer repeats some

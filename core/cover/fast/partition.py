@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from ..hull import Hull
 
 NO_HULL = np.iinfo(np.uint16).max

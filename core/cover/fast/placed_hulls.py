@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import BOX_NORMALS, Grid
+from ...geometry.arrays import Array
+from ...geometry.box import BOX_NORMALS, Grid
 from ..hull import Hull
 from ..occupancy import STEPS
 from .footprints import Footprint, footprints_of

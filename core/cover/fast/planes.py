@@ -6,9 +6,9 @@ from functools import partial
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import BOX_NORMALS
-from ...crew import Crew
+from ...concurrency.process_pool import ProcessPool
+from ...geometry.arrays import Array
+from ...geometry.box import BOX_NORMALS
 from ..budget import BEVELS, HIDDEN_WORTH, plane_queue, within_budget
 from ..hull import Hull
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
@@ -55,9 +55,9 @@ class Plan:
     queue: Array  # the hull that each next plane goes to
     budget: int
 
-    def hulls(self, planes: Sequence[Array], crew: Crew) -> list[Hull]:
+    def hulls(self, planes: Sequence[Array], pool: ProcessPool) -> list[Hull]:
         """The finished hulls, from the fitted planes of each draft."""
-        return within_budget(planes, self.inside, self.queue, self.budget, crew) if planes else []
+        return within_budget(planes, self.inside, self.queue, self.budget, pool) if planes else []
 
 
 def plane_budget(settings: CoverSettings, hulls: int) -> int:
@@ -69,7 +69,7 @@ def drafted(
     scene: Scene,
     budget: int,
     settings: CoverSettings,
-    crew: Crew,
+    pool: ProcessPool,
     others: Blockage | None = None,
 ) -> Plan:
     """`budget` is of planes for all the clusters together, and `others` is what the level's other hulls block."""
@@ -77,9 +77,9 @@ def drafted(
         return Plan([], [], np.zeros(0, int), budget)
     large = sum(len(cluster.members) for cluster in clusters) > LARGE * len(clusters)
     rank = partial(
-        _rankings, scene, _space_left(clusters, scene, crew, others), PROBES[large], plane_budget(settings, 4)
+        _rankings, scene, _space_left(clusters, scene, pool, others), PROBES[large], plane_budget(settings, 4)
     )
-    rankings, grid = in_batches(rank, list(enumerate(clusters)), crew), settings.grid
+    rankings, grid = in_batches(rank, list(enumerate(clusters)), pool), settings.grid
     queue = plane_queue([ranking.gains for ranking in rankings], budget)
     counts = np.bincount(queue, minlength=len(clusters))
     drafts = [
@@ -90,7 +90,7 @@ def drafted(
     return Plan(drafts, list(grid.origin + middles * grid.step), queue, budget)
 
 
-def _space_left(clusters: Sequence[Cluster], scene: Scene, crew: Crew, others: Blockage | None) -> _SpaceLeft:
+def _space_left(clusters: Sequence[Cluster], scene: Scene, pool: ProcessPool, others: Blockage | None) -> _SpaceLeft:
     samples = scene.samples
     owners, closed = np.full(samples.values.shape, SEVERAL, np.int16), np.zeros(len(samples.passages.behind), bool)
     owners[1:-1, 1:-1, 1:-1] = NOBODY  # the rim, which stands for all that lies beyond the lattice, is not free
@@ -100,7 +100,7 @@ def _space_left(clusters: Sequence[Cluster], scene: Scene, crew: Crew, others: B
     for index, footprint in enumerate(footprints(clusters)):
         owners[footprint.samples] = np.where(owners.take(footprint.samples) == NOBODY, index, SEVERAL)
         closed[samples.passages.passage[footprint.passage_points]] = True
-    return _SpaceLeft(crew.share(owners), np.flatnonzero(~closed[samples.passages.passage]))
+    return _SpaceLeft(pool.share(owners), np.flatnonzero(~closed[samples.passages.passage]))
 
 
 def _rankings(

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array, expand
-from ...box import BOX_NORMALS
+from ...geometry.arrays import Array, expand
+from ...geometry.box import BOX_NORMALS
 from ..space import FULL_WORTH
 from .facets import facets_hit
 from .outlines import Frames, evenly_spread

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, expand
+from ...geometry.arrays import Array, expand
 
 ROW = 32  # probes that are tested against one hull's planes in one matrix product
 NO_PLANE = np.array([0, 0, 0, -1], np.float32)  # pads the planes of a hull that has fewer, and holds every point

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from ..space import FULL_WORTH
 from .footprints import Footprint, footprints_of
 from .outlines import DIRECTIONS, POINTS, evenly_spread, thinned

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array, groups
-from ...box import BOX_NORMALS
-from ...crew import Crew
+from ...concurrency.process_pool import ProcessPool
+from ...geometry.arrays import Array, groups
+from ...geometry.box import BOX_NORMALS
 from ..hull import Hull
 from ..occupancy import Occupancy
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
@@ -64,13 +64,13 @@ def regrouped(
     scene: Scene,
     occupancy: Occupancy,
     settings: CoverSettings,
-    crew: Crew,
+    pool: ProcessPool,
 ) -> Regrouped:
     old, labels = PlacedHulls(level.hulls, occupancy.grid, scene.samples), level.labels.copy()
     labels[changes.added] = old.holding(scene.points[changes.added], occupancy.extents[changes.added])
     loose = changes.added[labels[changes.added] == NO_HULL]
     blocks = [loose[rows] for rows in _groups(block_parts(occupancy.grid, occupancy.voxels[loose], BLOCK))]
-    blocks = with_passages_opened(traced(blocks, scene, crew), scene, crew)
+    blocks = with_passages_opened(traced(blocks, scene, pool), scene, pool)
 
     # A change far from the free space costs nothing, so it is worth no work unless it leaves a voxel without a hull.
     gone, altered = scene.near(changes.removed), changes.altered[scene.exposed[changes.altered]]
@@ -83,12 +83,12 @@ def regrouped(
     if working.any():
         working |= _from_elsewhere(level, len(blocks), int(np.count_nonzero(sizes == 0)), number)
 
-    before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, scene, occupancy, crew)
+    before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, scene, occupancy, pool)
     outside = np.flatnonzero(~working)
     clusters, pairs, prices = [*before.values(), *blocks], np.zeros((0, 2), int), np.zeros(0)
     if clusters:
         around = old.footprints(old.overlapping(outside, footprints(clusters)))
-        clusters, pairs, prices = _rearranged(clusters, number - len(outside), number, around, scene, crew)
+        clusters, pairs, prices = _rearranged(clusters, number - len(outside), number, around, scene, pool)
 
     # A hull that has ended up with the voxels that it had is kept, unless those have changed.
     same = [_same_hull(cluster.members, labels, sizes, reshaped) for cluster in clusters]
@@ -97,7 +97,7 @@ def regrouped(
     new = [cluster for cluster, label in zip(clusters, same, strict=True) if label is None]
     donors = _plane_donors(level.hulls, keeps, len(new), settings)
     keeps[donors] = False
-    new = retraced([*new, *_clusters_of(donors, labels, scene, occupancy, crew).values()], scene, crew)
+    new = retraced([*new, *_clusters_of(donors, labels, scene, occupancy, pool).values()], scene, pool)
 
     kept, names = np.flatnonzero(keeps), np.full(NO_HULL + 1, NO_HULL, np.uint16)
     names[kept] = np.arange(len(kept))
@@ -138,7 +138,9 @@ def _from_elsewhere(level: Partition, blocks: int, emptied: int, number: int) ->
     )
 
 
-def _clusters_of(hulls: Array, labels: Array, scene: Scene, occupancy: Occupancy, crew: Crew) -> dict[int, Cluster]:
+def _clusters_of(
+    hulls: Array, labels: Array, scene: Scene, occupancy: Occupancy, pool: ProcessPool
+) -> dict[int, Cluster]:
     if not len(hulls):
         return {}
     places = np.zeros(NO_HULL + 1, np.uint16)
@@ -146,11 +148,11 @@ def _clusters_of(hulls: Array, labels: Array, scene: Scene, occupancy: Occupancy
     rows = np.flatnonzero(places.take(labels) != 0).astype(np.int32)
     scene.take_in(occupancy, rows)
     members = [rows[some] for some in groups(places.take(labels[rows]) - 1, len(hulls))]
-    return dict(zip(hulls.tolist(), traced(members, scene, crew), strict=True))
+    return dict(zip(hulls.tolist(), traced(members, scene, pool), strict=True))
 
 
 def _rearranged(
-    clusters: list[Cluster], count: int, level: int, around: Sequence[Footprint], scene: Scene, crew: Crew
+    clusters: list[Cluster], count: int, level: int, around: Sequence[Footprint], scene: Scene, pool: ProcessPool
 ) -> tuple[list[Cluster], Array, Array]:
     """At most `count` clusters, after splitting the worst and merging the cheapest; and their pairs and prices."""
 
@@ -162,12 +164,12 @@ def _rearranged(
     for seed in range(MOST_SPLITTING_ROUNDS):
         if seed >= rounds and len(clusters) >= count + bool(extra):
             break
-        clusters = with_worst_split(clusters, max(count - len(clusters), 0) + extra, scene, crew, blockage(), seed)
-    merger = Merger(crew)
+        clusters = with_worst_split(clusters, max(count - len(clusters), 0) + extra, scene, pool, blockage(), seed)
+    merger = Merger(pool)
     merger.begin(clusters, scene, blockage())
     clusters = merger.merge_to(count)
     tidied = handed_over if MOST_HULLS < level <= MOST_POLISHED else retraced
-    return tidied(clusters, scene, crew), *merger.pairs_among(clusters)
+    return tidied(clusters, scene, pool), *merger.pairs_among(clusters)
 
 
 def _same_hull(members: Array, labels: Array, sizes: Array, reshaped: Array) -> int | None:

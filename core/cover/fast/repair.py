@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...crew import Crew
-from ...progress import Progress, part
+from ...concurrency.process_pool import ProcessPool
+from ...feedback.progress import Progress, part
+from ...geometry.arrays import Array
 from ..hull import Hull
 from ..obstacles import Obstacles
 from ..occupancy import Occupancy
@@ -29,20 +29,20 @@ def repaired_cover(
     space: Space,
     levels: dict[int, Partition],
     changes: Changes,
-    crew: Crew,
+    pool: ProcessPool,
     progress: Progress,
 ) -> dict[int, Partition]:
     """`levels` have the old hulls, and labels for the voxels of `occupancy`. Those that were added have no hull."""
-    scene, repairs = Scene.of(occupancy, space, settings.radius, crew), {}
+    scene, repairs = Scene.of(occupancy, space, settings.radius, pool), {}
     scene.take_in(occupancy, changes.in_zone)
     for index, (number, level) in enumerate(sorted(levels.items(), reverse=True)):
         progress("Updating hulls", 0.7 * index / len(levels))
-        scene = scene.for_level(number, crew)
-        after = regrouped(number, level, changes, scene, occupancy, settings, crew)
-        repairs[number] = _Repair.of(after, changes, scene, settings, crew)
+        scene = scene.for_level(number, pool)
+        after = regrouped(number, level, changes, scene, occupancy, settings, pool)
+        repairs[number] = _Repair.of(after, changes, scene, settings, pool)
     drafts = [draft for repair in repairs.values() for draft in (*repair.plan.drafts, *repair.checks.values())]
     planes = iter(fitted_planes(drafts, scene.points, obstacles, settings, occupancy, part(progress, 0.7, 1)))
-    return {number: repair.finished(planes, crew) for number, repair in repairs.items()}
+    return {number: repair.finished(planes, pool) for number, repair in repairs.items()}
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +52,9 @@ class _Repair:
     checks: dict[int, Draft]  # for the hulls that it keeps: their planes, and their voxels in the edited zone
 
     @classmethod
-    def of(cls, level: Regrouped, changes: Changes, scene: Scene, settings: CoverSettings, crew: Crew) -> "_Repair":
+    def of(
+        cls, level: Regrouped, changes: Changes, scene: Scene, settings: CoverSettings, pool: ProcessPool
+    ) -> "_Repair":
         budget = plane_budget(settings, len(level.kept) + len(level.clusters))
         budget -= sum(len(hull.planes) for hull in level.kept)
         # What a voxel holds may have changed within the same extents, so each hull is tried against the whole zone.
@@ -61,11 +63,11 @@ class _Repair:
             label: Draft(changes.in_zone[labels == label], level.kept[label].planes[:, :3])
             for label in np.unique(labels[labels < len(level.kept)]).tolist()
         }
-        return cls(level, drafted(level.clusters, scene, budget, settings, crew, level.others), checks)
+        return cls(level, drafted(level.clusters, scene, budget, settings, pool, level.others), checks)
 
-    def finished(self, planes: Iterator[Array], crew: Crew) -> Partition:
+    def finished(self, planes: Iterator[Array], pool: ProcessPool) -> Partition:
         level, hulls = self.level, list(self.level.kept)
-        made: Sequence[Hull] = self.plan.hulls([next(planes) for _ in self.plan.drafts], crew)
+        made: Sequence[Hull] = self.plan.hulls([next(planes) for _ in self.plan.drafts], pool)
         for label in self.checks:
             hull, needed = hulls[label], next(planes)[:, 3]
             if (needed < hull.planes[:, 3] - NO_MOVE).any():

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from ..passages import Passages
 from ..space import FULL_WORTH, Space
 

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from ...arrays import Array
-from ...crew import Crew
-from ...parallel import each
+from ...concurrency.process_pool import ProcessPool
+from ...concurrency.threads import each
+from ...geometry.arrays import Array
 from ..occupancy import Occupancy
 from ..seen.cells import any_within
 from ..space import Space
@@ -34,25 +34,25 @@ class Scene:
     occupied: Array  # a bit for each voxel of the grid
 
     @classmethod
-    def of(cls, occupancy: Occupancy, space: Space, radius: float, crew: Crew) -> Self:
+    def of(cls, occupancy: Occupancy, space: Space, radius: float, pool: ProcessPool) -> Self:
         samples, count, held = Samples.of(space, radius), len(occupancy.voxels), np.zeros(occupancy.grid.cells, bool)
         held[occupancy.voxels] = True
         reach = int(samples.margin / samples.stride) + 1
         near = any_within(samples.values > 0, reach, reach, reach)
         points, exposed, ranks = np.zeros((count, 3), np.float32), np.zeros(count, bool), np.zeros(count, np.uint8)
-        samples, share = replace(samples, values=crew.share(samples.values)), crew.share
+        samples, share = replace(samples, values=pool.share(samples.values)), pool.share
         bits = np.packbits(held, bitorder="little")
         near_free = replace(samples, values=share(near))
         return cls(share(points), share(exposed), share(ranks), samples, near_free, share(space.worth), share(bits))
 
-    def for_level(self, hulls: int, crew: Crew) -> Self:
+    def for_level(self, hulls: int, pool: ProcessPool) -> Self:
         """The scene with no more samples than a level of so many hulls needs."""
         samples = self.samples
         while np.count_nonzero(samples.values) > MOST_SAMPLES * hulls:
             samples = samples.coarser(self.worth)
         if samples is self.samples:
             return self
-        return replace(self, samples=replace(samples, values=crew.share(samples.values)))
+        return replace(self, samples=replace(samples, values=pool.share(samples.values)))
 
     def take_in(self, occupancy: Occupancy, rows: Array | None) -> None:
         """Fill in the voxels of these rows, or all of them."""

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...arrays import Array
-from ...crew import Crew
+from ...concurrency.process_pool import ProcessPool
+from ...geometry.arrays import Array
 from .clusters import Cluster, footprints, in_batches, traced
 from .outlines import Frames
 from .scene import Scene
@@ -38,7 +38,7 @@ class Cut(NamedTuple):
 
 
 def best_cuts(
-    clusters: Sequence[Cluster], own: Sequence[Array], scene: Scene, crew: Crew, seed: int
+    clusters: Sequence[Cluster], own: Sequence[Array], scene: Scene, pool: ProcessPool, seed: int
 ) -> list[Cut | None]:
     """`own` are the samples that each cluster alone blocks. One that blocks nothing gets no cut."""
     jobs = {
@@ -52,11 +52,11 @@ def best_cuts(
         THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK,
         seed,
     )
-    found = dict(zip(jobs, in_batches(cut, list(jobs.values()), crew), strict=True))
+    found = dict(zip(jobs, in_batches(cut, list(jobs.values()), pool), strict=True))
     return [found.get(index) for index in range(len(clusters))]
 
 
-def divided(clusters: Sequence[Cluster], cuts: dict[int, Cut], scene: Scene, crew: Crew) -> list[Cluster]:
+def divided(clusters: Sequence[Cluster], cuts: dict[int, Cut], scene: Scene, pool: ProcessPool) -> list[Cluster]:
     """The clusters that have no cut, and then the halves of those that have one."""
     halves, whole = [], dict(enumerate(clusters))
     for index, cut in cuts.items():
@@ -65,7 +65,7 @@ def divided(clusters: Sequence[Cluster], cuts: dict[int, Cut], scene: Scene, cre
         if 0 < np.count_nonzero(upper) < len(members):
             halves += [members[upper], members[~upper]]
             del whole[index]
-    return [*whole.values(), *traced(halves, scene, crew)]
+    return [*whole.values(), *traced(halves, scene, pool)]
 
 
 def _cuts(scene: Scene, effort: Effort, seed: int, clusters: Sequence[Cluster]) -> list[Cut]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 
 Reach = int | tuple[int, int]  # the same number of cells both ways, or the first and the last offset
 Window = tuple[slice, slice]  # of whole columns, along X and Y

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Array
-from ...box import Box, Grid
+from ...geometry.arrays import Array
+from ...geometry.box import Box, Grid
 from .bits import Bits, Reach
 
 BLOCK = 4  # cells along the side of the blocks in which rough distances are measured

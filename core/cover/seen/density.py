@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from .cells import indices_of
 
 SPLAT = 128  # what one splat counts. A box of cells may then hold 33 million before its 32-bit sum overflows

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Array
-from ...box import Box, Grid
+from ...geometry.arrays import Array
+from ...geometry.box import Box, Grid
 from .bits import Bits
 from .cells import all_within, any_within, cells_meeting
 from .places import Places

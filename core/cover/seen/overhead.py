@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from .bits import Bits, window_around
 from .cells import all_within, any_within, cells_in, indices_of
 from .paths import Paths, Stops, hits, scrambled

@@ -7,7 +7,7 @@ nothing.
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from .bits import Bits
 
 SURFACE, BEYOND = 1, 2

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from .bits import Bits
 from .cells import cells_in, indices_of
 from .density import Density, SplatCounts

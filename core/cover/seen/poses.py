@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import Box, Grid
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
+from ...geometry.box import Box, Grid
 from ...splats.cameras import DATAPARSER, Cameras
 from ..obstacles import Cloud
 from .bits import Bits

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...parallel import stream
+from ...concurrency.threads import stream
+from ...geometry.arrays import Array
 
 AIR, SURFACE, BEYOND = 0, 1, 2
 BATCH = 60_000

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import Box, Grid
+from ...geometry.arrays import Array
+from ...geometry.box import Box, Grid
 from .bits import WORD, Bits
 from .density import SplatCounts
 from .sight import Sight

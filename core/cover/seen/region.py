@@ -8,9 +8,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import FARTHEST, Box, Grid
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
+from ...geometry.box import FARTHEST, Box, Grid
 from .bits import Bits
 from .cells import indices_of
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import Grid
-from ...parallel import stream
-from ...progress import Progress, silent
+from ...concurrency.threads import stream
+from ...feedback.progress import Progress, silent
+from ...geometry.arrays import Array
+from ...geometry.box import Grid
 from ...splats.splats import joined
 from ..obstacles import Cloud
 from .bits import Bits

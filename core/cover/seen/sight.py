@@ -10,8 +10,8 @@ from functools import cache
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...arrays import Array
-from ...parallel import stream
+from ...concurrency.threads import stream
+from ...geometry.arrays import Array
 from .bits import Bits, window_around
 from .cells import BLOCK, cells_in, gaps_to, indices_of, sum_within
 from .paths import Paths, Stops, scrambled

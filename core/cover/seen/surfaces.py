@@ -15,9 +15,9 @@ from functools import cache, cached_property
 import numpy as np
 from scipy.special import ndtri
 
-from ...arrays import Array, expand, runs
-from ...box import Grid
-from ...parallel import stream
+from ...concurrency.threads import stream
+from ...geometry.arrays import Array, expand, runs
+from ...geometry.box import Grid
 from ...splats.splats import Splats
 from ..obstacles import CHUNK, Cloud
 from .bits import Bits

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import Box, Grid
-from ...errors import PolyMergeError
-from ...progress import Progress, silent
-from ...rays import points_inside
+from ...feedback.errors import PolyMergeError
+from ...feedback.progress import Progress, silent
+from ...geometry.arrays import Array
+from ...geometry.box import Box, Grid
+from ...geometry.rays import points_inside
 from ...splats.cameras import Cameras
 from ...splats.placement import propose_box
 from ..meshes import surface_voxels

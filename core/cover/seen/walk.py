@@ -5,7 +5,7 @@ A splat file holds no camera positions. But whoever made it stood on its floors,
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from .bits import Bits, window_around
 from .cells import cells_in
 from .places import HALF_WIDTH, HEAD, SHOULDER, STRIDE, Places

@@ -11,10 +11,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ...arrays import Array
-from ...box import Box, point_text
-from ...errors import PolyMergeError
-from ...progress import Progress, silent
+from ...feedback.errors import PolyMergeError
+from ...feedback.progress import Progress, silent
+from ...geometry.arrays import Array
+from ...geometry.box import Box, point_text
 from ..count_filter import dropped_by
 from ..hull import Level
 from ..obstacles import Obstacles, allowing_for_rounding

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...arrays import Array
-from ...box import Box
-from ...parallel import stream
+from ...concurrency.threads import stream
+from ...geometry.arrays import Array
+from ...geometry.box import Box
 from ..dropped import DroppedSplats
 from ..obstacles import Cloud
 from .hull_index import TOLERANCE, HullIndex

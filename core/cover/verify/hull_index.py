@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...arrays import Array
+from ...geometry.arrays import Array
 from ..hull import Level
 
 # A point this near (m) to a hull counts as in it: without a tolerance, hulls that share a face would leave a gap.

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
-from ...arrays import Array, groups
-from ...box import Box
-from ...rays import points_inside
+from ...geometry.arrays import Array, groups
+from ...geometry.box import Box
+from ...geometry.rays import points_inside
 from .hull_index import TOLERANCE, HullIndex
 
 BATCH = 4096

@@ -9,8 +9,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...errors import PolyMergeError
-from ...text import decode, read_bytes
+from ...feedback.errors import PolyMergeError
+from ...files.text import decode, read_bytes
 from . import spz
 from .archives import SPLAT_FILES, is_sog, only_splat_file, open_zip
 from .base import Capture, ReadOptions, parse_json

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import BinaryIO
 
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
 from .base import check_count
 from .foreign import refuse_foreign
 

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.special import expit
 
-from ...arrays import Array
-from ...errors import PolyMergeError, require_range
-from ...text import decode
+from ...feedback.errors import PolyMergeError, require_range
+from ...files.text import decode
+from ...geometry.arrays import Array
 from ..splats import SH_C0, Splats
 
 # The largest public scenes hold about 13 million splats, which is 3 GiB with every harmonic.

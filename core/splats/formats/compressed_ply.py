@@ -4,8 +4,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
 from .base import Capture, ReadOptions, bit_fields, blank, check_count, dc_of, with_largest
 from .ply_properties import check_properties
 from .ply_table import Header, read_rows

@@ -5,7 +5,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
 from .base import Capture, blank, check_count, chunks, dc_of
 
 ROW = np.dtype([("centre", "<f4", 3), ("scale", "<f4", 3), ("rgba", "u1", 4), ("rotation", "u1", 4)])

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
 
 USD = "it is a USD scene, which is not read; export the splats as PLY from the program that made it"
 TILES = (

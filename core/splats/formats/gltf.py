@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...arrays import Array
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
 from ..splats import Splats, joined, transformed
 from .base import Capture, ReadOptions, blank, check_count, dc_of
 from .gltf_buffers import Buffers

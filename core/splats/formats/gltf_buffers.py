@@ -8,8 +8,8 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
 from .base import beside, check_count, check_length, chunks, parse_json, read_exactly
 
 COMPONENTS = {5120: "i1", 5121: "u1", 5122: "<i2", 5123: "<u2", 5125: "<u4", 5126: "<f4"}

@@ -7,8 +7,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
 from ..splats import Splats
 from .base import Capture, ReadOptions, bands_of, blank, check_count, check_length, chunks, dc_of, read_exactly
 

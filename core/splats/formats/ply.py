@@ -8,8 +8,8 @@ import numpy as np
 from plyfile import PlyData, PlyElement
 from scipy.special import logit
 
-from ...arrays import Array
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
 from ..splats import Splats
 from .base import Capture, ReadOptions, blank, check_count, chunks, dc_of, opacities_of
 from .ply_properties import FILTER_3D, check_properties, standard_names

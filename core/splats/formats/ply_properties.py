@@ -3,7 +3,7 @@
 import re
 from collections.abc import Collection, Iterable
 
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
 
 FILTER_3D = "filter_3D"  # Mip-Splatting's smoothing, which widens each splat
 CLOUDCOMPARE = "scalar_"

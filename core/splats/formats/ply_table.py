@@ -12,8 +12,8 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
 from .base import check_length, chunks, read_exactly
 
 LONGEST_HEADER = 1 << 20

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
 from ..placement import thinned
 from .base import Capture, chunks
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from ...arrays import Array
-from ...errors import PolyMergeError
-from ...text import LARGEST, read_bytes
+from ...feedback.errors import PolyMergeError
+from ...files.text import LARGEST, read_bytes
+from ...geometry.arrays import Array
 from ..splats import Splats
 from .base import (
     Capture,

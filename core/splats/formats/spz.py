@@ -8,8 +8,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from ...arrays import Array
-from ...errors import PolyMergeError
+from ...feedback.errors import PolyMergeError
+from ...geometry.arrays import Array
 from .base import (
     Capture,
     ReadOptions,

@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from ...errors import PolyMergeError
-from ...text import read_bytes
+from ...feedback.errors import PolyMergeError
+from ...files.text import read_bytes
 from ..splats import Splats
 from .base import Capture, ReadOptions, beside, blank, check_count, parse_json
 from .sog import Meta, read_sog_folder, splat_count

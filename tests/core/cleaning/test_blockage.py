@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.box import Box
 from polymerge.core.cli.cleaning_steps import blockage_step
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.obstacles import Cloud, Obstacles
 from polymerge.core.cover.settings import CoverSettings
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.splats import joined
 from support import planting, scenes
 

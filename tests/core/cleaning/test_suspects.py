@@ -3,12 +3,12 @@ import json
 import numpy as np
 import pytest
 
-from polymerge.core.box import Box
 from polymerge.core.cleaning.suspects import find_suspects
 from polymerge.core.cover.obstacles import Cloud, Obstacles
 from polymerge.core.cover.occupancy import voxelise
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.space import reachable_space
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.placement import propose_box
 from polymerge.core.splats.splats import joined

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial import ConvexHull
 
-from polymerge.core import crew, parallel
-from polymerge.core.box import Box
+from polymerge.core.concurrency import process_pool, threads
 from polymerge.core.cover import build
 from polymerge.core.cover.budget import with_fewer_planes
 from polymerge.core.cover.build import build_cover
@@ -14,9 +13,10 @@ from polymerge.core.cover.obstacles import Obstacles
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.space import space_kept
 from polymerge.core.cover.verify import verify
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.navigator import Navigator
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats import demo_room
 from polymerge.core.splats.splats import joined
 from support import captures, checks, scenes
@@ -72,7 +72,7 @@ def test_the_hulls_do_not_depend_on_the_number_of_cores(monkeypatch):
     monkeypatch.setattr(build, "FEW_CELLS", 0)
     found = []
     for cores in (1, 3):
-        for module in (crew, parallel):
+        for module in (process_pool, threads):
             monkeypatch.setattr(module, "core_count", lambda cores=cores: cores)
         levels = build_cover(scenes.obstacles(splats), CoverSettings(box, voxel=0.13), [4, 30]).levels
         found.append([hull.planes.tolist() for level in levels for hull in level.hulls])
@@ -84,7 +84,9 @@ def test_cutting_planes_only_grows_hulls(budget):
     splats, box = scenes.random_scene("blobs", 1)
     cover = build_cover(scenes.obstacles(splats), CoverSettings(box, voxel=0.15, method="paper"), [6])
     full = cover.levels[0].hulls
-    cut = with_fewer_planes(full, cover.space, CoverSettings(box, planes_per_hull=budget), crew.Crew(False))
+    cut = with_fewer_planes(
+        full, cover.space, CoverSettings(box, planes_per_hull=budget), process_pool.ProcessPool(False)
+    )
     assert sum(len(hull.planes) for hull in cut) <= budget * 6 < cover.levels[0].plane_count
     for before, after in zip(full, cut, strict=True):
         assert checks.uncovered(before.vertices, [after]) == 0

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.box import Box
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.hull_file import read_level, write_level
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.verify import verify
 from polymerge.core.crazyflie.export import prepare_export
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.geometry.box import Box
 from support import scenes
 
 KEPT, STRAY = [(0.05, 0.05, 0.05)] * 3, (1.55, 1.55, 1.55)

@@ -3,9 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.box import Box
 from polymerge.core.cover.fingerprint import Fingerprint, edit_between
 from polymerge.core.cover.settings import CoverSettings
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.formats import read_capture
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.splats import joined

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from polymerge.core.cover.hull_file import read_level, settings_record
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be"])

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from polymerge.core import parallel
-from polymerge.core.box import Box, Grid
+from polymerge.core.concurrency import threads
 from polymerge.core.cover import near_field as tiling
 from polymerge.core.cover.near_field import SKIPPED, Earlier, near_field
 from polymerge.core.cover.obstacles import Obstacles
@@ -16,6 +15,7 @@ from polymerge.core.cover.seen.region import SeenSpace
 from polymerge.core.cover.seen.survey import Survey
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.space import free_space, home_space, reachable_space, room_in_cells
+from polymerge.core.geometry.box import Box, Grid
 from support import scenes
 
 SETTINGS = CoverSettings(Box.of((0, 0, 0, 6.3, 4.5, 4.1)), voxel=0.1, radius=0.15)
@@ -114,6 +114,6 @@ def test_the_space_is_the_same_on_any_number_of_cores(monkeypatch):
     occupancy, found = surveyed(scattered(5, 300), 20)
     spaces = []
     for cores in (1, 5):
-        monkeypatch.setattr(parallel, "core_count", lambda cores=cores: cores)
+        monkeypatch.setattr(threads, "core_count", lambda cores=cores: cores)
         spaces.append(home_space(occupancy, SETTINGS, found))
     assert_same(*spaces)

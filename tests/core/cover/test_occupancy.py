@@ -3,11 +3,11 @@ import pytest
 from scipy.optimize import lsq_linear
 from scipy.spatial.transform import Rotation
 
-from polymerge.core.box import Box
 from polymerge.core.cover import pieces
 from polymerge.core.cover.obstacles import Obstacles
 from polymerge.core.cover.occupancy import voxelise
 from polymerge.core.cover.settings import CoverSettings
+from polymerge.core.geometry.box import Box
 from support import checks, scenes
 
 BOX = Box.of((-1, -1, -1, 1, 1, 1))

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from polymerge.core import parallel
-from polymerge.core.box import Box
+from polymerge.core.concurrency import threads
 from polymerge.core.cover.obstacles import Cloud
 from polymerge.core.cover.seen.cells import cells_meeting
 from polymerge.core.cover.seen.places import find_places
@@ -16,6 +15,7 @@ from polymerge.core.cover.seen.resurvey import resurvey
 from polymerge.core.cover.seen.surfaces import find_surfaces
 from polymerge.core.cover.seen.survey import Evidence, find_seen, survey
 from polymerge.core.cover.seen.walk import first_places
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.cameras import Cameras
 from polymerge.core.splats.splats import ellipsoids_of, joined
 from support import poses, scenes
@@ -137,5 +137,5 @@ def test_a_record_that_cannot_be_read_is_not_followed(found):
 
 @pytest.mark.parametrize("cores", [1, 5])
 def test_the_number_of_cores_does_not_matter(found, monkeypatch, cores):
-    monkeypatch.setattr(parallel, "core_count", lambda: cores)
+    monkeypatch.setattr(threads, "core_count", lambda: cores)
     assert_same(survey(clouds_of(HOUSE), BOX, HOME, Evidence()).record, found.record)

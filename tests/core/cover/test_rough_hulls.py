@@ -6,13 +6,13 @@ from scipy import ndimage
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from polymerge.core.box import Grid
 from polymerge.core.cover.fast.blocks import block_parts
 from polymerge.core.cover.fast.footprints import footprints_of
 from polymerge.core.cover.fast.pricing import Effort, enclosed
 from polymerge.core.cover.fast.samples import Samples
 from polymerge.core.cover.passages import NO_PASSAGES
 from polymerge.core.cover.space import FULL_WORTH, Space
+from polymerge.core.geometry.box import Grid
 
 
 @pytest.fixture(scope="module")

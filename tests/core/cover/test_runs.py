@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from polymerge.core.box import Grid
 from polymerge.core.cover import raster, runs
 from polymerge.core.cover.closing import Facing, marked_closing
 from polymerge.core.cover.hull import Hull
@@ -13,6 +12,7 @@ from polymerge.core.cover.raster import Raster, blocked_cells
 from polymerge.core.cover.regions import Regions
 from polymerge.core.cover.runs import Runs, union_size
 from polymerge.core.cover.space import Space, regions
+from polymerge.core.geometry.box import Grid
 from support import scenes
 
 SHAPES = [(13, 9, 17), (1, 20, 6), (7, 1, 30), (11, 12, 1), (1, 1, 1)]

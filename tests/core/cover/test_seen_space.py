@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from polymerge.core.box import Box
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.choices import Choices
 from polymerge.core.cover.hull_file import read_level, write_level
@@ -14,10 +13,11 @@ from polymerge.core.cover.obstacles import Cloud, Obstacles
 from polymerge.core.cover.seen.survey import Evidence, survey
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.verify import verify
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.navigator import Navigator
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.cameras import Cameras
 from polymerge.core.splats.formats import read_capture
 from polymerge.core.splats.placement import placement_matrix, propose_box

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.box import Box
 from polymerge.core.cli.report import cover_report, pocket_lines
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.hull import Hull
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.space import space_kept
+from polymerge.core.geometry.box import Box
 from support import scenes
 
 

@@ -3,15 +3,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core import crew, parallel
-from polymerge.core.box import Box
 from polymerge.core.cli.steps import cover_step
+from polymerge.core.concurrency import process_pool, threads
 from polymerge.core.cover.checkpoint import Checkpoint
 from polymerge.core.cover.obstacles import Obstacles
 from polymerge.core.cover.seen.survey import Evidence
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.verify import verify
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.geometry.box import Box
 from polymerge.core.splats.splats import joined
 from support import captures, checks, edits, scenes
 
@@ -108,7 +108,7 @@ def test_the_voxels_after_edits_are_those_of_a_full_build(house):
 def test_an_update_does_not_depend_on_the_number_of_cores(house, monkeypatch):
     found = []
     for cores in (1, 3):
-        for module in (crew, parallel):
+        for module in (process_pool, threads):
             monkeypatch.setattr(module, "core_count", lambda cores=cores: cores)
         found.append(planes(covered(scenes.house(), house[1])))
     assert found[0] == found[1]

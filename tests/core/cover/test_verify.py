@@ -5,7 +5,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from polymerge.core.box import Box, Grid
 from polymerge.core.cover import verify as verification
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.hull import Hull
@@ -14,7 +13,8 @@ from polymerge.core.cover.seen.rays import sphere_directions
 from polymerge.core.cover.seen.region import SeenSpace
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.verify import Verdict, ellipsoids, meshes, verify
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.geometry.box import Box, Grid
 from support import checks, scenes
 
 BOX = (-1, -1, -1, 1, 1, 1)

@@ -6,7 +6,7 @@ import pytest
 from polymerge.core.cli.steps import rehearse_step, suggest_step
 from polymerge.core.crazyflie import firmware, image
 from polymerge.core.crazyflie.export import prepare_export
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings
 from support import faults, scenes
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from polymerge.core.crazyflie import image
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings, Limits
 from polymerge.core.splats import demo_room
 from support import checks, scenes

@@ -1,6 +1,6 @@
 import pytest
 
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.pairs_file import read_pairs
 
 PLAIN = "sx,sy,sz,gx,gy,gz\n-1.5,2,0.8,3,-3.25,1.125\n0,0,1,1,1,1\n"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats.cameras import read_cameras
 from support import poses
 

@@ -7,7 +7,7 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats.formats import ReadOptions, read_capture
 from support import writers
 

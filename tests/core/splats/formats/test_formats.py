@@ -6,7 +6,7 @@ import pytest
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from polymerge.core.errors import PolyMergeError
+from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats.formats import ReadOptions, read_capture
 from polymerge.core.splats.formats.ply import write_ply
 from support import writers

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from .errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
 
 LARGEST = 1 << 29
 

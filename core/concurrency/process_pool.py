@@ -16,31 +16,32 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 
+from ..geometry.arrays import Array
 from . import processes
-from .arrays import Array
-from .parallel import core_count
+from .threads import core_count
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 MOST_HELPERS = 11  # each costs about 70 MB, and batches are too small to feed more
+_THIS_MODULE = "concurrency.process_pool"
 
 
-class Crew:
+class ProcessPool:
     """This process and one helper for each further core. Results never depend on how many there are."""
 
-    def __init__(self, worthwhile: bool = True, module: str = "crew") -> None:
+    def __init__(self, use_helpers: bool = True, module: str = _THIS_MODULE) -> None:
         """The helpers load `core.<module>` at once, while this process is still busy with other things."""
         self._helpers: list[subprocess.Popen[bytes]] = []
         self._shared: dict[int, tuple[str, Array]] = {}
         self._folder: Path | None = None
-        wanted = min(core_count() - 1, MOST_HELPERS) * worthwhile
+        wanted = min(core_count() - 1, MOST_HELPERS) * use_helpers
         # A helper that cannot be had costs time and nothing else.
         with suppress(OSError):
             self._folder = Path(tempfile.mkdtemp(prefix="polymerge-")) if wanted else None
             for _ in range(wanted):
                 self._helpers.append(
                     processes.start(
-                        "crew", str(self._folder), module, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
+                        _THIS_MODULE, str(self._folder), module, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL
                     )
                 )
 
@@ -48,12 +49,12 @@ class Crew:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._dismiss()
+        self._stop_helpers()
         self._shared.clear()
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
 
-    def _dismiss(self) -> None:
+    def _stop_helpers(self) -> None:
         while self._helpers:
             with suppress(OSError), self._helpers.pop() as helper:
                 helper.kill()
@@ -66,7 +67,7 @@ class Crew:
         try:
             np.save(path, array)
         except OSError:
-            self._dismiss()
+            self._stop_helpers()
             return array
         shared = np.asarray(np.load(path, mmap_mode="r+"))
         self._shared[id(shared)] = str(path), shared
@@ -90,7 +91,7 @@ class Crew:
                 results[index + 1 :: stride] = processes.receive(helper.stdout)
         except (OSError, EOFError, pickle.UnpicklingError):
             # A helper has died. If the work itself killed it, doing that work here raises the real error.
-            self._dismiss()
+            self._stop_helpers()
             return list(map(function, items))
         return results
 
@@ -103,7 +104,7 @@ def _mapped(path: str) -> Array:
 def _serve(folder: str, module: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C means
     np.empty(30 << 20, np.uint8)  # once it has freed so large a block, glibc stops mapping each array anew
-    importlib.import_module(f".{module}", __package__)
+    importlib.import_module(f".{module}", processes.PACKAGE)
 
     try:
         while True:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 
-from .arrays import Array
+from ..geometry.arrays import Array
 
 WIDTH, HEIGHT = 1000, 520  # of one chart, drawn at twice its final size for smooth lines
 LEFT, RIGHT, TOP, BOTTOM = 130, 50, 80, 110

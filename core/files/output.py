@@ -8,7 +8,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
 
-from .errors import PolyMergeError
+from ..feedback.errors import PolyMergeError
 
 
 def check_folder(folder: Path) -> Path:

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import IO, Any
 
 LIBRARIES = ("numpy", "scipy", "plyfile", "PIL", "threadpoolctl", "zstandard")
-PACKAGE = str(__package__)
+PACKAGE = str(__package__).rpartition(".")[0]  # the name under which this process knows `core`
 
 
 @cache
@@ -40,7 +40,7 @@ def start(module: str, *args: str, stdout: Any, stderr: Any) -> subprocess.Popen
     """Run `core.<module>`. Its standard input is a pipe, which closes when this process ends, however it ends."""
     return subprocess.Popen(
         [sys.executable, "-s", "-B", "-m", f"core.{module}", *args],
-        cwd=Path(__file__).parents[1],
+        cwd=Path(__file__).parents[2],
         env=_environment(),
         stdin=subprocess.PIPE,
         stdout=stdout,

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import zstandard
 
-from .arrays import Array
-from .parallel import stream
+from ..concurrency.threads import stream
+from ..geometry.arrays import Array
 
 PART = 1 << 22  # bytes that are compressed by themselves, so that all cores can share a large array
 MOST_BYTES = 1 << 33

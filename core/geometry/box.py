@@ -6,8 +6,8 @@ from typing import Self
 
 import numpy as np
 
+from ..feedback.errors import PolyMergeError
 from .arrays import Array
-from .errors import PolyMergeError
 
 # Beyond this a float64 no longer resolves the nanometres that the outward margins rely on.
 FARTHEST = 1e7

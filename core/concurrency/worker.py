@@ -1,6 +1,6 @@
 """One step in a process of its own, so that Blender stays responsive and can cancel it.
 
-The add-on starts `python -m core.cli.worker FOLDER`. The job, its progress and its result pass through files in
+The add-on starts `python -m core.concurrency.worker FOLDER`. The job, its progress and its result pass through files in
 that private folder.
 """
 
@@ -12,8 +12,8 @@ import time
 from pathlib import Path
 from typing import Any
 
-from ..errors import PolyMergeError
-from ..processes import receive, send
+from ..feedback.errors import PolyMergeError
+from .processes import receive, send
 
 JOB, RESULT, PROGRESS = "job", "result", "progress"
 

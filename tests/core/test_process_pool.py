@@ -2,12 +2,12 @@ from functools import partial
 
 import numpy as np
 
-from polymerge.core import crew
+from polymerge.core.concurrency import process_pool
 
 
 def test_helpers_see_changes_to_shared_arrays_and_their_death_costs_nothing(monkeypatch):
-    monkeypatch.setattr(crew, "core_count", lambda: 3)
-    with crew.Crew() as helpers:
+    monkeypatch.setattr(process_pool, "core_count", lambda: 3)
+    with process_pool.ProcessPool() as helpers:
         processes, folder, shared = list(helpers._helpers), helpers._folder, helpers.share(np.arange(7))
         look_up = partial(np.take, shared)
         assert helpers.map(look_up, range(7)) == list(range(7))

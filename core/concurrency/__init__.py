@@ -1,0 +1,1 @@
+"""Running work on several cores, or in the background: threads, a pool of processes, and the worker."""

@@ -1,0 +1,1 @@
+"""A level as a file for a game engine or a simulator."""

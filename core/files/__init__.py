@@ -1,0 +1,1 @@
+"""Reading text, packing arrays, drawing plots, and writing files so that a failure loses nothing."""

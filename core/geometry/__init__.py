@@ -1,0 +1,1 @@
+"""Arrays, boxes, grids and rays, which every stage works with."""

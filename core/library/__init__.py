@@ -1,0 +1,1 @@
+"""Whole jobs, from paths or arrays to typed results."""
