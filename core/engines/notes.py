@@ -1,0 +1,45 @@
+"""What the user should hear about a conversion."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from ..cover.hull import Level
+from .limits import EngineLimits
+from .shapes import HullShapes
+
+# Growth of less than this (m) is lost in the error of any scan, and is not mentioned.
+NOTICEABLE = 0.005
+
+IMPORT_SETTINGS = {
+    (".glb", "unreal"): ['In Unreal, keep "One Convex Hull Per UCX" on, so that each shape stays whole.'],
+    (".obj", "unreal"): [
+        'In Unreal, keep "One Convex Hull Per UCX" on, so that each shape stays whole.',
+        "An OBJ file cannot state that it is in metres with Y up, so check its size and up axis in Unreal.",
+    ],
+    (".glb", "godot"): ["Use Godot 4, since Godot 3 replaces each shape by an approximation that may be smaller."],
+    (".obj", "godot"): [
+        "Use Godot 4, since Godot 3 replaces each shape by an approximation that may be smaller.",
+        "Import the file into Godot as a scene, since it gets no colliders when it is imported as a mesh.",
+    ],
+    (".usda", "plain"): ["In Isaac Sim, keep the convex hull approximation and its limit of 64 vertices."],
+}
+
+
+def conversion_notes(level: Level, hulls: Sequence[HullShapes], limits: EngineLimits) -> Iterator[str]:
+    yield (
+        f"Nothing outside the flight box ({level.settings.box}) is covered, and the file has no walls there, "
+        "so keep your bodies inside it."
+    )
+    if level.dropped is not None:
+        yield f"{level.dropped}."
+    if split := [len(hull.meshes) for hull in hulls if len(hull.meshes) > 1]:
+        subject = "1 hull has" if len(split) == 1 else f"{len(split):,} hulls have"
+        yield f"{subject} more faces than an engine may keep, and became {sum(split):,} smaller shapes."
+    if (margin := max(hull.margin for hull in hulls)) >= NOTICEABLE:
+        yield f"Faces were moved out by up to {np.ceil(margin * 1000):,.0f} mm, to allow for the engine's rounding."
+    if limits.world_rounding(np.array(level.settings.box.corners())) >= NOTICEABLE:
+        yield (
+            "The scene is so far from the origin that this format's 32-bit numbers are coarse; "
+            "place the scan nearer to the origin and cover it again for tighter shapes."
+        )
