@@ -1,7 +1,33 @@
 """PolyMerge: cover Gaussian splats with convex hulls, and fly a drone through them.
 
-Blender calls `register` and `unregister`. The add-on is imported only then, so `core` works without bpy.
+    cover = polymerge.cover(polymerge.read("room.ply"))
+
+The library's functions are `read`, `from_arrays`, `clean`, `find_suspects`, `cover`, `load_cover`, `verify`, `fly`,
+`evaluate`, `export` and `convert`. None of them needs Blender, which itself calls `register` and `unregister`.
 """
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .core.library import *  # noqa: F403
+else:
+    # The library is loaded when it is first used, so that the command can set up Ctrl-C before NumPy and SciPy load.
+
+    def __getattr__(name: str) -> Any:
+        if name == "__all__":
+            return [*_library().__all__, "register", "unregister"]
+        # Python looks for a submodule in this way before it imports it, and Blender looks for its own attributes.
+        is_foreign = name in ("core", "polymerge_addon") or name.startswith(("_", "bl_"))
+        if is_foreign or name not in _library().__all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(_library(), name)
+
+    def __dir__() -> list[str]:
+        return __getattr__("__all__")
+
+    def _library() -> Any:
+        return importlib.import_module(".core.library", __name__)
 
 
 def register() -> None:

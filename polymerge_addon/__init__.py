@@ -20,9 +20,11 @@ _commands: list[Any] = []
 
 
 def _command(argv: list[str]) -> int:
-    from ..__main__ import main
+    """`blender -c polymerge`."""
+    from ..core.cli.main import run
+    from . import headless
 
-    return main(argv)
+    return run(argv, lambda: headless)
 
 
 def is_registered() -> bool:

@@ -6,7 +6,6 @@ the panel shows, and one that is given is stored there.
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from os import PathLike
 from pathlib import Path
 from typing import Any, cast
 
@@ -16,17 +15,17 @@ from bpy.types import Object, Scene
 
 from ..core.cleaning.blockage import Blockage
 from ..core.cleaning.suspects import Suspect
-from ..core.cli.report import Report, save_trade_off
 from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import Export
 from ..core.feedback.errors import PolyMergeError
 from ..core.feedback.progress import Progress, part, silent
-from ..core.files.output import output_file, staged_file
-from ..core.flight.evaluation import Score
+from ..core.files.output import File, output_file, staged_file
+from ..core.flight.flight import Flight
 from ..core.flight.flight_file import read_path, save_history_plot
-from ..core.flight.simulate import Flight
 from ..core.geometry.arrays import Array
 from ..core.geometry.box import FARTHEST, Box
+from ..core.library import Conversion, CoverResult
+from ..core.library.report_views import save_trade_off
 from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
@@ -50,7 +49,6 @@ from .scene.meshes import can_be_obstacle
 from .scene.roles import object_with
 from .scene.settings import clean_settings
 
-File = str | PathLike[str]
 Point = Sequence[float] | Array
 
 
@@ -324,9 +322,10 @@ def build_cover(
     cameras: File | None = None,
     add_finest: bool | None = None,
     full: bool = False,
-) -> Report:
-    """Build or update the cover, and return its report. `levels` are counted in `unit`: "hulls", "planes" or "kib".
+) -> dict[str, Any]:
+    """Build or update the cover, and return the contents of its `report.json`. `current_cover` gives it as types.
 
+    `levels` are counted in `unit`: "hulls", "planes" or "kib".
     `unseen` is "blocked" or "free". `cameras` names the capture's camera poses, and "" takes them away again.
     Given `levels` are all that is built, unless `add_finest` asks for the finest useful level too.
     A cover that is out of date is updated where that is possible, unless `full` asks for a full build.
@@ -336,7 +335,12 @@ def build_cover(
     budgets = {} if levels is None else {"budgets": ", ".join(map(str, levels)), "budget_unit": unit or "hulls"}
     sizes = {"voxel_m": voxel, "sigma": sigma, "radius_m": radius, "planes_per_hull": planes_per_hull}
     with _settings(**{"budget_unit": unit, "method": method, **sizes, **budgets, **finest, **evidence}) as scene:
-        return tasks.covering(scene, full=full).run(scene, progress)
+        return tasks.covering(scene, full=full).run(scene, progress).record()
+
+
+def current_cover() -> CoverResult:
+    """The levels that are up to date, as the library's functions take them, and the cover's report."""
+    return CoverResult(tasks.fresh_levels(_scene())[1], hulls.stored_report(_scene()))
 
 
 def show_level(number: int) -> None:
@@ -388,10 +392,10 @@ def suggest_start_and_goal() -> Array:
 
 def move_to_free_spot() -> Object:
     """Move the start or the goal that the last simulation found blocked to the free spot that it named."""
-    record = animation.stored_flight(_scene()) or {}
-    if "nearest_free" not in record or not record["outcome"].endswith("_blocked"):
+    flight = animation.stored_flight(_scene())
+    if not (flight and flight.nearest_free and flight.blocked_end):
         raise PolyMergeError("the last simulation found neither the start nor the goal blocked")
-    return markers.place(_scene(), record["outcome"].removesuffix("_blocked"), _point(record["nearest_free"]))
+    return markers.place(_scene(), flight.blocked_end, _point(flight.nearest_free))
 
 
 def simulate(
@@ -431,16 +435,24 @@ def save_flight_plot(path: File) -> None:
         save_history_plot(animation.stored_history(_scene()), _scene().polymerge.radius_m, scratch)
 
 
-def evaluate(pairs: int | None = None, progress: Progress = silent) -> list[Score]:
-    """The paper's experiment: the same random flights on each level, with each filter."""
+def evaluate(pairs: int | None = None, progress: Progress = silent) -> list[dict[str, Any]]:
+    """The same random flights on each level, with each filter. It returns the entries of `evaluation.json`."""
     with _settings(pairs=pairs) as scene:
-        return tasks.evaluating(scene).run(scene, progress)
+        return [score.record() for score in tasks.evaluating(scene).run(scene, progress)]
 
 
 def export(folder: File, firmware: File | None = None) -> Export:
     """Write the shown level and the route for the Crazyflie. It refuses a cover or a flight that is out of date."""
     with _settings(firmware=None if firmware is None else str(firmware)) as scene:
         return tasks.exporting(scene, _path(folder)).run(scene)
+
+
+def convert(path: File, names: str = "plain") -> Conversion:
+    """Write the shown level for a game engine or a simulator. The suffix is .glb, .obj, .xml, .urdf, .sdf or .usda.
+
+    `names` may be "unreal" or "godot" for a .glb or an .obj. It refuses a cover that is out of date.
+    """
+    return tasks.converting(_scene(), _path(path), names).run(_scene())
 
 
 def import_flight_log(path: File) -> Object:

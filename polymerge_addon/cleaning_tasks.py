@@ -9,13 +9,12 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ..core.cleaning.blockage import Blockage
-from ..core.cleaning.haze import find_haze
 from ..core.cleaning.suspects import Suspects
-from ..core.cli import cleaning_steps
 from ..core.cover.obstacles import Cloud, Obstacles
 from ..core.feedback.errors import PolyMergeError
 from ..core.geometry.arrays import Array
-from ..core.splats.floaters import find_floaters
+from ..core.library import cleaning
+from ..core.splats.floaters import Floaters
 from .scene import animation, attributes, cleanup, clouds, freshness, markers, settings, suspects
 from .scene.frame import world_matrices
 from .scene.roles import collection_with
@@ -50,27 +49,27 @@ class _Searched:
         return found
 
 
-def _selecting(scene: Scene, step: Callable[..., Any], arguments: Callable[[Cloud], tuple[Any, ...]]) -> Task[int]:
+def _selecting(scene: Scene, step: Callable[..., Floaters], *options: Any) -> Task[int]:
     scan = clouds.current_scan(scene)
     searched = _Searched.of(scene, scan)
 
-    def finish(scene: Scene, found: Any) -> int:
-        scan, mask = searched.spread(scene, getattr(found, "mask", found))
+    def finish(scene: Scene, found: Floaters) -> int:
+        scan, mask = searched.spread(scene, found.mask)
         mask &= ~cleanup.protected(scan)
         cleanup.select(scan, mask)
         return int(mask.sum())
 
-    return Task(step, arguments(clouds.kept_splats(scene, scan)), finish)
+    return Task(step, (clouds.kept_splats(scene, scan), *options), finish)
 
 
 def finding_floaters(scene: Scene) -> Task[int]:
     """It selects the floaters that are not protected, and says how many."""
-    return _selecting(scene, find_floaters, lambda cloud: (cloud.splats, cloud.matrix, settings.clean_settings(scene)))
+    return _selecting(scene, cleaning.floaters_in, settings.clean_settings(scene))
 
 
 def finding_haze(scene: Scene) -> Task[int]:
     """It selects the haze that is not protected, and says how many splats that is."""
-    return _selecting(scene, find_haze, lambda cloud: (cloud,))
+    return _selecting(scene, cleaning.haze_in)
 
 
 def _apart(scene: Scene, scan: Object, obstacles: Obstacles) -> tuple[Cloud, Obstacles]:
@@ -85,7 +84,7 @@ def finding_suspects(scene: Scene) -> Task[Suspects]:
     searched, (obstacles, wanted, choices, evidence) = _Searched.of(scene, scan), what_to_cover(scene)
     cloud, others = _apart(scene, scan, obstacles)
     arguments = cloud, wanted, others, cleanup.protected(scan)[searched.kept], evidence, choices.box
-    return Task(cleaning_steps.suspects_step, arguments, searched.store_suspects)
+    return Task(cleaning.suspects_in, arguments, searched.store_suspects)
 
 
 def finding_blockage(scene: Scene) -> Task[Blockage]:
@@ -111,4 +110,4 @@ def finding_blockage(scene: Scene) -> Task[Blockage]:
 
     spared, flying = cleanup.protected(scan)[searched.kept], settings.flight_settings(scene)
     arguments = cloud, numbers, spared, others, evidence, level, flying, markers.read_stops(scene)
-    return Task(cleaning_steps.blockage_step, arguments, finish)
+    return Task(cleaning.what_blocks, arguments, finish)

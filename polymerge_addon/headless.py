@@ -8,17 +8,15 @@ import bpy
 import numpy as np
 from bpy.types import Scene
 
-from ..core.cli.report import report_lines
-from ..core.cli.steps import CoverResult, write_cover
 from ..core.feedback.errors import PolyMergeError
 from ..core.feedback.progress import Progress, part
 from ..core.flight.flight_file import write_flights
-from ..core.geometry.arrays import Array
+from ..core.library import CoverResult, Scan
+from ..core.library.report_views import report_lines
 from ..core.splats import demo_room
-from ..core.splats.formats import Capture
 from ..core.splats.formats.ply import write_ply
 from . import api, is_registered, register, tasks, unregister
-from .scene import clouds, freshness, hulls, markers, preview, settings, viewport
+from .scene import clouds, freshness, markers, preview, settings, viewport
 
 PREVIEW_LEVEL = 50  # few enough hulls to tell them apart in a picture
 
@@ -43,13 +41,13 @@ def _save(scene: Scene, path: Path) -> None:
         raise PolyMergeError(f"Blender could not save {path.name}: {error}") from error
 
 
-def save_cover(path: Path, capture: Capture, matrix: Array, result: CoverResult) -> None:
+def save_cover(path: Path, scan: Scan, result: CoverResult) -> None:
     with _empty_scene() as scene:
         level = result.levels[0]
-        clouds.add_scan(scene, Path(level.source["name"]).stem, capture, matrix)
+        clouds.add_scan(scene, Path(scan.name).stem, scan.capture, scan.matrix)
         markers.set_box(scene, level.settings.box)
         settings.store_cover_settings(scene, level.settings, [level.number for level in result.levels])
-        if level.settings.home and "home" not in result.report.get("left_open", ["home"]):
+        if level.settings.home and "home" not in result.report.left_open:
             markers.set_home(scene, np.array(level.settings.home))
         tasks.store_cover(scene, result, freshness.contents(scene), home=markers.users_home(scene))
         preview.set_up_overview(scene)
@@ -66,10 +64,8 @@ def run_demo(folder: Path, progress: Progress) -> list[str]:
         api.find_floaters()
         removed = api.remove_selected()
         api.export_ply(folder / "clean.ply")
-        report = api.build_cover(progress=part(progress, 0.1, 0.6))
-        write_cover(
-            CoverResult(tuple(hulls.read_level(scene, n) for n in hulls.level_collections(scene)), report), folder
-        )
+        api.build_cover(progress=part(progress, 0.1, 0.6))
+        (cover := api.current_cover()).write(folder)
         progress("Flying", 0.6)
         api.place_start(demo_room.START)
         api.place_goal(demo_room.GOAL)
@@ -87,7 +83,7 @@ def run_demo(folder: Path, progress: Progress) -> list[str]:
         api.render_preview(folder / "preview.png")
     return [
         f"Removed {removed} floating splats",
-        *report_lines(report),
+        *report_lines(cover.report),
         flight.message,
         *export.summary,
         *export.warnings,

@@ -1,4 +1,4 @@
-"""The long jobs. Each gathers plain data from the scene, runs a core step, and changes the scene only on success."""
+"""The long jobs. Each gathers plain data from the scene, calls the library, and changes the scene only on success."""
 
 import json
 from collections.abc import Callable, Iterator, Sequence
@@ -11,25 +11,29 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ..core.cli import steps
-from ..core.cli.own_files import OutputFolder
-from ..core.cli.report import Report
 from ..core.cover.choices import Choices
 from ..core.cover.hull import Level
-from ..core.cover.hull_file import level_file_name
 from ..core.cover.obstacles import Obstacles
 from ..core.cover.seen.survey import Evidence
 from ..core.cover.settings import CoverSettings
 from ..core.cover.verify import Verdict
-from ..core.crazyflie.export import OUTDATED_BY_EXPORT, Export, write_export
+from ..core.crazyflie.export import Export
+from ..core.engines import EngineFiles
 from ..core.feedback.errors import PolyMergeError
 from ..core.files.output import check_folder
 from ..core.flight.evaluation import Score
-from ..core.flight.simulate import Flight
+from ..core.flight.flight import Flight
 from ..core.geometry.arrays import Array
 from ..core.geometry.box import Box
+from ..core.library import Conversion, CoverResult, Verification
+from ..core.library.building import cover_obstacles
+from ..core.library.converting import check_conversion, prepare_conversion, save_conversion
+from ..core.library.exporting import export_with_hull_file, save_export
+from ..core.library.flying import compare_levels, rehearse, suggest_start_and_goal
+from ..core.library.reading import ScanFile, ScanToShow, checked_placing, read_to_show
+from ..core.library.report import Report
+from ..core.library.verifying import verify_and_measure
 from ..core.splats.formats import ReadOptions
-from ..core.splats.placement import placement_matrix
 from .scene import (
     animation,
     checkpoints,
@@ -55,23 +59,23 @@ def importing(
     path: Path, options: ReadOptions, up: str, scale: float, origin: Sequence[float] = (0, 0, 0)
 ) -> Task[tuple[Object, list[str]]]:
     """`up` may be "AUTO". The result is the scan, and lines for the user."""
-    placement_matrix("+Z" if up == "AUTO" else up, scale, origin)  # refuses bad values before the long read
+    checked_placing(up, scale, origin)  # refuses bad values before the worker starts
 
-    def finishing(scene: Scene, read: steps.Imported) -> Stepwise[tuple[Object, list[str]]]:
+    def finishing(scene: Scene, read: ScanToShow) -> Stepwise[tuple[Object, list[str]]]:
         yield 0.0  # taking a large capture over from the worker has used up this step
-        capture = read.capture
+        capture, up = read.scan.capture, read.scan.placing["up"]
         name = path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
-        scan = clouds.add_scan(scene, name, capture, read.matrix, read.discs)
+        scan = clouds.add_scan(scene, name, capture, read.scan.matrix, read.discs)
         if read.inside_below is not None:
             scan[clouds.INSIDE_BELOW] = read.inside_below
         if not object_with(scene, "box"):
             markers.set_box(scene, read.box, fitted=True)
         scene.polymerge.step = "place"
         yield 0.9
-        return scan, [f"Imported {len(capture.splats):,} splats ({capture.format}) with {read.up} up", *capture.notes]
+        return scan, [f"Imported {len(capture.splats):,} splats ({capture.format}) with {up} up", *capture.notes]
 
-    reading = path, replace(options, everything=True), up, scale, origin, not clouds.has_native_splats()
-    return Task.stepwise(steps.import_step, reading, finishing)
+    file = ScanFile(path, up, scale, origin, options.point_radius, options.scales, options.opacities, options.lod)
+    return Task.stepwise(read_to_show, (file, not clouds.has_native_splats()), finishing)
 
 
 def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
@@ -117,11 +121,11 @@ def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recal
     if evidence and (cameras := evidence.cameras):
         source["cameras"] = {"name": cameras.name, "count": len(cameras)}
 
-    def finishing(scene: Scene, result: steps.CoverResult) -> Stepwise[Report]:
+    def finishing(scene: Scene, result: CoverResult) -> Stepwise[Report]:
         yield from storing_cover(scene, result, contents, choices.box, wanted.home)
         return result.report
 
-    step = partial(steps.cover_scans_step, evidence=evidence, choices=choices, checkpoint=checkpoint)
+    step = partial(cover_obstacles, evidence=evidence, choices=choices, checkpoint=checkpoint)
     return Task.stepwise(
         step, (obstacles, wanted, list(levels) or settings.cover_levels(scene, wanted), source), finishing
     )
@@ -129,7 +133,7 @@ def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recal
 
 def store_cover(
     scene: Scene,
-    result: steps.CoverResult,
+    result: CoverResult,
     contents: freshness.Contents,
     chose_box: bool = False,
     home: tuple[float, float, float] | None = None,
@@ -139,7 +143,7 @@ def store_cover(
 
 def storing_cover(
     scene: Scene,
-    result: steps.CoverResult,
+    result: CoverResult,
     contents: freshness.Contents,
     chose_box: bool,
     home: tuple[float, float, float] | None,
@@ -196,22 +200,21 @@ def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
     fresh = freshness.fresh_levels(scene, digest, once)
     unchanged = list(fresh) == numbers and hulls.measured_for_this_drone(scene)
 
-    def finish(scene: Scene, result: tuple[list[Verdict], Report | None]) -> dict[int, Verdict]:
-        verdicts, figures = result
+    def finish(scene: Scene, result: tuple[Verification, Report | None]) -> dict[int, Verdict]:
+        verdicts, figures = result[0].verdicts, result[1]
         if numbers != list(hulls.level_collections(scene)):
             raise PolyMergeError("the cover changed while it was being verified; try again")
         if figures:
-            report = hulls.stored_report(scene)
-            hulls.store_report(scene, report | figures | {"notes": report.get("choice_notes", []) + figures["notes"]})
-        for number, made_from, verdict in zip(numbers, digests, verdicts, strict=True):
+            hulls.store_report(scene, hulls.stored_report(scene).measured_again(figures))
+        for number, made_from, verdict in zip(numbers, digests, verdicts.values(), strict=True):
             # A level that fails loses its mark if that would call it up to date, or if the report has moved on.
             # Otherwise it keeps the mark, and is good again once the edit is taken back.
             if verdict.covered or figures or number in fresh:
                 freshness.mark_level(scene, number, made_from if verdict.covered else "")
-        return dict(zip(numbers, verdicts, strict=True))
+        return verdicts
 
     levels = [replace(level, settings=checked) for level in levels]
-    return Task(steps.verify_and_measure_step, (obstacles, levels, None if unchanged else source), finish)
+    return Task(verify_and_measure, (obstacles, levels, None if unchanged else source), finish)
 
 
 def fresh_levels(scene: Scene) -> tuple[Level, list[Level], str]:
@@ -230,7 +233,7 @@ def suggesting(scene: Scene, keep_placed: bool = False) -> Task[Array]:
                 markers.place(scene, role, end)
         return ends
 
-    return Task(steps.suggest_step, (fresh_levels(scene)[0], settings.flight_settings(scene)), finish)
+    return Task(suggest_start_and_goal, (fresh_levels(scene)[0], settings.flight_settings(scene)), finish)
 
 
 def flying(scene: Scene) -> Task[Flight]:
@@ -240,12 +243,10 @@ def flying(scene: Scene) -> Task[Flight]:
     def finish(scene: Scene, flight: Flight) -> Flight:
         flown = animation.replace_flight(scene, flight, level.settings.radius)
         flown[freshness.MADE_FROM], flown[freshness.AUTO_MARGIN] = made_from, auto_margin
-        scene.polymerge.step = "export" if flight.outcome == "arrived" and not flight.breach else "fly"
+        scene.polymerge.step = "export" if flight.arrived_safely else "fly"
         return flight
 
-    return Task(
-        steps.rehearse_step, (level, levels, settings.flight_settings(scene), markers.read_stops(scene)), finish
-    )
+    return Task(rehearse, (level, levels, settings.flight_settings(scene), markers.read_stops(scene)), finish)
 
 
 def covering_and_flying(get_scene: Callable[[], Scene]) -> Iterator[tuple[Task[Any], tuple[float, float]]]:
@@ -265,10 +266,11 @@ def evaluating(scene: Scene) -> Task[list[Score]]:
     made_from = freshness.evaluation_digest(scene, [level.number for level in levels])
 
     def finish(scene: Scene, scores: list[Score]) -> list[Score]:
-        scene.polymerge.evaluation, scene.polymerge.evaluation_made_from = json.dumps(scores), made_from
+        scene.polymerge.evaluation = json.dumps([score.record() for score in scores])
+        scene.polymerge.evaluation_made_from = made_from
         return scores
 
-    return Task(steps.evaluate_step, (levels, settings.flight_settings(scene), scene.polymerge.pairs), finish)
+    return Task(compare_levels, (levels, settings.flight_settings(scene), scene.polymerge.pairs), finish)
 
 
 def exporting(scene: Scene, folder: Path) -> Task[Export]:
@@ -278,16 +280,27 @@ def exporting(scene: Scene, folder: Path) -> Task[Export]:
     check_folder(folder)
     firmware = Path(bpy.path.abspath(scene.polymerge.firmware)) if scene.polymerge.firmware else None
 
-    def finishing(scene: Scene, result: tuple[Export, str]) -> Stepwise[Export]:
-        export, hull_file = result
+    def finishing(scene: Scene, export: Export) -> Stepwise[Export]:
         yield 0.0
         if freshness.flight_digest(scene, freshness.require_fresh_level(scene, hulls.shown_level(scene))) != made_from:
             raise PolyMergeError("the scene changed during the export, so nothing was written")
         yield 0.5
-        with OutputFolder(folder).staged(*OUTDATED_BY_EXPORT) as (scratch, _):
-            write_export(export, scratch)
-            (scratch / name).write_text(hull_file, encoding="utf-8")
+        save_export(export, folder)
         return export
 
-    name, flight = level_file_name(level), (settings.flight_settings(scene), markers.read_stops(scene))
-    return Task.stepwise(steps.export_with_hulls_step, (level, levels, *flight, firmware), finishing)
+    flight = settings.flight_settings(scene), markers.read_stops(scene)
+    return Task.stepwise(export_with_hull_file, (level, levels, *flight, firmware), finishing)
+
+
+def converting(scene: Scene, path: Path, names: str) -> Task[Conversion]:
+    """The shown level as a file for a game engine or a simulator. It needs no flight."""
+    check_conversion(path, names)
+    level, _, digest = fresh_levels(scene)
+    number = level.number
+
+    def finish(scene: Scene, prepared: EngineFiles) -> Conversion:
+        if freshness.require_fresh_level(scene, number) != digest:
+            raise PolyMergeError("the scene changed during the export, so nothing was written")
+        return save_conversion(prepared, number, path)
+
+    return Task(prepare_conversion, (level, path, names), finish)

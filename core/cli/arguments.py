@@ -9,6 +9,7 @@ from typing import Any, NoReturn
 
 from ..cover.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
 from ..crazyflie.margin import USUAL_MARGIN
+from ..engines import NAMINGS
 from ..feedback.errors import PolyMergeError
 from ..files.output import output_file
 from ..flight.settings import FILTERS, FlightSettings
@@ -20,14 +21,6 @@ POINT: dict[str, Any] = {"type": float, "nargs": 3, "metavar": ("X", "Y", "Z")}
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
         raise PolyMergeError(f"{message} (see {self.prog} --help)")
-
-
-class _Setting(argparse.Action):
-    """Stores a value, and notes that it was given, so that `--from` does not replace it."""
-
-    def __call__(self, _: object, namespace: argparse.Namespace, values: Any, option_string: str | None = None) -> None:
-        setattr(namespace, self.dest, values)
-        namespace.given = {*getattr(namespace, "given", ()), self.dest}
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -121,6 +114,22 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument(
         "--firmware", type=Path, metavar="cf2.bin", help="firmware built with onboard/, to join the image to"
     )
+
+    convert = command("convert", "Write a hull file's hulls for a game engine or a simulator.")
+    convert.add_argument("hulls", type=Path, metavar="HULLS.json")
+    convert.add_argument(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="its suffix picks the format: .glb, .obj, .xml (MuJoCo), .urdf, .sdf or .usda",
+    )
+    convert.add_argument(
+        "--names",
+        choices=NAMINGS,
+        default=NAMINGS[0],
+        help="name the meshes of a .glb or an .obj so that this engine imports them as collision shapes (%(default)s)",
+    )
     return parser
 
 
@@ -147,34 +156,26 @@ def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
 def _space_options(parser: argparse._ActionsContainer) -> None:
     """The options that say where the drone is to fly."""
     corners = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
-    parser.add_argument(
-        "--box", action=_Setting, type=float, nargs=6, metavar=corners, help="the flight box (around the seen space)"
-    )
-    parser.add_argument(
-        "--home", action=_Setting, help="a point in the open air of the place to fly in (one is proposed)", **POINT
-    )
+    parser.add_argument("--box", type=float, nargs=6, metavar=corners, help="the flight box (around the seen space)")
+    parser.add_argument("--home", help="a point in the open air of the place to fly in (one is proposed)", **POINT)
     parser.add_argument(
         "--cameras", type=Path, metavar="PATH", help="the capture's cameras.json, transforms.json or COLMAP images file"
     )
     parser.add_argument(
         "--unseen",
-        action=_Setting,
         choices=UNSEEN,
         help="how to treat space that the scan never saw (blocked; free for paper)",
     )
     parser.add_argument(
         "--radius",
-        action=_Setting,
         type=float,
-        default=CoverSettings.radius,
         metavar="M",
-        help="of the drone (%(default)s)",
+        help=f"of the drone ({CoverSettings.radius})",
     )
 
 
 def _cover_options(parser: argparse.ArgumentParser) -> None:
     levels = ",".join(map(str, DEFAULT_LEVELS))
-    parser.set_defaults(given=frozenset())
     parser.add_argument(
         "--from",
         dest="earlier",
@@ -185,32 +186,23 @@ def _cover_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--levels", metavar="N,N", help=f"budgets in hulls ({levels} and the finest that is useful)")
     parser.add_argument("--planes", metavar="N,N", help="budgets in planes")
     parser.add_argument("--flash-kib", metavar="N,N", help="budgets in KiB of flash; a Crazyflie has 640")
-    parser.add_argument(
-        "--planes-per-hull", action=_Setting, type=float, metavar="N", help="on average (16; all of them for paper)"
-    )
+    parser.add_argument("--planes-per-hull", type=float, metavar="N", help="on average (16; all of them for paper)")
     _space_options(parser)
     parser.add_argument(
         "--voxel",
-        action=_Setting,
         type=float,
         metavar="M",
         help=f"voxel size ({CoverSettings.voxel}, or larger if the job needs it)",
     )
     parser.add_argument(
         "--sigma",
-        action=_Setting,
         type=float,
-        default=CoverSettings.sigma,
-        help="how much of a splat is solid (%(default)s)",
+        help=f"how many standard deviations of a splat are solid ({CoverSettings.sigma:g})",
     )
-    parser.add_argument(
-        "--method", action=_Setting, choices=METHODS, default=CoverSettings.method, help="(%(default)s)"
-    )
+    parser.add_argument("--method", choices=METHODS, help=f"how to choose the hulls ({CoverSettings.method})")
     parser.add_argument(
         "--min-splats",
-        action=_Setting,
         type=int,
-        default=0,
         metavar="N",
         help="leave voxels with fewer splats UNCOVERED (off)",
     )

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 from ..feedback.errors import PolyMergeError
-from . import flight_commands, scene_commands
+from . import hull_commands, scene_commands
 from .arguments import parse
 from .console import ConsoleProgress
 from .scene_commands import Blender
@@ -22,8 +22,9 @@ def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
             "clean": scene_commands.clean,
             "cover": scene_commands.cover,
             "verify": scene_commands.verify,
-            "fly": flight_commands.fly,
-            "export": flight_commands.export,
+            "fly": hull_commands.fly,
+            "export": hull_commands.export,
+            "convert": hull_commands.convert,
         }
         return commands[args.command](args, console)
     except SystemExit as done:  # after --help

@@ -16,8 +16,11 @@ CORE = str(__package__).rpartition(".")[0]
 MOVED = {
     "arrays": "geometry.arrays",
     "box": "geometry.box",
+    "cli.report": "compat.steps",
+    "cli.steps": "compat.steps",
     "cli.worker": "concurrency.worker",
     "errors": "feedback.errors",
+    "flight.navigator": "compat.navigator",
     "output": "files.output",
     "parallel": "concurrency.threads",
     "plot": "files.plot",

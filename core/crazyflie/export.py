@@ -1,15 +1,16 @@
 """Everything that goes to the drone, checked against the exported bytes before a file is written."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
-from ..flight.navigator import Navigator
+from ..flight.flight import Flight
+from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings, Limits
-from ..flight.simulate import Flight, time_allowed
+from ..flight.simulate import time_allowed
 from ..geometry.arrays import Array
 from .firmware import PROTOCOL_MARKER, read_firmware, with_image
 from .ground import ways_up_and_down
@@ -27,9 +28,10 @@ UNSEEN_FREE = "Unseen space is free in this cover: nothing keeps the drone out o
 
 @dataclass(frozen=True, eq=False)
 class Export:
-    files: dict[str, bytes]
+    files: dict[str, bytes] = field(repr=False)  # by their paths within the export's folder
     summary: tuple[str, ...]
     warnings: tuple[str, ...]
+    unseen_free: bool = False  # whether the cover lets the drone fly where the scan never looked
 
 
 def prepare_export(
@@ -112,7 +114,7 @@ def prepare_export(
         f"Against the image: {flight.message}",
         *[UNSEEN_FREE] * (not level.seen),
     ]
-    return Export(files, tuple(summary), tuple(warnings))
+    return Export(files, tuple(summary), tuple(warnings), not level.seen)
 
 
 def write_export(export: Export, folder: Path) -> None:
@@ -124,16 +126,14 @@ def write_export(export: Export, folder: Path) -> None:
 def _flown(original: Navigator, stored: Navigator, stops: Array) -> Flight:
     """The route that `fly` shows, flown against the decoded image; or, if rounding has closed it, a new one."""
     for planner in (original, stored):
-        route = planner.plan(stops[0], stops[-1], list(stops[1:-1]))
-        flight = route if isinstance(route, Flight) else stored.follow(route)
-        if isinstance(route, Flight) or _is_safe(flight, stored):
+        flight = stored.fly_plan(plan := planner.find_route(stops))
+        if not plan.found or _is_safe(flight, stored):
             break
     return flight
 
 
 def _is_safe(flight: Flight, stored: Navigator) -> bool:
-    kept = flight.outcome == "arrived" and flight.clearances.min() >= min(stored.limits.clearance, 1.0)
-    return bool(kept and not flight.breach)
+    return flight.arrived_safely and bool(flight.clearances.min() >= min(stored.limits.clearance, 1.0))
 
 
 def _image_line(image: Image, size: int, margin: float) -> str:

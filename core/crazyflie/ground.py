@@ -12,7 +12,7 @@ from ..cover.hull import Level
 from ..cover.seen.region import SeenSpace
 from ..flight.barriers import Barriers
 from ..flight.evaluation import random_pairs
-from ..flight.navigator import Navigator
+from ..flight.navigation import Navigator
 from ..geometry.arrays import Array
 
 FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height

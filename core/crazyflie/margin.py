@@ -7,9 +7,8 @@ from bisect import bisect_left
 from dataclasses import replace
 
 from ..cover.hull import Level
-from ..flight.navigator import Navigator
+from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
-from ..flight.simulate import Flight
 from ..geometry.arrays import Array
 
 USUAL_MARGIN = 0.05  # m
@@ -22,7 +21,7 @@ def widest_margin(level: Level, settings: FlightSettings, stops: Array) -> float
 
     def fits(margin: float) -> bool:
         navigator = Navigator(level, replace(settings, plan=True, margin=margin + ROUNDING))
-        return not isinstance(navigator.plan(stops[0], stops[-1], list(stops[1:-1])), Flight)
+        return navigator.find_route(stops).found
 
     return USUAL_MARGIN if fits(USUAL_MARGIN) else MARGINS[bisect_left(MARGINS, True, 1, len(MARGINS) - 1, key=fits)]
 

@@ -10,6 +10,8 @@ from typing import Self
 
 from ..feedback.errors import PolyMergeError
 
+File = str | os.PathLike[str]
+
 
 def check_folder(folder: Path) -> Path:
     """Refuse, before the work starts, a folder that cannot be written. Returns its nearest existing ancestor."""
@@ -31,7 +33,7 @@ def check_file(path: Path) -> None:
     check_folder(path.parent)
 
 
-def output_file(name: str | os.PathLike[str], suffix: str) -> Path:
+def output_file(name: File, suffix: str) -> Path:
     """The path of a file in the format of `suffix`. A name that promises a folder or another format is refused."""
     text, path = os.fspath(name), Path(name)
     if os.path.split(text)[1] in ("", ".", ".."):

@@ -2,8 +2,8 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,12 +11,35 @@ from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError, require_range
 from ..feedback.progress import Progress, silent
 from ..geometry.arrays import Array
-from .navigator import Navigator
+from .flight import Flight, Outcome
+from .navigation import Navigator
 from .settings import FILTERS, FlightSettings
-from .simulate import Flight
 
 APART = 5.0  # m between a start and its goal, in scenes that are large enough
-Score = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Score:
+    """How one level and one filter did on a set of flights. A figure is None if no flight gave one."""
+
+    level: int
+    filter: str
+    flights: int
+    breaches: int
+    arrived: int
+    outcomes: dict[Outcome, int]
+    least_clearance: float | None  # m
+    mean_length: float | None  # m, of the flights that arrived
+    microseconds_per_step: float | None  # spent in the filter
+
+    def record(self) -> dict[str, Any]:
+        """An entry of `evaluation.json`."""
+        return vars(self) | {"outcomes": {str(outcome): count for outcome, count in self.outcomes.items()}}
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        outcomes = {Outcome(name): count for name, count in record["outcomes"].items()}
+        return replace(cls(**record), outcomes=outcomes)
 
 
 def random_pairs(navigator: Navigator, count: int, seed: int, apart: float | None = None) -> Array:
@@ -37,18 +60,18 @@ def random_pairs(navigator: Navigator, count: int, seed: int, apart: float | Non
 
 def score(flights: Sequence[Flight], level: Level, filter_name: str) -> Score:
     flown = [flight for flight in flights if len(flight.steps)]
-    arrived = [flight for flight in flown if flight.outcome == "arrived"]
-    return {
-        "level": level.number,
-        "filter": filter_name,
-        "flights": len(flights),
-        "breaches": sum(flight.breach for flight in flights),
-        "arrived": len(arrived),
-        "outcomes": dict(Counter(flight.outcome for flight in flights)),
-        "least_clearance": min((float(flight.clearances.min()) for flight in flown), default=None),
-        "mean_length": float(np.mean([flight.length for flight in arrived])) if arrived else None,
-        "microseconds_per_step": float(np.mean([flight.seconds_per_step for flight in flown])) * 1e6 if flown else None,
-    }
+    arrived = [flight for flight in flown if flight.outcome == Outcome.ARRIVED]
+    return Score(
+        level=level.number,
+        filter=filter_name,
+        flights=len(flights),
+        breaches=sum(flight.breach for flight in flights),
+        arrived=len(arrived),
+        outcomes=dict(Counter(flight.outcome for flight in flights)),
+        least_clearance=min((float(flight.clearances.min()) for flight in flown), default=None),
+        mean_length=float(np.mean([flight.length for flight in arrived])) if arrived else None,
+        microseconds_per_step=float(np.mean([flight.seconds_per_step for flight in flown])) * 1e6 if flown else None,
+    )
 
 
 def evaluate(
@@ -58,27 +81,26 @@ def evaluate(
     for index, level in enumerate(levels):
         navigator = Navigator(level, settings)
         flights: dict[str, list[Flight]] = {name: [] for name in FILTERS}
-        for number, (start, goal) in enumerate(pairs):
+        for number, pair in enumerate(pairs):
             progress(f"Flying level {level.number}", (index + number / len(pairs)) / len(levels))
-            route = navigator.plan(start, goal)
+            plan = navigator.find_route(pair)
             for name in FILTERS:
-                flight = route if isinstance(route, Flight) else navigator.follow(route, replace(settings, filter=name))
-                flights[name].append(flight)
+                flights[name].append(navigator.fly_plan(plan, replace(settings, filter=name)))
         scores += [score(flights[name], level, name) for name in FILTERS]
     return scores
 
 
 def breach_line(scores: Sequence[Score]) -> str:
-    breaches, flights = (sum(row[key] for row in scores) for key in ("breaches", "flights"))
+    breaches, flights = sum(row.breaches for row in scores), sum(row.flights for row in scores)
     if not breaches:
-        return f"No breaches in {flights:,} flights"
+        return f"No breaches in {flights:,} flight{'s' * (flights != 1)}"
     return f"WARNING: {breaches:,} of {flights:,} flights were breaches: they came inside the drone's radius"
 
 
 def score_cells(row: Score) -> list[str]:
-    figures = (("least_clearance", "{:.3f} m"), ("mean_length", "{:.1f} m"), ("microseconds_per_step", "{:.0f} us"))
-    measured = ["-" if row[key] is None else form.format(row[key]) for key, form in figures]
-    return [str(row["breaches"]), str(row["level"]), row["filter"], f"{row['arrived']}/{row['flights']}", *measured]
+    figures = (row.least_clearance, "{:.3f} m"), (row.mean_length, "{:.1f} m"), (row.microseconds_per_step, "{:.0f} us")
+    measured = ["-" if value is None else form.format(value) for value, form in figures]
+    return [str(row.breaches), str(row.level), row.filter, f"{row.arrived}/{row.flights}", *measured]
 
 
 def score_lines(scores: Sequence[Score]) -> list[str]:

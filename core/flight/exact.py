@@ -14,9 +14,11 @@ MOST_ROWS = 128  # what the drone has memory for; a place with more hulls in rea
 
 
 class ExactFilter(SafetyFilter):
+    most_rows: float = MOST_ROWS
+
     def command(self, gaps: Array, wanted: Vector) -> Vector | None:
         rows = self.separating(gaps, self.limits.speed / self.limits.gain)
-        if len(rows) > MOST_ROWS:
+        if len(rows) > self.most_rows:
             return None
         for row in rows:
             # Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible.

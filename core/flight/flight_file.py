@@ -3,8 +3,9 @@
 import hashlib
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -13,35 +14,68 @@ from ..files.plot import Chart, save_charts
 from ..files.text import read_text
 from ..geometry.arrays import Array
 from .barriers import FAR
-from .simulate import COLUMNS, Flight
+from .flight import COLUMNS, Flight, Outcome
 
 
-def flight_record(flight: Flight) -> dict[str, Any]:
-    record: dict[str, Any] = {
-        "breach": flight.breach,
-        "outcome": flight.outcome,
-        "message": flight.message,
-        "start": flight.start.tolist(),
-        "goal": flight.goal.tolist(),
-    }
-    if len(flight.steps):
-        record |= {
-            "route": flight.route[:, :3].tolist(),
-            "seconds": round(float(flight.times[-1]), 2),
-            "length": flight.length,
-            "least_clearance": float(flight.clearances.min()),
-            "microseconds_per_step": flight.seconds_per_step * 1e6,
-        }
-    if flight.nearest_free is not None:
-        record["nearest_free"] = flight.nearest_free.tolist()
-    if flight.connecting_level is not None:
-        record["connecting_level"] = flight.connecting_level
-    return record
+@dataclass(frozen=True)
+class FlightSummary:
+    """A flight without its steps, as `flights.json` and a .blend keep it. What a flight lacks is None."""
+
+    breach: bool
+    outcome: Outcome
+    message: str
+    warnings: Sequence[str]
+    start: list[float]
+    goal: list[float]
+    route: list[list[float]] | None = None
+    seconds: float | None = None
+    length: float | None = None
+    least_clearance: float | None = None
+    microseconds_per_step: float | None = None
+    nearest_free: list[float] | None = None
+    connecting_level: int | None = None
+
+    @classmethod
+    def of(cls, flight: Flight) -> Self:
+        ends = flight.start.tolist(), flight.goal.tolist()
+        summary = cls(flight.breach, flight.outcome, flight.message, flight.warnings, *ends)
+        if not len(flight.steps):
+            spot = None if flight.nearest_free is None else flight.nearest_free.tolist()
+            return replace(summary, nearest_free=spot, connecting_level=flight.connecting_level)
+        return replace(
+            summary,
+            route=flight.route[:, :3].tolist(),
+            seconds=round(float(flight.times[-1]), 2),
+            length=flight.length,
+            least_clearance=float(flight.clearances.min()),
+            microseconds_per_step=flight.seconds_per_step * 1e6,
+        )
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> Self:
+        # The first release stored a breach, which was its only warning, nowhere but in the message.
+        _, _, warning = record["message"].partition("WARNING: ")
+        fields: dict[str, Any] = {"breach": bool(warning), "warnings": [warning] if warning else [], **record}
+        fields["outcome"] = Outcome(record["outcome"])
+        return cls(**fields)
+
+    def record(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if value is not None}
+
+    @property
+    def was_flown(self) -> bool:
+        """A flight is flown only if a route was found for it."""
+        return self.seconds is not None
+
+    @property
+    def blocked_end(self) -> str | None:
+        """Which of "start" and "goal" was blocked, if either."""
+        return {Outcome.START_BLOCKED: "start", Outcome.GOAL_BLOCKED: "goal"}.get(self.outcome)
 
 
 def write_flights(flights: Sequence[Flight], folder: Path) -> None:
     formats = ["%.2f", *["%.6f"] * (len(COLUMNS) - 1)]
-    records = list(map(flight_record, flights))
+    records = [FlightSummary.of(flight).record() for flight in flights]
     for number, (flight, record) in enumerate(zip(flights, records, strict=True)):
         if len(flight.steps):
             path = folder / f"flight_{number}.csv"

@@ -58,14 +58,17 @@ class Limits:
     change: float  # m/s by which a command may differ from the velocity before the acceleration limit slows it
 
     @classmethod
-    def of(cls, settings: FlightSettings, radius: float) -> "Limits":
+    def of(
+        cls, settings: FlightSettings, radius: float, period: float = STEP, acceleration: float = ACCELERATION
+    ) -> "Limits":
+        """`period` is the longest time (s) for which a command is held, and `acceleration` is in m/s^2."""
         clearance = radius + settings.margin
         if settings.lag == 0:
-            return cls(clearance, 0.0, 2.0, settings.speed, math.inf)
+            return cls(clearance, 0.0, min(2.0, 0.95 / period), settings.speed, math.inf)
         # The second term keeps a full stop within `change`.
-        look_ahead = max(1.5 * settings.lag, 1.1 * settings.speed / ACCELERATION)
-        gain = min(2.0, 0.95 / (look_ahead + STEP))
-        return cls(clearance, look_ahead, gain, settings.speed, ACCELERATION * look_ahead)
+        look_ahead = max(1.5 * settings.lag, 1.1 * settings.speed / acceleration)
+        gain = min(2.0, 0.95 / (look_ahead + period))
+        return cls(clearance, look_ahead, gain, settings.speed, acceleration * look_ahead)
 
     @property
     def reach(self) -> float:

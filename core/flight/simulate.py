@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -11,51 +10,11 @@ from ..geometry.arrays import Array
 from ..geometry.box import point_text
 from .barriers import Barriers
 from .drone import STOP, Vector, advance, position_error
+from .flight import Flight, Outcome, path_length
 from .follower import Follower
 from .settings import STEP, FlightSettings
 
 Filter = Callable[[Vector, Vector, Vector], Vector]
-COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "ux", "uy", "uz", "clearance", "intervention")
-
-
-@dataclass(frozen=True, eq=False)
-class Flight:
-    """One attempt to get from `start` to `goal`. One that was never flown has no steps."""
-
-    outcome: str  # arrived, stalled, timeout, unreachable, start_blocked or goal_blocked
-    message: str
-    start: Array
-    goal: Array
-    route: Array = field(default_factory=lambda: np.zeros((0, 5)))  # the follower's waypoints
-    steps: Array = field(default_factory=lambda: np.zeros((0, len(COLUMNS))))  # a row of COLUMNS a control step
-    seconds_per_step: float = 0.0  # spent in the filter
-    nearest_free: Array | None = None  # for a blocked start or goal
-    connecting_level: int | None = None  # for an unreachable goal
-    breach: bool = False  # whether the drone came within its radius of a hull or a wall, whatever the outcome
-
-    @property
-    def times(self) -> Array:
-        return self.steps[:, 0]
-
-    @property
-    def positions(self) -> Array:
-        return self.steps[:, 1:4]
-
-    @property
-    def velocities(self) -> Array:
-        return self.steps[:, 4:7]
-
-    @property
-    def clearances(self) -> Array:
-        return self.steps[:, 10]
-
-    @property
-    def length(self) -> float:
-        return path_length(self.positions)
-
-
-def path_length(points: Array) -> float:
-    return float(np.linalg.norm(np.diff(points[:, :3], axis=0), axis=1).sum())
 
 
 def time_allowed(route: Array, speed: float) -> float:
@@ -83,14 +42,14 @@ def simulate(route: Array, barriers: Barriers, safe: Filter, settings: FlightSet
 
     steps = np.array(rows)
     steps[:, 10] = barriers.clearance(steps[:, 1:4])
-    outcome = pilot.outcome or "timeout"
+    outcome = Outcome(pilot.outcome) if pilot.outcome else Outcome.TIMEOUT
     missed = f"{math.dist(position, route[-1, :3]):.2f} m from the goal"
     left = f"at {point_text(steps[-1, 1:4])}, {missed}"
     message = {
-        "arrived": f"Arrived after {now:.1f} s and {path_length(steps[:, 1:4]):.1f} m"
+        Outcome.ARRIVED: f"Arrived after {now:.1f} s and {path_length(steps[:, 1:4]):.1f} m"
         + f", {missed}" * bool(settings.position_error),
-        "stalled": f"Stalled {left}",
-        "timeout": f"Ran out of time after {now:.0f} s {left}",
+        Outcome.STALLED: f"Stalled {left}",
+        Outcome.TIMEOUT: f"Ran out of time after {now:.0f} s {left}",
     }[outcome]
     message += f"; least clearance {steps[:, 10].min():.3f} m"
     return Flight(outcome, message, route[0, :3], route[-1, :3], route, steps, filtering / len(steps))

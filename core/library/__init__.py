@@ -1,1 +1,60 @@
-"""Whole jobs, from paths or arrays to typed results."""
+"""Whole jobs, from paths or arrays to typed results. The commands, the add-on and its worker all call these.
+
+The names listed here are also those of the package itself, as in `polymerge.cover(polymerge.read("room.ply"))`. The
+modules hold a few more functions, for a caller such as the add-on that has several scans and meshes in memory.
+"""
+
+from ..cleaning.suspects import Suspect, Suspects
+from ..cover.hull import Hull
+from ..cover.verify import Verdict
+from ..crazyflie.export import Export
+from ..feedback.errors import PolyMergeError
+from ..flight.evaluation import Score
+from ..flight.flight import Flight, Outcome
+from ..geometry.box import Box
+from .cleaning import clean, find_suspects
+from .converting import Conversion, convert
+from .covering import cover
+from .covers import CoverResult
+from .exporting import export
+from .flying import Evaluation, evaluate, fly
+from .levels import CoverLevel, SafetyFilter
+from .loading import load_cover
+from .reading import read
+from .report import LevelFigures, Report
+from .scans import Scan
+from .training import from_arrays
+from .verifying import Verification, verify
+
+__all__ = [
+    "Box",
+    "Conversion",
+    "CoverLevel",
+    "CoverResult",
+    "Evaluation",
+    "Export",
+    "Flight",
+    "Hull",
+    "LevelFigures",
+    "Outcome",
+    "PolyMergeError",
+    "Report",
+    "SafetyFilter",
+    "Scan",
+    "Score",
+    "Suspect",
+    "Suspects",
+    "Verdict",
+    "Verification",
+    "clean",
+    "convert",
+    "cover",
+    "evaluate",
+    "export",
+    "find_suspects",
+    "fly",
+    "from_arrays",
+    "load_cover",
+    "read",
+    "verify",
+]

@@ -1,6 +1,6 @@
 """The buttons. Each reads its properties, calls `api` or starts a task, and reports."""
 
-from . import cleaning, covering, flying, importing, placing, unblocking
+from . import cleaning, converting, covering, flying, importing, placing, unblocking
 from .base import CancelJob
 
 OPERATORS = (
@@ -10,5 +10,6 @@ OPERATORS = (
     *cleaning.OPERATORS,
     *covering.OPERATORS,
     *flying.OPERATORS,
+    *converting.OPERATORS,
     *unblocking.OPERATORS,
 )

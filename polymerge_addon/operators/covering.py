@@ -5,8 +5,8 @@ from typing import Any
 from bpy.props import BoolProperty, IntProperty
 from bpy.types import Context, OperatorProperties
 
-from ...core.cli.report import Report
 from ...core.cover.verify import Verdict
+from ...core.library.report import Report
 from .. import api, status, tasks
 from ..scene import hulls, seen_space
 from ..scene.frame import metres_per_unit
@@ -99,10 +99,10 @@ class BuildCover(TaskButton):
 
 
 def closing_message(report: Report) -> str:
-    finest, remade = report["levels"][-1], report.get("updated")
+    finest, remade = report.levels[-1], report.updated
     did = "Built the cover afresh" if remade is None else f"Updated {remade:,} {'hull' if remade == 1 else 'hulls'}"
-    kept = f"{finest['hulls']:,} hulls keep {finest['space_kept']:.0%} of the space"
-    return f"{did} in {report['seconds']} s; {kept}" + (f". {report['afresh']}" if "afresh" in report else "")
+    kept = f"{finest.hulls:,} hulls keep {finest.space_kept:.0%} of the space"
+    return f"{did} in {report.seconds} s; {kept}" + (f". {report.afresh}" if report.afresh else "")
 
 
 class ShowLevel(Button):

@@ -10,8 +10,8 @@ from bpy.types import Context, Event
 
 from ...core.crazyflie.export import UNSEEN_FREE, Export
 from ...core.feedback.errors import PolyMergeError
-from ...core.flight.evaluation import breach_line
-from ...core.flight.simulate import Flight
+from ...core.flight.evaluation import Score, breach_line
+from ...core.flight.flight import Flight
 from .. import api, tasks
 from ..scene import viewport
 from ..task import Task
@@ -63,7 +63,7 @@ class MoveToFreeSpot(Button):
 
 
 def _report_flight(operator: Button, flight: Flight) -> None:
-    operator.report({"INFO" if flight.outcome == "arrived" and not flight.breach else "WARNING"}, flight.message)
+    operator.report({"INFO" if flight.arrived_safely else "WARNING"}, flight.message)
 
 
 class Simulate(TaskButton):
@@ -121,8 +121,8 @@ class Evaluate(TaskButton):
     def task(self, context: Context) -> tasks.Task[Any]:
         return tasks.evaluating(context.scene)
 
-    def done(self, context: Context, result: Any) -> None:
-        self.report({"WARNING" if any(row["breaches"] for row in result) else "INFO"}, breach_line(result))
+    def done(self, context: Context, result: list[Score]) -> None:
+        self.report({"WARNING" if any(row.breaches for row in result) else "INFO"}, breach_line(result))
 
 
 class ExportFlight(TaskButton):
@@ -141,10 +141,7 @@ class ExportFlight(TaskButton):
         return tasks.exporting(context.scene, Path(bpy.path.abspath(self.directory)))
 
     def done(self, context: Context, result: Export) -> None:
-        wrote, warnings = (
-            f"Wrote {self.directory}",
-            [*[UNSEEN_FREE] * (UNSEEN_FREE in result.summary), *result.warnings],
-        )
+        wrote, warnings = f"Wrote {self.directory}", [*[UNSEEN_FREE] * result.unseen_free, *result.warnings]
         context.scene.polymerge.last_export = "\n".join([wrote, result.summary[0], *warnings])
         self.report({"WARNING" if warnings else "INFO"}, ". ".join([wrote, *warnings]))
 

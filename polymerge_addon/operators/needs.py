@@ -52,8 +52,8 @@ def blockage(context: Context) -> str:
 
 
 def blocked_flight(context: Context) -> str:
-    record = animation.stored_flight(context.scene)
-    return "" if record and "seconds" not in record else "the last simulation found nothing in the way"
+    last = animation.stored_flight(context.scene)
+    return "" if last and not last.was_flown else "the last simulation found nothing in the way"
 
 
 def region(context: Context) -> str:
@@ -76,7 +76,7 @@ def stops(context: Context) -> str:
 
 
 def flight(context: Context) -> str:
-    return "" if "seconds" in (animation.stored_flight(context.scene) or {}) else "simulate a flight first"
+    return "" if animation.has_flown(context.scene) else "simulate a flight first"
 
 
 def fresh_flight(context: Context) -> str:

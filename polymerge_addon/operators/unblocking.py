@@ -7,8 +7,9 @@ import numpy as np
 from bpy.types import Context
 
 from ...core.cleaning.blockage import Blockage
-from ...core.cli.steps import most_hulls_on_board
 from ...core.feedback.errors import PolyMergeError
+from ...core.library import Report
+from ...core.library.budgets import most_hulls_on_board
 from .. import api, cleaning_tasks, tasks
 from ..scene import animation, hulls, settings, viewport
 from ..scene.frame import metres_per_unit
@@ -36,7 +37,7 @@ class WhatBlocks(TaskButton):
 
     def done(self, context: Context, result: Blockage) -> str:
         # The way leads up to the place through free space, so there is a view of it from there.
-        distance = VIEW_VOXELS * hulls.stored_report(context.scene)["voxel"]
+        distance = VIEW_VOXELS * hulls.stored_report(context.scene).settings.voxel
         way, place = np.array(result.way), np.array(result.place)
         before = way[: np.linalg.norm(way - place, axis=1).argmin() + 1]
         back = before[np.abs(np.linalg.norm(before - place, axis=1) - distance).argmin()] - place + (0, 0, 0.3)
@@ -64,8 +65,8 @@ class BuildFinerLevel(TaskButton):
         leave_edit_mode(context)
         return tasks.covering(context.scene, [*hulls.level_collections(context.scene), finer], full=True)
 
-    def done(self, context: Context, result: Any) -> str:
-        return f"Built level {result['levels'][-1]['level']:,}; simulate again"
+    def done(self, context: Context, result: Report) -> str:
+        return f"Built level {result.levels[-1].level:,}; simulate again"
 
 
 class AddKnownFreeBox(Button):

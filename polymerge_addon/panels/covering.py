@@ -1,10 +1,8 @@
 """The Cover step."""
 
-from typing import Any
-
 from bpy.types import Context, UILayout
 
-from ...core.cli.report import home_line, pocket_lines, volume_kept
+from ...core.library.report_views import home_line, pocket_lines
 from .. import status
 from ..operators import covering
 from ..scene import hulls, seen_space
@@ -25,10 +23,10 @@ class CoverPanel(Step):
         if status.latest().cover_problem:
             return Summary("Out of date", "ERROR")
         shown = hulls.shown_level(context.scene)
-        row = next((row for row in hulls.stored_report(context.scene)["levels"] if row["level"] == shown), None)
+        row = hulls.stored_report(context.scene).figures(shown)
         if row is None or shown not in status.latest().measured_levels:
             return Summary(f"Level {shown:,}", "CHECKMARK")
-        return Summary(f"{row['hulls']:,} hulls, {row['space_kept']:.0%}", "CHECKMARK")
+        return Summary(f"{row.hulls:,} hulls, {row.space_kept:.0%}", "CHECKMARK")
 
     def draw_step(self, layout: UILayout, context: Context) -> None:
         options = context.scene.polymerge
@@ -87,21 +85,19 @@ class CoverPanel(Step):
             note(layout, context, "The radius has changed; press Verify to measure the levels again", "INFO")
         grid = layout.grid_flow(row_major=True, columns=5, even_columns=True, align=True)
         cells(grid, ["Hulls", "Free", "m\N{SUPERSCRIPT THREE}", "Planes", "KiB"])
-        for row in report["levels"]:
+        for row in report.levels:
             grid.operator(
-                covering.ShowLevel.bl_idname, text=str(row["hulls"]), depress=row["level"] == shown
-            ).level = row["level"]
-            kept = [f"{row['space_kept']:.0%}", f"{volume_kept(report, row):.0f}"]
-            texts = [*kept, str(row["planes"]), f"{row['bytes'] / 1024:.0f}"]
-            cells(grid, texts if row["level"] in measured else ["?"] * len(texts))
-        figures: dict[str, Any] = next((row for row in report["levels"] if row["level"] == shown), {})
-        of_scans = report["source"].get("notes", ())  # the Import panel has these
-        notes = pocket_lines(figures)[:MOST_POCKETS] if shown in measured else []
-        notes += [line for line in report["notes"] if line not in of_scans]
-        if figures.get("closing_hulls"):
+                covering.ShowLevel.bl_idname, text=str(row.hulls), depress=row.level == shown
+            ).level = row.level
+            kept = [f"{row.space_kept:.0%}", f"{row.volume_kept:.0f}"]
+            texts = [*kept, str(row.planes), f"{row.bytes / 1024:.0f}"]
+            cells(grid, texts if row.level in measured else ["?"] * len(texts))
+        figures = report.figures(shown)
+        of_scans = report.source.get("notes", ())  # the Import panel has these
+        notes = pocket_lines(figures)[:MOST_POCKETS] if figures and shown in measured else []
+        notes += [line for line in report.notes if line not in of_scans]
+        if figures and figures.closing_hulls:
             notes.insert(0, "Red hulls close off unseen space")
-        if "unseen" not in report:
-            notes.append("This cover leaves unseen space free; build it again to close that off")
         for line in notes:
             note(layout, context, line)
         row = layout.row(align=True)

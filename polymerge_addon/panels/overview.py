@@ -26,7 +26,7 @@ class OverviewPanel(Tab):
             note(layout, context, failure, "ERROR")
         row = layout.row(align=True)
         row.scale_y = row.scale_x = 1.4
-        if "seconds" in (animation.stored_flight(scene) or {}) and not status.latest().flight_problem:
+        if animation.has_flown(scene) and not status.latest().flight_problem:
             playing = context.screen.is_animation_playing
             row.operator(
                 "screen.animation_play", text="Pause" if playing else "Play", icon="PAUSE" if playing else "PLAY"
@@ -45,6 +45,6 @@ class OverviewPanel(Tab):
         if (
             open_step(scene) != "cover"
             and collection_with(scene, "cover")
-            and hulls.stored_report(scene).get("unseen") != "blocked"
+            and not hulls.stored_report(scene).settings.blocks_unseen
         ):
             note(layout, context, "This cover lets the drone fly where the scan never looked", "ERROR")

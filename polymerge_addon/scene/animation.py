@@ -1,7 +1,6 @@
 """A flight in the scene: the keyframed drone, its path coloured by clearance, and a chase camera."""
 
 import json
-from typing import Any
 
 import bpy
 import numpy as np
@@ -11,9 +10,9 @@ from scipy.spatial.transform import Rotation
 
 from ...core.cleaning.blockage import Blockage
 from ...core.feedback.errors import PolyMergeError
-from ...core.flight.flight_file import flight_record, history
+from ...core.flight.flight import Flight
+from ...core.flight.flight_file import FlightSummary, history
 from ...core.flight.settings import STEP
-from ...core.flight.simulate import Flight
 from ...core.geometry.arrays import Array
 from ...core.splats.splats import transform_points
 from . import attributes, shading, shapes
@@ -37,9 +36,16 @@ ROOMY = 0.4  # m beyond the radius at which the path is fully green
 CHASE_DELAY = 0.9  # s
 
 
-def stored_flight(scene: Scene) -> dict[str, Any] | None:
+def stored_flight(scene: Scene) -> FlightSummary | None:
     collection = collection_with(scene, "flight")
-    return json.loads(collection[RECORD]) if collection is not None and RECORD in collection else None
+    if collection is None or RECORD not in collection:
+        return None
+    return FlightSummary.from_record(json.loads(collection[RECORD]))
+
+
+def has_flown(scene: Scene) -> bool:
+    """Whether the last simulation found a route, and so has a path and an animation."""
+    return (flight := stored_flight(scene)) is not None and flight.was_flown
 
 
 def stored_blockage(scene: Scene) -> Blockage | None:
@@ -71,7 +77,8 @@ def replace_flight(scene: Scene, flight: Flight, radius: float) -> Collection:
     through_chase = scene.camera is None or scene.camera in outdated
     collection = new_collection("PolyMerge Flight", scene.collection)
     try:
-        collection[RECORD], collection[HISTORY] = json.dumps(flight_record(flight)), history(flight).ravel().tolist()
+        collection[RECORD] = json.dumps(FlightSummary.of(flight).record())
+        collection[HISTORY] = history(flight).ravel().tolist()
         made = _animate(scene, collection, flight, radius) if len(flight.steps) else {}
     except BaseException:
         remove_collections(scene, [collection], list(collection.objects))

@@ -16,11 +16,11 @@ from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
 from ...core.geometry.box import Box
 from . import attributes, clouds, hiding, hulls, markers, seen_space
-from .doubts import refuse_doubtful
 from .frame import EXACT, world_matrices
 from .meshes import obstacle_objects, triangles_of
 from .revisions import HULLS, Recall, afresh
 from .roles import claimed_collections, collection_with
+from .uncoverable import refuse_uncoverable
 
 MADE_FROM, EVIDENCE = "polymerge_made_from", "polymerge_evidence"
 AUTO_MARGIN = "polymerge_auto_margin"
@@ -71,7 +71,7 @@ def _scan_digest(obj: Object, matrix: Array, foreign: int) -> str:
 
 def contents(scene: Scene, recall: Recall = afresh) -> Contents:
     """It refuses a scene that cannot be covered truly."""
-    refuse_doubtful(scene)
+    refuse_uncoverable(scene)
     scans, parts = clouds.scans(scene), []
     for obj, matrix in zip(scans, world_matrices(scene, scans), strict=True):
         foreign = len(hiding.foreign_modifiers(obj))
@@ -150,7 +150,7 @@ def is_outdated(scene: Scene, obstacles: str, recall: Recall = afresh) -> bool:
 def require_fresh_level(scene: Scene, number: int, fresh: Sequence[int] | None = None) -> str:
     """The level's digest, if it is known to cover the scene as it is now. `fresh` are the levels that are, if known."""
     if not (is_fresh_level(scene, number, obstacles_digest(scene)) if fresh is None else number in fresh):
-        raise PolyMergeError("the cover is out of date; build it again, or verify it")
+        raise PolyMergeError("the cover is out of date; update it, or verify it")
     return str(hulls.level_collections(scene)[number][MADE_FROM])
 
 

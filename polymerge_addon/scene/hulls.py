@@ -9,13 +9,12 @@ from itertools import accumulate, pairwise
 import numpy as np
 from bpy.types import Collection, Object, Scene
 
-from ...core.cli.report import Report
 from ...core.cover.dropped import DroppedSplats
 from ...core.cover.hull import Hull, Level
-from ...core.cover.hull_file import settings_from
 from ...core.cover.seen.region import SeenSpace
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
+from ...core.library.report import Report
 from ...core.splats.splats import transform_points
 from .frame import metres_per_unit, to_metres
 from .meshes import triangles_of
@@ -59,16 +58,16 @@ def stored_report(scene: Scene) -> Report:
     cover = collection_with(scene, "cover")
     if cover is None or REPORT not in cover:
         raise PolyMergeError("there is no cover yet; press Build Cover")
-    return dict(json.loads(cover[REPORT]))
+    return Report.from_record(json.loads(cover[REPORT]))
 
 
 def measured_for_this_drone(scene: Scene) -> bool:
     """The hulls hold for any radius, but the space that they keep does not."""
-    return typed(stored_report(scene)["radius"]) == typed(scene.polymerge.radius_m)
+    return typed(stored_report(scene).settings.radius) == typed(scene.polymerge.radius_m)
 
 
 def store_report(scene: Scene, report: Report) -> None:
-    claimed_collections(scene, "cover")[0][REPORT] = json.dumps(report)
+    claimed_collections(scene, "cover")[0][REPORT] = json.dumps(report.record())
 
 
 def hide_hulls_above(scene: Scene, height: float | None) -> None:
@@ -155,14 +154,14 @@ def read_level(scene: Scene, number: int, recall: Recall = afresh) -> Level:
         else:
             hull = Hull.around(points, 0.0)
         hulls.append(replace(hull, closes_unseen=bool(obj.get(CLOSES_UNSEEN))))
-    settings = replace(settings_from(report), radius=typed(scene.polymerge.radius_m))
+    settings = replace(report.settings, radius=typed(scene.polymerge.radius_m))
     record = claimed_collections(scene, "cover")[0].get(DROPPED)
     dropped = DroppedSplats.of(json.loads(record)) if record else None
-    return Level(number, tuple(hulls), settings, report["source"], stored_seen_space(scene), dropped)
+    return Level(number, tuple(hulls), settings, report.source, stored_seen_space(scene), dropped)
 
 
 def stored_seen_space(scene: Scene) -> SeenSpace | None:
     """None for a cover that leaves unseen space free."""
-    if stored_report(scene).get("unseen") != "blocked":
+    if not stored_report(scene).settings.blocks_unseen:
         return None
     return SeenSpace.of(json.loads(claimed_collections(scene, "cover")[0].get(SEEN, "{}")))

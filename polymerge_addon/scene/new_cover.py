@@ -11,10 +11,10 @@ import bpy
 import numpy as np
 from bpy.types import Collection, Mesh, Object, Scene
 
-from ...core.cli.steps import CoverResult
 from ...core.cover.hull import Hull
 from ...core.cover.polygons import polygons_of
 from ...core.geometry.arrays import Array
+from ...core.library.covers import CoverResult
 from ...core.splats.splats import transform_points
 from . import hulls, shading, shapes
 from .checkpoints import store_checkpoint
@@ -86,7 +86,7 @@ def removing_old_cover(scene: Scene) -> Stepwise[None]:
 
 def store_records(cover: Collection, result: CoverResult) -> None:
     """All that a cover keeps besides its hulls."""
-    cover[hulls.REPORT] = json.dumps(result.report)
+    cover[hulls.REPORT] = json.dumps(result.report.record())
     for name, part in (hulls.SEEN, result.levels[0].seen), (hulls.DROPPED, result.levels[0].dropped):
         if part:
             cover[name] = json.dumps(part.record())
@@ -99,7 +99,9 @@ def making_objects(scene: Scene, result: CoverResult, meshes: dict[int, list[Hul
     """The cover is put together outside the scene, and linked into it at the end."""
     cover, unit = bpy.data.collections.new("PolyMerge Hulls"), metres_per_unit(scene)
     store_records(cover, result)
-    shown = scene.polymerge.level if "updated" in result.report and scene.polymerge.level in meshes else max(meshes)
+    shown = (
+        scene.polymerge.level if result.report.updated is not None and scene.polymerge.level in meshes else max(meshes)
+    )
     for number, made in meshes.items():
         collection = new_collection(f"Level {number}", cover)
         collection[hulls.NUMBER] = number

@@ -78,10 +78,10 @@ def decisions(scan: Object, count: int) -> Array:
     numbers = attributes.read(scan.data, NUMBER)
     rows = np.flatnonzero((numbers > 0) & (numbers <= count))
     left = ~cleanup.removed(scan)[rows]
-    there, in_doubt = (
+    there, undecided = (
         np.bincount(numbers[rows] - 1, marked, count) > 0 for marked in (left, left & ~cleanup.protected(scan)[rows])
     )
-    return np.where(in_doubt, UNDECIDED, np.where(there, KEPT, REMOVED))
+    return np.where(undecided, UNDECIDED, np.where(there, KEPT, REMOVED))
 
 
 def decide(scene: Scene, number: int, remove: bool) -> int:

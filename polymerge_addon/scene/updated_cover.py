@@ -12,9 +12,9 @@ import bpy
 import numpy as np
 from bpy.types import Collection, Object, Scene
 
-from ...core.cli.steps import CoverResult
 from ...core.cover.hull import Hull, Level
 from ...core.geometry.arrays import Array
+from ...core.library.covers import CoverResult
 from . import cleanup, hulls, new_cover, seen_space, shading
 from .frame import metres_per_unit
 from .new_cover import HullMesh
@@ -36,7 +36,7 @@ class Difference:
 def can_update(scene: Scene, result: CoverResult) -> bool:
     """Whether the result is an update, and the scene has collections of its own for exactly those levels."""
     cover, levels = collection_with(scene, "cover"), hulls.level_collections(scene)
-    if "updated" not in result.report or cover is None or set(levels) != {level.number for level in result.levels}:
+    if result.report.updated is None or cover is None or set(levels) != {level.number for level in result.levels}:
         return False
     collections = [cover, *levels.values()]
     return all(collection.is_editable for collection in collections) and not is_shared(scene, collections)

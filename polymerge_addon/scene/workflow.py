@@ -2,6 +2,7 @@
 
 from bpy.types import Scene
 
+from ...core.flight.flight import Outcome
 from . import animation, clouds, hulls
 
 STEPS = ("import", "place", "clean", "cover", "fly", "export")
@@ -12,5 +13,6 @@ def open_step(scene: Scene) -> str:
     if scene.polymerge.step:
         return str(scene.polymerge.step)
     if hulls.level_collections(scene):
-        return "export" if (animation.stored_flight(scene) or {}).get("outcome") == "arrived" else "fly"
+        flight = animation.stored_flight(scene)
+        return "export" if flight and flight.outcome == Outcome.ARRIVED else "fly"
     return "place" if clouds.scans(scene) else "import"

@@ -42,11 +42,11 @@ def test_a_new_radius_blanks_the_table_until_it_is_measured_for_that_radius(flow
     assert table()[1:] == ["?"] * 4 and any("radius has changed" in line for line in panels.drawn("CoverPanel"))
     flown.verify_cover()
     after = hulls.stored_report(bpy.context.scene)
-    assert after["radius"] == 0.3 and after["levels"][1]["volume_kept"] < 0.7 * before["levels"][1]["volume_kept"]
-    assert table()[2] == f"{after['levels'][1]['volume_kept']:.0f}"
+    assert after.settings.radius == 0.3 and after.levels[1].volume_kept < 0.7 * before.levels[1].volume_kept
+    assert table()[2] == f"{after.levels[1].volume_kept:.0f}"
     bpy.context.scene.polymerge.radius = 0.1
     flown.verify_cover()
-    assert hulls.stored_report(bpy.context.scene)["levels"] == before["levels"]
+    assert hulls.stored_report(bpy.context.scene).levels == before.levels
 
 
 def test_the_panels_radius_is_flown_and_exported(flown, tmp_path):

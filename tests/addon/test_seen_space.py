@@ -35,7 +35,7 @@ def fly(api, start, goal):
 def test_the_defaults_propose_a_home_a_box_and_the_finest_level(house, tmp_path):
     assert bpy.ops.polymerge.build_cover() == {"FINISHED"}
     blender.reload(tmp_path)
-    scene, report = bpy.context.scene, hulls.stored_report(bpy.context.scene)
+    scene, report = bpy.context.scene, hulls.stored_report(bpy.context.scene).record()
     *usual, finest = hulls.level_collections(scene)
     assert (usual, hulls.shown_level(scene), outdated()) == ([10, 50, 150], finest, False)
     assert np.allclose(bpy.data.objects["Home"].location, report["home"])

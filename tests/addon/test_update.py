@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from polymerge.__main__ import main
-from polymerge.core.cli import steps
+from polymerge.core.library import CoverResult
 from polymerge.polymerge_addon import jobs, status, tasks
 from polymerge.polymerge_addon.operators import covering
 from polymerge.polymerge_addon.scene import checkpoints, cleanup, clouds, freshness, hulls, seen_space, shading, shapes
@@ -69,7 +69,7 @@ def test_an_update_keeps_the_untouched_objects_and_the_view(flown):
         len({hull[:2] for hull in a} & {hull[:2] for hull in b})
         for a, b in zip(old, described(result.levels), strict=True)
     )
-    assert len(before & set(hull_objects())) == same > 20 and result.report["updated"] > 0
+    assert len(before & set(hull_objects())) == same > 20 and result.report.updated > 0
     assert hulls.level_collections(scene) == levels and hulls.shown_level(scene) == 2
     assert [level.hide_viewport for level in levels.values()] == [False, True]
     assert all(obj.hide_viewport == (obj[hulls.LOWEST] > 1.0) for obj in hull_objects().values())
@@ -91,7 +91,7 @@ def test_updates_follow_removed_and_restored_splats_and_a_moved_obstacle(flown):
     for edit in (remove, flown.restore_removed, lambda: add_cube(flown), move):
         edit()
         task, result = computed()
-        assert "updated" in task.finish(bpy.context.scene, result)
+        assert task.finish(bpy.context.scene, result).updated is not None
         assert_holds(flown, result)
 
 
@@ -124,7 +124,7 @@ def test_an_edited_hull_is_replaced_and_a_copy_is_dropped(flown, name):
     bpy.data.collections["Level 40"].objects.link(bpy.data.objects["Hull 40-1"].copy())
     HAND_EDITS[name](bpy.data.objects[HULL])
     task, result = computed()
-    assert task.finish(bpy.context.scene, result)["updated"] == 0
+    assert task.finish(bpy.context.scene, result).updated == 0
     assert before - set(hull_objects()) == {edited} and len(hull_objects()) == len(before)
     assert HULL in bpy.data.objects and "Hull 40-1.001" not in bpy.data.objects
     assert_holds(flown, result)
@@ -165,7 +165,7 @@ def test_a_kept_hull_takes_its_new_colour_and_the_outline_changes_only_with_the_
         replace(level, hulls=tuple(replace(hull, closes_unseen=not hull.closes_unseen) for hull in level.hulls[::-1]))
         for level in stored_levels()
     ]
-    result = steps.CoverResult(tuple(levels), hulls.stored_report(scene) | {"updated": 0})
+    result = CoverResult(levels, replace(hulls.stored_report(scene), updated=0))
     tasks.store_cover(scene, result, contents)
     assert set(hull_objects()) == before and described(stored_levels()) == described(levels)
     for obj in hull_objects().values():
@@ -174,7 +174,7 @@ def test_a_kept_hull_takes_its_new_colour_and_the_outline_changes_only_with_the_
     assert seen_space.outline_object(scene).session_uid == outline and not holders()
 
     seen = replace(levels[0].seen, cells=np.roll(levels[0].seen.cells, 1, axis=0))
-    tasks.store_cover(scene, replace(result, levels=tuple(replace(level, seen=seen) for level in levels)), contents)
+    tasks.store_cover(scene, CoverResult(tuple(replace(level, seen=seen) for level in levels), result.report), contents)
     assert seen_space.outline_object(scene).session_uid != outline and seen_space.is_outline_shown(scene)
     assert (hulls.stored_seen_space(scene).cells == seen.cells).all()
 
@@ -208,7 +208,7 @@ def test_an_update_from_the_worker_is_never_left_half_done(flown, tmp_path, inte
     while jobs.current():
         run.advance(bpy.context.scene)
     assert status.status_of(bpy.context.scene).measured_levels == (2, 40)
-    assert hulls.stored_report(bpy.context.scene)["updated"]
+    assert hulls.stored_report(bpy.context.scene).updated
 
 
 def test_every_byte_of_a_checkpoint_outlasts_saving_and_undo(flown, tmp_path):
@@ -235,7 +235,7 @@ def test_the_checkpoint_goes_with_its_cover(flown, tmp_path, flown_file):
 
 def test_a_cover_is_built_afresh_if_it_is_up_to_date_or_that_is_asked_for(flown):
     def is_afresh():
-        return not {"updated", "afresh"} & hulls.stored_report(bpy.context.scene).keys()
+        return not {"updated", "afresh"} & hulls.stored_report(bpy.context.scene).record().keys()
 
     flown.build_cover()
     assert is_afresh()
@@ -247,16 +247,16 @@ def test_a_cover_is_built_afresh_if_it_is_up_to_date_or_that_is_asked_for(flown)
     assert is_afresh()
     cube.location.x += 0.2
     bpy.ops.polymerge.build_cover()
-    assert "updated" in hulls.stored_report(bpy.context.scene)
+    assert hulls.stored_report(bpy.context.scene).updated is not None
 
 
 def test_the_message_says_whether_the_cover_was_updated_and_if_not_why(flown):
     cube = add_cube(flown)
     report = flown.build_cover()
-    assert covering.closing_message(report).startswith(f"Updated {report['updated']} hull")
+    assert covering.closing_message(flown.current_cover().report).startswith(f"Updated {report['updated']} hull")
     cube.location.x -= 0.2
     report = flown.build_cover([3, 30])
-    message = covering.closing_message(report)
+    message = covering.closing_message(flown.current_cover().report)
     assert message.startswith("Built the cover afresh") and report["afresh"] in message
     assert list(hulls.level_collections(bpy.context.scene)) == [3, 30]
 
@@ -280,7 +280,7 @@ def test_the_panel_offers_an_update_only_for_an_outdated_cover_with_a_checkpoint
 
 def test_cover_and_fly_updates_the_cover(flown):
     add_cube(flown)
-    assert flown.cover_and_fly().outcome == "arrived" and hulls.stored_report(bpy.context.scene)["updated"]
+    assert flown.cover_and_fly().outcome == "arrived" and hulls.stored_report(bpy.context.scene).updated
 
 
 def test_a_cover_with_a_fitted_box_and_a_proposed_home_is_updated(api, room_ply):
@@ -288,7 +288,7 @@ def test_a_cover_with_a_fitted_box_and_a_proposed_home_is_updated(api, room_ply)
     api.build_cover([2, 40], voxel=0.16)
     add_cube(api)
     task, result = computed()
-    assert task.finish(bpy.context.scene, result)["updated"]
+    assert task.finish(bpy.context.scene, result).updated
     assert_holds(api, result)
 
 

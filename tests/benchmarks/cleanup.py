@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.measure import OUT, header, reference, row
 from polymerge.core.cleaning.suspects import find_suspects
-from polymerge.core.cli.cleaning_steps import clean_step
 from polymerge.core.cover.obstacles import Cloud
 from polymerge.core.cover.settings import CoverSettings
+from polymerge.core.library.cleaning import floaters_in
 from polymerge.core.splats.floaters import CleanSettings, find_floaters
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.placement import propose_box
@@ -37,8 +37,8 @@ def removing():
     header("Box", "Splats kept", "With `--haze`", "Seconds", "Space won", "With `--haze`")
     for name in ("room", "railings", "platform"):
         cloud, box = captures.load(name)
-        plain, began = clean_step(cloud, CleanSettings(), False).mask, time.perf_counter()
-        hazy, seconds = clean_step(cloud, CleanSettings(), True).mask, time.perf_counter() - began
+        plain, began = floaters_in(cloud, CleanSettings(), False).mask, time.perf_counter()
+        hazy, seconds = floaters_in(cloud, CleanSettings(), True).mask, time.perf_counter() - began
         before, *after = (
             judged_volume(cloud.splats[~mask], cloud.matrix, box) for mask in (plain & False, plain, hazy)
         )

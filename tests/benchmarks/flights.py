@@ -10,9 +10,8 @@ import numpy as np
 from benchmarks.measure import header, hull_file, row
 from polymerge.core.cover.hull_file import read_level
 from polymerge.core.flight.evaluation import random_pairs
-from polymerge.core.flight.navigator import Navigator
+from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings
-from polymerge.core.flight.simulate import Flight
 from support.checks import Distances
 
 # The level flown, each scene's share of the flights, and the least distance (m) from a start to its goal.
@@ -46,12 +45,8 @@ def main():
         outcomes, least, misses, seconds = Counter(), [], [], 0.0
         pairs = random_pairs(navigator, round(args.flights * share), args.seed, apart=apart)
         for index, (start, goal) in enumerate(pairs):
-            began, route = time.process_time(), navigator.plan(start, goal)
-            flight = (
-                route
-                if isinstance(route, Flight)
-                else navigator.follow(route, replace(settings, true_lag=LAGS[index % 3]))
-            )
+            began, plan = time.process_time(), navigator.find_route(np.array([start, goal]))
+            flight = navigator.fly_plan(plan, replace(settings, true_lag=LAGS[index % 3]))
             seconds += time.process_time() - began
             outcomes[flight.outcome] += 1
             if len(flight.steps):

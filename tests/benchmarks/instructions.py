@@ -16,7 +16,7 @@ from polymerge.core.crazyflie import image
 from polymerge.core.crazyflie.margin import USUAL_MARGIN
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.exact import ExactFilter
-from polymerge.core.flight.navigator import Navigator
+from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
 from support import onboard
 

@@ -15,11 +15,11 @@ import polymerge
 from benchmarks import released
 from benchmarks.measure import OUT, POLYMERGE, Cost, header, judged, row, run, scene_file
 from benchmarks.scale import copies
-from polymerge.core.cli.steps import cover_step
 from polymerge.core.cover.hull_file import read_level
 from polymerge.core.cover.obstacles import Cloud, Obstacles
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.verify import verify
+from polymerge.core.library.building import cover_obstacles
 from polymerge.core.splats.formats.ply import write_ply
 from support import captures, edits
 
@@ -115,7 +115,7 @@ def twenty_edits(_):
     splats, settings = cloud.splats, CoverSettings(box)
 
     def covered(checkpoint=None):
-        return cover_step(
+        return cover_obstacles(
             Obstacles((Cloud(splats, cloud.matrix),)), settings, APARTMENT_LEVELS, {}, checkpoint=checkpoint
         )
 
@@ -134,12 +134,10 @@ def twenty_edits(_):
         else:
             continue
         result, done = covered(result.checkpoint), done + 1
-        afresh += "afresh" in result.report
+        afresh += result.report.afresh is not None
     header("After 20 edits", "Space kept at 150 / 3,000 hulls", "Built afresh", "Verify")
     for name, each, count in ("Updated each time", result, afresh), ("One full build", covered(), ""):
-        row(
-            name, percents(level["space_kept"] for level in each.report["levels"]), count, verified(splats, each.levels)
-        )
+        row(name, percents(level.space_kept for level in each.report.levels), count, verified(splats, each.levels))
 
 
 def in_blender(_):

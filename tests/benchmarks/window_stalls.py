@@ -66,6 +66,8 @@ def main(scan, hulls):
 
     # Both versions store the same hulls, so only the storing differs.
     cover = CoverResult((read_level(hulls),), report)
+    if TODAY:
+        cover = polymerge.CoverResult(cover.levels, polymerge.Report.from_record(report))
     made_from = freshness.contents(scene) if TODAY else freshness.obstacles_digest(scene)
     totals["Storing the cover"] = timed(lambda: tasks.store_cover(scene, cover, made_from))[0]
     totals["Storing it in place of another"] = timed(lambda: tasks.store_cover(scene, cover, made_from))[0]

@@ -8,7 +8,7 @@ import numpy as np
 from polymerge.core.crazyflie.export import prepare_export
 from polymerge.core.crazyflie.ground import ways_up_and_down
 from polymerge.core.flight.evaluation import random_pairs
-from polymerge.core.flight.navigator import Navigator
+from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings
 from support.onboard import FILTERING, HOLDING, IN_DOUBT, LANDING, Drone
 from support.simulated_link import Link, run_script

@@ -3,13 +3,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.cli.cleaning_steps import blockage_step
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.obstacles import Cloud, Obstacles
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.library.cleaning import what_blocks
 from polymerge.core.splats.splats import joined
 from support import planting, scenes
 
@@ -24,7 +24,7 @@ def covered(splats, hulls=60, unseen="blocked"):
 
 def explained(splats, level, *stops):
     cloud, spared = Cloud(splats, np.eye(4)), np.zeros(len(splats), bool)
-    return blockage_step(cloud, None, spared, Obstacles(()), None, level, FlightSettings(), np.array(stops, float))
+    return what_blocks(cloud, None, spared, Obstacles(()), None, level, FlightSettings(), np.array(stops, float))
 
 
 @pytest.fixture(scope="module")

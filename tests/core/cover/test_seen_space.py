@@ -15,7 +15,7 @@ from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.verify import verify
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.evaluation import random_pairs
-from polymerge.core.flight.navigator import Navigator
+from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.geometry.box import Box
 from polymerge.core.splats.cameras import Cameras

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.cli.report import cover_report, pocket_lines
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.hull import Hull
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.space import space_kept
 from polymerge.core.geometry.box import Box
+from polymerge.core.library.report import cover_report
+from polymerge.core.library.report_views import pocket_lines
 from support import scenes
 
 
@@ -34,11 +35,11 @@ def test_a_room_that_is_cut_off_is_named_with_the_first_level_that_opens_it():
     level, door = cover.levels[0], ((3.9, 1.4, 0), (4.1, 2.5, 2.1))
     levels = with_hulls(level, 10, door), with_hulls(level, 20, door), level, replace(level, number=200)
     report = cover_report(replace(cover, levels=levels))
-    shut, _, opened, _ = report["levels"]
-    assert report["reachable_volume"] == pytest.approx((3.8 + 2.8) * 3.8 * 2.3, rel=0.1)
-    assert shut["volume_kept"] == pytest.approx(2.8 * 3.8 * 2.3, rel=0.15), "home's room, although it is the smaller"
-    assert (opened["pockets"], opened["space_kept"] > 0.9) == ([], True)
-    (pocket,) = shut["pockets"]
-    assert np.allclose(pocket["at"], (2, 2, 1.25), atol=0.3)
-    assert pocket["volume"] == pytest.approx(opened["volume_kept"] - shut["volume_kept"], rel=0.03)
+    shut, _, opened, _ = report.levels
+    assert report.reachable_volume == pytest.approx((3.8 + 2.8) * 3.8 * 2.3, rel=0.1)
+    assert shut.volume_kept == pytest.approx(2.8 * 3.8 * 2.3, rel=0.15), "home's room, although it is the smaller"
+    assert (opened.pockets, opened.space_kept > 0.9) == ((), True)
+    (pocket,) = shut.pockets
+    assert np.allclose(pocket.at, (2, 2, 1.25), atol=0.3)
+    assert pocket.volume == pytest.approx(opened.volume_kept - shut.volume_kept, rel=0.03)
     assert pocket_lines(shut)[0].endswith("level 100 opens it")

@@ -3,7 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.cli.steps import cover_step
 from polymerge.core.concurrency import process_pool, threads
 from polymerge.core.cover.checkpoint import Checkpoint
 from polymerge.core.cover.obstacles import Obstacles
@@ -12,6 +11,8 @@ from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.cover.verify import verify
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.geometry.box import Box
+from polymerge.core.library import CoverResult
+from polymerge.core.library.building import cover_obstacles
 from polymerge.core.splats.splats import joined
 from support import captures, checks, edits, scenes
 
@@ -21,7 +22,7 @@ LEVELS, FOOT = (12, 90), (5.5, 1.0, 0.0)
 
 def covered(splats, earlier=None, settings=HOUSE, levels=LEVELS, meshes=(), **more):
     obstacles = scenes.obstacles(splats, meshes=meshes)
-    result = cover_step(obstacles, settings, levels, {}, checkpoint=earlier and earlier.checkpoint, **more)
+    result = cover_obstacles(obstacles, settings, levels, {}, checkpoint=earlier and earlier.checkpoint, **more)
     for level in result.levels:
         assert verify(obstacles, level).covered
         assert len(level.hulls) <= level.number
@@ -46,7 +47,7 @@ def house():
 def test_an_unchanged_scene_keeps_every_hull(house):
     splats, first = house
     again = covered(splats[np.random.default_rng(0).permutation(len(splats))], first)
-    assert (again.report["updated"], planes(again)) == (0, planes(first))
+    assert (again.report.updated, planes(again)) == (0, planes(first))
 
 
 def test_erasing_frees_the_place_and_leaves_far_hulls_alone(house):
@@ -54,9 +55,9 @@ def test_erasing_frees_the_place_and_leaves_far_hulls_alone(house):
     middle = np.add(FOOT, (0, 0, 0.5))
     assert (is_free(first, middle), is_free(after, middle)) == (False, True)
     assert (first.levels[0].seen.holds(middle[None])[0], after.levels[0].seen.holds(middle[None])[0]) == (False, True)
-    assert 0 < after.report["updated"] < 45
+    assert 0 < after.report.updated < 45
     assert len(planes(first)[-1] & planes(after)[-1]) > 60
-    assert after.report["levels"][-1]["volume_kept"] > first.report["levels"][-1]["volume_kept"] + 0.5
+    assert after.report.levels[-1].volume_kept > first.report.levels[-1].volume_kept + 0.5
 
 
 def test_an_obstacle_is_covered_where_it_is_put_and_freed_where_it_was(house):
@@ -64,7 +65,7 @@ def test_an_obstacle_is_covered_where_it_is_put_and_freed_where_it_was(house):
     for x in (1.0, 3.0):
         crate = scenes.triangles(scenes.cuboid((x - 0.3, 2.8, 0.9), (x + 0.3, 3.4, 1.5)))
         result = covered(splats, result, meshes=[crate])
-        assert result.report["updated"]
+        assert result.report.updated
         assert [is_free(result, (at, 3.1, 1.2)) for at in (1.0, 3.0)] == [x != 1, x != 3]
 
 
@@ -76,7 +77,7 @@ def test_a_splat_that_grows_within_its_voxel_moves_the_plane_that_rests_on_it():
     first = covered(joined([slope, corners]), None, settings, [1])
     speck = scenes.splats((0.05, 0.1, 0.15), 0.001)
     assert is_free(first, speck.centres[0])
-    assert covered(joined([slope, corners, speck]), first, settings, [1]).report["updated"] == 1
+    assert covered(joined([slope, corners, speck]), first, settings, [1]).report.updated == 1
 
 
 @pytest.mark.parametrize("kind", scenes.KINDS)
@@ -91,7 +92,7 @@ def test_a_chain_of_random_edits_keeps_everything_covered(kind):
         result = covered(every[kept], result, settings, (1, 4, 25))
         points = checks.surface_points(every[kept], box, each=100)
         assert [checks.uncovered(points, level.hulls) for level in result.levels] == [0, 0, 0]
-        updates += "updated" in result.report
+        updates += result.report.updated is not None
     assert updates >= 2
 
 
@@ -128,19 +129,19 @@ def test_an_update_does_not_depend_on_the_number_of_cores(house, monkeypatch):
 )
 def test_other_settings_build_afresh_and_say_so(house, change, cause):
     report = covered(house[0], house[1], **change).report
-    assert "updated" not in report
-    assert cause in report["afresh"] == report["notes"][0]
+    assert report.updated is None
+    assert cause in report.afresh == report.notes[0]
 
 
 def test_a_moved_scan_builds_afresh(house):
     splats, first = house
-    assert "too much has changed" in covered(replace(splats, centres=splats.centres + 0.01), first).report["afresh"]
+    assert "too much has changed" in covered(replace(splats, centres=splats.centres + 0.01), first).report.afresh
 
 
 def test_a_way_into_another_room_builds_afresh_and_that_room_is_seen(house):
     splats, first = house
     after = covered(edits.erased(splats, (6.9, 1.5, 0.05), (7.1, 2.5, 2)), first)
-    assert "opens a way" in after.report["afresh"]
+    assert "opens a way" in after.report.afresh
     assert after.levels[0].seen.holds(np.array([scenes.HOUSE_UNSEEN["in the shut room"]]))[0]
 
 
@@ -159,17 +160,17 @@ def test_no_damage_to_a_checkpoint_goes_unnoticed(house):
         read = Checkpoint.from_bytes(bytes(flipped))
         assert read is None or read.to_bytes() == whole  # a frame has a few bits that mean nothing
         assert Checkpoint.from_bytes(data[:at]) is None
-    assert "no checkpoint" in covered(house[0], replace(house[1], checkpoint=data[:-9])).report["afresh"]
+    assert "no checkpoint" in covered(house[0], CoverResult(house[1].levels, checkpoint=data[:-9])).report.afresh
 
 
 def test_erasing_a_real_chair_keeps_as_much_as_a_full_build(capture_folder):
     cloud, box = captures.load("room")
     settings, erased = CoverSettings(box), replace(cloud, splats=edits.erased(cloud.splats, *edits.ARMCHAIR))
-    first = cover_step(Obstacles((cloud,)), settings, [150], {})
+    first = cover_obstacles(Obstacles((cloud,)), settings, [150], {})
     updated, full = (
-        cover_step(Obstacles((erased,)), settings, [150], {}, checkpoint=earlier)
+        cover_obstacles(Obstacles((erased,)), settings, [150], {}, checkpoint=earlier)
         for earlier in (first.checkpoint, None)
     )
-    assert 0 < updated.report["updated"] < 40
+    assert 0 < updated.report.updated < 40
     assert verify(Obstacles((erased,)), updated.levels[0]).covered
-    assert updated.report["levels"][0]["space_kept"] > full.report["levels"][0]["space_kept"] - 0.01
+    assert updated.report.levels[0].space_kept > full.report.levels[0].space_kept - 0.01

@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from polymerge.core.cli.steps import rehearse_step, suggest_step
 from polymerge.core.crazyflie import firmware, image
 from polymerge.core.crazyflie.export import prepare_export
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.library.flying import rehearse, suggest_start_and_goal
 from support import faults, scenes
 
 WALL = scenes.wall_with_door(0.9, floor=True)
@@ -65,7 +65,7 @@ def test_a_start_near_a_wall_gets_the_widest_margin_that_fits_and_the_rehearsal_
     export = prepare_export(WALL, FlightSettings(), stops)
     assert margin_of(export) == 0.03
     (warning,) = export.warnings
-    flight = rehearse_step(WALL, [], FlightSettings(), stops)
+    flight = rehearse(WALL, [], FlightSettings(), stops)
     assert "margin of only 0.03 m" in warning and warning in flight.message
     assert flight.clearances.min() >= 0.13
 
@@ -119,6 +119,6 @@ def test_the_scenes_name_stays_text(name):
 
 def test_suggested_ends_keep_away_from_the_edge_of_the_seen_space():
     level = scenes.level([scenes.cuboid((-3, -3, 0), (3, 3, 0.1)), scenes.cuboid((2.8, -3, 0), (3, 3, 2))])
-    assert suggest_step(level, FlightSettings())[:, 0].max() > 1
+    assert suggest_start_and_goal(level, FlightSettings())[:, 0].max() > 1
     level = replace(level, hulls=(level.hulls[0], replace(level.hulls[1], closes_unseen=True)))
-    assert suggest_step(level, FlightSettings())[:, 0].max() < 0.3
+    assert suggest_start_and_goal(level, FlightSettings())[:, 0].max() < 0.3

@@ -11,7 +11,7 @@ from polymerge.core.crazyflie import image
 from polymerge.core.flight import qp
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.exact import ExactFilter
-from polymerge.core.flight.navigator import Navigator
+from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
 from support import checks, onboard, scenes
 from support.onboard import Drone
@@ -65,7 +65,7 @@ def test_flights_through_the_c_arrive_without_a_breach(library, room_levels, tru
         checks.Distances(room_levels[80]),
     )
     for start, goal in random_pairs(navigator, 34, seed=int(100 * true_lag)):
-        flight = navigator.follow(navigator.plan(start, goal), safe=drone.filter)
+        flight = navigator.follow(navigator.find_route([start, goal]).route, safe=drone.filter)
         assert flight.outcome == "arrived"
         assert distances.least(flight.positions) >= 0.1
 

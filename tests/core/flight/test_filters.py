@@ -7,7 +7,7 @@ from polymerge.core.flight import exact
 from polymerge.core.flight.drone import STOP, advance
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.exact import ExactFilter
-from polymerge.core.flight.navigator import Navigator
+from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import ACCELERATION, STEP, FlightSettings
 from polymerge.core.flight.smooth import SmoothFilter
 from support import checks, scenes

@@ -1,6 +1,7 @@
 """Flying between points of one level, and explaining why when that cannot be done."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -12,16 +13,26 @@ from ..geometry.arrays import Array
 from ..geometry.box import FARTHEST, point_text
 from .barriers import FAR, Barriers
 from .exact import ExactFilter
+from .flight import Flight, Obstruction, Outcome, Plan
 from .planner import Planner, straight_route
 from .settings import FlightSettings, Limits
-from .simulate import Filter, Flight, simulate
+from .simulate import Filter, simulate
 from .smooth import SmoothFilter
 
 Point = Sequence[float] | Array
 
 
+def checked_stops(start: Point, goal: Point, via: Sequence[Point] | Array = ()) -> Array:
+    """(n, 3) the start, the waypoints and the goal."""
+    with suppress(TypeError, ValueError):
+        stops = np.array([start, *via, goal], float)
+        if stops.shape[1:] == (3,) and (np.abs(stops) <= FARTHEST).all():
+            return stops
+    raise PolyMergeError("the start, the goal and each waypoint need three finite coordinates")
+
+
 class Navigator:
-    """Keeps what many flights through one level can share.
+    """Plans and flies routes through one level, and keeps the roadmap that they share.
 
     `other_levels` is called only when hulls close the way, to find a level that leaves it open.
     """
@@ -38,30 +49,44 @@ class Navigator:
         self.barriers = Barriers(level.hulls, level.settings.box)
         self.planner = Planner(self.barriers, self.limits.clearance)
 
-    def fly(self, start: Point, goal: Point, via: Sequence[Point] = ()) -> Flight:
-        route = self.plan(start, goal, via)
-        return route if isinstance(route, Flight) else self.follow(route)
+    def fly(self, start: Point, goal: Point, via: Sequence[Point] | Array = ()) -> Flight:
+        return self.fly_plan(self.find_route(checked_stops(start, goal, via)))
 
-    def plan(self, start: Point, goal: Point, via: Sequence[Point] = ()) -> Array | Flight:
-        """The route, or the flight that says why there is none."""
-        stops = np.array([start, *via, goal], float)
-        if stops.shape[1:] != (3,) or not (np.abs(stops) <= FARTHEST).all():
-            raise PolyMergeError("the start, the goal and each waypoint need three finite coordinates")
-        names = ["The start", *(f"Waypoint {number + 1}" for number in range(len(via))), "The goal"]
+    def find_route(self, stops: Array) -> Plan:
+        """A route from the first of the (n, 3) `stops` to the last, by way of the rest."""
+        stops = checked_stops(stops[0], stops[-1], stops[1:-1])
+        if obstruction := self._blocked_stop(stops):
+            return Plan(stops[0], stops[-1], obstruction=obstruction)
+        route = self.planner.route(list(stops)) if self.settings.plan else straight_route(stops)
+        if route is None:
+            return Plan(stops[0], stops[-1], obstruction=self._unreachable(stops))
+        return Plan(stops[0], stops[-1], route)
+
+    def fly_plan(self, plan: Plan, settings: FlightSettings | None = None) -> Flight:
+        """Follow the plan's route. Without one, the flight has no steps and says why."""
+        if (why := plan.obstruction) is None:
+            return self.follow(plan.route, settings)
+        return Flight(
+            why.outcome,
+            why.message,
+            plan.start,
+            plan.goal,
+            nearest_free=why.nearest_free,
+            connecting_level=why.connecting_level,
+        )
+
+    def _blocked_stop(self, stops: Array) -> Obstruction | None:
+        names = ["The start", *(f"Waypoint {number}" for number in range(1, len(stops) - 1)), "The goal"]
         for index in (0, -1, *range(1, len(stops) - 1)):
             unseen = not self._seen(stops[[index]])[0]
             if unseen or self.barriers.clearance(stops[[index]], self.limits.clearance)[0] < self.limits.clearance:
-                outcome = {0: "start_blocked", -1: "goal_blocked"}.get(index, "unreachable")
+                outcome = {0: Outcome.START_BLOCKED, -1: Outcome.GOAL_BLOCKED}.get(index, Outcome.UNREACHABLE)
                 among = None
                 if self.level.seen is not None:
                     among = self.home_nodes if unseen else self._seen(self.planner.roadmap.points)
                 spot = self.planner.nearest_free(stops[index], among)
-                message = self._why_blocked(names[index], stops[index], spot, unseen)
-                return Flight(outcome, message, stops[0], stops[-1], nearest_free=spot)
-        if not self.settings.plan:
-            return straight_route(stops)
-        route = self.planner.route(list(stops))
-        return self._unreachable(stops) if route is None else route
+                return Obstruction(outcome, self._why_blocked(names[index], stops[index], spot, unseen), spot)
+        return None
 
     def follow(self, route: Array, settings: FlightSettings | None = None, safe: Filter | None = None) -> Flight:
         """Fly a route, if need be with another filter or another simulated drone than it was planned for."""
@@ -73,8 +98,9 @@ class Navigator:
         least = (flight.clearances if radius <= FAR else self.barriers.clearance(flight.positions, radius)).min()
         if least >= radius:
             return flight
-        warning = f"WARNING: a breach. The clearance fell to {least:.3f} m, inside the drone's radius of {radius:g} m"
-        return replace(flight, breach=True, message=f"{warning}; add a margin. {flight.message}")
+        warning = f"The clearance fell to {least:.3f} m, inside the drone's radius of {radius:g} m; add a margin"
+        message = f"WARNING: a breach. {warning}. {flight.message}"
+        return replace(flight, breach=True, message=message, warnings=(warning,))
 
     def _seen(self, points: Array) -> Array:
         return np.ones(len(points), bool) if self.level.seen is None else self.level.seen.holds(points)
@@ -114,12 +140,12 @@ class Navigator:
         levels = sorted(self._other_levels(), key=lambda level: level.number)
         return [Navigator(level, self.settings) for level in levels if level.number != self.level.number]
 
-    def _unreachable(self, stops: Array) -> Flight:
+    def _unreachable(self, stops: Array) -> Obstruction:
         message = f"The hulls of level {self.level.number} leave no way from the start to the goal"
         for other in self._others:
             free = other.barriers.clearance(stops, other.limits.clearance).min() >= other.limits.clearance
             if free and other.planner.route(list(stops)) is not None:
                 message += f"; level {other.level.number} still connects them"
-                return Flight("unreachable", message, stops[0], stops[-1], connecting_level=other.level.number)
+                return Obstruction(Outcome.UNREACHABLE, message, connecting_level=other.level.number)
         message += ", nor do the other levels" * bool(self._others)
-        return Flight("unreachable", message + "; try more hulls, or clean the scan", stops[0], stops[-1])
+        return Obstruction(Outcome.UNREACHABLE, message + "; try more hulls, or clean the scan")

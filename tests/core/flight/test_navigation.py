@@ -3,7 +3,7 @@ import pytest
 
 from polymerge.core.flight import simulate
 from polymerge.core.flight.evaluation import evaluate, random_pairs
-from polymerge.core.flight.navigator import Navigator
+from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings
 from support import checks, scenes
 
@@ -90,9 +90,9 @@ def test_ends_exactly_at_the_radius_the_same_point_and_a_level_without_room():
 def test_the_evaluation_scores_each_level_and_filter(room_levels):
     settings = FlightSettings()
     scores = evaluate(list(room_levels.values()), settings, random_pairs(Navigator(room_levels[80], settings), 4, 0))
-    arrived = {(row["level"], row["filter"]): row["arrived"] for row in scores}
+    arrived = {(row.level, row.filter): row.arrived for row in scores}
     assert (len(arrived), arrived[1, "exact"], arrived[80, "exact"]) == (6, 0, 4)
-    assert all(row["least_clearance"] >= 0.1 and row["microseconds_per_step"] > 0 for row in scores[-2:])
+    assert all(row.least_clearance >= 0.1 and row.microseconds_per_step > 0 for row in scores[-2:])
 
 
 @pytest.mark.parametrize("error", [0.1, 0.2, 0.4])

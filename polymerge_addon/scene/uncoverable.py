@@ -11,7 +11,8 @@ from .roles import objects_with
 from .seen_space import known_free_objects
 
 
-def refuse_doubtful(scene: Scene) -> None:
+def refuse_uncoverable(scene: Scene) -> None:
+    """Refuse a scan that is no longer splats, anything that moves, and an instance of a scan or of an obstacle."""
     for obj in objects_with(scene, "scan"):
         if not clouds.is_scan(obj):
             raise PolyMergeError(f"{obj.name!r} is no longer splats, and would not be covered; undo that or delete it")

@@ -18,8 +18,8 @@ from ..crazyflie.firmware import IMAGE_OFFSET
 from ..crazyflie.image import MAGIC
 from ..feedback.errors import PolyMergeError
 from ..files.output import Staging
+from ..flight.flight import COLUMNS
 from ..flight.settings import STEP
-from ..flight.simulate import COLUMNS
 
 FLIGHT_FILES = ("flight_*.csv", "flight_0.png")
 EXPORT_FILES = ("hulls.pmh", "fly.py", FIRMWARE_NAME)

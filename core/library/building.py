@@ -1,0 +1,79 @@
+"""Building or updating the cover of obstacles that are in memory, and reporting on it."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..concurrency.threads import together
+from ..cover.build import Cover, build_cover
+from ..cover.checkpoint import Checkpoint, Request
+from ..cover.choices import Choices
+from ..cover.obstacles import Obstacles
+from ..cover.seen.survey import Evidence
+from ..cover.settings import CoverSettings
+from ..cover.update import NoUpdateError, update_cover
+from ..feedback.progress import Progress, part, silent
+from ..geometry.box import Box
+from ..splats.placement import propose_box
+from .covers import CoverResult
+from .report import choice_notes, cover_report
+
+
+def cover_obstacles(
+    obstacles: Obstacles,
+    settings: CoverSettings,
+    levels: Sequence[int],
+    source: dict[str, Any],
+    progress: Progress = silent,
+    evidence: Evidence | None = None,
+    choices: Choices | None = None,
+    checkpoint: Checkpoint | bytes | None = None,
+) -> CoverResult:
+    """The cover of any number of scans and meshes. If `choices` leave it the box, that is looked for around the scans.
+
+    With the `checkpoint` of an earlier cover, that cover is updated if it can be. The report says which was done.
+    """
+    began, choices, built, updated, afresh = time.perf_counter(), choices or Choices(), None, None, None
+    settings = with_box_around_scans(obstacles, settings) if choices.box else settings
+    request = Request.of(settings, levels, choices, evidence or Evidence())
+    if checkpoint is not None:
+        earlier = Checkpoint.from_bytes(checkpoint) if isinstance(checkpoint, bytes) else checkpoint
+        try:
+            if settings.method == "paper" or settings.min_splats > 1:
+                raise NoUpdateError("a cover by the paper's method, or with its count filter, cannot be updated")
+            if earlier is None:
+                raise NoUpdateError("the earlier cover has no checkpoint that this version can read")
+            built = update_cover(earlier, obstacles, request, source, part(progress, 0, 0.85), evidence)
+            updated = _new_hulls(earlier, built)
+        except NoUpdateError as cause:
+            afresh = f"Built afresh, because {cause}"
+    done = built or build_cover(obstacles, settings, levels, source, part(progress, 0, 0.96), evidence, choices)
+    progress("Measuring the levels", 0.85 if built else 0.96)
+    report, packed = together(
+        lambda: cover_report(done), lambda: done.checkpoint.to_bytes() if done.checkpoint else None
+    )
+    chosen = tuple(choice_notes(settings, report.settings, choices.voxel))
+    report = replace(
+        report,
+        notes=(*filter(None, [afresh]), *chosen, *report.notes),
+        choice_notes=chosen,
+        left_open=tuple((done.checkpoint.request if done.checkpoint else request).left_open),
+        updated=updated,
+        afresh=afresh,
+        seconds=round(time.perf_counter() - began, 1),
+    )
+    return CoverResult(done.levels, report, packed)
+
+
+def _new_hulls(earlier: Checkpoint, updated: Cover) -> int:
+    old = {id(hull.planes) for level in earlier.levels.values() for hull in level.hulls}
+    return sum(id(hull.planes) not in old for level in updated.levels for hull in level.hulls)
+
+
+def with_box_around_scans(obstacles: Obstacles, settings: CoverSettings) -> CoverSettings:
+    """The settings with a box around all scans. An earlier cover may have fitted the box to less, for another home."""
+    boxes = [propose_box(cloud.splats, cloud.matrix).corners() for cloud in obstacles.clouds if len(cloud.splats)]
+    return replace(settings, box=Box.around(np.array(boxes))) if boxes else settings

@@ -1,0 +1,117 @@
+"""Covering a scan: from a user's options to the settings of a build."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+from ..cover.choices import Choices
+from ..cover.seen.survey import Evidence
+from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..feedback.progress import Progress, silent
+from ..files.output import File
+from ..splats.cameras import Cameras
+from .budgets import Budgets, checked_budgets, hulls_within, most_hulls_on_board
+from .building import cover_obstacles
+from .covers import CoverResult
+from .earlier_cover import EarlierCover
+from .options import AnyBox, Point, cover_settings, given
+from .reading import AnyScan, ScanFile, cameras_of, scan_or_file
+from .scans import Scan
+
+
+def cover(
+    scan: AnyScan,
+    levels: Budgets | None = None,
+    *,
+    planes: Budgets | None = None,
+    flash_kib: Budgets | None = None,
+    box: AnyBox | None = None,
+    home: Point | None = None,
+    cameras: File | None = None,
+    unseen: str | None = None,
+    radius: float | None = None,
+    voxel: float | None = None,
+    sigma: float | None = None,
+    method: str | None = None,
+    planes_per_hull: float | None = None,
+    min_splats: int | None = None,
+    earlier: CoverResult | File | None = None,
+    progress: Progress = silent,
+) -> CoverResult:
+    """Cover every splat in the flight box with convex hulls, and close off the space that the scan never saw.
+
+    The options are those of `polymerge cover`, with its defaults. There is a level for each budget in `levels` (hulls),
+    `planes` and `flash_kib`. Without any, the levels have 10, 50 and 150 hulls, and as many as are useful.
+
+    `box` is (x0, y0, z0, x1, y1, z1), and `home` is a point in the open air of the place to fly in. Both are in metres,
+    and are chosen if they are left out. `radius` is the drone's (0.1 m). `cameras` names the capture's camera poses.
+
+    `earlier` is a cover of the scan before an edit, or its folder. Only the hulls near the edit are then made anew,
+    and that cover's settings and levels stand in for those that are left out.
+    """
+    settings = given(
+        box=box,
+        home=home,
+        unseen=unseen,
+        radius=radius,
+        voxel=voxel,
+        sigma=sigma,
+        method=method,
+        planes_per_hull=planes_per_hull,
+        min_splats=min_splats,
+    )
+    job = CoverJob.of(scan, settings, given(hulls=levels, planes=planes, kib=flash_kib), cameras, earlier)
+    return job.run(job.read(), progress)
+
+
+@dataclass(frozen=True, eq=False)
+class CoverJob:
+    """The three parts of `cover`: checking the options, reading the scan, and building.
+
+    The command takes them one at a time, so that it can refuse a bad output folder before the long work begins.
+    """
+
+    scan: Scan | ScanFile
+    settings: CoverSettings
+    levels: tuple[int, ...]
+    choices: Choices
+    cameras: Cameras | None  # in the coordinates of the scan's file
+    earlier: EarlierCover | None
+
+    @classmethod
+    def of(
+        cls,
+        scan: AnyScan,
+        options: dict[str, Any],
+        budgets: dict[str, Budgets],
+        cameras: File | None,
+        earlier: CoverResult | File | None,
+    ) -> Self:
+        """`options` are the fields of `CoverSettings` that were given, and `budgets` are by their unit."""
+        scan, before = scan_or_file(scan), None if earlier is None else EarlierCover.of(earlier)
+        if before:
+            options = given(**before.settings_asked_for()) | options
+            budgets = budgets or {"hulls": [row.level for row in before.report.levels]}
+        counts = {unit: checked_budgets(values) for unit, values in budgets.items()}
+        if counts.keys() - {"hulls"}:  # a budget of planes or of flash can be kept only with a limit on the planes
+            options = {"planes_per_hull": DEFAULT_PLANES_PER_HULL} | options
+        settings = cover_settings(options)
+        choices = Choices("box" not in options, "voxel" not in options, 0 if counts else most_hulls_on_board(settings))
+        levels = tuple(hulls_within(budget, unit, settings) for unit in counts for budget in counts[unit])
+        poses = cameras_of(scan, cameras, settings.blocks_unseen)
+        return cls(scan, settings, levels or DEFAULT_LEVELS, choices, poses, before)
+
+    def read(self, everything: bool = False) -> Scan:
+        if isinstance(self.scan, Scan):
+            return self.scan
+        return self.earlier.read_alike(self.scan, everything) if self.earlier else self.scan.read(everything)
+
+    def run(self, scan: Scan, progress: Progress = silent) -> CoverResult:
+        cameras = self.cameras.placed(scan.matrix) if self.cameras else None
+        if self.earlier and not cameras and self.settings.blocks_unseen:
+            cameras = self.earlier.cameras_for(scan)
+        source = scan.source() | ({"cameras": {"name": cameras.name, "count": len(cameras)}} if cameras else {})
+        # Empty bytes are a checkpoint that cannot be read, which leads to a full build that says so.
+        checkpoint = (self.earlier.checkpoint or b"") if self.earlier else None
+        return cover_obstacles(
+            scan.obstacles, self.settings, self.levels, source, progress, Evidence(cameras), self.choices, checkpoint
+        )

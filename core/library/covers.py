@@ -1,0 +1,99 @@
+"""A finished cover, and saving it to a folder."""
+
+import json
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..cover.checkpoint import CHECKPOINT_FILE
+from ..cover.hull import Level
+from ..cover.hull_file import level_file_name, write_level
+from ..feedback.errors import PolyMergeError
+from ..files.output import File, Staging, check_folder
+from .levels import CoverLevel
+from .own_files import EXPORT_FILES, OutputFolder
+from .report import Report
+from .report_views import report_lines, save_trade_off
+
+REPORT_FILE, REPORT_PLOT = "report.json", "report.png"
+
+
+@dataclass(frozen=True)
+class Leftovers:
+    """The files that lie beside a saved cover, and came from an earlier one."""
+
+    results: tuple[str, ...]  # hull files and flights
+    export: tuple[str, ...]  # files for the drone, which must not be flown with this cover in mind
+
+
+class CoverResult:
+    """The levels of one cover, from the fewest hulls up. Printed, it is the table that the command prints."""
+
+    def __init__(self, levels: Sequence[Level], report: Report | None = None, checkpoint: bytes | None = None) -> None:
+        """The `checkpoint` is what lets the cover be updated after an edit."""
+        self.levels = tuple(map(CoverLevel.of, sorted(levels, key=lambda level: level.number)))
+        self._report, self.checkpoint = report, checkpoint
+
+    def __repr__(self) -> str:
+        return f"<Cover with levels {self._numbers()}>"
+
+    def __str__(self) -> str:
+        return "\n".join(report_lines(self._report) if self._report else map(repr, self.levels))
+
+    def _numbers(self) -> str:
+        return ", ".join(str(level.number) for level in self.levels)
+
+    @property
+    def report(self) -> Report:
+        """What each level costs and keeps."""
+        if self._report is None:
+            raise PolyMergeError(f"this cover has no report; load it from the folder that holds its {REPORT_FILE}")
+        return self._report
+
+    @property
+    def finest(self) -> CoverLevel:
+        """The level with the most hulls, which leaves the most room."""
+        return self.levels[-1]
+
+    def level(self, number: int) -> CoverLevel:
+        """The level that was given a budget of `number` hulls."""
+        for level in self.levels:
+            if level.number == number:
+                return level
+        raise PolyMergeError(f"there is no level {number!r}; the cover has {self._numbers()}")
+
+    def save(self, folder: File) -> Leftovers:
+        """Write a hull file for each level, the report and the checkpoint: all of them, or none."""
+        with self.saving(Path(folder)):
+            pass
+        return self.leftovers(Path(folder))
+
+    @contextmanager
+    def saving(self, folder: Path) -> Iterator[Staging]:
+        """The cover is saved once the block has succeeded, together with any file that the block adds."""
+        with OutputFolder(folder).staged(*[CHECKPOINT_FILE] * bool(self._report)) as (scratch, staging):
+            self.write(scratch)
+            yield staging
+
+    def write(self, folder: Path) -> None:
+        """The plain write behind `save`, into a folder that is already staged."""
+        for level in self.levels:
+            write_level(level, folder)
+        if self._report:
+            (folder / REPORT_FILE).write_text(json.dumps(self._report.record(), indent=1), encoding="utf-8")
+            save_trade_off(self._report, folder / REPORT_PLOT)
+        if self.checkpoint:
+            (folder / CHECKPOINT_FILE).write_bytes(self.checkpoint)
+
+    def leftovers(self, folder: Path) -> Leftovers:
+        hull_files = {path.name for path in folder.glob("hulls_*.json")} - set(map(level_file_name, self.levels))
+        flights = (path.name for path in OutputFolder(folder).own("flights.json", "evaluation.json"))
+        export = tuple(name for name in EXPORT_FILES if (folder / name).exists())
+        return Leftovers((*sorted(hull_files), *flights), export)
+
+
+def check_cover_folder(folder: Path, levels: Iterable[int]) -> None:
+    """Refuse, before a long build, a folder that a cover of these levels could not be saved to."""
+    check_folder(folder)
+    OutputFolder(folder).check([REPORT_FILE, REPORT_PLOT, CHECKPOINT_FILE, *(f"hulls_{n}.json" for n in levels)])

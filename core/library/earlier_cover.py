@@ -1,0 +1,66 @@
+"""The cover that an update starts from, which also stands in for the options that are not given."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+from ..cover.checkpoint import Checkpoint
+from ..feedback.errors import PolyMergeError
+from ..files.output import File
+from ..splats.cameras import Cameras
+from .covers import REPORT_FILE, CoverResult
+from .loading import as_cover, read_checkpoint, read_report
+from .reading import ScanFile
+from .report import Report
+from .scans import Scan
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierCover:
+    name: str  # what messages call it
+    report: Report
+    checkpoint: Checkpoint | None
+
+    @classmethod
+    def of(cls, cover: CoverResult | File) -> Self:
+        """Of a saved cover, only the report and the checkpoint are read."""
+        if isinstance(cover, str | os.PathLike):
+            folder = Path(cover).parent if Path(cover).is_file() else Path(cover)
+            if not (path := folder / REPORT_FILE).is_file():
+                raise PolyMergeError(f"an update needs a folder that `polymerge cover` wrote, and there is no {path}")
+            name, report, checkpoint = f"the cover in {folder}", read_report(folder), read_checkpoint(folder)
+        else:
+            whole = as_cover(cover)
+            name, report, checkpoint = "the earlier cover", whole.report, whole.checkpoint
+        if report.source.get("obstacles"):
+            raise PolyMergeError(f"{name} also holds obstacle meshes, which a splat file lacks; update it in Blender")
+        return cls(name, report, Checkpoint.from_bytes(checkpoint) if checkpoint else None)
+
+    def settings_asked_for(self) -> dict[str, Any]:
+        """Its settings by name, without those that it chose for itself."""
+        settings = vars(self.report.settings)
+        return {name: value for name, value in settings.items() if name not in self.report.left_open}
+
+    def read_alike(self, file: ScanFile, everything: bool) -> Scan:
+        """An edited copy of the scan is placed as the scan was, but may well be stored in another way."""
+        source = self.report.source
+        if isinstance(reading := source.get("reading"), dict):
+            for name, usual in ("scales", "log"), ("opacities", "logit"):
+                if reading.get(name, usual) != usual and getattr(file, name) is None:
+                    raise PolyMergeError(
+                        f"{self.name} was read with --{name} {reading[name]}, which may not hold for an edited "
+                        f"copy; give --{name} again, or --{name} {usual} for a file that PolyMerge wrote"
+                    )
+            if file.path.resolve().name != source.get("name"):
+                source = source | {"reading": {name: value for name, value in reading.items() if name != "lod"}}
+        return file.read(everything, source, self.name)
+
+    def cameras_for(self, scan: Scan) -> Cameras | None:
+        """The poses that it was made with, in the world frame. They no longer hold if the scan has moved."""
+        if not self.report.source.get("cameras"):
+            return None
+        moved = scan.matrix.tolist() != self.report.source.get("matrix")
+        if moved or not (self.checkpoint and self.checkpoint.cameras):
+            raise PolyMergeError(f"{self.name} was made with camera poses; give them again with --cameras")
+        return self.checkpoint.cameras

@@ -1,0 +1,64 @@
+"""Writing a level and a route for the Crazyflie."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from ..cover.hull import Level
+from ..cover.hull_file import level_file_name, level_text
+from ..crazyflie.export import OUTDATED_BY_EXPORT, Export, prepare_export, write_export
+from ..feedback.progress import Progress, silent
+from ..files.output import File, check_folder
+from ..flight.navigation import checked_stops
+from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
+from ..geometry.arrays import Array
+from .loading import AnyCover, chosen_level
+from .options import Point
+from .own_files import EXPORT_FILES, OutputFolder
+
+
+def export(
+    cover: AnyCover,
+    out: File,
+    start: Point,
+    goal: Point,
+    via: Sequence[Point] | Array = (),
+    *,
+    level: int | None = None,
+    speed: float = FlightSettings.speed,
+    lag: float = FlightSettings.lag,
+    margin: float | None = None,
+    firmware: File | None = None,
+    progress: Progress = silent,
+) -> Export:
+    """Write the flash image, the flight script and the on-board module into the folder `out`.
+
+    The route is first flown against the image, and nothing is written unless it arrives safely. Read the result's
+    `warnings`. The level is the cover's finest, or the one named. The options are those of `polymerge export`.
+    """
+    settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
+    stops, folder = checked_stops(start, goal, via), Path(out)
+    check_folder(folder)
+    OutputFolder(folder).check(EXPORT_FILES[:2])
+    chosen, firmware_path = chosen_level(cover, level), None if firmware is None else Path(firmware)
+    prepared = prepare_export(chosen.level, settings, stops, firmware_path, chosen.every_level, progress)
+    save_export(prepared, folder)
+    return prepared
+
+
+def export_with_hull_file(
+    level: Level,
+    others: Sequence[Level],
+    settings: FlightSettings,
+    stops: Array,
+    firmware: Path | None,
+    progress: Progress = silent,
+) -> Export:
+    """An export that is not yet saved, for a level that has no hull file of its own. It includes that file."""
+    prepared = prepare_export(level, settings, stops, firmware, lambda: others, progress)
+    return replace(prepared, files=prepared.files | {level_file_name(level): level_text(level).encode()})
+
+
+def save_export(prepared: Export, folder: Path) -> None:
+    with OutputFolder(folder).staged(*OUTDATED_BY_EXPORT) as (scratch, _):
+        write_export(prepared, scratch)

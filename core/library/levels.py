@@ -1,0 +1,107 @@
+"""A level that answers for its clearance, and gives a safety filter for someone's own controller."""
+
+import math
+from dataclasses import fields
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..cover.hull import Level
+from ..feedback.errors import PolyMergeError, require_range
+from ..flight.barriers import Barriers
+from ..flight.clearance import ClearanceQuery
+from ..flight.exact import ExactFilter
+from ..flight.settings import ACCELERATION, STEP, FlightSettings, Limits
+from ..geometry.arrays import Array
+
+
+class CoverLevel(Level):
+    """One level of a cover: convex hulls that together contain every obstacle in the flight box."""
+
+    @classmethod
+    def of(cls, level: Level) -> Self:
+        return level if isinstance(level, cls) else cls(*(getattr(level, each.name) for each in fields(level)))
+
+    def __repr__(self) -> str:
+        return f"<Level {self.number}: {len(self.hulls):,} hulls, {self.plane_count:,} planes>"
+
+    def clearance(self, points: ArrayLike) -> Array:
+        """How far each point is from the nearest hull or wall of the box, in metres. (..., 3) gives (...).
+
+        It is the height above a hull's farthest face, which is never more than the true distance. It is negative
+        wherever the cover promises nothing: in a hull, outside the box, and in unseen space. A point that is not
+        finite gets minus infinity.
+        """
+        every = _numbers("points", points)
+        if every.shape[-1:] != (3,):
+            raise PolyMergeError(f"points must have the shape (n, 3), not {every.shape}")
+        flat, box = every.reshape(-1, 3), self.settings.box
+        found = np.nan_to_num(np.minimum(flat - box.lo, box.hi - flat).min(axis=1), nan=-np.inf, neginf=-np.inf)
+        rows = np.flatnonzero(found >= 0)
+        found[rows] = self._query(inside := flat[rows])
+        if self.seen is not None:
+            unseen = rows[~self.seen.holds(inside)]
+            found[unseen] = -np.abs(found[unseen])
+        return found.reshape(every.shape[:-1])[()]
+
+    @cached_property
+    def _query(self) -> ClearanceQuery:
+        return ClearanceQuery([*(hull.faces for hull in self.hulls), *-self.settings.box.planes[:, None]])
+
+    @cached_property
+    def _barriers(self) -> Barriers:
+        return Barriers(self.hulls, self.settings.box)
+
+    def safety_filter(
+        self,
+        *,
+        radius: float | None = None,
+        margin: float = 0.0,
+        speed: float = FlightSettings.speed,
+        lag: float = FlightSettings.lag,
+        acceleration: float = ACCELERATION,
+        period: float = STEP,
+    ) -> "SafetyFilter":
+        """A filter that keeps a body `radius` plus `margin` metres from every hull. The radius is the cover's own.
+
+        The body is commanded by its velocity, which is limited to `speed` (m/s). It must follow a command with a
+        first-order lag of at most 1.5 times `lag` (s), and be able to accelerate at `acceleration` (m/s^2). The filter
+        must be called again at least every `period` seconds. A lag of 0 is for a body that obeys at once.
+        """
+        radius = self.settings.radius if radius is None else radius
+        require_range("the radius", radius, 0, 10, "m")
+        require_range("the acceleration", acceleration, 0.1, 1000, "m/s^2")
+        require_range("the period", period, 1e-6, 1, "s")
+        limits = Limits.of(FlightSettings(speed=speed, lag=lag, margin=margin), radius, period, acceleration)
+        return SafetyFilter(self, limits)
+
+
+class SafetyFilter:
+    """A control barrier function, the same that the drone runs. Give each thread, and each body, one of its own."""
+
+    def __init__(self, level: CoverLevel, limits: Limits) -> None:
+        self.level, self.limits = level, limits
+        self._exact = ExactFilter(level._barriers, limits)
+        self._exact.most_rows = math.inf  # that limit is the drone's memory
+
+    def __call__(self, position: ArrayLike, velocity: ArrayLike, wanted: ArrayLike) -> Array:
+        """The safe velocity command that is nearest to `wanted`. All four are (3,), in the world frame.
+
+        It commands a stop if a number is not finite, if the body is in unseen space, or if no command is safe.
+        """
+        vectors = [_numbers("a position, a velocity or a command", each) for each in (position, velocity, wanted)]
+        if any(vector.shape != (3,) for vector in vectors):
+            raise PolyMergeError("the position, the velocity and the wanted command each need three numbers")
+        seen = self.level.seen
+        if not np.isfinite(vectors).all() or (seen is not None and not seen.holds(vectors[0][None])[0]):
+            return np.zeros(3)
+        return np.array(self._exact(*(tuple(vector.tolist()) for vector in vectors)))
+
+
+def _numbers(name: str, values: Any) -> Array:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError) as error:
+        raise PolyMergeError(f"{name} must be an array of numbers") from error

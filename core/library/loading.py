@@ -1,0 +1,95 @@
+"""Loading a saved cover, and choosing the level that a job works on."""
+
+import json
+import os
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from ..cover.checkpoint import CHECKPOINT_FILE
+from ..cover.hull import Level
+from ..cover.hull_file import read_level, settings_record
+from ..feedback.errors import PolyMergeError
+from ..files.output import File
+from ..files.text import read_text
+from .covers import REPORT_FILE, CoverResult
+from .report import Report
+
+AnyCover = CoverResult | Level | File
+
+
+def load_cover(path: File) -> CoverResult:
+    """The cover that was saved in a folder; or, for a hull file, a cover with that one level.
+
+    A folder's report says which levels belong to the cover, so hull files from an earlier run are left out.
+    """
+    path = Path(path)
+    if not path.is_dir():
+        return CoverResult([read_level(path)])
+    report = read_report(path) if (path / REPORT_FILE).is_file() else None
+    files = [path / f"hulls_{row.level}.json" for row in report.levels] if report else sorted(path.glob("hulls_*.json"))
+    if not files:
+        raise PolyMergeError(f"{path} holds no cover: it has no hull file such as hulls_150.json")
+    levels = list(map(read_level, files))
+    for file, level in zip(files, levels, strict=True):
+        if not _same_cover(level, report or levels[0]):
+            other = REPORT_FILE if report else files[0].name
+            raise PolyMergeError(f"{file} is of another cover than {other}; name the hull file that you mean")
+    return CoverResult(levels, report, read_checkpoint(path) if report else None)
+
+
+def read_report(folder: Path) -> Report:
+    text = read_text(path := folder / REPORT_FILE)
+    try:
+        return Report.from_record(json.loads(text))
+    except (PolyMergeError, LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        raise PolyMergeError(f"{path} is not a usable report of a cover, so its settings are unknown") from error
+
+
+def read_checkpoint(folder: Path) -> bytes | None:
+    with suppress(OSError):
+        return (folder / CHECKPOINT_FILE).read_bytes()
+    return None
+
+
+def _same_cover(level: Level, other: Level | Report) -> bool:
+    return (level.source, settings_record(level.settings)) == (other.source, settings_record(other.settings))
+
+
+def as_cover(cover: AnyCover) -> CoverResult:
+    if isinstance(cover, CoverResult):
+        return cover
+    if isinstance(cover, Level):
+        return CoverResult([cover])
+    if not isinstance(cover, str | os.PathLike):
+        raise PolyMergeError(
+            f"a cover is a path, a level, or comes from `cover` or `load_cover`; this is a {type(cover).__name__}"
+        )
+    return load_cover(cover)
+
+
+@dataclass(frozen=True, eq=False)
+class ChosenLevel:
+    level: Level
+    every_level: Callable[[], Sequence[Level]]  # of the same cover. It may read files, so it is called only if needed
+
+
+def chosen_level(cover: AnyCover, number: int | None) -> ChosenLevel:
+    """Level `number` of a cover, or its finest. The other levels of a hull file are those that lie beside it."""
+    whole = as_cover(cover)
+    level = whole.finest if number is None else whole.level(number)
+    if isinstance(cover, str | os.PathLike) and Path(cover).is_file():
+        return ChosenLevel(level, partial(_levels_beside, Path(cover), level))
+    return ChosenLevel(level, lambda: whole.levels)
+
+
+def _levels_beside(path: Path, level: Level) -> list[Level]:
+    """Every level of the same cover in the hull file's folder, from the fewest hulls up."""
+    levels = {level.number: level}
+    for other in path.parent.glob("hulls_*.json"):
+        with suppress(PolyMergeError):
+            if _same_cover(found := read_level(other), level):
+                levels.setdefault(found.number, found)
+    return [levels[number] for number in sorted(levels)]

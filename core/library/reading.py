@@ -1,0 +1,139 @@
+"""Reading a scan from a file, and placing it in the world."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..feedback.errors import PolyMergeError
+from ..feedback.progress import Progress, silent
+from ..files.output import File
+from ..geometry.box import Box
+from ..splats.cameras import Cameras, read_cameras
+from ..splats.display import Discs, discs_of, height_to_see_inside
+from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
+from ..splats.placement import placement_matrix
+from .options import Point, Up, given
+from .scans import Scan
+
+
+@dataclass(frozen=True)
+class ScanFile:
+    """A scan that is still to be read. The options are those of `read`, and one that is None was not given."""
+
+    path: Path
+    up: Up | None = None
+    scale: float | None = None
+    origin: Point | None = None
+    point_radius: float | None = None
+    scales: str | None = None
+    opacities: str | None = None
+    lod: int | None = None
+
+    def read(self, everything: bool = False, like: Mapping[str, Any] | None = None, cover_name: str = "") -> Scan:
+        """With `everything`, the higher harmonics and unknown properties are read too.
+
+        `like` is the source of an earlier cover, which fills in the options that were not given.
+        """
+        like, asked = like or {}, checked_placing(self.up, self.scale, self.origin)
+        reading = given(point_radius=self.point_radius, scales=self.scales, lod=self.lod, opacities=self.opacities)
+        ReadOptions(**reading)  # a bad option of the user's is not blamed on the cover
+        try:
+            reading, placing = {**like.get("reading", {}), **reading}, {**like.get("placing", {})}
+            options = ReadOptions(everything, **reading)
+            matrix = np.array(like.get("matrix", placement_matrix(**placing)), float).reshape(4, 4)
+            if not np.isfinite(matrix).all():
+                raise ValueError("the matrix is not finite")
+        except (TypeError, ValueError, AttributeError) as error:
+            raise PolyMergeError(f"{cover_name} is not usable: its source is damaged") from error
+        capture = read_capture(self.path, options)
+        if asked:
+            placing |= with_up_found(asked, capture)
+            matrix = placement_matrix(**placing)
+        return Scan(capture, matrix, self.path.resolve().name, placing, reading, self.path.absolute(), everything)
+
+
+AnyScan = Scan | ScanFile | File
+
+
+def read(
+    path: File,
+    *,
+    up: Up | None = None,
+    scale: float | None = None,
+    origin: Point | None = None,
+    point_radius: float | None = None,
+    scales: str | None = None,
+    opacities: str | None = None,
+    lod: int | None = None,
+) -> Scan:
+    """Read a PLY, SOG, SPZ, .splat, .ksplat or glTF file, or a SOG folder. Its coordinates are used as stored.
+
+    `up` is the file's up axis, such as "-Y", or a vector, or "auto" for the axis that seems to be up. `scale` is in
+    metres for each unit of the file. `origin` is the point of the file that becomes (0, 0, 0).
+
+    `point_radius` loads a plain point cloud as spheres. `scales` ("log" or "linear") and `opacities` ("logit" or
+    "linear") are for a file that does not store them as its format says. `lod` picks a level of a streamed scene.
+    """
+    return ScanFile(Path(path), up, scale, origin, point_radius, scales, opacities, lod).read()
+
+
+def scan_or_file(scan: AnyScan) -> Scan | ScanFile:
+    if isinstance(scan, str | os.PathLike):
+        return ScanFile(Path(scan))
+    if not isinstance(scan, Scan | ScanFile):
+        raise PolyMergeError(
+            f"a scan is a path, or comes from `read` or `from_arrays`; this is a {type(scan).__name__}"
+        )
+    return scan
+
+
+def loaded(scan: AnyScan) -> Scan:
+    return scan.read() if isinstance(scan := scan_or_file(scan), ScanFile) else scan
+
+
+def cameras_of(scan: Scan | ScanFile, path: File | None, blocks_unseen: bool) -> Cameras | None:
+    """The poses in a file, in the coordinates of the scan's own file."""
+    if path is None:
+        return None
+    if not blocks_unseen:
+        raise PolyMergeError("--cameras tells seen space from unseen space, so it needs --unseen blocked")
+    return read_cameras(Path(path), [scan.path.parent] if scan.path else [])
+
+
+def checked_placing(up: Up | None, scale: float | None, origin: Point | None) -> dict[str, Any]:
+    """The given arguments of `placement_matrix`, checked before a long read. `up` may still be "auto"."""
+    placing = given(up=up, scale=scale, origin=origin)
+    if not isinstance(placing.get("up", ""), str):
+        placing["up"] = ",".join(map(str, np.ravel(placing["up"])))
+    placement_matrix(**{name: value for name, value in placing.items() if name != "up" or not _is_auto(placing)})
+    return placing
+
+
+def with_up_found(placing: dict[str, Any], capture: Capture) -> dict[str, Any]:
+    return placing | {"up": likely_up(capture)} if _is_auto(placing) else placing
+
+
+def _is_auto(placing: dict[str, Any]) -> bool:
+    return bool(placing.get("up", "").lower() == "auto")
+
+
+@dataclass(frozen=True, eq=False)
+class ScanToShow:
+    """A whole scan, and all that an editor needs to show it."""
+
+    scan: Scan
+    box: Box
+    discs: Discs | None
+    inside_below: float | None  # the height above which to hide a scan that has a ceiling
+
+
+def read_to_show(file: ScanFile, as_discs: bool, progress: Progress = silent) -> ScanToShow:
+    progress("Reading", 0.3)
+    scan = file.read(everything=True)
+    progress("Placing", 0.8)
+    discs = discs_of(scan.splats) if as_discs else None
+    return ScanToShow(scan, scan.proposed_box(), discs, height_to_see_inside(scan.splats, scan.matrix))

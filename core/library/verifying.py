@@ -1,0 +1,72 @@
+"""Checking exactly that a cover contains a scan."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ..cover import verify as exact
+from ..cover.build import measured_cover
+from ..cover.count_filter import dropped_by
+from ..cover.hull import Level
+from ..cover.obstacles import Obstacles
+from ..cover.verify import Verdict
+from ..feedback.progress import Progress, part, silent
+from .loading import AnyCover, as_cover
+from .reading import AnyScan, ScanFile, scan_or_file
+from .report import Report, cover_report
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """It is true if every level contains the scan and, where it claims to, closes off unseen space."""
+
+    verdicts: dict[int, Verdict]  # by level
+    notes: tuple[str, ...] = ()
+
+    @property
+    def covered(self) -> bool:
+        return all(verdict.covered for verdict in self.verdicts.values())
+
+    def __bool__(self) -> bool:
+        return self.covered
+
+    def __str__(self) -> str:
+        named = len(self.verdicts) > 1
+        return "\n".join(f"Level {number}: " * named + str(verdict) for number, verdict in self.verdicts.items())
+
+
+def verify(scan: AnyScan, cover: AnyCover, *, level: int | None = None, progress: Progress = silent) -> Verification:
+    """Check every level of a cover, or the one named, with geometry that shares no code with the builder.
+
+    A scan that is given as a path is read and placed as the cover records.
+    """
+    scan, whole = scan_or_file(scan), as_cover(cover)
+    levels = whole.levels if level is None else (whole.level(level),)
+    source = levels[0].source
+    if isinstance(scan, ScanFile):
+        scan = scan.read(
+            like=source, cover_name=os.fspath(cover) if isinstance(cover, str | os.PathLike) else "the cover"
+        )
+    notes = list(scan.notes)
+    if (count := source.get("count", len(scan))) != len(scan):
+        notes.append(f"This cover was built from {count} splats, and the scene has {len(scan)}")
+    return replace(verify_obstacles(scan.obstacles, levels, progress), notes=tuple(notes))
+
+
+def verify_obstacles(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> Verification:
+    shares = (part(progress, index / len(levels), (index + 1) / len(levels)) for index in range(len(levels)))
+    pairs = zip(levels, shares, strict=True)
+    return Verification({level.number: exact.verify(obstacles, level, share) for level, share in pairs})
+
+
+def verify_and_measure(
+    obstacles: Obstacles, levels: Sequence[Level], new_source: dict[str, Any] | None, progress: Progress = silent
+) -> tuple[Verification, Report | None]:
+    """The verdicts and, if the scene has changed to `new_source` and a level still holds it, a new report."""
+    found = verify_obstacles(obstacles, levels, part(progress, 0, 1 if new_source is None else 0.6))
+    if new_source is None or not any(verdict.covered for verdict in found.verdicts.values()):
+        return found, None
+    levels = [replace(level, source=new_source, dropped=dropped_by(level, obstacles)) for level in levels]
+    measured = measured_cover(obstacles, levels, lambda _, done: progress("Measuring the levels", 0.6 + 0.2 * done))
+    return found, cover_report(measured)
