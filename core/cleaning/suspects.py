@@ -5,8 +5,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..cover.choices import hugging_box, voxel_sizes
-from ..cover.home import check_home, chosen_home, settled_home
+from ..cover.choices import box_around_seen, voxel_sizes
+from ..cover.home import check_home, chosen_home, lifted_home
 from ..cover.obstacles import Cloud, Obstacles
 from ..cover.occupancy import voxelise
 from ..cover.seen.survey import Evidence, Survey, survey
@@ -136,7 +136,7 @@ def find_suspects(
         # Thick haze in a doorway would hide the very room that it cuts off.
         clouds = [Cloud(cloud.splats[candidates.kinds != HAZE], cloud.matrix), *others.clouds]
         found = survey(clouds, settings.box, home, evidence or Evidence(), part(progress, 0.2, 0.35))
-    settings = replace(settings, box=hugging_box(found)) if found and fit_box else settings
+    settings = replace(settings, box=box_around_seen(found)) if found and fit_box else settings
     if home is not None:
         check_home(home, settings.box, found)
     settings = replace(settings, voxel=max(settings.voxel, settings.radius / 3), min_splats=0)
@@ -182,7 +182,7 @@ def _reachable(room: Array, settings: CoverSettings, found: Survey | None) -> tu
     """Home, and the voxels of its region. With nothing to go by there is no home, and the largest region counts."""
     grid, (labels, sizes), home = settings.grid, regions(room > 0), None
     if settings.home is not None:
-        home = settled_home(np.array(settings.home), room > 0, grid, found)
+        home = lifted_home(np.array(settings.home), room > 0, grid, found)
     elif found:
         home = chosen_home(found.homes, room, labels, sizes, grid)
     return home, (labels == (sizes.argmax() if home is None else labels[tuple(grid.nearest_cell(home))])) & (labels > 0)

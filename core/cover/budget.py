@@ -16,23 +16,23 @@ from ..geometry.box import BOX_NORMALS, Grid
 from .hull import Hull
 from .raster import blocked_cells
 from .settings import CoverSettings
-from .space import FULL_WORTH, Space
+from .space import FULL_WEIGHT, Space
 
 _STEPS = np.array([step for step in itertools.product((-1.0, 0.0, 1.0), repeat=3) if np.count_nonzero(step) > 1])
 BEVELS = _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
 """Normals of a cube's edges and corners. They blunt a sharp hull, whose faces alone would keep the drone far off."""
 
 FEWEST_PROBES, MOST_PROBES = 400, 10_000
-HIDDEN_WORTH = 0.3  # of space that the drone cannot reach, out of FULL_WORTH: spare planes keep hulls tidy there
+UNREACHABLE_WEIGHT = 0.3  # of space that the drone cannot reach, out of FULL_WEIGHT: spare planes keep hulls tidy there
 
 
 @dataclass(frozen=True, eq=False)
-class _Left:
+class _RemainingSpace:
     """The space that a level's full hulls leave."""
 
     grid: Grid
-    worth: Array
-    ways: Array  # (n, 3) points along the passages, in the world frame
+    weights: Array
+    passage_points: Array  # (n, 3) points along the passages, in the world frame
     behind: Array  # (n,) the volume that depends on each
     radius: float
 
@@ -42,14 +42,21 @@ def ranked_normals(
 ) -> tuple[list[Array], Array]:
     """For each hull, the normals worth adding to its box, best first; and the hull that each next plane goes to."""
     grid, passages = space.grid, space.passages
-    worth = np.where(blocked_cells(hulls, grid, radius), np.uint8(0), space.worth)
-    closed = passages.passage[worth[tuple(passages.points.astype(int).T)] == 0]
+    weights = np.where(blocked_cells(hulls, grid, radius), np.uint8(0), space.weights)
+    closed = passages.passage[weights[tuple(passages.points.astype(int).T)] == 0]
     rows = ~np.isin(passages.passage, closed)
-    ways, behind = (
+    passage_points, behind = (
         grid.origin + passages.points[rows] * grid.step,
         passages.behind[passages.passage[rows]] * grid.step**3,
     )
-    ranked = pool.map(partial(_rank, _Left(grid, pool.share(worth), ways, behind, radius), int(4 * per_hull)), hulls)
+    ranked = pool.map(
+        partial(
+            _ranked_for_hull,
+            _RemainingSpace(grid, pool.share(weights), passage_points, behind, radius),
+            int(4 * per_hull),
+        ),
+        hulls,
+    )
     queue = plane_queue([gains for _, gains in ranked], int(per_hull * len(hulls)))
     counts = np.bincount(queue, minlength=len(hulls))
     return [normals[:count] for (normals, _), count in zip(ranked, counts, strict=True)], queue
@@ -67,24 +74,28 @@ def _probes() -> Array:
     return np.random.default_rng(0).random((MOST_PROBES, 3), np.float32)
 
 
-def _rank(left: _Left, most: int, hull: Hull) -> tuple[Array, Array]:
-    lo, size = hull.bounds.lo - left.radius, hull.bounds.size + 2 * left.radius
-    count = int(np.clip(size.prod() / (2 * left.grid.step**3), FEWEST_PROBES, MOST_PROBES))
+def _ranked_for_hull(remaining: _RemainingSpace, most: int, hull: Hull) -> tuple[Array, Array]:
+    lo, size = hull.bounds.lo - remaining.radius, hull.bounds.size + 2 * remaining.radius
+    count = int(np.clip(size.prod() / (2 * remaining.grid.step**3), FEWEST_PROBES, MOST_PROBES))
     points = _probes()[:count] * size
-    weights = (left.worth[tuple(left.grid.nearest_cell(lo + points).T)] + HIDDEN_WORTH) * (
-        size.prod() / count / FULL_WORTH
+    weights = (remaining.weights[tuple(remaining.grid.nearest_cell(lo + points).T)] + UNREACHABLE_WEIGHT) * (
+        size.prod() / count / FULL_WEIGHT
     )
-    near = ((left.ways >= lo) & (left.ways <= lo + size)).all(axis=1)
+    near = ((remaining.passage_points >= lo) & (remaining.passage_points <= lo + size)).all(axis=1)
     # Of the probes where the drone cannot go, a few are enough to keep the hull tidy.
-    hidden = weights < size.prod() / count / FULL_WORTH
-    kept = ~hidden | (np.arange(count) % 8 == 0)
-    points = np.concatenate([points[kept], left.ways[near] - lo], dtype=np.float32)
-    weights = np.concatenate([np.where(hidden, 8 * weights, weights)[kept], left.behind[near]], dtype=np.float32)
+    unreachable = weights < size.prod() / count / FULL_WEIGHT
+    kept = ~unreachable | (np.arange(count) % 8 == 0)
+    points = np.concatenate([points[kept], remaining.passage_points[near] - lo], dtype=np.float32)
+    weights = np.concatenate(
+        [np.where(unreachable, 8 * weights, weights)[kept], remaining.behind[near]], dtype=np.float32
+    )
     local = hull.vertices - lo
     axes = np.linalg.eigh(np.cov(local.T))[1].T
     normals = np.vstack([hull.planes[:, :3], BEVELS, axes, -axes])
-    frees = points @ normals.T.astype(np.float32) > ((local @ normals.T).max(axis=0) + left.radius).astype(np.float32)
-    return _greedy(normals, frees, weights, most, left.grid.step**3 / 20)
+    frees = points @ normals.T.astype(np.float32) > ((local @ normals.T).max(axis=0) + remaining.radius).astype(
+        np.float32
+    )
+    return _greedy(normals, frees, weights, most, remaining.grid.step**3 / 20)
 
 
 def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: float) -> tuple[Array, Array]:

@@ -14,8 +14,8 @@ from ..feedback.progress import Progress, part, silent
 from ..geometry.arrays import Array
 from .budget import with_fewer_planes
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
-from .choices import Choices, hugging_box, useful_hulls, voxel_sizes
-from .closing import Facing, facing_voxels, marked_closing
+from .choices import Choices, box_around_seen, useful_hulls, voxel_sizes
+from .closing import ExposedVoxels, exposed_voxels, marked_closing
 from .count_filter import record_dropped
 from .estimate import TooLargeError, check_occupied, check_work
 from .fast.method import fast_cover
@@ -23,14 +23,14 @@ from .fast.partition import Partition
 from .fingerprint import Fingerprint
 from .home import check_home
 from .hull import Hull, Level
-from .near_field import Earlier
+from .near_field import EarlierNearField
 from .obstacles import Obstacles, allowing_for_rounding
-from .occupancy import Occupancy, places_in, united, voxelise
+from .occupancy import Occupancy, find_sorted, united, voxelise
 from .paper import paper_cover
 from .seen.region import SeenSpace
 from .seen.survey import Evidence, Survey, survey
 from .settings import MOST_HULLS, CoverSettings
-from .space import Space, free_space, home_space, reachable_space
+from .space import Space, reachable_space, space_with_unseen_blocked, space_with_unseen_free
 
 FEW_CELLS = 100_000  # a smaller grid is covered before a helper process has started
 
@@ -45,11 +45,11 @@ class Cover:
 
 
 @dataclass(frozen=True, eq=False)
-class Voxels:
+class ClassifiedVoxels:
     """What a finished cover needs to know of its voxels."""
 
     of_obstacles: Occupancy
-    facing: Facing | None  # there is none if unseen space is free
+    exposed: ExposedVoxels | None  # there is none if unseen space is free
 
     @classmethod
     def of(cls, occupancy: Occupancy, kinds: Array, space: Space, settings: CoverSettings) -> Self:
@@ -57,7 +57,7 @@ class Voxels:
         if not settings.blocks_unseen:
             return cls(occupancy, None)
         solid, border = (occupancy.only(kinds & kind != 0) for kind in (OBSTACLE, BORDER))
-        return cls(solid, facing_voxels(solid, border, space, settings.radius))
+        return cls(solid, exposed_voxels(solid, border, space, settings.radius))
 
 
 def build_cover(
@@ -86,60 +86,60 @@ def build_cover(
     # The work is already spread over the cores, and a threaded BLAS could round differently on each machine.
     with threadpool_limits(1, "blas"), ProcessPool(settings.grid.cells > FEW_CELLS, "cover.fast.method") as pool:
         home = None if settings.home is None else np.array(settings.home)
-        found = None
+        surveyed = None
         if settings.blocks_unseen:
-            found = survey(obstacles.clouds, settings.box, home, evidence, part(progress, 0, 0.07))
-        if found and choices.box:
-            settings = replace(settings, box=hugging_box(found))
+            surveyed = survey(obstacles.clouds, settings.box, home, evidence, part(progress, 0, 0.07))
+        if surveyed and choices.box:
+            settings = replace(settings, box=box_around_seen(surveyed))
         if home is not None:
-            check_home(home, settings.box, found)
+            check_home(home, settings.box, surveyed)
         settings, occupancy, splats_in_box = _voxelised(obstacles, settings, choices, part(progress, 0.07, 0.18))
 
-        seen = found.seen.within(settings.box) if found else None
+        seen = surveyed.seen.within(settings.box) if surveyed else None
         obstacles = replace(obstacles, border=seen.border(settings.box) if seen else None)
         occupancy, kinds = _with_border(occupancy, seen, settings)
-        space = space_to_spare(occupancy, settings, found)
+        space = measure_free_space(occupancy, settings, surveyed)
         at = None if space.home is None else tuple(space.home.round(6))
-        settings = replace(settings, unseen="blocked" if found else "free", home=at)
+        settings = replace(settings, unseen="blocked" if surveyed else "free", home=at)
 
         numbers = set(levels)
         if choices.finest and (finest := useful_hulls(occupancy, space, choices.finest)) > max(numbers, default=0):
             numbers.add(finest)
         template = Level(0, (), settings, source or {}, seen, record_dropped(obstacles, settings, occupancy.dropped))
 
-        def searching() -> dict[int, Partition]:
+        def find_hulls() -> dict[int, Partition]:
             return fast_cover(obstacles, settings, occupancy, space, sorted(numbers), pool, part(progress, 0.25, 1))
 
-        def meanwhile() -> tuple[Voxels, Fingerprint]:
-            return Voxels.of(occupancy, kinds, space, settings), Fingerprint.of(obstacles, settings)
+        def classify_and_fingerprint() -> tuple[ClassifiedVoxels, Fingerprint]:
+            return ClassifiedVoxels.of(occupancy, kinds, space, settings), Fingerprint.of(obstacles, settings)
 
         if settings.method == "paper":
-            voxels = Voxels.of(occupancy, kinds, space, settings)
+            voxels = ClassifiedVoxels.of(occupancy, kinds, space, settings)
             hulls = _paper_hulls(settings, occupancy, space, sorted(numbers), pool, part(progress, 0.25, 1))
             return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box)
-        parts, extras = together(searching, meanwhile)
+        partitions, extras = together(find_hulls, classify_and_fingerprint)
         voxels, fingerprint = extras
-        hulls, checkpoint = {number: level.hulls for number, level in parts.items()}, None
+        hulls, checkpoint = {number: level.hulls for number, level in partitions.items()}, None
         if template.dropped is None and space.near_field is not None:
-            scene = fingerprint, evidence.cameras, found.record if found else {}, seen
+            inputs = fingerprint, evidence.cameras, surveyed.record if surveyed else {}, seen
             checkpoint = Checkpoint(
-                request, settings, *scene, occupancy, kinds, space.near_field, space.reachable_runs, parts
+                request, settings, *inputs, occupancy, kinds, space.near_field, space.reachable_runs, partitions
             )
         return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box, checkpoint)
 
 
-def space_to_spare(
-    occupancy: Occupancy, settings: CoverSettings, found: Survey | None, earlier: Earlier | None = None
+def measure_free_space(
+    occupancy: Occupancy, settings: CoverSettings, surveyed: Survey | None, earlier: EarlierNearField | None = None
 ) -> Space:
     """The free space that hulls should leave. With a survey, `occupancy` holds the border of its seen space."""
-    if found:
-        return home_space(occupancy, settings, found, earlier)
+    if surveyed:
+        return space_with_unseen_blocked(occupancy, settings, surveyed, earlier)
     home = None if settings.home is None else np.array(settings.home)
-    return free_space(occupancy, settings.radius, settings.box, home, earlier)
+    return space_with_unseen_free(occupancy, settings.radius, settings.box, home, earlier)
 
 
 def finished_cover(
-    checkpoint: Checkpoint, voxels: Voxels, space: Space, splats_in_box: int, source: dict[str, Any]
+    checkpoint: Checkpoint, voxels: ClassifiedVoxels, space: Space, splats_in_box: int, source: dict[str, Any]
 ) -> Cover:
     """The cover whose hulls a checkpoint holds."""
     template = Level(0, (), checkpoint.settings, source, checkpoint.seen)
@@ -147,10 +147,12 @@ def finished_cover(
     return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box, checkpoint)
 
 
-def _levels(template: Level, hulls: dict[int, Sequence[Hull]], voxels: Voxels, space: Space) -> tuple[Level, ...]:
+def _levels(
+    template: Level, hulls: dict[int, Sequence[Hull]], voxels: ClassifiedVoxels, space: Space
+) -> tuple[Level, ...]:
     """`template` has what all the levels share."""
-    if facing := voxels.facing:
-        hulls = {number: marked_closing(some, facing, space) for number, some in hulls.items()}
+    if exposed := voxels.exposed:
+        hulls = {number: marked_closing(some, exposed, space) for number, some in hulls.items()}
     return tuple(replace(template, number=number, hulls=tuple(hulls[number])) for number in sorted(hulls))
 
 
@@ -170,7 +172,7 @@ def _with_border(occupancy: Occupancy, seen: SeenSpace | None, settings: CoverSe
     border = voxelise(Obstacles((), (), seen.border(settings.box)), replace(settings, min_splats=0))
     both = united(occupancy, border)
     kinds = np.full(len(both.voxels), OBSTACLE, np.uint8)
-    shared = places_in(occupancy.voxels, border.voxels)[1]
+    shared = find_sorted(occupancy.voxels, border.voxels)[1]
     kinds[np.searchsorted(both.voxels, border.voxels)] = BORDER + OBSTACLE * shared
     return both, kinds
 

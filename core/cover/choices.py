@@ -25,11 +25,11 @@ class Choices:
     finest: int = 0  # add the finest level that is useful, with at most this many hulls
 
 
-def hugging_box(found: Survey) -> Box:
+def box_around_seen(survey: Survey) -> Box:
     """The seen space with the surfaces that bound it, and no more of the open sky than the scan reaches."""
-    bounds = found.seen.bounds
-    lo, hi = bounds.lo - found.seen.grid.step, bounds.hi + found.seen.grid.step
-    hi[2] = min(hi[2], found.ceiling)
+    bounds = survey.seen.bounds
+    lo, hi = bounds.lo - survey.seen.grid.step, bounds.hi + survey.seen.grid.step
+    hi[2] = min(hi[2], survey.ceiling)
     return Box.of(np.array([np.floor(lo * 10 + 1e-6), np.ceil(hi * 10 - 1e-6)]) / 10)
 
 

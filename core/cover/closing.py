@@ -17,26 +17,26 @@ LEAST_SHARE, LEAST_AREA = 0.5, 0.5  # of a hull's side that faces the drone, and
 
 
 @dataclass(frozen=True, eq=False)
-class Facing:
+class ExposedVoxels:
     """The voxels next to the reachable space, as rising flat indices."""
 
     obstacles: Array
     openings: Array  # where only the border stops the drone
 
 
-def facing_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius: float) -> Facing:
+def exposed_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius: float) -> ExposedVoxels:
     reach, held = cells_in(radius, space.grid.step) + 1, np.zeros(space.grid.cells, bool)
     held[obstacles.voxels] = True
     # The drone cannot use a gap that is narrower than itself, so the border closes nothing there.
     openings = border.voxels[~any_within(held.reshape(space.grid.shape), *(reach - 1,) * 3).ravel()[border.voxels]]
     close, kind = any_within(space.reachable, reach, reach, reach).ravel(), index_type(space.grid.shape)
-    return Facing(*(voxels[close[voxels]].astype(kind) for voxels in (obstacles.voxels, openings)))
+    return ExposedVoxels(*(voxels[close[voxels]].astype(kind) for voxels in (obstacles.voxels, openings)))
 
 
-def marked_closing(hulls: Sequence[Hull], facing: Facing, space: Space) -> list[Hull]:
+def marked_closing(hulls: Sequence[Hull], exposed: ExposedVoxels, space: Space) -> list[Hull]:
     """The hulls with `closes_unseen` set. Each is judged by itself, so any few of a level can be given."""
     grid, columns = space.grid, np.zeros(space.grid.shape[:2], bool)
-    columns.ravel()[facing.openings // grid.shape[2]] = True
+    columns.ravel()[exposed.openings // grid.shape[2]] = True
 
     def count(voxels: Array, some: Sequence[Hull], columns: Array | None = None) -> Array:
         def in_batch(hull: Array, starts: Array, stops: Array) -> Array:
@@ -44,11 +44,11 @@ def marked_closing(hulls: Sequence[Hull], facing: Facing, space: Space) -> list[
 
         return np.asarray(sum(Raster(some, grid).map(in_batch, grid.step / 2, columns), np.zeros(len(some))))
 
-    opening = count(facing.openings, hulls, columns)
+    opening = count(exposed.openings, hulls, columns)
     closes = opening > LEAST_AREA / grid.step**2
     # The obstacles' share decides only for a hull that holds a small opening.
     small = np.flatnonzero((opening > 0) & ~closes)
-    covered = count(facing.obstacles, [hulls[number] for number in small.tolist()])
+    covered = count(exposed.obstacles, [hulls[number] for number in small.tolist()])
     closes[small] = opening[small] > LEAST_SHARE * (covered + opening[small])
     return [
         hull if hull.closes_unseen == mark else replace(hull, closes_unseen=mark)

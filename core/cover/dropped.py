@@ -15,7 +15,7 @@ from scipy.spatial import KDTree
 from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 
-SAME = 1e-4  # m by which a splat may differ from its record, since Blender keeps its matrix in float32
+TOLERANCE = 1e-4  # m by which a splat may differ from its record, since Blender keeps its matrix in float32
 MOST_BYTES = 1 << 30
 
 
@@ -45,9 +45,9 @@ class DroppedSplats:
         voxels, splats = self._trees
         cells = np.floor(((lo + hi) / 2 - self.origin) / self.step)
         corners = self.origin + cells * self.step
-        within = ((lo >= corners - SAME) & (hi <= corners + self.step + SAME)).all(axis=1)
+        within = ((lo >= corners - TOLERANCE) & (hi <= corners + self.step + TOLERANCE)).all(axis=1)
         shapes = np.hstack([centres - self.origin, reach])
-        same = splats.query(shapes, p=np.inf)[0] <= SAME + 1e-6 * np.abs(shapes).max(axis=1)
+        same = splats.query(shapes, p=np.inf)[0] <= TOLERANCE + 1e-6 * np.abs(shapes).max(axis=1)
         return np.asarray(within & same & (voxels.query(cells, distance_upper_bound=0.5)[0] == 0))
 
     def record(self) -> dict[str, Any]:

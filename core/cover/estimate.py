@@ -44,9 +44,9 @@ def _count_and_most_pieces(obstacles: Obstacles, settings: CoverSettings) -> tup
             splats = cloud.splats[start : start + CHUNK]
             centres, radii = bounding_balls(Cloud(splats, cloud.matrix), settings.sigma)
             gaps = gaps_to(settings.box, centres).max(axis=0)
-            doubtful = Obstacles((Cloud(splats[np.flatnonzero((gaps > 0) & (gaps <= radii))], cloud.matrix),))
+            straddling = Obstacles((Cloud(splats[np.flatnonzero((gaps > 0) & (gaps <= radii))], cloud.matrix),))
             count += int(np.count_nonzero(gaps <= 0))
-            count += sum(map(len, splats_near(doubtful, settings.box, settings.sigma)))
+            count += sum(map(len, splats_near(straddling, settings.box, settings.sigma)))
             sides = 2 * radii[gaps <= radii] / settings.voxel + 2
             pieces += float(np.minimum(sides * sides * sides, settings.grid.cells).sum())
     return count, pieces

@@ -40,12 +40,12 @@ def with_far_field(near: Array, roomy: int) -> Array:
     digits: list[Array] = []
     if erosions > 0:
         each(pack, slabs(near.shape))
-        digits = _outlasted(cramped, erosions)
+        digits = _erosion_counts(cramped, erosions)
     each(unpack, slabs(near.shape))
     return room
 
 
-def _outlasted(cramped: Array, erosions: int) -> list[Array]:
+def _erosion_counts(cramped: Array, erosions: int) -> list[Array]:
     """The binary digits, from the lowest up, of how many erosions each cell outlasts.
 
     `cramped`, which is used up, and the digits are (words, nx, ny), with 64 cells along z in a word.

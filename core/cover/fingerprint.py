@@ -14,7 +14,7 @@ import numpy as np
 from ..concurrency.threads import stream
 from ..geometry.arrays import Array
 from .obstacles import CHUNK, Cloud, Obstacles, bounding_balls
-from .occupancy import places_in
+from .occupancy import find_sorted
 from .settings import CoverSettings
 
 BITS = 19  # for each coordinate of a tile
@@ -42,7 +42,7 @@ class Fingerprint:
         )
         nothing = np.zeros(0, np.int64), np.zeros(0, np.uint64), np.zeros((3, 0))
         tiles, hashes, sums = zip(
-            nothing, *stream(lambda chunk: _summed(*_marks(chunk, settings)), chunks), strict=True
+            nothing, *stream(lambda chunk: _summed(*_tiles_and_terms(chunk, settings)), chunks), strict=True
         )
         every, hashed, summed = _summed(np.concatenate(tiles), np.concatenate(hashes), np.hstack(sums))
         meshes = [np.ascontiguousarray(mesh, float) for mesh in obstacles.meshes if len(mesh)]
@@ -61,7 +61,7 @@ class Edit:
 
 
 def edit_between(old: Fingerprint, new: Fingerprint, settings: CoverSettings) -> Edit:
-    rows, shared = places_in(old.tiles, new.tiles)
+    rows, shared = find_sorted(old.tiles, new.tiles)
     rows, same = rows[shared], shared.copy()
     tolerance = np.minimum(TOLERANCE * _radii(new.tiles[shared] >> 3 * BITS, settings), MOST_TOLERANCE)
     close = (np.abs(old.sums[rows] - new.sums[shared]) <= tolerance[:, None]).all(axis=1)
@@ -97,7 +97,7 @@ def _boxes(tiles: Array, settings: CoverSettings) -> Array:
     return np.asarray(settings.box.centre + np.stack([cells * sides - reach, (cells + 1) * sides + reach], axis=1))
 
 
-def _marks(cloud: Cloud, settings: CoverSettings) -> tuple[Array, Array, Array]:
+def _tiles_and_terms(cloud: Cloud, settings: CoverSettings) -> tuple[Array, Array, Array]:
     """The tile of each splat, its hash, and the (3, n) terms that it adds to the tile's sums."""
     splats, (centres, radii) = cloud.splats, bounding_balls(cloud, settings.sigma)
     classes = np.clip(np.frexp(radii / _radii(np.array(0), settings))[1], 0, 63)

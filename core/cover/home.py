@@ -22,7 +22,7 @@ def chosen_home(proposals: Array, room: Array, labels: Array | Regions, sizes: A
     return np.asarray(proposals[(spare * (size >= size.max() / 4)).argmax()])
 
 
-def settled_home(home: Array, free: Array, grid: Grid, found: Survey | None = None) -> Array:
+def lifted_home(home: Array, free: Array, grid: Grid, survey: Survey | None = None) -> Array:
     """The user's home, raised a little if it lies on the floor. It never moves sideways, which could cross a wall.
 
     `free` is 0 or false in the cells that have no room for the drone.
@@ -30,8 +30,8 @@ def settled_home(home: Array, free: Array, grid: Grid, found: Survey | None = No
     for lift in np.arange(0, LIFT + grid.step, grid.step / 2):
         raised = home + np.array([0, 0, lift])
         if free[tuple(grid.nearest_cell(raised))]:
-            if found and not found.seen.holds(raised[None])[0]:
-                raise _unseen(home, found)
+            if survey and not survey.seen.holds(raised[None])[0]:
+                raise _unseen(home, survey)
             return raised
     raise PolyMergeError(
         f"home {point_text(home)} has no room for the drone: it is in an obstacle, or too near one or a wall of the "
@@ -39,16 +39,16 @@ def settled_home(home: Array, free: Array, grid: Grid, found: Survey | None = No
     )
 
 
-def check_home(home: Array, box: Box, found: Survey | None) -> None:
+def check_home(home: Array, box: Box, survey: Survey | None) -> None:
     """Refuse a home outside the seen space or the box. One that lies on a floor may count the air just above it."""
-    if found and not found.seen.holds(home + np.outer([0, found.seen.grid.step], [0, 0, 1])).any():
-        raise _unseen(home, found)
+    if survey and not survey.seen.holds(home + np.outer([0, survey.seen.grid.step], [0, 0, 1])).any():
+        raise _unseen(home, survey)
     if ((home < box.lo) | (home > box.hi)).any():
         raise PolyMergeError(f"home {point_text(home)} is outside the flight box {box}")
 
 
-def _unseen(home: Array, found: Survey) -> PolyMergeError:
+def _unseen(home: Array, survey: Survey) -> PolyMergeError:
     return PolyMergeError(
         f"home {point_text(home)} is in unseen space; put it in open air above a floor that was scanned, "
-        f"such as at {point_text(found.homes[0])}"
+        f"such as at {point_text(survey.homes[0])}"
     )

@@ -26,14 +26,14 @@ LEAST_TILE, MOST_TILE = 32, 256  # cells along the side of a tile
 
 
 @dataclass(frozen=True, eq=False)
-class Earlier:
+class EarlierNearField:
     """A near field of the same grid and radius from before an edit, and what the edit changed."""
 
     near_field: Array
     changed: Array  # (n,) flat indices of the voxels that were added, removed or altered, in any order
 
 
-class _Reach:
+class _DistanceKernel:
     """How far an obstacle matters to a drone of `radius` voxels."""
 
     def __init__(self, radius: float) -> None:
@@ -41,7 +41,7 @@ class _Reach:
         self.thresholds = [math.ceil(((needed + spare) ** 2 - 3) / 8) for spare in range(CLEAR)]
         """The least sum at which a cell has a room of 1, 2, 3 and 4."""
         self.far = self.thresholds[-1]
-        self.kind = np.min_scalar_type(2 * self.far).type
+        self.dtype = np.min_scalar_type(2 * self.far).type
         self.terms = list(itertools.takewhile(lambda term: term < self.far, itertools.accumulate(itertools.count())))
         self.halo = len(self.terms) // 2
         """The cells to each side of a voxel that it can affect."""
@@ -49,15 +49,15 @@ class _Reach:
 
 
 def near_field(
-    occupancy: Occupancy, radius: float, seen: SeenSpace | None = None, earlier: Earlier | None = None
+    occupancy: Occupancy, radius: float, seen: SeenSpace | None = None, earlier: EarlierNearField | None = None
 ) -> Array:
     """A grid of bytes: 0 where a cell's centre is within `radius` (m) of an obstacle, and else 1 plus its spare
     quarter voxels, up to CLEAR. Tiles that are far from `seen` hold SKIPPED.
 
     `earlier` saves work and does not change the result. Its array is left as it is.
     """
-    grid, reach = occupancy.grid, _Reach(radius / occupancy.grid.step)
-    side = reach.tile
+    grid, kernel = occupancy.grid, _DistanceKernel(radius / occupancy.grid.step)
+    side = kernel.tile
     wanted = np.ones([-(-size // side) for size in grid.shape], bool) if seen is None else _near(seen, grid, side)
     if earlier is None:
         field, skipped = np.full(grid.shape, SKIPPED, np.uint8), np.ones_like(wanted)
@@ -67,10 +67,10 @@ def near_field(
             raise ValueError("the earlier near field is of another grid")
         field = np.array(earlier.near_field, np.uint8, order="C")
         skipped = field[::side, ::side, ::side] == SKIPPED
-        stale = wanted & (skipped | _affected(earlier.changed, grid, reach))
+        stale = wanted & (skipped | _affected(earlier.changed, grid, kernel))
     for window in _stacks(~wanted & ~skipped, side, grid):
         field[window] = SKIPPED
-    each(lambda window: _fill(field[window], window, occupancy, reach), _stacks(stale, side, grid))
+    each(lambda window: _fill(field[window], window, occupancy, kernel), _stacks(stale, side, grid))
     return field
 
 
@@ -88,13 +88,13 @@ def _near(seen: SeenSpace, grid: Grid, side: int) -> Array:
     return marked
 
 
-def _affected(voxels: Array, grid: Grid, reach: _Reach) -> Array:
+def _affected(voxels: Array, grid: Grid, kernel: _DistanceKernel) -> Array:
     """The tiles that hold a cell within reach of one of the voxels."""
-    tiles = np.zeros([-(-size // reach.tile) for size in grid.shape], bool)
+    tiles = np.zeros([-(-size // kernel.tile) for size in grid.shape], bool)
     cells = np.unravel_index(np.asarray(voxels, np.intp), grid.shape)
     # A tile is wider than the reach to both sides, so the corners of that reach meet every such tile.
     ends = [
-        [np.clip(along + move, 0, size - 1) // reach.tile for move in (-reach.halo, reach.halo)]
+        [np.clip(along + move, 0, size - 1) // kernel.tile for move in (-kernel.halo, kernel.halo)]
         for along, size in zip(cells, grid.shape, strict=True)
     ]
     for corner in itertools.product(*ends):
@@ -119,9 +119,9 @@ def _halves(extents: Array) -> Array:
     return np.asarray(code ^ np.uint8(0b111))
 
 
-def _fill(out: Array, window: Window, occupancy: Occupancy, reach: _Reach) -> None:
+def _fill(out: Array, window: Window, occupancy: Occupancy, kernel: _DistanceKernel) -> None:
     """Work out the cells of one window into `out`."""
-    (nx, ny, nz), (xs, ys, zs), halo, voxels = occupancy.grid.shape, window, reach.halo, occupancy.voxels
+    (nx, ny, nz), (xs, ys, zs), halo, voxels = occupancy.grid.shape, window, kernel.halo, occupancy.voxels
     out[...] = CLEAR
     # At each x, the voxels of the window's columns and of those around them follow one another.
     x = np.arange(max(xs.start - halo, 0), min(xs.stop + halo, nx))
@@ -148,30 +148,30 @@ def _fill(out: Array, window: Window, occupancy: Occupancy, reach: _Reach) -> No
     margin = halo * (height + 1)
     halves = np.zeros(width * depth * height + 2 * margin, np.uint8)
     halves[margin:][at] = held
-    sums = _least_sums(halves, (1, height, depth * height), 0, reach)
-    room = (sums >= reach.thresholds[0]).view(np.uint8)
-    for threshold in reach.thresholds[1:]:
+    sums = _least_sums(halves, (1, height, depth * height), 0, kernel)
+    room = (sums >= kernel.thresholds[0]).view(np.uint8)
+    for threshold in kernel.thresholds[1:]:
         room += (sums >= threshold).view(np.uint8)
     out[:, :, low - zs.start : high - zs.start] = room.reshape(-1, depth, height)[:, halo:-halo, halo:-halo]
 
 
-def _least_sums(halves: Array, strides: tuple[int, ...], bits: int, reach: _Reach) -> Array:
+def _least_sums(halves: Array, strides: tuple[int, ...], bits: int, kernel: _DistanceKernel) -> Array:
     """The distance transform of a flattened window, among the voxels that have all of `bits`.
 
     `strides` are those of the last axes that are left, from z down. Each takes a halo off both ends of the array.
     What a shift carries over from one row to the next stays in the window's own halo.
     """
     if not strides:
-        return np.asarray(np.multiply((halves & np.uint8(bits) != bits).view(np.uint8), reach.far, dtype=reach.kind))
+        return np.asarray(np.multiply((halves & np.uint8(bits) != bits).view(np.uint8), kernel.far, dtype=kernel.dtype))
     stride, axis = strides[0], len(strides) - 1
-    lower, upper = (_least_sums(halves, strides[1:], bits | 1 << (3 * half + axis), reach) for half in (0, 1))
-    start, stop = reach.halo * stride, len(lower) - reach.halo * stride
+    lower, upper = (_least_sums(halves, strides[1:], bits | 1 << (3 * half + axis), kernel) for half in (0, 1))
+    start, stop = kernel.halo * stride, len(lower) - kernel.halo * stride
     least = np.minimum(lower[start:stop], upper[start:stop])
     sums = np.empty_like(least)
-    for j, term in enumerate(reach.terms[1:], 1):
+    for j, term in enumerate(kernel.terms[1:], 1):
         # Just two halves lie 2j + 1 quarter voxels away: a lower one on one side, and an upper one on the other.
         shift = stride * ((j + 1) // 2) * (1 if j % 2 else -1)
         np.minimum(lower[start + shift : stop + shift], upper[start - shift : stop - shift], out=sums)
-        sums += reach.kind(term)
+        sums += kernel.dtype(term)
         np.minimum(least, sums, out=least)
     return np.asarray(least)

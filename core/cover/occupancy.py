@@ -135,7 +135,7 @@ def voxelise(
     return Occupancy(grid, voxels, extents, dropped)
 
 
-def places_in(voxels: Array, wanted: Array) -> tuple[Array, Array]:
+def find_sorted(voxels: Array, wanted: Array) -> tuple[Array, Array]:
     """Where each of the flat indices `wanted` stands or would stand among the rising `voxels`, and whether it does."""
     rows = np.searchsorted(voxels, wanted)
     return rows, voxels.take(rows, mode="clip") == wanted if len(voxels) else np.zeros(len(wanted), bool)
@@ -143,7 +143,7 @@ def places_in(voxels: Array, wanted: Array) -> tuple[Array, Array]:
 
 def united(a: Occupancy, b: Occupancy) -> Occupancy:
     """The voxels of both. What `b` holds is covered even in a voxel that `a` dropped."""
-    rows, shared = places_in(a.voxels, b.voxels)
+    rows, shared = find_sorted(a.voxels, b.voxels)
     extents, before, added = a.extents.copy(), a.extents[rows[shared]], b.extents[shared]
     extents[rows[shared], 0] = np.minimum(before[:, 0], added[:, 0])
     extents[rows[shared], 1] = np.maximum(before[:, 1], added[:, 1])

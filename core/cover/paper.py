@@ -83,10 +83,10 @@ def _set_cover(occupancy: Occupancy, pool: ProcessPool, progress: Progress) -> l
     uncovered = np.append(np.ones(len(cells), bool), False)  # the last entry answers for the id -1
     left, chosen = len(cells), []
     while left:
-        price, index = heapq.heappop(heap)
+        cost, index = heapq.heappop(heap)
         members = neighbourhoods[tuple(cells[index])]
         new = int(np.count_nonzero(uncovered[members]))
-        if new and weights[index] / new > price:
+        if new and weights[index] / new > cost:
             heapq.heappush(heap, (weights[index] / new, index))
         elif new:
             uncovered[members] = False

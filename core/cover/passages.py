@@ -14,8 +14,8 @@ from ..geometry.arrays import Array
 from .block_graph import BlockGraph
 from .regions import components
 
-NECK = 0.6  # a passage has at most this share of the room of the roomiest place behind it
-ROOM_PRICE = 3.0  # times its volume, for a room that is cut off from home: there may be a reason to fly there
+NARROW_SHARE = 0.6  # a passage has at most this share of the room of the roomiest place behind it
+CUT_OFF_FACTOR = 3.0  # times its volume, for a room that is cut off from home: there may be a reason to fly there
 LEAST_SHARE = 0.003  # of the reachable space that must lie behind a passage
 HOME_ROOM = 2.0  # voxels
 _STEPS = np.indices((3, 3, 3)).reshape(3, -1).T - 1
@@ -59,7 +59,7 @@ def find_passages(room: Array, roomy: int, home: Array | None = None, enough: fl
         # Planes are later moved out by up to a voxel, so some of the room around home is kept as well.
         around = home + 0.5 + AROUND * np.clip((int(room[tuple(home)]) - 3) / 4, 0, HOME_ROOM)
         points, passage = np.vstack([around, points]), np.append(np.full(len(around), number), passage)
-        largest = np.append(largest * ROOM_PRICE, total)
+        largest = np.append(largest * CUT_OFF_FACTOR, total)
     points, first = np.unique(points, axis=0, return_index=True)
     return Passages(points.astype(np.float32), passage[first], largest)
 
@@ -71,7 +71,7 @@ def _narrow_links(graph: BlockGraph, roomy: int, root: int, enough: float) -> tu
     """
     # A link that is wide against the roomiest place of all is never narrow, so the nodes that such links join count
     # as one place. That leaves a far smaller tree to find.
-    wide = graph.widths >= NECK * int(graph.room.max())
+    wide = graph.widths >= NARROW_SHARE * int(graph.room.max())
     count, place = components(len(graph.sizes), graph.a[wide], graph.b[wide])
     link = _widest_tree(graph, place, count, np.flatnonzero(~wide))
     a, b = graph.a[link], graph.b[link]
@@ -97,7 +97,7 @@ def _narrow_links(graph: BlockGraph, roomy: int, root: int, enough: float) -> tu
     behind = np.array(below)[place[child]]
     if not from_home:
         behind = np.minimum(behind, total - behind)
-    narrow = main[child] & (graph.widths[link] < NECK * np.array(widest)[place[child]])
+    narrow = main[child] & (graph.widths[link] < NARROW_SHARE * np.array(widest)[place[child]])
     kept = np.flatnonzero(narrow & (behind >= min(LEAST_SHARE * total, enough)))
     kept = kept[np.lexsort((b[kept], a[kept]))]
     return link[kept], child[kept], before[kept], behind[kept], total

@@ -33,7 +33,7 @@ def kept_by(levels: Sequence[Level], space: Space) -> list[Kept]:
     cube, kept = space.grid.step**3, list[Kept]()
     finer: list[tuple[int, Runs]] = []
     for level, (home, pockets) in zip(
-        levels[::-1], stream(lambda one: _divided(one, space), levels[::-1]), strict=True
+        levels[::-1], stream(lambda one: _home_and_pockets(one, space), levels[::-1]), strict=True
     ):
         named = []
         for size, sample in pockets:
@@ -47,7 +47,7 @@ def kept_by(levels: Sequence[Level], space: Space) -> list[Kept]:
     return kept
 
 
-def _divided(level: Level, space: Space) -> tuple[Runs, list[tuple[int, Array]]]:
+def _home_and_pockets(level: Level, space: Space) -> tuple[Runs, list[tuple[int, Array]]]:
     """Home's region; and for each pocket, its size in cells and the flat indices of an even sample of them."""
     kept, at_home = kept_regions(level, space)
     sizes = kept.sizes

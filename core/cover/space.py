@@ -10,9 +10,9 @@ from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 from ..geometry.box import Box, Grid
 from .far_field import with_far_field
-from .home import chosen_home, settled_home
+from .home import chosen_home, lifted_home
 from .hull import Level
-from .near_field import Earlier, near_field
+from .near_field import EarlierNearField, near_field
 from .occupancy import Occupancy
 from .passages import NO_PASSAGES, Passages, find_passages
 from .raster import Raster
@@ -21,7 +21,7 @@ from .runs import Runs, Window, slabs, union_size
 from .seen.survey import Survey
 from .settings import CoverSettings
 
-FULL_WORTH = 100
+FULL_WEIGHT = 100
 ROOMY = 32  # quarter voxels of spare room at which a way no longer counts as narrow
 PAST_A_DOORWAY = 0.7  # m of spare room to each side, against which an ordinary door counts as narrow
 LEAST_ROOM = 1.0  # m^3 behind a passage that make it worth keeping open, however large the scene
@@ -32,7 +32,7 @@ class Space:
     """Free space among the obstacles themselves, on the voxel grid."""
 
     grid: Grid
-    worth: Array  # of each cell, in bytes: FULL_WORTH where the drone is to fly, less elsewhere, 0 near obstacles
+    weights: Array  # of each cell, in bytes: FULL_WEIGHT where the drone is to fly, less elsewhere, 0 near obstacles
     passages: Passages
     home: Array | None = None  # the point from which the drone's region is reached; None stands for the largest
     region: Runs | None = None  # the reachable cells; None stands for those of full worth
@@ -41,7 +41,7 @@ class Space:
     @property
     def reachable(self) -> Array:
         """Home's region of cells that are at least the drone's radius from every obstacle and wall of the box."""
-        return np.asarray(self.worth == FULL_WORTH) if self.region is None else self.region.dense()
+        return np.asarray(self.weights == FULL_WEIGHT) if self.region is None else self.region.dense()
 
     @property
     def reachable_runs(self) -> Runs:
@@ -79,12 +79,12 @@ def _inner_window(box: Box, grid: Grid, clearance: float) -> Window:
     )
 
 
-def free_space(
+def space_with_unseen_free(
     occupancy: Occupancy,
     radius: float,
     box: Box | None = None,
     home: Array | None = None,
-    earlier: Earlier | None = None,
+    earlier: EarlierNearField | None = None,
 ) -> Space:
     """The space of a cover that leaves unseen space free.
 
@@ -92,33 +92,35 @@ def free_space(
     """
     grid, near = occupancy.grid, near_field(occupancy, radius, None, earlier)
     free = Regions(Runs.of(near))
-    worths = (0.7 * FULL_WORTH * np.sqrt(free.sizes / int(free.sizes.max(initial=1)))).astype(np.uint8)
-    worths[free.sizes.argmax()] = FULL_WORTH * bool(free.sizes.any())
-    worth = free.runs.dense(worths[free.labels])
+    region_weights = (0.7 * FULL_WEIGHT * np.sqrt(free.sizes / int(free.sizes.max(initial=1)))).astype(np.uint8)
+    region_weights[free.sizes.argmax()] = FULL_WEIGHT * bool(free.sizes.any())
+    weights = free.runs.dense(region_weights[free.labels])
     inner = Regions(free.runs.within(_inner_window(box or grid.box, grid, radius)))
-    home = None if home is None else settled_home(home, inner.runs.dense(), grid)
-    ways = _ways(off_the_walls(with_far_field(near, ROOMY), grid.box, grid, radius), worth)
-    return Space(grid, worth, find_passages(ways, ROOMY), home, inner.region(_label_of(home, inner, grid)), near)
+    home = None if home is None else lifted_home(home, inner.runs.dense(), grid)
+    passable = _passable_room(off_the_walls(with_far_field(near, ROOMY), grid.box, grid, radius), weights)
+    return Space(grid, weights, find_passages(passable, ROOMY), home, inner.region(_label_of(home, inner, grid)), near)
 
 
-def home_space(occupancy: Occupancy, settings: CoverSettings, found: Survey, earlier: Earlier | None = None) -> Space:
+def space_with_unseen_blocked(
+    occupancy: Occupancy, settings: CoverSettings, survey: Survey, earlier: EarlierNearField | None = None
+) -> Space:
     """The space of a cover that closes off unseen space: only what can be reached from home is worth anything.
 
     `occupancy` must hold the border of the seen space, since what lies beyond that is not looked at.
     """
     grid, radius = occupancy.grid, settings.radius
     roomy = 4 * int(np.clip(round(PAST_A_DOORWAY / grid.step), ROOMY // 4, 60))
-    near = near_field(occupancy, radius, found.seen, earlier)
+    near = near_field(occupancy, radius, survey.seen, earlier)
     room = off_the_walls(with_far_field(near, roomy), settings.box, grid, radius)
     free = Regions(Runs.of(room))
     if settings.home is None:
-        home = chosen_home(found.homes, room, free, free.sizes, grid)
+        home = chosen_home(survey.homes, room, free, free.sizes, grid)
     else:
-        home = settled_home(np.array(settings.home), room, grid, found)
+        home = lifted_home(np.array(settings.home), room, grid, survey)
     region = free.region(_label_of(home, free, grid))
-    worth = region.dense(np.uint8(FULL_WORTH))
-    passages = find_passages(_ways(room, worth), roomy, grid.nearest_cell(home), LEAST_ROOM / grid.step**3)
-    return Space(grid, worth, passages, home, region, near)
+    weights = region.dense(np.uint8(FULL_WEIGHT))
+    passages = find_passages(_passable_room(room, weights), roomy, grid.nearest_cell(home), LEAST_ROOM / grid.step**3)
+    return Space(grid, weights, passages, home, region, near)
 
 
 def reachable_space(occupancy: Occupancy, settings: CoverSettings) -> Space:
@@ -127,9 +129,9 @@ def reachable_space(occupancy: Occupancy, settings: CoverSettings) -> Space:
     room = off_the_walls(near_field(occupancy, settings.radius), settings.box, grid, settings.radius)
     free = Regions(Runs.of(room))
     with suppress(PolyMergeError):
-        home = None if home is None else settled_home(home, room, grid)
+        home = None if home is None else lifted_home(home, room, grid)
     region = free.region(_label_of(home, free, grid))
-    return Space(grid, region.dense(np.uint8(FULL_WORTH)), NO_PASSAGES, home, region)
+    return Space(grid, region.dense(np.uint8(FULL_WEIGHT)), NO_PASSAGES, home, region)
 
 
 def _label_of(home: Array | None, found: Regions, grid: Grid) -> int:
@@ -137,14 +139,14 @@ def _label_of(home: Array | None, found: Regions, grid: Grid) -> int:
     return int(found.sizes.argmax() if home is None else found[tuple(grid.nearest_cell(home))])
 
 
-def _ways(room: Array, worth: Array) -> Array:
+def _passable_room(room: Array, weights: Array) -> Array:
     """Clear, in place, the room of cells through which no passage may lead.
 
     Passages are ways that the drone can really take: where it is to fly, and with a little to spare.
     """
 
     def clear(slab: slice) -> None:
-        room[slab] *= ((worth[slab] == FULL_WORTH) & (room[slab] > 2)).view(np.uint8)
+        room[slab] *= ((weights[slab] == FULL_WEIGHT) & (room[slab] > 2)).view(np.uint8)
 
     each(clear, slabs(room.shape))
     return room

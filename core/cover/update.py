@@ -11,7 +11,7 @@ from ..concurrency.threads import together
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, part, silent
 from ..geometry.arrays import Array
-from .build import Cover, Voxels, finished_cover, space_to_spare
+from .build import ClassifiedVoxels, Cover, finished_cover, measure_free_space
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .estimate import TooLargeError, check_work
 from .fast.partition import NO_HULL, Partition
@@ -19,9 +19,9 @@ from .fast.planes import plane_budget
 from .fast.regroup import Changes
 from .fast.repair import repaired_cover
 from .fingerprint import Fingerprint, edit_between
-from .near_field import Earlier
+from .near_field import EarlierNearField
 from .obstacles import Obstacles, allowing_for_rounding
-from .occupancy import Occupancy, as_records, places_in, united, voxelise
+from .occupancy import Occupancy, as_records, find_sorted, united, voxelise
 from .runs import Runs
 from .seen.cells import any_within, cells_in
 from .seen.region import SeenSpace
@@ -64,8 +64,8 @@ def update_cover(
         except TooLargeError as error:
             raise NoUpdateError("the scene has grown too large for its voxel size") from error
 
-        found, seen = _survey(checkpoint, obstacles, edit.splats, evidence or Evidence(), part(progress, 0.1, 0.25))
-        if found and request.choices.box and _outgrown(found.seen, checkpoint):
+        survey, seen = _survey(checkpoint, obstacles, edit.splats, evidence or Evidence(), part(progress, 0.1, 0.25))
+        if survey and request.choices.box and _outgrown(survey.seen, checkpoint):
             raise NoUpdateError("the seen space has grown past the flight box")
         if seen and checkpoint.seen:
             obstacles = replace(obstacles, border=seen.border(settings.box))
@@ -77,17 +77,17 @@ def update_cover(
             raise NoUpdateError("nothing is left in its box")
 
         progress("Measuring the free space", 0.4)
-        space = _space(checkpoint, patch, found)
+        space = _space(checkpoint, patch, survey)
         repair = patch.levels, patch.changes, pool, part(progress, 0.55, 1)
         levels, voxels = together(
             lambda: repaired_cover(obstacles, settings, patch.occupancy, space, *repair),
-            lambda: Voxels.of(patch.occupancy, patch.kinds, space, settings),
+            lambda: ClassifiedVoxels.of(patch.occupancy, patch.kinds, space, settings),
         )
         assert space.near_field is not None
         after = replace(
             checkpoint,
             fingerprint=edit.fingerprint,
-            survey=found.record if found else {},
+            survey=survey.record if survey else {},
             seen=seen,
             occupancy=patch.occupancy,
             kinds=patch.kinds,
@@ -140,9 +140,9 @@ def _survey(
             raise NoUpdateError("the scan had no floor to stand on, and may have one now")
         return None, None
     home = None if asked.home is None else np.array(asked.home)
-    if (found := resurvey(checkpoint.survey, obstacles.clouds, changed, home, evidence, progress)) is None:
+    if (survey := resurvey(checkpoint.survey, obstacles.clouds, changed, home, evidence, progress)) is None:
         raise NoUpdateError("the seen space could not follow the edit")
-    return found, found.seen.within(checkpoint.settings.box)
+    return survey, survey.seen.within(checkpoint.settings.box)
 
 
 def _outgrown(seen: SeenSpace, checkpoint: Checkpoint) -> bool:
@@ -175,8 +175,8 @@ class _Patch:
         solid = voxelise(replace(obstacles, border=None), settings, zone=zone)
         border = voxelise(Obstacles((), (), obstacles.border), settings, zone=zone)
         fresh, rows = united(solid, border), zone.rows_in(old.voxels)
-        gone = rows[~places_in(fresh.voxels, old.voxels[rows])[1]]
-        at, known = places_in(old.voxels, fresh.voxels)
+        gone = rows[~find_sorted(fresh.voxels, old.voxels[rows])[1]]
+        at, known = find_sorted(old.voxels, fresh.voxels)
         altered = known.copy()
         altered[known] = (old.extents[at[known]] != fresh.extents[known]).any(axis=(1, 2))
         at -= np.searchsorted(gone, at)
@@ -191,7 +191,9 @@ class _Patch:
             result[rows] = new
             return result
 
-        kinds = OBSTACLE * places_in(solid.voxels, fresh.voxels)[1] + BORDER * places_in(border.voxels, fresh.voxels)[1]
+        kinds = (
+            OBSTACLE * find_sorted(solid.voxels, fresh.voxels)[1] + BORDER * find_sorted(border.voxels, fresh.voxels)[1]
+        )
         extents = spliced(as_records(old.extents), in_zone, as_records(fresh.extents)).view(np.uint8).reshape(-1, 2, 3)
         added, removed, levels = in_zone[~known], old.grid.indices(old.voxels[gone]) + 0.5, checkpoint.levels
         former_hulls = {number: level.labels[gone] for number, level in levels.items()}
@@ -204,11 +206,11 @@ class _Patch:
         )
 
 
-def _space(checkpoint: Checkpoint, patch: _Patch, found: Survey | None) -> Space:
+def _space(checkpoint: Checkpoint, patch: _Patch, survey: Survey | None) -> Space:
     """The free space as it is now, from the same home."""
-    settings, earlier = checkpoint.settings, Earlier(checkpoint.near_field, patch.changed)
+    settings, earlier = checkpoint.settings, EarlierNearField(checkpoint.near_field, patch.changed)
     try:
-        space = space_to_spare(patch.occupancy, settings, found, earlier)
+        space = measure_free_space(patch.occupancy, settings, survey, earlier)
     except PolyMergeError as error:
         raise NoUpdateError("its home has no room for the drone any more") from error
     if space.home is not None and tuple(space.home.round(6)) != settings.home:

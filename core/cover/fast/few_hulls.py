@@ -59,12 +59,12 @@ class _Probes:
         if len(free):
             shares = (np.arange(PROBES) + np.random.default_rng(seed).random(PROBES)) / PROBES
             self._points[:, :PROBES] = samples.positions(free[totals.searchsorted(shares * totals[-1])])
-        worth, self._worth = passages.behind * ~blockage.closed, np.zeros(PASSAGES)
-        for place, passage in enumerate(np.argsort(-worth, kind="stable")[:PASSAGES]):
+        costs, self._passage_costs = passages.behind * ~blockage.closed, np.zeros(PASSAGES)
+        for place, passage in enumerate(np.argsort(-costs, kind="stable")[:PASSAGES]):
             if len(points := passages.points[passages.passage == passage]):
                 some, start = np.arange(POINTS_A_PASSAGE) * len(points) // POINTS_A_PASSAGE, place * POINTS_A_PASSAGE
                 self._points[:, PROBES + start :][:, :POINTS_A_PASSAGE] = points[some].T
-                self._worth[place] = worth[passage]
+                self._passage_costs[place] = costs[passage]
 
     def behind(self, outlines: Array) -> Array:
         """(directions, clusters, words): the probes that lie behind each cluster's support in each direction."""
@@ -77,7 +77,7 @@ class _Probes:
         """The voxels of free space that blocking each of the (..., words) sets blocks or cuts off."""
         parts = np.ascontiguousarray(sets).view(np.uint16)
         blocked = _ONES.take(parts[..., : PROBES // 16]).sum(axis=-1, dtype=np.int32)
-        return np.asarray(blocked * self._volume + (parts[..., PROBES // 16 :] != 0) @ self._worth)
+        return np.asarray(blocked * self._volume + (parts[..., PROBES // 16 :] != 0) @ self._passage_costs)
 
 
 def _blocked(behind: Array) -> Array:

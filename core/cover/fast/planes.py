@@ -9,10 +9,10 @@ import numpy as np
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
 from ...geometry.box import BOX_NORMALS
-from ..budget import BEVELS, HIDDEN_WORTH, plane_queue, within_budget
+from ..budget import BEVELS, UNREACHABLE_WEIGHT, plane_queue, within_budget
 from ..hull import Hull
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
-from ..space import FULL_WORTH
+from ..space import FULL_WEIGHT
 from .clusters import Cluster, footprints, in_batches
 from .fit import Draft
 from .footprints import Blockage
@@ -127,18 +127,18 @@ def _probes(cluster: Cluster, index: int, left: _SpaceLeft, scene: Scene, size: 
     points = _POINTS[:, : int(np.clip(volume / 2, FEWEST_TRIED, min(MOST_TRIED, 8 * size)))] * (hi - lo) + lo
     owner = left.owners.take(samples.ids_at(points))
     rows = np.flatnonzero((owner == NOBODY) | (owner == index))
-    (x, y, z), (_, ny, nz) = points.take(rows, axis=1).astype(np.int32), scene.worth.shape
-    worth = scene.worth.take((x * ny + y) * nz + z, mode="clip")
-    free = np.flatnonzero(worth != 0)
-    scale = volume / points.shape[1] / FULL_WORTH * max(len(free) / size, 1)
+    (x, y, z), (_, ny, nz) = points.take(rows, axis=1).astype(np.int32), scene.weights.shape
+    weights = scene.weights.take((x * ny + y) * nz + z, mode="clip")
+    free = np.flatnonzero(weights != 0)
+    scale = volume / points.shape[1] / FULL_WEIGHT * max(len(free) / size, 1)
     near = ways[slice(*samples.passages.points[ways, 0].searchsorted((lo[0, 0], hi[0, 0])))] if len(ways) else ways
     near = near[within(footprint.planes[:6], samples.passages.points[near].T)] if len(near) else near
     near = near[:: len(near) // PASSAGE_PROBES + 1]
     # Of the space where the drone cannot go, a few probes are enough to keep the hull tidy.
-    hidden = np.full(HIDDEN_PROBES, volume * HIDDEN_WORTH / FULL_WORTH / HIDDEN_PROBES)
+    hidden = np.full(HIDDEN_PROBES, volume * UNREACHABLE_WEIGHT / FULL_WEIGHT / HIDDEN_PROBES)
     return (
         np.hstack([samples.passages.points[near].T, points.take(rows[free[:size]], axis=1), points[:, :HIDDEN_PROBES]]),
-        np.concatenate([samples.passages.behind[samples.passages.passage[near]], worth[free[:size]] * scale, hidden]),
+        np.concatenate([samples.passages.behind[samples.passages.passage[near]], weights[free[:size]] * scale, hidden]),
     )
 
 

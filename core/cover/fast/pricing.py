@@ -11,7 +11,7 @@ import numpy as np
 
 from ...geometry.arrays import Array, expand
 from ...geometry.box import BOX_NORMALS
-from ..space import FULL_WORTH
+from ..space import FULL_WEIGHT
 from .facets import facets_hit
 from .outlines import Frames, evenly_spread
 from .probes import NO_PLANE, Probes, passage_probes
@@ -119,5 +119,5 @@ def _free_probes(frames: Frames, samples: Samples, values: Array, effort: Effort
     rows = np.flatnonzero(found != 0)
     hull = hull.take(rows // BLOCK)
     return Probes(
-        hull, samples.positions(ids.take(rows)), found.take(rows) * (volumes / blocks / BLOCK / FULL_WORTH)[hull]
+        hull, samples.positions(ids.take(rows)), found.take(rows) * (volumes / blocks / BLOCK / FULL_WEIGHT)[hull]
     )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.arrays import Array
-from ..space import FULL_WORTH
+from ..space import FULL_WEIGHT
 from .footprints import Footprint, footprints_of
 from .outlines import DIRECTIONS, POINTS, evenly_spread, thinned
 from .pricing import Effort, enclosed
@@ -45,7 +45,7 @@ def free_between(samples: Samples, free: Array, outlines: Array, pairs: Array) -
         a, b = np.ascontiguousarray(outlines[some[:, 0]].transpose(2, 0, 1)), outlines[some[:, 1]].transpose(2, 0, 1)
         points = a + (b[:, :, _PARTNERS] - a) * _SHARES + offsets
         shares.append(free.take(samples.ids_at(points.reshape(3, -1))).reshape(len(some), POINTS).mean(axis=1))
-    return np.asarray(np.concatenate(shares) / FULL_WORTH)
+    return np.asarray(np.concatenate(shares) / FULL_WEIGHT)
 
 
 def accepted(samples: Samples, free: Array, pairs: Sequence[tuple[Array, Quote]]) -> list[tuple[Array, Footprint]]:

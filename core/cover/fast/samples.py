@@ -10,7 +10,7 @@ import numpy as np
 
 from ...geometry.arrays import Array
 from ..passages import Passages
-from ..space import FULL_WORTH, Space
+from ..space import FULL_WEIGHT, Space
 
 FEW_CELLS = 500_000  # free space within a box of this many voxels gets a sample in each; a larger one, in every eighth
 BEYOND_POINT = 0.2  # voxels by which a voxel's contents typically reach past the point that stands for them
@@ -22,25 +22,25 @@ _JITTER = np.random.default_rng(0).random((3, JITTERS), np.float32) * np.float32
 class Samples:
     origin: Array  # (3,) float32, the low corner of the lattice
     stride: int  # voxels along each side of a cell of the lattice
-    values: Array  # the lattice, in bytes: FULL_WORTH for a sample where the drone is to fly. The rim is all 0
+    values: Array  # the lattice, in bytes: FULL_WEIGHT for a sample where the drone is to fly. The rim is all 0
     passages: Passages
     margin: float  # how far the drone's centre keeps from the points that stand for the voxels
 
     @classmethod
     def of(cls, space: Space, radius: float) -> Self:
         """The lattice takes in only the free space, however large the box is."""
-        plan, layers = space.worth.any(axis=2), space.worth.any(axis=0).any(axis=0)
+        plan, layers = space.weights.any(axis=2), space.weights.any(axis=0).any(axis=0)
         used = [np.flatnonzero(along) for along in (plan.any(axis=1), plan.any(axis=0), layers)]
         first, stop = np.array([(along[0], along[-1] + 1) if len(along) else (0, 1) for along in used]).T
         stride = 1 if (stop - first).prod() <= FEW_CELLS else 2
-        values = _sampled(space.worth[*map(slice, first, stop)], stride)
+        values = _sampled(space.weights[*map(slice, first, stop)], stride)
         margin = radius / space.grid.step + BEYOND_POINT
         return cls((first - stride).astype(np.float32), stride, values, space.passages, margin)
 
-    def coarser(self, worth: Array) -> Self:
-        """An eighth as many samples of the same space, whose voxels have this `worth`."""
+    def coarser(self, weights: Array) -> Self:
+        """An eighth as many samples of the same space, whose voxels have this `weights`."""
         first, stride = self.origin.astype(int) + self.stride, 2 * self.stride
-        values = _sampled(worth[*map(slice, first, first + (np.array(self.values.shape) - 2) * self.stride)], stride)
+        values = _sampled(weights[*map(slice, first, first + (np.array(self.values.shape) - 2) * self.stride)], stride)
         return replace(self, origin=(first - stride).astype(np.float32), stride=stride, values=values)
 
     def ids_of(self, places: Array) -> Array:
@@ -70,24 +70,24 @@ class Samples:
     @property
     def volume(self) -> float:
         """The voxels of free space that all the samples stand for."""
-        return float(self.values.sum(dtype=np.int64)) * self.stride**3 / FULL_WORTH
+        return float(self.values.sum(dtype=np.int64)) * self.stride**3 / FULL_WEIGHT
 
     def volumes(self, ids: Array) -> Array:
         """The voxels of free space that each of these samples stands for."""
-        return np.asarray(self.values.take(ids) * np.float32(self.stride**3 / FULL_WORTH))
+        return np.asarray(self.values.take(ids) * np.float32(self.stride**3 / FULL_WEIGHT))
 
 
-def _sampled(worth: Array, stride: int) -> Array:
+def _sampled(weights: Array, stride: int) -> Array:
     """The lattice over a window of the grid: the worth of the voxel that holds each sample."""
-    values = np.zeros(-(-np.array(worth.shape) // stride) + 2, np.uint8)
+    values = np.zeros(-(-np.array(weights.shape) // stride) + 2, np.uint8)
     slab = np.zeros((stride, *np.array(values.shape[1:]) * stride), np.uint8)
     steps = np.array(slab.strides)
     jitters = steps @ (_JITTER * stride).astype(int)
     corners = (np.tensordot(steps[1:], np.indices(values.shape[1:]), 1) * stride).ravel()
     for x, layer in enumerate(values.reshape(len(values), -1)[1:-1], 1):
-        part = worth[(x - 1) * stride : x * stride]
+        part = weights[(x - 1) * stride : x * stride]
         slab[len(part) :] = 0
-        slab[: len(part), stride : stride + worth.shape[1], stride : stride + worth.shape[2]] = part
+        slab[: len(part), stride : stride + weights.shape[1], stride : stride + weights.shape[2]] = part
         layer[:] = slab.take(corners + jitters.take(np.arange(x * len(layer), (x + 1) * len(layer)) & (JITTERS - 1)))
     return values
 

@@ -30,7 +30,7 @@ class Scene:
     ranks: Array  # (voxels,) uint8: 0 until taken in; then 1 if it lines the free space, and else at random
     samples: Samples
     near_free: Samples  # its values mark the cells from which a hull could block a sample
-    worth: Array  # of each voxel, as in `Space`
+    weights: Array  # of each voxel, as in `Space`
     occupied: Array  # a bit for each voxel of the grid
 
     @classmethod
@@ -43,13 +43,13 @@ class Scene:
         samples, share = replace(samples, values=pool.share(samples.values)), pool.share
         bits = np.packbits(held, bitorder="little")
         near_free = replace(samples, values=share(near))
-        return cls(share(points), share(exposed), share(ranks), samples, near_free, share(space.worth), share(bits))
+        return cls(share(points), share(exposed), share(ranks), samples, near_free, share(space.weights), share(bits))
 
     def for_level(self, hulls: int, pool: ProcessPool) -> Self:
         """The scene with no more samples than a level of so many hulls needs."""
         samples = self.samples
         while np.count_nonzero(samples.values) > MOST_SAMPLES * hulls:
-            samples = samples.coarser(self.worth)
+            samples = samples.coarser(self.weights)
         if samples is self.samples:
             return self
         return replace(self, samples=replace(samples, values=pool.share(samples.values)))

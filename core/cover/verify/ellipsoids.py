@@ -25,7 +25,7 @@ MOST_POINTS = 10  # from one batch
 
 
 @dataclass(frozen=True, eq=False)
-class _Parts:
+class _ClippedEllipsoids:
     """The ellipsoids {centre + axes @ u : |u| <= 1}, and for each part its ellipsoid and its box."""
 
     centres: Array  # (m, 3)
@@ -34,7 +34,7 @@ class _Parts:
     lo: Array  # (n, 3)
     hi: Array
 
-    def __getitem__(self, rows: Array | slice) -> "_Parts":
+    def __getitem__(self, rows: Array | slice) -> "_ClippedEllipsoids":
         return replace(self, owner=self.owner[rows], lo=self.lo[rows], hi=self.hi[rows])
 
 
@@ -49,7 +49,9 @@ def uncovered_splats(
         turns = Rotation.from_quat(splats.rotations[:, [1, 2, 3, 0]].astype(float)).as_matrix()
         axes = linear @ turns * (sigma * splats.scales.astype(float))[:, None]
         centres, reach = splats.centres.astype(float) @ linear.T + shift, np.linalg.norm(axes, axis=2)
-        parts = _within_the_box(_Parts(centres, axes, np.arange(len(splats)), centres - reach, centres + reach), index)
+        parts = _within_the_box(
+            _ClippedEllipsoids(centres, axes, np.arange(len(splats)), centres - reach, centres + reach), index
+        )
         return len(splats), len(parts.owner), list(itertools.islice(_uncovered(parts, index, dropped), MOST_POINTS))
 
     return stream(check, range(0, len(cloud.splats), BATCH))
@@ -58,32 +60,32 @@ def uncovered_splats(
 def uncovered_in_boxes(lo: Array, hi: Array, index: HullIndex) -> Iterator[Array]:
     """Points of the boxes with these (n, 3) corners that no hull holds. They are parts of a ball around everything."""
     ball = np.zeros((1, 3)), np.eye(3)[None] * 2 * np.linalg.norm(index.half)
-    parts = _Parts(*ball, np.zeros(len(lo), int), lo - index.origin, hi - index.origin)
+    parts = _ClippedEllipsoids(*ball, np.zeros(len(lo), int), lo - index.origin, hi - index.origin)
     return _uncovered(_within_the_box(parts, index), index, None)
 
 
-def _within_the_box(parts: _Parts, index: HullIndex) -> _Parts:
+def _within_the_box(parts: _ClippedEllipsoids, index: HullIndex) -> _ClippedEllipsoids:
     parts = replace(parts, lo=np.maximum(parts.lo, -index.half), hi=np.minimum(parts.hi, index.half))
     return parts[(parts.lo <= parts.hi).all(axis=1)]
 
 
-def _uncovered(every: _Parts, index: HullIndex, dropped: DroppedSplats | None) -> Iterator[Array]:
-    spreads = every.axes @ every.axes.transpose(0, 2, 1)
+def _uncovered(every: _ClippedEllipsoids, index: HullIndex, dropped: DroppedSplats | None) -> Iterator[Array]:
+    covariances = every.axes @ every.axes.transpose(0, 2, 1)
     stack = [every]
     while stack:
         parts = stack.pop()
         if len(parts.owner) > BATCH:
             stack += [parts[BATCH:], parts[:BATCH]]
             continue
-        parts = parts[~_in_one_hull(parts, spreads, index)]
+        parts = parts[~_in_one_hull(parts, covariances, index)]
         first = np.floor((parts.lo + index.origin) / index.step + 1e-5)
         spans = np.ceil((parts.hi + index.origin) / index.step - 1e-5) - first
         small = spans.max(axis=1) <= 1
         if not small.all():
             halves = _halves(parts[~small], first[~small], spans[~small], index)
-            stack.append(_narrowed(halves, spreads) if spans.max() > WIDE else halves)
-        left = _narrowed(parts[small], spreads)
-        left = left[~_in_one_hull(left, spreads, index)]
+            stack.append(_narrowed(halves, covariances) if spans.max() > WIDE else halves)
+        left = _narrowed(parts[small], covariances)
+        left = left[~_in_one_hull(left, covariances, index)]
         if dropped:
             centres, reach = left.centres[left.owner] + index.origin, np.linalg.norm(left.axes[left.owner], axis=2)
             left = left[~dropped.excuses(centres, reach, left.lo + index.origin, left.hi + index.origin)]
@@ -92,7 +94,7 @@ def _uncovered(every: _Parts, index: HullIndex, dropped: DroppedSplats | None) -
                 yield point + index.origin
 
 
-def _halves(parts: _Parts, first: Array, spans: Array, index: HullIndex) -> _Parts:
+def _halves(parts: _ClippedEllipsoids, first: Array, spans: Array, index: HullIndex) -> _ClippedEllipsoids:
     """Each part cut across its longest side, at the plane between voxels that is nearest its middle."""
     rows, axis = np.arange(len(first)), spans.argmax(axis=1)
     at = (first + spans // 2)[rows, axis] * index.step - index.origin[axis]
@@ -101,7 +103,7 @@ def _halves(parts: _Parts, first: Array, spans: Array, index: HullIndex) -> _Par
     return both
 
 
-def _in_one_hull(parts: _Parts, spreads: Array, index: HullIndex) -> Array:
+def _in_one_hull(parts: _ClippedEllipsoids, covariances: Array, index: HullIndex) -> Array:
     """Whether, for some hull, each face has the part's whole box or its whole ellipsoid behind it."""
     row, hull = index.near(parts.hi, parts.lo)  # with the corners swapped: hulls whose bounds hold the whole box
     order = np.argsort(hull, kind="stable")
@@ -118,24 +120,33 @@ def _in_one_hull(parts: _Parts, spreads: Array, index: HullIndex) -> Array:
         of_box = np.concatenate([np.minimum(normals, 0), np.maximum(normals, 0)], axis=2) @ boxes[some].swapaxes(1, 2)
         # The second term outweighs the rounding in n'Sn, so a flat splat can only come out thicker.
         products = (normals[..., None] * normals[..., None, :] + 1e-15 * np.eye(3)).reshape(len(faces), -1, 9)
-        reach = np.sqrt(np.abs(products @ spreads.reshape(-1, 9)[owners].swapaxes(1, 2)))
+        reach = np.sqrt(np.abs(products @ covariances.reshape(-1, 9)[owners].swapaxes(1, 2)))
         of_ellipsoid = normals @ parts.centres[owners].swapaxes(1, 2) + reach
         held[some[(np.minimum(of_box, of_ellipsoid) <= -faces[..., 3:]).all(axis=1)]] = True
     return held[:-1]
 
 
-def _narrowed(parts: _Parts, spreads: Array) -> _Parts:
+def _narrowed(parts: _ClippedEllipsoids, covariances: Array) -> _ClippedEllipsoids:
     """The parts with their boxes cut down to the heights that they reach, less those that are empty.
 
     For any horizontal k, the height z = (z - k.p) + k.p is at most the greatest z - k.p in the ellipsoid plus the
     greatest k.p in the box. So a poor k costs time and can hide nothing. The best k is the slope of the ellipsoid at
     the part's highest point, which lies over a side or a corner of the box, and each of those is tried.
     """
-    centres, axes, spread = parts.centres[parts.owner].T, parts.axes[parts.owner].T.copy(), spreads[parts.owner].T
+    centres, axes, covariance = (
+        parts.centres[parts.owner].T,
+        parts.axes[parts.owner].T.copy(),
+        covariances[parts.owner].T,
+    )
     ends = np.array([parts.lo.T - centres, parts.hi.T - centres])
-    size = np.sqrt(spread[0, 0] + spread[1, 1] + spread[2, 2]) + 1e-9
+    size = np.sqrt(covariance[0, 0] + covariance[1, 1] + covariance[2, 2]) + 1e-9
     floor, zero = (1e-7 * size) ** 2, np.zeros_like(size)
-    xx, yy, xy, with_z = spread[0, 0] + floor, spread[1, 1] + floor, spread[0, 1].copy(), spread[2, :2].copy()
+    xx, yy, xy, with_z = (
+        covariance[0, 0] + floor,
+        covariance[1, 1] + floor,
+        covariance[0, 1].copy(),
+        covariance[2, :2].copy(),
+    )
     # Each case has the inverse of the spread along the axes that are held at an end of the box, and those ends.
     cases = [
         (np.array([[1 / xx, zero], [zero, zero]]), [(0, 0), (1, 0)]),
@@ -145,7 +156,7 @@ def _narrowed(parts: _Parts, spreads: Array) -> _Parts:
     bounds, rounding = {-1: -ends[0, 2], 1: ends[1, 2].copy()}, 1e-14 * (size + np.abs(ends).max(axis=(0, 1)))
     for inverse, held_at in cases:
         tilt = (inverse * with_z).sum(axis=1)
-        variance = np.maximum(spread[2, 2] - (tilt * with_z).sum(axis=0), floor)
+        variance = np.maximum(covariance[2, 2] - (tilt * with_z).sum(axis=0), floor)
         for x, y in held_at:
             offset = np.array([ends[x, 0], ends[y, 1]])
             outward = (inverse * offset).sum(axis=1)

@@ -8,13 +8,13 @@ from scipy import ndimage
 
 from polymerge.core.concurrency import threads
 from polymerge.core.cover import near_field as tiling
-from polymerge.core.cover.near_field import SKIPPED, Earlier, near_field
+from polymerge.core.cover.near_field import SKIPPED, EarlierNearField, near_field
 from polymerge.core.cover.obstacles import Obstacles
 from polymerge.core.cover.occupancy import united, voxelise
 from polymerge.core.cover.seen.region import SeenSpace
 from polymerge.core.cover.seen.survey import Survey
 from polymerge.core.cover.settings import CoverSettings
-from polymerge.core.cover.space import free_space, home_space, reachable_space, room_in_cells
+from polymerge.core.cover.space import reachable_space, room_in_cells, space_with_unseen_blocked, space_with_unseen_free
 from polymerge.core.geometry.box import Box, Grid
 from support import scenes
 
@@ -65,7 +65,7 @@ def changes(before, after):
 
 
 def assert_same(a, b):
-    for name in ("near_field", "worth", "reachable", "home"):
+    for name in ("near_field", "weights", "reachable", "home"):
         assert np.array_equal(getattr(a, name), getattr(b, name)), name
     for name, values in vars(a.passages).items():
         assert np.array_equal(values, getattr(b.passages, name)), name
@@ -77,11 +77,11 @@ def scattered(seed, count):
 
 def test_skipping_tiles_far_from_the_seen_space_loses_nothing():
     occupancy, found = surveyed(scattered(1, 300), 20)
-    space = home_space(occupancy, SETTINGS, found)
+    space = space_with_unseen_blocked(occupancy, SETTINGS, found)
     assert 0.2 < (space.near_field == SKIPPED).mean() < 0.9
     assert space.reachable[:, :, -3].any(), "the seen space goes on upward"
     everything = SeenSpace(found.seen.grid, np.ones_like(found.seen.cells))
-    unskipped = home_space(occupancy, SETTINGS, replace(found, seen=everything))
+    unskipped = space_with_unseen_blocked(occupancy, SETTINGS, replace(found, seen=everything))
     assert_same(replace(space, near_field=None), replace(unskipped, near_field=None))
     assert np.array_equal(space.reachable, reachable_space(occupancy, replace(SETTINGS, home=tuple(HOME))).reachable)
 
@@ -91,23 +91,29 @@ def test_a_patched_space_equals_a_fresh_one(first, second):
     points = scattered(2, 300)
     edited = np.vstack([points[6:], points[:3] + 0.03, scattered(3, 4)])
     (before, was_found), (after, found) = surveyed(points, first), surveyed(edited, second)
-    earlier = Earlier(home_space(before, SETTINGS, was_found).near_field, changes(before, after))
+    earlier = EarlierNearField(
+        space_with_unseen_blocked(before, SETTINGS, was_found).near_field, changes(before, after)
+    )
     earlier.near_field.flags.writeable = False
-    assert_same(home_space(after, SETTINGS, found, earlier), home_space(after, SETTINGS, found))
-    fresh = free_space(after, SETTINGS.radius, SETTINGS.box, HOME)
-    assert_same(free_space(after, SETTINGS.radius, SETTINGS.box, HOME, earlier), fresh)
+    assert_same(
+        space_with_unseen_blocked(after, SETTINGS, found, earlier), space_with_unseen_blocked(after, SETTINGS, found)
+    )
+    fresh = space_with_unseen_free(after, SETTINGS.radius, SETTINGS.box, HOME)
+    assert_same(space_with_unseen_free(after, SETTINGS.radius, SETTINGS.box, HOME, earlier), fresh)
 
 
 def test_a_patch_works_out_only_the_tiles_that_a_change_can_reach():
     occupancy, stale = specks(scattered(4, 50)), np.full(SETTINGS.grid.shape, 9, np.uint8)
     fresh = near_field(occupancy, SETTINGS.radius)
     corner = np.ravel_multi_index((31, 32, 31), stale.shape)
-    patched = near_field(occupancy, SETTINGS.radius, None, Earlier(stale, np.array([corner])))
+    patched = near_field(occupancy, SETTINGS.radius, None, EarlierNearField(stale, np.array([corner])))
     assert np.array_equal(patched[29:34, 30:35, 29:34], fresh[29:34, 30:35, 29:34])
     assert (patched[:16] == 9).all()
-    assert np.array_equal(near_field(occupancy, SETTINGS.radius, None, Earlier(stale, np.zeros(0, int))), stale)
+    assert np.array_equal(
+        near_field(occupancy, SETTINGS.radius, None, EarlierNearField(stale, np.zeros(0, int))), stale
+    )
     with pytest.raises(ValueError, match="another grid"):
-        near_field(occupancy, SETTINGS.radius, None, Earlier(stale[1:], np.zeros(0, int)))
+        near_field(occupancy, SETTINGS.radius, None, EarlierNearField(stale[1:], np.zeros(0, int)))
 
 
 def test_the_space_is_the_same_on_any_number_of_cores(monkeypatch):
@@ -115,5 +121,5 @@ def test_the_space_is_the_same_on_any_number_of_cores(monkeypatch):
     spaces = []
     for cores in (1, 5):
         monkeypatch.setattr(threads, "core_count", lambda cores=cores: cores)
-        spaces.append(home_space(occupancy, SETTINGS, found))
+        spaces.append(space_with_unseen_blocked(occupancy, SETTINGS, found))
     assert_same(*spaces)

@@ -11,7 +11,7 @@ from polymerge.core.cover.fast.footprints import footprints_of
 from polymerge.core.cover.fast.pricing import Effort, enclosed
 from polymerge.core.cover.fast.samples import Samples
 from polymerge.core.cover.passages import NO_PASSAGES
-from polymerge.core.cover.space import FULL_WORTH, Space
+from polymerge.core.cover.space import FULL_WEIGHT, Space
 from polymerge.core.geometry.box import Grid
 
 
@@ -22,7 +22,7 @@ def slabs():
     points = random.uniform(-1, 1, (30, 48, 3)) * random.uniform((8, 5, 0), (20, 12, 5), (30, 1, 3))
     points[:5, :, 2] *= 1e-3
     outlines = (points @ Rotation.random(30, 1).as_matrix() + 35).astype(np.float32)
-    samples = Samples.of(Space(grid, np.full(grid.shape, FULL_WORTH, np.uint8), NO_PASSAGES), 2.0)
+    samples = Samples.of(Space(grid, np.full(grid.shape, FULL_WEIGHT, np.uint8), NO_PASSAGES), 2.0)
     return outlines, samples, enclosed(outlines, samples, samples.values, np.zeros(0, bool), Effort(1, 32, 4))
 
 
