@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -130,7 +130,11 @@ class Checkpoint:
 
 def _level_arrays(level: Partition) -> dict[str, Array]:
     hulls = level.hulls
-    return {field.name: getattr(level, field.name) for field in fields(level) if field.name != "hulls"} | {
+    return {
+        "labels": level.labels,
+        "pairs": level.pairs,
+        "prices": level.merge_costs,
+        "losses": level.losses,
         "planes": np.concatenate([hull.planes for hull in hulls]),
         "vertices": np.concatenate([hull.vertices for hull in hulls]),
         "counts": np.array([(len(hull.planes), len(hull.vertices)) for hull in hulls]),
@@ -141,4 +145,4 @@ def _level_of(arrays: dict[str, Array]) -> Partition:
     ends = np.pad(np.cumsum(arrays.pop("counts"), axis=0), ((1, 0), (0, 0))).tolist()
     planes, vertices = arrays.pop("planes"), arrays.pop("vertices")
     hulls = [Hull(planes[a:c], vertices[b:d]) for (a, b), (c, d) in zip(ends[:-1], ends[1:], strict=True)]
-    return Partition(hulls, **arrays)
+    return Partition(hulls, merge_costs=arrays.pop("prices"), **arrays)

@@ -16,7 +16,7 @@ from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .estimate import TooLargeError, check_work
 from .fast.partition import NO_HULL, Partition
 from .fast.planes import plane_budget
-from .fast.regroup import Changes
+from .fast.regroup import VoxelChanges
 from .fast.repair import repaired_cover
 from .fingerprint import Fingerprint, edit_between
 from .near_field import EarlierNearField
@@ -166,7 +166,7 @@ class _Patch:
     occupancy: Occupancy
     kinds: Array
     levels: dict[int, Partition]  # with the old hulls
-    changes: Changes
+    changes: VoxelChanges
     changed: Array  # flat indices of the voxels that were added, removed or altered
 
     @classmethod
@@ -201,7 +201,7 @@ class _Patch:
             replace(old, voxels=spliced(old.voxels, in_zone, fresh.voxels), extents=extents),
             spliced(checkpoint.kinds, in_zone, kinds),
             {number: replace(level, labels=spliced(level.labels, added, NO_HULL)) for number, level in levels.items()},
-            Changes(in_zone, added, in_zone[altered], removed.astype(np.float32), former_hulls),
+            VoxelChanges(in_zone, added, in_zone[altered], removed.astype(np.float32), former_hulls),
             np.concatenate([old.voxels[gone], fresh.voxels[altered | ~known]]),
         )
 

@@ -9,18 +9,18 @@ import numpy as np
 
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
-from .footprints import Blockage, Footprint, footprints_of
-from .outlines import Frames, farthest, thinned
-from .pricing import Effort, enclosed
-from .scene import Scene
+from .footprints import BlockedSpace, Footprint, footprints_of
+from .outlines import PrincipalFrames, outlines_from, support_points
+from .rough_hulls import Probing, rough_hulls
+from .search_data import SearchData
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 BATCH = 256  # clusters that are worked on at once. Results depend on it, and so it does not depend on the cores
-MOST_TRACED = 8000  # points, from which an outline is made
+MOST_OUTLINED = 8000  # points, from which an outline is made
 LARGE = 2000  # points from which an outline is refined twice
 FIRST_DIRECTIONS = 32
-TRACING = Effort(spacing=2, blocks=16, waves=3)
+OUTLINE_PROBING = Probing(spacing=2, blocks=16, waves=3)
 _SHARES = (np.arange(48) + 0.5) / 48
 
 
@@ -45,47 +45,49 @@ def in_batches(
     return results
 
 
-def traced(groups: Sequence[Array], scene: Scene, pool: ProcessPool) -> list[Cluster]:
+def make_clusters(groups: Sequence[Array], data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """A cluster for each group of voxels, with its outline and its footprint worked out from the voxels themselves."""
-    found = in_batches(partial(traces, scene), groups, pool)
-    return [Cluster(members, *trace) for members, trace in zip(groups, found, strict=True)]
+    found = in_batches(partial(outlines_and_footprints, data), groups, pool)
+    return [Cluster(members, *shape) for members, shape in zip(groups, found, strict=True)]
 
 
-def traces(scene: Scene, groups: Sequence[Array]) -> list[tuple[Array, Footprint]]:
+def outlines_and_footprints(data: SearchData, groups: Sequence[Array]) -> list[tuple[Array, Footprint]]:
     """The outline and the footprint of each group of voxels."""
-    samples, clouds = scene.samples, list(map(scene.shaping, groups))
-    clouds = [np.ascontiguousarray(cloud[:: len(cloud) // MOST_TRACED + 1]) for cloud in clouds]
-    frames = Frames.of(np.array([cloud.take((_SHARES * len(cloud)).astype(int), axis=0) for cloud in clouds]))
-    points = np.array(list(map(farthest, clouds, frames.directions(FIRST_DIRECTIONS))))
+    samples, clouds = data.samples, list(map(data.shape_points, groups))
+    clouds = [np.ascontiguousarray(cloud[:: len(cloud) // MOST_OUTLINED + 1]) for cloud in clouds]
+    frames = PrincipalFrames.of(np.array([cloud.take((_SHARES * len(cloud)).astype(int), axis=0) for cloud in clouds]))
+    points = np.array(list(map(support_points, clouds, frames.directions(FIRST_DIRECTIONS))))
     # Each facet finds the voxel that stands out farthest from it, as a step of Quickhull would.
     for _ in range(2 if sum(map(len, clouds)) > LARGE * len(clouds) else 1):
-        planes = enclosed(points, samples, samples.values, np.ones(len(samples.passages.behind), bool), TRACING).planes
+        planes = rough_hulls(
+            points, samples, samples.values, np.ones(len(samples.passages.behind), bool), OUTLINE_PROBING
+        ).planes
         normals = np.ascontiguousarray(planes[:, :, :3])
         tips, used = np.repeat(points[:, :1], planes.shape[1], axis=1), normals.any(axis=2)
         for cloud, some, rows, found in zip(clouds, normals, used, tips, strict=True):
-            found[rows] = farthest(cloud, some[rows])
+            found[rows] = support_points(cloud, some[rows])
         points = np.concatenate([tips, points], axis=1)
     planes[:, :, 3] = -(normals * tips).sum(axis=2) - np.float32(samples.margin)
     # Of equal points, the first is always the farthest, so that none is chosen twice.
-    outlines = thinned(points, (normals @ points.transpose(0, 2, 1)).argmax(axis=2))
+    outlines = outlines_from(points, (normals @ points.transpose(0, 2, 1)).argmax(axis=2))
     blocked = footprints_of([some[rows] for some, rows in zip(planes, used, strict=True)], samples, samples.values)
     return list(zip(outlines, blocked, strict=True))
 
 
-def retraced(clusters: Sequence[Cluster], scene: Scene, pool: ProcessPool) -> list[Cluster]:
+def with_footprints(clusters: Sequence[Cluster], data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """The same clusters, each with a footprint."""
-    fresh = iter(traced([cluster.members for cluster in clusters if cluster.footprint is None], scene, pool))
+    fresh = iter(make_clusters([cluster.members for cluster in clusters if cluster.footprint is None], data, pool))
     return [next(fresh) if cluster.footprint is None else cluster for cluster in clusters]
 
 
-def resampled(clusters: Sequence[Cluster], scene: Scene) -> list[Cluster]:
+def resampled(clusters: Sequence[Cluster], data: SearchData) -> list[Cluster]:
     """The same clusters, with footprints among the samples of this scene."""
-    found = footprints_of([footprint.planes for footprint in footprints(clusters)], scene.samples, scene.samples.values)
+    found = footprints_of([footprint.planes for footprint in footprints(clusters)], data.samples, data.samples.values)
     return [replace(cluster, footprint=footprint) for cluster, footprint in zip(clusters, found, strict=True)]
 
 
-def blockage_of(clusters: Sequence[Cluster], scene: Scene) -> Blockage:
-    return Blockage.of(footprints(clusters), scene.samples)
+def space_blocked_by(clusters: Sequence[Cluster], data: SearchData) -> BlockedSpace:
+    return BlockedSpace.of(footprints(clusters), data.samples)
 
 
 def footprints(clusters: Sequence[Cluster]) -> list[Footprint]:

@@ -12,10 +12,10 @@ import numpy as np
 
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
-from .clusters import Cluster, blockage_of, traced
-from .footprints import Blockage
-from .outlines import Frames, spread_directions
-from .scene import Scene
+from .clusters import Cluster, make_clusters, space_blocked_by
+from .footprints import BlockedSpace
+from .outlines import PrincipalFrames, spread_directions
+from .search_data import SearchData
 
 MOST_CLUSTERS, MOST_HULLS = 64, 24
 PROBES, DIRECTIONS = 1536, 110
@@ -25,14 +25,15 @@ MOVES, TENURE = 100, 7  # a cluster that has moved stays for about TENURE moves
 _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
 
 
-def shared_out(clusters: Sequence[Cluster], count: int, scene: Scene, pool: ProcessPool) -> list[Cluster]:
+def tabu_partition(clusters: Sequence[Cluster], count: int, data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """`count` clusters that are made of the given ones: the best of a few searches."""
-    blockage, outlines = blockage_of(clusters, scene), np.array([cluster.outline for cluster in clusters])
-    starts = [_Probes(scene, blockage, seed) for seed in range(SEARCHES)]
+    blocked, outlines = space_blocked_by(clusters, data), np.array([cluster.outline for cluster in clusters])
+    starts = [_Probes(data, blocked, seed) for seed in range(SEARCHES)]
     found = [
-        traced(_joined(clusters, labels), scene, pool) for labels in pool.map(partial(_search, outlines, count), starts)
+        make_clusters(_joined(clusters, labels), data, pool)
+        for labels in pool.map(partial(_search, outlines, count), starts)
     ]
-    return min(found, key=lambda some: blockage_of(some, scene).loss)
+    return min(found, key=lambda some: space_blocked_by(some, data).loss)
 
 
 def _search(outlines: Array, count: int, probes: "_Probes") -> Array:
@@ -50,16 +51,16 @@ def _joined(clusters: Sequence[Cluster], labels: Array) -> list[Array]:
 class _Probes:
     """Points of the free space and of the open passages. A set of them is an array of 64-bit words."""
 
-    def __init__(self, scene: Scene, blockage: Blockage, seed: int) -> None:
-        samples, passages = scene.samples, scene.samples.passages
-        free = np.flatnonzero((samples.values.ravel() != 0) & (blockage.counts == 0)).astype(np.int32)
+    def __init__(self, data: SearchData, blocked: BlockedSpace, seed: int) -> None:
+        samples, passages = data.samples, data.samples.passages
+        free = np.flatnonzero((samples.values.ravel() != 0) & (blocked.counts == 0)).astype(np.int32)
         totals = np.cumsum(samples.volumes(free), dtype=float)
         self._margin, self._volume = samples.margin, float(totals[-1:].sum()) / PROBES
         self._points = np.zeros((3, PROBES + PASSAGES * POINTS_A_PASSAGE), np.float32)
         if len(free):
             shares = (np.arange(PROBES) + np.random.default_rng(seed).random(PROBES)) / PROBES
             self._points[:, :PROBES] = samples.positions(free[totals.searchsorted(shares * totals[-1])])
-        costs, self._passage_costs = passages.behind * ~blockage.closed, np.zeros(PASSAGES)
+        costs, self._passage_costs = passages.behind * ~blocked.closed, np.zeros(PASSAGES)
         for place, passage in enumerate(np.argsort(-costs, kind="stable")[:PASSAGES]):
             if len(points := passages.points[passages.passage == passage]):
                 some, start = np.arange(POINTS_A_PASSAGE) * len(points) // POINTS_A_PASSAGE, place * POINTS_A_PASSAGE
@@ -68,7 +69,9 @@ class _Probes:
 
     def behind(self, outlines: Array) -> Array:
         """(directions, clusters, words): the probes that lie behind each cluster's support in each direction."""
-        across = Frames.of(outlines).axes[:, 0]  # the clusters are mostly slabs of wall, which must fit closely
+        across = PrincipalFrames.of(outlines).axes[
+            :, 0
+        ]  # the clusters are mostly slabs of wall, which must fit closely
         directions = np.vstack([spread_directions(DIRECTIONS), across, -across])
         heights = (outlines @ directions.T).max(axis=1).T + np.float32(self._margin)
         return np.packbits((directions @ self._points)[:, None] <= heights[:, :, None], axis=2).view(np.uint64)

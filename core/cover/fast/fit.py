@@ -23,7 +23,7 @@ SLAB = 4096  # voxels
 
 
 @dataclass(frozen=True, eq=False)
-class Draft:
+class UnfittedHull:
     """A hull whose planes have directions but no places yet."""
 
     members: Array  # indices into the occupied voxels
@@ -31,7 +31,7 @@ class Draft:
 
 
 def fitted_planes(
-    drafts: Sequence[Draft],
+    unfitted: Sequence[UnfittedHull],
     points: Array,
     obstacles: Obstacles,
     settings: CoverSettings,
@@ -39,11 +39,11 @@ def fitted_planes(
     progress: Progress,
 ) -> list[Array]:
     """(m, 4) planes for each draft, from one pass over the obstacles. `points` are the middles of the extents."""
-    if not drafts:
+    if not unfitted:
         return []
-    grid, found = occupancy.grid, each(lambda draft: _start(draft, points, occupancy), drafts)
-    starts = np.cumsum([0, *(len(draft.normals) for draft in drafts)])
-    normals = np.ascontiguousarray(np.vstack([draft.normals for draft in drafts]).T)
+    grid, found = occupancy.grid, each(lambda hull: _initial_heights(hull, points, occupancy), unfitted)
+    starts = np.cumsum([0, *(len(hull.normals) for hull in unfitted)])
+    normals = np.ascontiguousarray(np.vstack([hull.normals for hull in unfitted]).T)
     least = np.concatenate([heights for heights, _, _ in found]) * grid.step + grid.origin @ normals
     planes = np.concatenate([plane + start for (_, plane, _), start in zip(found, starts[:-1], strict=True)])
     # One sort of both numbers together puts each voxel's planes side by side.
@@ -71,18 +71,18 @@ def fitted_planes(
     return np.split(np.column_stack([normals.T, -heights - MARGIN]), starts[1:-1])
 
 
-def _start(draft: Draft, points: Array, occupancy: Occupancy) -> tuple[Array, Array, Array]:
+def _initial_heights(hull: UnfittedHull, points: Array, occupancy: Occupancy) -> tuple[Array, Array, Array]:
     """A height for each plane to start from, in voxels, and the pairs of a plane and a voxel that may reach beyond it.
 
     No other voxel can move a plane. Any start is safe: a low one costs time, and a high one costs space.
     """
     # This outweighs the rounding of float32, and the slivers by which a piece may stand out of its voxel.
     slack = 1e-4 + 4e-6 * max(occupancy.grid.shape)
-    normals = draft.normals.astype(np.float32)
+    normals = hull.normals.astype(np.float32)
     reaches, every = np.hstack([normals, np.abs(normals)]), np.arange(len(normals))
     least, found = np.full(len(normals), -np.inf, np.float32), []
-    for start in range(0, len(draft.members), SLAB):
-        members = draft.members[start : start + SLAB]
+    for start in range(0, len(hull.members), SLAB):
+        members = hull.members[start : start + SLAB]
         boxes, extents = np.empty((6, len(members)), np.float32), occupancy.extents.take(members, axis=0).T
         boxes[:3], boxes[3:] = points.take(members, axis=0).T, extents[:, 1] - extents[:, 0]
         boxes[3:] /= 2 * STEPS

@@ -54,7 +54,7 @@ def _by_hull(probes: Probes, count: int) -> list[Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class Blockage:
+class BlockedSpace:
     """What all the clusters of a level block together."""
 
     counts: Array  # the flat lattice: how many clusters block each sample, up to 2

@@ -14,49 +14,49 @@ from scipy.spatial import KDTree
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
 from .clusters import Cluster, in_batches
-from .footprints import Blockage
-from .outlines import Frames
-from .quotes import Quote, accepted, free_between, quotes
-from .scene import Scene
+from .footprints import BlockedSpace
+from .merge_cost import MergeEvaluation, evaluate_merges, free_share_between, merged_outlines
+from .outlines import PrincipalFrames
+from .search_data import SearchData
 
 # With no more than FEW clusters left, each merge matters. They then have more neighbours, and are ruled out less soon.
 FEW = 200
 NEIGHBOURS = {False: 4, True: 8}
-CERTAIN_SHARE = {False: 0.5, True: 0.12}  # of the free space that a glance finds between two clusters
-INHERITED = 0.7  # of a pair's price, which stays as an estimate when one of the two merges with a third
+ESTIMATE_SHARE = {False: 0.5, True: 0.12}  # of the free space that a glance finds between two clusters
+INHERITED_SHARE = 0.7  # of a pair's price, which stays as an estimate when one of the two merges with a third
 MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by touch, and outgrow their neighbours
 RELINK = 0.7  # of the clusters that were left when neighbours were last looked for
 ROUND_SHARE = 0.1  # of the clusters, which one round merges at most
 PAIRS_A_MERGE = 2  # a round chooses among this many of the cheapest pairs for each merge that it may make
-UNKNOWN, ESTIMATED, QUOTED = range(3)  # what is known of the price of a pair as it is now
+UNKNOWN, ESTIMATED, EVALUATED = range(3)  # what is known of the price of a pair as it is now
 
 
 class Merger:
     """It remembers its pairs, so that those which outlast a round of splits are not priced again."""
 
     def __init__(self, pool: ProcessPool) -> None:
-        self._crew, self._clusters, self._free = pool, dict[int, Cluster](), np.zeros(0, np.uint8)
-        self._pairs, self._prices, self._states = np.zeros((0, 2), int), np.zeros(0), np.zeros(0, np.int8)
-        self._quotes = np.zeros(0, object)
+        self._pool, self._clusters, self._free = pool, dict[int, Cluster](), np.zeros(0, np.uint8)
+        self._pairs, self._costs, self._states = np.zeros((0, 2), int), np.zeros(0), np.zeros(0, np.int8)
+        self._evaluations = np.zeros(0, object)
 
-    def begin(self, clusters: Sequence[Cluster], scene: Scene, blockage: Blockage) -> None:
-        """`blockage` is of the given clusters, and of any others that stay as they are."""
-        self._scene, names = scene, self._places_in(clusters)
-        if self._free.shape != scene.samples.values.shape:
-            self._free = self._crew.share(np.zeros_like(scene.samples.values))
+    def begin(self, clusters: Sequence[Cluster], data: SearchData, blocked: BlockedSpace) -> None:
+        """`blocked` is of the given clusters, and of any others that stay as they are."""
+        self._scene, ids = data, self._indices_in(clusters)
+        if self._free.shape != data.samples.values.shape:
+            self._free = self._pool.share(np.zeros_like(data.samples.values))
         self._clusters, self._outlines = dict(enumerate(clusters)), np.array([each.outline for each in clusters])
-        self._volumes = Frames.of(self._outlines).sizes.prod(axis=1)
-        np.multiply(self._scene.samples.values, blockage.counts.reshape(self._free.shape) == 0, out=self._free)
-        self._open = ~blockage.closed
-        self._set_pairs(names[self._pairs], self._prices, np.zeros(len(self._pairs), np.int8), self._quotes)
+        self._volumes = PrincipalFrames.of(self._outlines).sizes.prod(axis=1)
+        np.multiply(self._scene.samples.values, blocked.counts.reshape(self._free.shape) == 0, out=self._free)
+        self._open = ~blocked.closed
+        self._set_pairs(ids[self._pairs], self._costs, np.zeros(len(self._pairs), np.int8), self._evaluations)
         self._link_neighbours()
         if len(clusters) <= MOST_TOUCHING:
             self._link(_touching(clusters, self._scene.points))
 
-    def merge_to(self, count: int, tick: Callable[[int], None] = lambda left: None) -> list[Cluster]:
-        """`tick` hears how many clusters are left."""
+    def merge_to(self, count: int, report_left: Callable[[int], None] = lambda left: None) -> list[Cluster]:
+        """`report_left` hears how many clusters are left."""
         while (left := len(self._clusters)) > count:
-            tick(left)
+            report_left(left)
             if len(self._pairs) < left / 2 or left < RELINK * min(self._linked, MOST_TOUCHING):
                 self._link_neighbours()
             self._round(max(int(min(ROUND_SHARE * left, (left - count) / 3)), 1))
@@ -64,11 +64,11 @@ class Merger:
 
     def pairs_among(self, clusters: Sequence[Cluster]) -> tuple[Array, Array]:
         """The (n, 2) pairs of these clusters for which there is a price, if only an old one, and those prices."""
-        pairs = self._places_in(clusters)[self._pairs]
-        known = (pairs >= 0).all(axis=1) & (self._prices > -np.inf)
-        return pairs[known], self._prices[known]
+        pairs = self._indices_in(clusters)[self._pairs]
+        known = (pairs >= 0).all(axis=1) & (self._costs > -np.inf)
+        return pairs[known], self._costs[known]
 
-    def _places_in(self, clusters: Sequence[Cluster]) -> Array:
+    def _indices_in(self, clusters: Sequence[Cluster]) -> Array:
         """For each name: where the cluster with the very same voxels stands among these, or -1."""
         places = {id(cluster.members): at for at, cluster in enumerate(clusters)}
         found = np.full(max(self._clusters, default=0) + 1, -1)
@@ -76,70 +76,78 @@ class Merger:
         return found
 
     def _link_neighbours(self) -> None:
-        names = np.array(list(self._clusters))
-        centres, self._linked = self._outlines[names].mean(axis=1), len(names)
-        near = KDTree(centres).query(centres, range(1, 1 + min(NEIGHBOURS[len(names) <= FEW] + 1, len(names))))[1]
-        self._link(np.column_stack([np.repeat(names, near.shape[1]), names[near.ravel()]]))
+        ids = np.array(list(self._clusters))
+        centres, self._linked = self._outlines[ids].mean(axis=1), len(ids)
+        near = KDTree(centres).query(centres, range(1, 1 + min(NEIGHBOURS[len(ids) <= FEW] + 1, len(ids))))[1]
+        self._link(np.column_stack([np.repeat(ids, near.shape[1]), ids[near.ravel()]]))
 
     def _link(self, pairs: Array) -> None:
         self._set_pairs(
             np.vstack([self._pairs, pairs]),
-            np.append(self._prices, np.full(len(pairs), -np.inf)),
+            np.append(self._costs, np.full(len(pairs), -np.inf)),
             np.append(self._states, np.zeros(len(pairs), np.int8)),
-            np.append(self._quotes, np.zeros(len(pairs), object)),
+            np.append(self._evaluations, np.zeros(len(pairs), object)),
         )
 
-    def _set_pairs(self, pairs: Array, prices: Array, states: Array, quoted: Array) -> None:
+    def _set_pairs(self, pairs: Array, costs: Array, states: Array, evaluations: Array) -> None:
         """A pair that is given twice keeps the higher price, and one with a name below 0 is dropped."""
         a, b = np.minimum(*pairs.T), np.maximum(*pairs.T)
         keys = a * len(self._outlines) + b
         order = np.argsort(keys, kind="stable")
         order = order[(a[order] >= 0) & (a[order] < b[order])]
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        rows, self._prices = order[firsts], np.maximum.reduceat(prices[order], firsts)
-        self._pairs, self._states, self._quotes = np.column_stack([a[rows], b[rows]]), states[rows], quoted[rows]
+        rows, self._costs = order[firsts], np.maximum.reduceat(costs[order], firsts)
+        self._pairs, self._states, self._evaluations = (
+            np.column_stack([a[rows], b[rows]]),
+            states[rows],
+            evaluations[rows],
+        )
 
     def _round(self, merges: int) -> None:
         choice, new = PAIRS_A_MERGE * merges, np.flatnonzero(self._states == UNKNOWN)
-        between = free_between(self._scene.samples, self._free, self._outlines, self._pairs[new])
-        least = CERTAIN_SHARE[len(self._clusters) <= FEW] * between * self._volumes[self._pairs[new]].sum(axis=1)
-        self._prices[new], self._states[new] = np.maximum(self._prices[new], least), ESTIMATED
+        between = free_share_between(self._scene.samples, self._free, self._outlines, self._pairs[new])
+        least = ESTIMATE_SHARE[len(self._clusters) <= FEW] * between * self._volumes[self._pairs[new]].sum(axis=1)
+        self._costs[new], self._states[new] = np.maximum(self._costs[new], least), ESTIMATED
 
-        known, rows = np.sort(self._prices[self._states == QUOTED]), np.flatnonzero(self._states == ESTIMATED)
-        limit = known[choice - 1] if len(known) >= choice else np.sort(self._prices[rows])[: 3 * choice].max(initial=0)
-        rows = rows[self._prices[rows] <= limit]
-        for row, quote in zip(rows.tolist(), self._price(self._pairs[rows]), strict=True):
-            self._quotes[row], self._prices[row], self._states[row] = quote, quote.price, QUOTED
+        known, rows = np.sort(self._costs[self._states == EVALUATED]), np.flatnonzero(self._states == ESTIMATED)
+        limit = known[choice - 1] if len(known) >= choice else np.sort(self._costs[rows])[: 3 * choice].max(initial=0)
+        rows = rows[self._costs[rows] <= limit]
+        for row, evaluation in zip(rows.tolist(), self._evaluate(self._pairs[rows]), strict=True):
+            self._evaluations[row], self._costs[row], self._states[row] = evaluation, evaluation.cost, EVALUATED
 
-        cheapest = np.argsort(np.where(self._states == QUOTED, self._prices, np.inf), kind="stable")[:choice]
+        cheapest = np.argsort(np.where(self._states == EVALUATED, self._costs, np.inf), kind="stable")[:choice]
         chosen, busy = list[int](), set[int]()
         for row, pair in zip(cheapest.tolist(), self._pairs[cheapest].tolist(), strict=True):
-            if len(chosen) < merges and self._states[row] == QUOTED and busy.isdisjoint(pair):
+            if len(chosen) < merges and self._states[row] == EVALUATED and busy.isdisjoint(pair):
                 chosen.append(row)
                 busy.update(pair)
-        self._merge(self._pairs[chosen], self._quotes[chosen].tolist())
+        self._merge(self._pairs[chosen], self._evaluations[chosen].tolist())
 
     def _joined(self, pairs: Array) -> Array:
         return self._outlines[pairs].reshape(len(pairs), 2 * self._outlines.shape[1], 3)
 
-    def _price(self, pairs: Array) -> list[Quote]:
+    def _evaluate(self, pairs: Array) -> list[MergeEvaluation]:
         jobs = list(zip(map(bytes, self._joined(pairs)), self._volumes[pairs].sum(axis=1).tolist(), strict=True))
-        return in_batches(partial(quotes, self._scene.samples, self._free, self._open), jobs, self._crew)
+        return in_batches(partial(evaluate_merges, self._scene.samples, self._free, self._open), jobs, self._pool)
 
-    def _merge(self, pairs: Array, prices: Sequence[Quote]) -> None:
+    def _merge(self, pairs: Array, evaluations: Sequence[MergeEvaluation]) -> None:
         """The first of each pair takes in the second."""
-        samples, jobs = self._scene.samples, list(zip(self._joined(pairs), prices, strict=True))
-        results = in_batches(partial(accepted, samples, self._free), jobs, self._crew)
-        for (a, b), (outline, blocked), quote in zip(pairs.tolist(), results, prices, strict=True):
+        samples, jobs = self._scene.samples, list(zip(self._joined(pairs), evaluations, strict=True))
+        results = in_batches(partial(merged_outlines, samples, self._free), jobs, self._pool)
+        for (a, b), (outline, blocked), evaluation in zip(pairs.tolist(), results, evaluations, strict=True):
             members = np.concatenate([self._clusters[a].members, self._clusters.pop(b).members])
-            self._clusters[a], self._outlines[a], self._volumes[a] = Cluster(members, outline), outline, quote.volume
+            self._clusters[a], self._outlines[a], self._volumes[a] = (
+                Cluster(members, outline),
+                outline,
+                evaluation.volume,
+            )
             self._free.put(blocked.samples, 0)
             self._open[samples.passages.passage[blocked.passage_points]] = False
-        names, merged = np.arange(len(self._outlines)), np.zeros(len(self._outlines), bool)
-        names[pairs[:, 1]], merged[pairs] = pairs[:, 0], True
+        ids, merged = np.arange(len(self._outlines)), np.zeros(len(self._outlines), bool)
+        ids[pairs[:, 1]], merged[pairs] = pairs[:, 0], True
         changed = merged[self._pairs[:, 0]] | merged[self._pairs[:, 1]]
-        self._prices[changed], self._states[changed] = INHERITED * self._prices[changed], UNKNOWN
-        self._set_pairs(names[self._pairs], self._prices, self._states, self._quotes)
+        self._costs[changed], self._states[changed] = INHERITED_SHARE * self._costs[changed], UNKNOWN
+        self._set_pairs(ids[self._pairs], self._costs, self._states, self._evaluations)
 
 
 def _touching(clusters: Sequence[Cluster], points: Array) -> Array:

@@ -10,9 +10,9 @@ from ..settings import CoverSettings
 from ..space import Space
 from .fit import fitted_planes
 from .partition import Partition, labels_of
-from .planes import drafted, plane_budget
-from .scene import Scene
+from .planes import allocate_planes, plane_budget
 from .search import search
+from .search_data import SearchData
 
 
 def fast_cover(
@@ -24,22 +24,22 @@ def fast_cover(
     pool: ProcessPool,
     progress: Progress,
 ) -> dict[int, Partition]:
-    scene = Scene.of(occupancy, space, settings.radius, pool)
-    scene.take_in(occupancy, None)
-    found, plans = search(occupancy, scene, levels, pool, part(progress, 0, 0.75)), {}
+    data = SearchData.of(occupancy, space, settings.radius, pool)
+    data.load_voxels(occupancy, None)
+    found, allocations = search(occupancy, data, levels, pool, part(progress, 0, 0.75)), {}
     for index, (number, level) in enumerate(found.items()):
         progress("Choosing planes", 0.75 + 0.1 * index / len(found))
-        plans[number] = drafted(
-            level.clusters, level.scene, plane_budget(settings, len(level.clusters)), settings, pool
+        allocations[number] = allocate_planes(
+            level.clusters, level.data, plane_budget(settings, len(level.clusters)), settings, pool
         )
-    drafts = [draft for plan in plans.values() for draft in plan.drafts]
-    planes = iter(fitted_planes(drafts, scene.points, obstacles, settings, occupancy, part(progress, 0.85, 0.97)))
+    unfitted = [hull for allocation in allocations.values() for hull in allocation.unfitted]
+    planes = iter(fitted_planes(unfitted, data.points, obstacles, settings, occupancy, part(progress, 0.85, 0.97)))
     return {
         number: Partition(
-            plans[number].hulls([next(planes) for _ in level.clusters], pool),
+            allocations[number].hulls([next(planes) for _ in level.clusters], pool),
             labels_of([cluster.members for cluster in level.clusters], len(occupancy.voxels)),
             level.pairs,
-            level.prices,
+            level.merge_costs,
             level.losses,
         )
         for number, level in found.items()

@@ -37,7 +37,7 @@ def voxel_points(occupancy: Occupancy) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Frames:
+class PrincipalFrames:
     """The principal axes of some sets of points, and the boxes along those axes. All is float32."""
 
     centres: Array  # (n, 3) the mean of each set
@@ -66,20 +66,20 @@ class Frames:
         return np.asarray((DIRECTIONS[:count] / self.sizes[:, None]) @ self.axes)
 
 
-def farthest(points: Array, directions: Array) -> Array:
+def support_points(points: Array, directions: Array) -> Array:
     """(d, 3) the one of the (n, 3) points that lies farthest along each of the (d, 3) directions."""
     if len(points) > SLAB:
         slabs = range(0, len(points), SLAB)
-        points = np.concatenate([farthest(points[start : start + SLAB], directions) for start in slabs])
+        points = np.concatenate([support_points(points[start : start + SLAB], directions) for start in slabs])
     return points.take((directions @ points.T).argmax(axis=1), axis=0)
 
 
-def thinned(points: Array, preferred: Array) -> Array:
+def outlines_from(points: Array, preferred: Array) -> Array:
     """(n, POINTS, 3) outlines from (n, m, 3) points. `preferred` are (n, k) indices of those that shape the hulls most.
 
     The farthest points in a few directions come first, so that an outline keeps its size.
     """
-    frames, rows = Frames.of(points), np.arange(len(points))[:, None]
+    frames, rows = PrincipalFrames.of(points), np.arange(len(points))[:, None]
     extremes = ((DIRECTIONS / frames.sizes[:, None]) @ frames.local).argmax(axis=2)
     wanted = np.concatenate([extremes[:, :24], preferred, extremes[:, 24:]], axis=1)
     wanted = np.where(wanted < 0, wanted[:, :1], wanted)

@@ -17,7 +17,7 @@ class Partition:
     labels: Array  # uint16 for each occupied voxel: the hull that contains all that it holds, or NO_HULL
     # The rest tells an update where to look for a hull that it can spare, and for the best use of one.
     pairs: Array  # (n, 2) neighbouring hulls
-    prices: Array  # (n,) about how many voxels of free space merging each pair would cost
+    merge_costs: Array  # (n,) about how many voxels of free space merging each pair would cost
     losses: Array  # for each hull, the voxels of free space that it alone blocks or cuts off
 
 

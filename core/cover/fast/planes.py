@@ -14,16 +14,16 @@ from ..hull import Hull
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..space import FULL_WEIGHT
 from .clusters import Cluster, footprints, in_batches
-from .fit import Draft
-from .footprints import Blockage
-from .outlines import Frames, evenly_spread, farthest
-from .pricing import facets_towards
+from .fit import UnfittedHull
+from .footprints import BlockedSpace
+from .outlines import PrincipalFrames, evenly_spread, support_points
+from .rough_hulls import facets_towards
 from .samples import within
-from .scene import Scene
+from .search_data import SearchData
 
 FEWEST_TRIED, MOST_TRIED = 400, 20_000  # points in a hull's bounding box, among which its probes are found
 LARGE, PROBES = 2000, (384, 1024)  # clusters with more voxels than this on average get the larger number of probes
-HIDDEN_PROBES, PASSAGE_PROBES = 32, 64
+UNREACHABLE_PROBES, PASSAGE_PROBES = 32, 64
 RAYS = 40  # towards a hull's probes
 LEAST_GAIN = 0.05  # voxels
 _POINTS = evenly_spread(MOST_TRIED, 3)
@@ -31,7 +31,7 @@ NOBODY, SEVERAL = -1, -2
 
 
 @dataclass(frozen=True, eq=False)
-class Ranking:
+class RankedPlanes:
     """The planes that are worth adding to a hull's bounding box, the best first."""
 
     normals: Array  # (m, 3)
@@ -39,18 +39,18 @@ class Ranking:
 
 
 @dataclass(frozen=True, eq=False)
-class _SpaceLeft:
+class _RemainingSamples:
     """The free space that a level's rough hulls leave."""
 
     owners: Array  # the flat lattice: the one cluster that blocks each sample, or NOBODY, or SEVERAL
-    ways: Array  # indices of the points of the passages that are still open
+    passage_points: Array  # indices of the points of the passages that are still open
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class PlaneAllocation:
     """Hulls whose planes have their directions, and how the budget of planes is shared out between them."""
 
-    drafts: list[Draft]
+    unfitted: list[UnfittedHull]
     inside: list[Array]  # a point in each, in the world frame
     queue: Array  # the hull that each next plane goes to
     budget: int
@@ -64,34 +64,36 @@ def plane_budget(settings: CoverSettings, hulls: int) -> int:
     return int((settings.planes_per_hull or DEFAULT_PLANES_PER_HULL) * hulls)
 
 
-def drafted(
+def allocate_planes(
     clusters: Sequence[Cluster],
-    scene: Scene,
+    data: SearchData,
     budget: int,
     settings: CoverSettings,
     pool: ProcessPool,
-    others: Blockage | None = None,
-) -> Plan:
+    others: BlockedSpace | None = None,
+) -> PlaneAllocation:
     """`budget` is of planes for all the clusters together, and `others` is what the level's other hulls block."""
     if not clusters:
-        return Plan([], [], np.zeros(0, int), budget)
+        return PlaneAllocation([], [], np.zeros(0, int), budget)
     large = sum(len(cluster.members) for cluster in clusters) > LARGE * len(clusters)
     rank = partial(
-        _rankings, scene, _space_left(clusters, scene, pool, others), PROBES[large], plane_budget(settings, 4)
+        _rankings, data, _remaining_samples(clusters, data, pool, others), PROBES[large], plane_budget(settings, 4)
     )
     rankings, grid = in_batches(rank, list(enumerate(clusters)), pool), settings.grid
     queue = plane_queue([ranking.gains for ranking in rankings], budget)
     counts = np.bincount(queue, minlength=len(clusters))
-    drafts = [
-        Draft(cluster.members, np.vstack([BOX_NORMALS, ranking.normals[:count]]))
+    unfitted = [
+        UnfittedHull(cluster.members, np.vstack([BOX_NORMALS, ranking.normals[:count]]))
         for cluster, ranking, count in zip(clusters, rankings, counts, strict=True)
     ]
     middles = np.array([cluster.outline for cluster in clusters]).mean(axis=1, dtype=float)
-    return Plan(drafts, list(grid.origin + middles * grid.step), queue, budget)
+    return PlaneAllocation(unfitted, list(grid.origin + middles * grid.step), queue, budget)
 
 
-def _space_left(clusters: Sequence[Cluster], scene: Scene, pool: ProcessPool, others: Blockage | None) -> _SpaceLeft:
-    samples = scene.samples
+def _remaining_samples(
+    clusters: Sequence[Cluster], data: SearchData, pool: ProcessPool, others: BlockedSpace | None
+) -> _RemainingSamples:
+    samples = data.samples
     owners, closed = np.full(samples.values.shape, SEVERAL, np.int16), np.zeros(len(samples.passages.behind), bool)
     owners[1:-1, 1:-1, 1:-1] = NOBODY  # the rim, which stands for all that lies beyond the lattice, is not free
     owners = owners.ravel()
@@ -100,51 +102,64 @@ def _space_left(clusters: Sequence[Cluster], scene: Scene, pool: ProcessPool, ot
     for index, footprint in enumerate(footprints(clusters)):
         owners[footprint.samples] = np.where(owners.take(footprint.samples) == NOBODY, index, SEVERAL)
         closed[samples.passages.passage[footprint.passage_points]] = True
-    return _SpaceLeft(pool.share(owners), np.flatnonzero(~closed[samples.passages.passage]))
+    return _RemainingSamples(pool.share(owners), np.flatnonzero(~closed[samples.passages.passage]))
 
 
 def _rankings(
-    scene: Scene, left: _SpaceLeft, size: int, most: int, batch: Sequence[tuple[int, Cluster]]
-) -> list[Ranking]:
-    probes = np.ones((len(batch), 4, size + HIDDEN_PROBES + PASSAGE_PROBES), np.float32)
+    data: SearchData, remaining: _RemainingSamples, size: int, most: int, batch: Sequence[tuple[int, Cluster]]
+) -> list[RankedPlanes]:
+    probes = np.ones((len(batch), 4, size + UNREACHABLE_PROBES + PASSAGE_PROBES), np.float32)
     weights = np.zeros(probes[:, 0].shape, np.float32)
     for row, (index, cluster) in enumerate(batch):
-        points, weight = _probes(cluster, index, left, scene, size)
+        points, weight = _probes(cluster, index, remaining, data, size)
         probes[row, :3], weights[row, : len(weight)] = (
             points.take(np.arange(weights.shape[1]), axis=1, mode="wrap"),
             weight,
         )
-    planes = _candidates([cluster for _, cluster in batch], probes[:, :3], scene)
+    planes = _candidates([cluster for _, cluster in batch], probes[:, :3], data)
     rows = (slice(start, start + 8) for start in range(0, len(batch), 8))
     return [found for some in rows for found in _greedy(planes[some], probes[some], weights[some], most)]
 
 
-def _probes(cluster: Cluster, index: int, left: _SpaceLeft, scene: Scene, size: int) -> tuple[Array, Array]:
+def _probes(
+    cluster: Cluster, index: int, remaining: _RemainingSamples, data: SearchData, size: int
+) -> tuple[Array, Array]:
     """(3, p) points in the cluster's bounding box that planes could spare, and the voxels that each stands for."""
-    samples, ways, (footprint,) = scene.samples, left.ways, footprints([cluster])
+    samples, passage_points, (footprint,) = data.samples, remaining.passage_points, footprints([cluster])
     lo, hi = footprint.planes[3:6, 3:], -footprint.planes[:3, 3:]
     volume = float((hi - lo).prod())
     points = _POINTS[:, : int(np.clip(volume / 2, FEWEST_TRIED, min(MOST_TRIED, 8 * size)))] * (hi - lo) + lo
-    owner = left.owners.take(samples.ids_at(points))
+    owner = remaining.owners.take(samples.ids_at(points))
     rows = np.flatnonzero((owner == NOBODY) | (owner == index))
-    (x, y, z), (_, ny, nz) = points.take(rows, axis=1).astype(np.int32), scene.weights.shape
-    weights = scene.weights.take((x * ny + y) * nz + z, mode="clip")
+    (x, y, z), (_, ny, nz) = points.take(rows, axis=1).astype(np.int32), data.weights.shape
+    weights = data.weights.take((x * ny + y) * nz + z, mode="clip")
     free = np.flatnonzero(weights != 0)
     scale = volume / points.shape[1] / FULL_WEIGHT * max(len(free) / size, 1)
-    near = ways[slice(*samples.passages.points[ways, 0].searchsorted((lo[0, 0], hi[0, 0])))] if len(ways) else ways
+    near = (
+        passage_points[slice(*samples.passages.points[passage_points, 0].searchsorted((lo[0, 0], hi[0, 0])))]
+        if len(passage_points)
+        else passage_points
+    )
     near = near[within(footprint.planes[:6], samples.passages.points[near].T)] if len(near) else near
     near = near[:: len(near) // PASSAGE_PROBES + 1]
     # Of the space where the drone cannot go, a few probes are enough to keep the hull tidy.
-    hidden = np.full(HIDDEN_PROBES, volume * UNREACHABLE_WEIGHT / FULL_WEIGHT / HIDDEN_PROBES)
+    unreachable = np.full(UNREACHABLE_PROBES, volume * UNREACHABLE_WEIGHT / FULL_WEIGHT / UNREACHABLE_PROBES)
     return (
-        np.hstack([samples.passages.points[near].T, points.take(rows[free[:size]], axis=1), points[:, :HIDDEN_PROBES]]),
-        np.concatenate([samples.passages.behind[samples.passages.passage[near]], weights[free[:size]] * scale, hidden]),
+        np.hstack(
+            [samples.passages.points[near].T, points.take(rows[free[:size]], axis=1), points[:, :UNREACHABLE_PROBES]]
+        ),
+        np.concatenate(
+            [samples.passages.behind[samples.passages.passage[near]], weights[free[:size]] * scale, unreachable]
+        ),
     )
 
 
-def _candidates(clusters: Sequence[Cluster], probes: Array, scene: Scene) -> Array:
+def _candidates(clusters: Sequence[Cluster], probes: Array, data: SearchData) -> Array:
     """(n, m, 4) planes that rest on each cluster, grown by the margin: bevels, facets towards probes, and the rest."""
-    frames, margin = Frames.of(np.array([cluster.outline for cluster in clusters])), np.float32(scene.samples.margin)
+    frames, margin = (
+        PrincipalFrames.of(np.array([cluster.outline for cluster in clusters])),
+        np.float32(data.samples.margin),
+    )
     targets = probes[:, :, :: probes.shape[2] // RAYS].transpose(1, 0, 2)
     towards = facets_towards(frames, np.arange(len(clusters)), targets, margin)[0][:, :, :3]
     known = [footprint.planes[len(BOX_NORMALS) :] for footprint in footprints(clusters)]
@@ -153,24 +168,25 @@ def _candidates(clusters: Sequence[Cluster], probes: Array, scene: Scene) -> Arr
     planes[:, : len(BEVELS), :3], planes[:, len(BEVELS) : fresh, :3] = BEVELS, towards
     for some, cluster, facets in zip(planes, clusters, known, strict=True):
         normals = np.ascontiguousarray(some[:fresh, :3])
-        some[:fresh, 3] = -(normals * farthest(scene.shaping(cluster.members), normals)).sum(axis=1) - margin
+        some[:fresh, 3] = -(normals * support_points(data.shape_points(cluster.members), normals)).sum(axis=1) - margin
         some[fresh : fresh + len(facets)] = facets
     return planes
 
 
-def _greedy(planes: Array, probes: Array, weights: Array, most: int) -> list[Ranking]:
+def _greedy(planes: Array, probes: Array, weights: Array, most: int) -> list[RankedPlanes]:
     """Planes by the weight of the probes that each spares and no earlier one has. Gains never rise."""
-    spares, waiting, rows = (planes @ probes > 0).astype(np.float32), weights.copy(), np.arange(len(planes))
+    frees, waiting, rows = (planes @ probes > 0).astype(np.float32), weights.copy(), np.arange(len(planes))
     chosen, gains = np.zeros((2, len(planes), most))
     for rank in range(most):
-        totals = (spares @ waiting[:, :, None])[:, :, 0]
+        totals = (frees @ waiting[:, :, None])[:, :, 0]
         best = totals.argmax(axis=1)
         chosen[:, rank], gains[:, rank] = best, totals[rows, best]
         if gains[:, rank].max() <= LEAST_GAIN:
             break
-        waiting *= 1 - spares[rows, best]
+        waiting *= 1 - frees[rows, best]
     normals = planes[rows[:, None], chosen.astype(int), :3].astype(float)
     normals /= np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), 1e-30)
     return [
-        Ranking(some[gain > LEAST_GAIN], gain[gain > LEAST_GAIN]) for some, gain in zip(normals, gains, strict=True)
+        RankedPlanes(some[gain > LEAST_GAIN], gain[gain > LEAST_GAIN])
+        for some, gain in zip(normals, gains, strict=True)
     ]

@@ -16,16 +16,16 @@ from ..hull import Hull
 from ..occupancy import Occupancy
 from ..settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from .blocks import block_parts
-from .clusters import Cluster, footprints, retraced, traced
+from .clusters import Cluster, footprints, make_clusters, with_footprints
 from .few_hulls import MOST_HULLS
-from .footprints import Blockage, Footprint
-from .hand_over import handed_over
+from .footprints import BlockedSpace, Footprint
 from .merge import Merger
 from .partition import NO_HULL, Partition
 from .placed_hulls import PlacedHulls
 from .planes import plane_budget
-from .scene import Scene
+from .reassign import with_voxels_reassigned
 from .search import MOST_POLISHED, losses_of, with_passages_opened, with_worst_split
+from .search_data import SearchData
 
 BLOCK = 12  # voxels along the side of the blocks that added voxels start in
 NEAR = 3.0  # voxels from a change, within which a hull takes part
@@ -34,7 +34,7 @@ LEAST_PLANES = 0.7  # of the average, which the new hulls get at least
 
 
 @dataclass(frozen=True, eq=False)
-class Changes:
+class VoxelChanges:
     """What an edit did to the occupied voxels. Indices are of those that there are now."""
 
     in_zone: Array  # all whose contents may have changed
@@ -45,50 +45,50 @@ class Changes:
 
 
 @dataclass(frozen=True, eq=False)
-class Regrouped:
+class RegroupedLevel:
     """A level's hulls are those that it keeps, and then one for each new cluster. The rest is as in `Partition`."""
 
     kept: list[Hull]
     clusters: list[Cluster]
-    others: Blockage  # by the kept hulls, as far as the new clusters reach
+    others: BlockedSpace  # by the kept hulls, as far as the new clusters reach
     labels: Array
     pairs: Array
-    prices: Array
+    merge_costs: Array
     losses: Array
 
 
 def regrouped(
     number: int,
     level: Partition,
-    changes: Changes,
-    scene: Scene,
+    changes: VoxelChanges,
+    data: SearchData,
     occupancy: Occupancy,
     settings: CoverSettings,
     pool: ProcessPool,
-) -> Regrouped:
-    old, labels = PlacedHulls(level.hulls, occupancy.grid, scene.samples), level.labels.copy()
-    labels[changes.added] = old.holding(scene.points[changes.added], occupancy.extents[changes.added])
+) -> RegroupedLevel:
+    old, labels = PlacedHulls(level.hulls, occupancy.grid, data.samples), level.labels.copy()
+    labels[changes.added] = old.holding(data.points[changes.added], occupancy.extents[changes.added])
     loose = changes.added[labels[changes.added] == NO_HULL]
     blocks = [loose[rows] for rows in _groups(block_parts(occupancy.grid, occupancy.voxels[loose], BLOCK))]
-    blocks = with_passages_opened(traced(blocks, scene, pool), scene, pool)
+    blocks = with_passages_opened(make_clusters(blocks, data, pool), data, pool)
 
     # A change far from the free space costs nothing, so it is worth no work unless it leaves a voxel without a hull.
-    gone, altered = scene.near(changes.removed), changes.altered[scene.exposed[changes.altered]]
+    gone, altered = data.near(changes.removed), changes.altered[data.exposed[changes.altered]]
     reshaped = _marked(len(level.hulls), changes.former_hulls[number][gone], labels[altered])
-    places = np.vstack([changes.removed[gone], scene.points[altered], scene.points[loose]])
+    places = np.vstack([changes.removed[gone], data.points[altered], data.points[loose]])
     sizes = np.bincount(labels, minlength=NO_HULL)[: len(level.hulls)]
     working = reshaped | old.near(places, NEAR) | (sizes == 0)
     if blocks and not (working & (sizes > 0)).any():
-        working[old.nearest(scene.points[loose[0]])] = True
+        working[old.nearest(data.points[loose[0]])] = True
     if working.any():
         working |= _from_elsewhere(level, len(blocks), int(np.count_nonzero(sizes == 0)), number)
 
-    before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, scene, occupancy, pool)
+    before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, data, occupancy, pool)
     outside = np.flatnonzero(~working)
-    clusters, pairs, prices = [*before.values(), *blocks], np.zeros((0, 2), int), np.zeros(0)
+    clusters, pairs, merge_costs = [*before.values(), *blocks], np.zeros((0, 2), int), np.zeros(0)
     if clusters:
         around = old.footprints(old.overlapping(outside, footprints(clusters)))
-        clusters, pairs, prices = _rearranged(clusters, number - len(outside), number, around, scene, pool)
+        clusters, pairs, merge_costs = _rearranged(clusters, number - len(outside), number, around, data, pool)
 
     # A hull that has ended up with the voxels that it had is kept, unless those have changed.
     same = [_same_hull(cluster.members, labels, sizes, reshaped) for cluster in clusters]
@@ -97,24 +97,24 @@ def regrouped(
     new = [cluster for cluster, label in zip(clusters, same, strict=True) if label is None]
     donors = _plane_donors(level.hulls, keeps, len(new), settings)
     keeps[donors] = False
-    new = retraced([*new, *_clusters_of(donors, labels, scene, occupancy, pool).values()], scene, pool)
+    new = with_footprints([*new, *_clusters_of(donors, labels, data, occupancy, pool).values()], data, pool)
 
-    kept, names = np.flatnonzero(keeps), np.full(NO_HULL + 1, NO_HULL, np.uint16)
-    names[kept] = np.arange(len(kept))
-    labels = names.take(labels)
+    kept, new_labels = np.flatnonzero(keeps), np.full(NO_HULL + 1, NO_HULL, np.uint16)
+    new_labels[kept] = np.arange(len(kept))
+    labels = new_labels.take(labels)
     for label, cluster in enumerate(new, len(kept)):
         labels[cluster.members] = label
     beside = old.footprints(old.overlapping(kept, footprints(new)))
-    losses = losses_of(new, scene, Blockage.of([*beside, *footprints(new)], scene.samples))[0]
+    losses = losses_of(new, data, BlockedSpace.of([*beside, *footprints(new)], data.samples))[0]
     pairs = labels[np.array([cluster.members[0] for cluster in clusters], int)][pairs]
     still = keeps[level.pairs].all(axis=1) & ~working[level.pairs].all(axis=1)
-    return Regrouped(
+    return RegroupedLevel(
         [level.hulls[label] for label in kept.tolist()],
         new,
-        Blockage.of(beside, scene.samples),
+        BlockedSpace.of(beside, data.samples),
         labels,
-        np.vstack([names[level.pairs[still]], pairs]),
-        np.concatenate([level.prices[still], prices]),
+        np.vstack([new_labels[level.pairs[still]], pairs]),
+        np.concatenate([level.merge_costs[still], merge_costs]),
         np.concatenate([level.losses[kept], losses]),
     )
 
@@ -132,44 +132,44 @@ def _marked(count: int, *indices: Array) -> Array:
 def _from_elsewhere(level: Partition, blocks: int, emptied: int, number: int) -> Array:
     """The hulls of the pairs that are cheapest to merge, and those that block the most."""
     spare = number - len(level.hulls) + emptied
-    cheapest = np.argsort(level.prices, kind="stable")[: 1 + min(blocks, number // 50 + 2)]
+    cheapest = np.argsort(level.merge_costs, kind="stable")[: 1 + min(blocks, number // 50 + 2)]
     return _marked(
         len(level.hulls), level.pairs[cheapest].ravel(), np.argsort(-level.losses, kind="stable")[: 1 + spare]
     )
 
 
 def _clusters_of(
-    hulls: Array, labels: Array, scene: Scene, occupancy: Occupancy, pool: ProcessPool
+    hulls: Array, labels: Array, data: SearchData, occupancy: Occupancy, pool: ProcessPool
 ) -> dict[int, Cluster]:
     if not len(hulls):
         return {}
     places = np.zeros(NO_HULL + 1, np.uint16)
     places[hulls] = np.arange(1, len(hulls) + 1)
     rows = np.flatnonzero(places.take(labels) != 0).astype(np.int32)
-    scene.take_in(occupancy, rows)
+    data.load_voxels(occupancy, rows)
     members = [rows[some] for some in groups(places.take(labels[rows]) - 1, len(hulls))]
-    return dict(zip(hulls.tolist(), traced(members, scene, pool), strict=True))
+    return dict(zip(hulls.tolist(), make_clusters(members, data, pool), strict=True))
 
 
 def _rearranged(
-    clusters: list[Cluster], count: int, level: int, around: Sequence[Footprint], scene: Scene, pool: ProcessPool
+    clusters: list[Cluster], count: int, level: int, around: Sequence[Footprint], data: SearchData, pool: ProcessPool
 ) -> tuple[list[Cluster], Array, Array]:
     """At most `count` clusters, after splitting the worst and merging the cheapest; and their pairs and prices."""
 
-    def blockage() -> Blockage:
-        return Blockage.of([*around, *footprints(clusters)], scene.samples)
+    def blocked() -> BlockedSpace:
+        return BlockedSpace.of([*around, *footprints(clusters)], data.samples)
 
     # Among a handful of hulls, one unlucky merge can cost a room, so those are split only to use a spare hull.
     extra, rounds = (0, 0) if level <= MOST_HULLS else (count // 6 + 1, SPLITTING_ROUNDS)
     for seed in range(MOST_SPLITTING_ROUNDS):
         if seed >= rounds and len(clusters) >= count + bool(extra):
             break
-        clusters = with_worst_split(clusters, max(count - len(clusters), 0) + extra, scene, pool, blockage(), seed)
+        clusters = with_worst_split(clusters, max(count - len(clusters), 0) + extra, data, pool, blocked(), seed)
     merger = Merger(pool)
-    merger.begin(clusters, scene, blockage())
+    merger.begin(clusters, data, blocked())
     clusters = merger.merge_to(count)
-    tidied = handed_over if MOST_HULLS < level <= MOST_POLISHED else retraced
-    return tidied(clusters, scene, pool), *merger.pairs_among(clusters)
+    tidied = with_voxels_reassigned if MOST_HULLS < level <= MOST_POLISHED else with_footprints
+    return tidied(clusters, data, pool), *merger.pairs_among(clusters)
 
 
 def _same_hull(members: Array, labels: Array, sizes: Array, reshaped: Array) -> int | None:

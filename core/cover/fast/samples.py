@@ -29,8 +29,8 @@ class Samples:
     @classmethod
     def of(cls, space: Space, radius: float) -> Self:
         """The lattice takes in only the free space, however large the box is."""
-        plan, layers = space.weights.any(axis=2), space.weights.any(axis=0).any(axis=0)
-        used = [np.flatnonzero(along) for along in (plan.any(axis=1), plan.any(axis=0), layers)]
+        columns, layers = space.weights.any(axis=2), space.weights.any(axis=0).any(axis=0)
+        used = [np.flatnonzero(along) for along in (columns.any(axis=1), columns.any(axis=0), layers)]
         first, stop = np.array([(along[0], along[-1] + 1) if len(along) else (0, 1) for along in used]).T
         stride = 1 if (stop - first).prod() <= FEW_CELLS else 2
         values = _sampled(space.weights[*map(slice, first, stop)], stride)

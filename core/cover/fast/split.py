@@ -13,12 +13,12 @@ import numpy as np
 
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
-from .clusters import Cluster, footprints, in_batches, traced
-from .outlines import Frames
-from .scene import Scene
+from .clusters import Cluster, footprints, in_batches, make_clusters
+from .outlines import PrincipalFrames
+from .search_data import SearchData
 
 
-class Effort(NamedTuple):
+class CutSampling(NamedTuple):
     points: int  # that stand for a cluster, beside its outline
     probes: int  # of the space that it blocks; a multiple of 64
     directions: int
@@ -26,7 +26,7 @@ class Effort(NamedTuple):
     axes: int  # of each of two kinds that are drawn at random
 
 
-QUICK, THOROUGH = Effort(128, 64, 48, 8, 2), Effort(256, 128, 64, 12, 3)
+QUICK, THOROUGH = CutSampling(128, 64, 48, 8, 2), CutSampling(256, 128, 64, 12, 3)
 HEIGHT_STEPS = 160
 MOST_THOROUGH = 300  # clusters at a time; more than that are small, and need less
 
@@ -38,7 +38,7 @@ class Cut(NamedTuple):
 
 
 def best_cuts(
-    clusters: Sequence[Cluster], own: Sequence[Array], scene: Scene, pool: ProcessPool, seed: int
+    clusters: Sequence[Cluster], own: Sequence[Array], data: SearchData, pool: ProcessPool, seed: int
 ) -> list[Cut | None]:
     """`own` are the samples that each cluster alone blocks. One that blocks nothing gets no cut."""
     jobs = {
@@ -48,7 +48,7 @@ def best_cuts(
     }
     cut = partial(
         _cuts,
-        scene,
+        data,
         THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK,
         seed,
     )
@@ -56,40 +56,43 @@ def best_cuts(
     return [found.get(index) for index in range(len(clusters))]
 
 
-def divided(clusters: Sequence[Cluster], cuts: dict[int, Cut], scene: Scene, pool: ProcessPool) -> list[Cluster]:
+def apply_cuts(clusters: Sequence[Cluster], cuts: dict[int, Cut], data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """The clusters that have no cut, and then the halves of those that have one."""
     halves, whole = [], dict(enumerate(clusters))
     for index, cut in cuts.items():
         members = clusters[index].members
-        upper = scene.points.take(members, axis=0) @ cut.axis > cut.offset
+        upper = data.points.take(members, axis=0) @ cut.axis > cut.offset
         if 0 < np.count_nonzero(upper) < len(members):
             halves += [members[upper], members[~upper]]
             del whole[index]
-    return [*whole.values(), *traced(halves, scene, pool)]
+    return [*whole.values(), *make_clusters(halves, data, pool)]
 
 
-def _cuts(scene: Scene, effort: Effort, seed: int, clusters: Sequence[Cluster]) -> list[Cut]:
-    count, margin = len(clusters), np.float32(scene.samples.margin)
+def _cuts(data: SearchData, sampling: CutSampling, seed: int, clusters: Sequence[Cluster]) -> list[Cut]:
+    count, margin = len(clusters), np.float32(data.samples.margin)
     random = np.random.default_rng((seed, int(clusters[0].members[0])))
-    probes, fronts = np.empty((count, 3, effort.probes), np.float32), np.empty((count, effort.probes, 3), np.float32)
-    clouds, blocked, shares = [], [], random.permutation(effort.probes) / effort.probes + 0.5 / effort.probes
+    probes, face_normals = (
+        np.empty((count, 3, sampling.probes), np.float32),
+        np.empty((count, sampling.probes, 3), np.float32),
+    )
+    clouds, blocked, shares = [], [], random.permutation(sampling.probes) / sampling.probes + 0.5 / sampling.probes
     for index, (cluster, footprint) in enumerate(zip(clusters, footprints(clusters), strict=True)):
-        probes[index], volume = _probes(footprint.samples, footprint.passage_points, scene, shares)
+        probes[index], volume = _probes(footprint.samples, footprint.passage_points, data, shares)
         facing = (footprint.planes[:, :3] @ probes[index] + footprint.planes[:, 3:]).argmax(axis=0)
-        fronts[index] = footprint.planes[facing, :3]
-        clouds.append(_cloud(cluster, footprint.planes[np.bincount(facing).nonzero()], scene, effort.points))
+        face_normals[index] = footprint.planes[facing, :3]
+        clouds.append(_cloud(cluster, footprint.planes[np.bincount(facing).nonzero()], data, sampling.points))
         blocked.append(volume)
     cloud = np.array(clouds)
-    frames = Frames.of(cloud)
+    frames = PrincipalFrames.of(cloud)
     cloud, probes = cloud - frames.centres[:, None], probes - frames.centres[:, :, None]
-    directions, axes = _directions_and_axes(frames, fronts[:, : effort.directions], effort.axes, random)
+    directions, axes = _directions_and_axes(frames, face_normals[:, : sampling.directions], sampling.axes, random)
     # Cuts crowd towards the ends, where they take off a corner.
-    ranks = (1 - np.cos(np.pi * (np.arange(1, effort.bins) + random.uniform(-0.5, 0.5)) / effort.bins)) / 2
+    ranks = (1 - np.cos(np.pi * (np.arange(1, sampling.bins) + random.uniform(-0.5, 0.5)) / sampling.bins)) / 2
     ranks = np.unique(np.clip((ranks * cloud.shape[1]).astype(int), 1, cloud.shape[1] - 1))
-    cuts, size = [], 65_536 // (effort.probes * effort.directions) + 1
+    cuts, size = [], 65_536 // (sampling.probes * sampling.directions) + 1
     for start in range(0, count, size):
         rows = slice(start, start + size)
-        found = _best(cloud[rows], probes[rows], directions[rows], axes[rows], ranks, margin)
+        found = _best_cut(cloud[rows], probes[rows], directions[rows], axes[rows], ranks, margin)
         cuts += [
             Cut(share * volume, axis, float(offset + axis @ centre))
             for share, axis, offset, volume, centre in zip(*found, blocked[rows], frames.centres[rows], strict=True)
@@ -97,9 +100,9 @@ def _cuts(scene: Scene, effort: Effort, seed: int, clusters: Sequence[Cluster]) 
     return cuts
 
 
-def _probes(own: Array, closing: Array, scene: Scene, shares: Array) -> tuple[Array, float]:
+def _probes(own: Array, closing: Array, data: SearchData, shares: Array) -> tuple[Array, float]:
     """(3, p) points that each stand for as much of what a cluster blocks or cuts off, and how much that is in all."""
-    samples, passages = scene.samples, scene.samples.passages
+    samples, passages = data.samples, data.samples.passages
     weights = samples.volumes(own)
     if len(closing):
         closed = passages.passage[closing]
@@ -113,19 +116,21 @@ def _probes(own: Array, closing: Array, scene: Scene, shares: Array) -> tuple[Ar
     return points, float(totals[-1])
 
 
-def _cloud(cluster: Cluster, faces: Array, scene: Scene, count: int) -> Array:
+def _cloud(cluster: Cluster, faces: Array, data: SearchData, count: int) -> Array:
     """Points that shape a cluster where it matters: mostly those just under `faces`."""
     members = cluster.members[:: len(cluster.members) // (64 * count) + 1]
-    outer = members[scene.exposed.take(members)]
-    outer = scene.points.take(outer[:: len(outer) // (8 * count) + 1] if len(outer) else members[:1], axis=0)
+    outer = members[data.exposed.take(members)]
+    outer = data.points.take(outer[:: len(outer) // (8 * count) + 1] if len(outer) else members[:1], axis=0)
     order = np.argsort(-(faces[:, :3] @ outer.T + faces[:, 3:]).max(axis=0), kind="stable")
     half, few = count // 2, count // 6
     rows = np.concatenate([np.arange(half) % len(order), np.arange(half) * len(order) // half])
-    inner = scene.points.take(members[np.arange(few) * len(members) // few], axis=0)
+    inner = data.points.take(members[np.arange(few) * len(members) // few], axis=0)
     return np.concatenate([outer[order[rows]], cluster.outline, inner])
 
 
-def _directions_and_axes(frames: Frames, fronts: Array, count: int, random: np.random.Generator) -> tuple[Array, Array]:
+def _directions_and_axes(
+    frames: PrincipalFrames, face_normals: Array, count: int, random: np.random.Generator
+) -> tuple[Array, Array]:
     """Likely normals of the halves' faces, and of the cut, each of shape (n, count, 3).
 
     They scatter evenly where the cloud is stretched to a ball, so on a long wall they tilt by very little.
@@ -139,12 +144,12 @@ def _directions_and_axes(frames: Frames, fronts: Array, count: int, random: np.r
         round_ = unit(normals @ frames.axes.transpose(0, 2, 1) * spread)
         return unit((round_ + amount * random.standard_normal(normals.shape, np.float32)) / spread @ frames.axes)
 
-    few, up = fronts.shape[1] // 4, np.broadcast_to(np.array([0, 0, 1], np.float32), (len(fronts), 1, 3))
-    axes = [frames.axes, up, scattered(fronts[:, :count], 0.15), scattered(fronts[:, :count], 100)]
-    return np.hstack([fronts[:, :few], scattered(fronts[:, few:], 0.35)]), np.hstack(axes)
+    few, up = face_normals.shape[1] // 4, np.broadcast_to(np.array([0, 0, 1], np.float32), (len(face_normals), 1, 3))
+    axes = [frames.axes, up, scattered(face_normals[:, :count], 0.15), scattered(face_normals[:, :count], 100)]
+    return np.hstack([face_normals[:, :few], scattered(face_normals[:, few:], 0.35)]), np.hstack(axes)
 
 
-def _best(
+def _best_cut(
     cloud: Array, probes: Array, directions: Array, axes: Array, ranks: Array, margin: np.float32
 ) -> tuple[Array, Array, Array]:
     """For each cloud: the share of probes outside both halves after the best cut, and that cut's axis and offset."""

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 
 from polymerge.core.cover.fast.blocks import block_parts
 from polymerge.core.cover.fast.footprints import footprints_of
-from polymerge.core.cover.fast.pricing import Effort, enclosed
+from polymerge.core.cover.fast.rough_hulls import Probing, rough_hulls
 from polymerge.core.cover.fast.samples import Samples
 from polymerge.core.cover.passages import NO_PASSAGES
 from polymerge.core.cover.space import FULL_WEIGHT, Space
@@ -23,7 +23,7 @@ def slabs():
     points[:5, :, 2] *= 1e-3
     outlines = (points @ Rotation.random(30, 1).as_matrix() + 35).astype(np.float32)
     samples = Samples.of(Space(grid, np.full(grid.shape, FULL_WEIGHT, np.uint8), NO_PASSAGES), 2.0)
-    return outlines, samples, enclosed(outlines, samples, samples.values, np.zeros(0, bool), Effort(1, 32, 4))
+    return outlines, samples, rough_hulls(outlines, samples, samples.values, np.zeros(0, bool), Probing(1, 32, 4))
 
 
 def test_every_plane_keeps_the_margin_from_its_outline_and_no_more(slabs):

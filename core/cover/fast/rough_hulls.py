@@ -13,7 +13,7 @@ from ...geometry.arrays import Array, expand
 from ...geometry.box import BOX_NORMALS
 from ..space import FULL_WEIGHT
 from .facets import facets_hit
-from .outlines import Frames, evenly_spread
+from .outlines import PrincipalFrames, evenly_spread
 from .probes import NO_PLANE, Probes, passage_probes
 from .samples import Samples
 
@@ -24,14 +24,14 @@ _PROBES = np.vstack([evenly_spread(BLOCK * MOST_BLOCKS, 3), np.ones((1, BLOCK * 
 _PROBES = np.ascontiguousarray(_PROBES.reshape(4, MOST_BLOCKS, BLOCK).transpose(1, 0, 2))
 
 
-class Effort(NamedTuple):
+class Probing(NamedTuple):
     spacing: float  # cells of the lattice for each probe
     blocks: int  # of probes, at most
     waves: int  # of rays, at most
 
 
 @dataclass(frozen=True, eq=False)
-class Enclosures:
+class RoughHulls:
     """Rough hulls around some outlines, grown by the drone's margin."""
 
     planes: Array  # (n, f, 4) float32: the bounding box in the order of BOX_NORMALS, the box of the frame, then facets
@@ -41,12 +41,12 @@ class Enclosures:
     supports: Array  # (n, k) indices of the outline's points that the facets rest on, or -1
 
 
-def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Array, effort: Effort) -> Enclosures:
+def rough_hulls(outlines: Array, samples: Samples, values: Array, open_passages: Array, probing: Probing) -> RoughHulls:
     """`outlines` are (n, m, 3). Only the lattice `values` and the passages that are marked open count as free."""
-    frames, count, margin = Frames.of(outlines), len(outlines), np.float32(samples.margin)
+    frames, count, margin = PrincipalFrames.of(outlines), len(outlines), np.float32(samples.margin)
     planes, supports = [_boxes(outlines, frames, margin)], [np.full((count, 1), -1, np.int16)]
     # A small batch costs mostly by its number of NumPy calls, so it gets more rays in fewer waves.
-    rays, waves = (8, effort.waves) if count > SMALL_BATCH else (int(min(1280 / count, 32)), effort.waves - 1)
+    rays, waves = (8, probing.waves) if count > SMALL_BATCH else (int(min(1280 / count, 32)), probing.waves - 1)
 
     def left_after_rays(probes: Probes, waves: int, enough: float) -> Probes:
         probes, going = probes.within(np.concatenate(planes, axis=1)), np.ones(count, bool)
@@ -65,7 +65,7 @@ def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Ar
         return probes
 
     blocked, cut_off = (
-        left_after_rays(_free_probes(frames, samples, values, effort), waves, ENOUGH_FREED),
+        left_after_rays(_free_probes(frames, samples, values, probing), waves, ENOUGH_FREED),
         np.zeros(count),
     )
     passages = samples.passages
@@ -74,7 +74,7 @@ def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Ar
         closing = replace(closing, weights=passages.behind[passage]).take(np.flatnonzero(open_passages[passage]))
         closing = left_after_rays(closing, 2, 1e-6)
         np.maximum.at(cut_off, closing.hull, closing.weights)
-    return Enclosures(
+    return RoughHulls(
         np.concatenate(planes, axis=1),
         np.bincount(blocked.hull, blocked.weights, count),
         cut_off,
@@ -83,7 +83,7 @@ def enclosed(outlines: Array, samples: Samples, values: Array, open_passages: Ar
     )
 
 
-def facets_towards(frames: Frames, rows: Array, targets: Array, margin: np.float32) -> tuple[Array, Array]:
+def facets_towards(frames: PrincipalFrames, rows: Array, targets: Array, margin: np.float32) -> tuple[Array, Array]:
     """The facets of some of the framed hulls on the way to their (3, n, r) targets, as `facets_hit` gives them."""
     axes, centres = frames.axes[rows], frames.centres[rows]
     rays = np.ascontiguousarray((axes @ (targets.transpose(1, 0, 2) - centres[:, :, None])).transpose(1, 0, 2))
@@ -93,7 +93,7 @@ def facets_towards(frames: Frames, rows: Array, targets: Array, margin: np.float
     return np.concatenate([normals, planes[:, :, 3:] - normals @ centres[:, :, None]], axis=2), tried
 
 
-def _boxes(outlines: Array, frames: Frames, margin: np.float32) -> Array:
+def _boxes(outlines: Array, frames: PrincipalFrames, margin: np.float32) -> Array:
     """(n, 12, 4) the planes of each outline's bounding box, and of the box of its frame."""
     planes, along = np.empty((len(outlines), 12, 4), np.float32), np.ascontiguousarray(outlines.transpose(0, 2, 1))
     middle = (frames.axes @ frames.centres[:, :, None])[:, :, 0]
@@ -103,12 +103,12 @@ def _boxes(outlines: Array, frames: Frames, margin: np.float32) -> Array:
     return planes
 
 
-def _free_probes(frames: Frames, samples: Samples, values: Array, effort: Effort) -> Probes:
+def _free_probes(frames: PrincipalFrames, samples: Samples, values: Array, probing: Probing) -> Probes:
     # A sample lies anywhere in its cell, so the probes reach a little past the box.
     reach = np.float32(samples.margin + samples.stride / 2)
     sides = frames.hi - frames.lo + 2 * reach
     volumes = sides.prod(axis=1, dtype=float)
-    blocks = np.clip(volumes / (effort.spacing * samples.stride**3 * BLOCK), 1, effort.blocks).round().astype(int)
+    blocks = np.clip(volumes / (probing.spacing * samples.stride**3 * BLOCK), 1, probing.blocks).round().astype(int)
     edges = (frames.axes * (sides / samples.stride)[:, :, None]).transpose(0, 2, 1)
     corners = (frames.centres + ((frames.lo - reach)[:, None] @ frames.axes)[:, 0] - samples.origin) / samples.stride
     hull, rank = expand(blocks)

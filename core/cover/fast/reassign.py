@@ -7,23 +7,23 @@ import numpy as np
 
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
-from .clusters import TRACING, Cluster, in_batches, retraced
-from .pricing import enclosed
+from .clusters import OUTLINE_PROBING, Cluster, in_batches, with_footprints
+from .rough_hulls import rough_hulls
 from .samples import Samples, within
-from .scene import Scene
+from .search_data import SearchData
 
 
-def handed_over(clusters: Sequence[Cluster], scene: Scene, pool: ProcessPool) -> list[Cluster]:
+def with_voxels_reassigned(clusters: Sequence[Cluster], data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """Each cluster in turn, from the one that blocks the most, gives away what it can. All come back traced."""
     clusters = list(clusters)
-    hulls, blocked = zip(*in_batches(partial(_hulls, scene.samples), [c.outline for c in clusters], pool), strict=True)
+    hulls, blocked = zip(*in_batches(partial(_hulls, data.samples), [c.outline for c in clusters], pool), strict=True)
     boxes, shrunk = -np.array([planes[:6, 3] for planes in hulls]), np.zeros(len(hulls), bool)
     for index in np.argsort(-np.array(blocked), kind="stable").tolist():
         members, outline, points = clusters[index].members, np.ascontiguousarray(clusters[index].outline.T), None
         # A hull that has shrunk is no longer known, so it takes nothing more.
         for other in np.flatnonzero((boxes + np.roll(boxes[index], 3) >= 0).all(axis=1) & ~shrunk).tolist():
             if other != index and len(within(hulls[other], outline)):
-                points = np.ascontiguousarray(scene.points.take(members, axis=0).T) if points is None else points
+                points = np.ascontiguousarray(data.points.take(members, axis=0).T) if points is None else points
                 stays = np.ones(len(members), bool)
                 stays[within(hulls[other], points)] = False
                 if stays.any() and not stays.all():
@@ -32,11 +32,13 @@ def handed_over(clusters: Sequence[Cluster], scene: Scene, pool: ProcessPool) ->
                     members, points, shrunk[index] = members[stays], points.compress(stays, axis=1), True
         if shrunk[index]:
             clusters[index] = Cluster(members, outline.T)
-    return retraced(clusters, scene, pool)
+    return with_footprints(clusters, data, pool)
 
 
 def _hulls(samples: Samples, outlines: Sequence[Array]) -> list[tuple[Array, float]]:
     """For each outline: the planes within which a voxel would block nothing more, and what it blocks already."""
-    found = enclosed(np.array(outlines), samples, samples.values, np.ones(len(samples.passages.behind), bool), TRACING)
+    found = rough_hulls(
+        np.array(outlines), samples, samples.values, np.ones(len(samples.passages.behind), bool), OUTLINE_PROBING
+    )
     planes = (some[some[:, :3].any(axis=1)] + np.array([0, 0, 0, samples.margin], np.float32) for some in found.planes)
     return list(zip(planes, (found.blocked + found.cut_off).tolist(), strict=True))

@@ -22,7 +22,7 @@ _RANKS = np.random.default_rng(0).integers(2, 256, 1 << 16, np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
-class Scene:
+class SearchData:
     """An update needs few of the voxels, so only those that were taken in have their rows filled in."""
 
     points: Array  # (voxels, 3) float32, one for the contents of each occupied voxel
@@ -54,7 +54,7 @@ class Scene:
             return self
         return replace(self, samples=replace(samples, values=pool.share(samples.values)))
 
-    def take_in(self, occupancy: Occupancy, rows: Array | None) -> None:
+    def load_voxels(self, occupancy: Occupancy, rows: Array | None) -> None:
         """Fill in the voxels of these rows, or all of them."""
         _, ny, nz = occupancy.grid.shape
 
@@ -76,7 +76,7 @@ class Scene:
         """Which of the (n, 3) float32 points are so near to free space that a hull through them could block some."""
         return np.asarray(self.near_free.values.take(self.near_free.ids_at(np.ascontiguousarray(points.T))))
 
-    def shaping(self, members: Array) -> Array:
+    def shape_points(self, members: Array) -> Array:
         """(n, 3) enough of a cluster's points to give its shape: all that line the free space, and some others."""
         if len(members) > 2 * ENOUGH_INNER:
             chosen = self.ranks.take(members) <= max(int(255 * ENOUGH_INNER / len(members)), INNER_SHARE)

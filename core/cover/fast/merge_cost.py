@@ -8,37 +8,39 @@ import numpy as np
 from ...geometry.arrays import Array
 from ..space import FULL_WEIGHT
 from .footprints import Footprint, footprints_of
-from .outlines import DIRECTIONS, POINTS, evenly_spread, thinned
-from .pricing import Effort, enclosed
+from .outlines import DIRECTIONS, POINTS, evenly_spread, outlines_from
+from .rough_hulls import Probing, rough_hulls
 from .samples import Samples
 
-HIDDEN_PRICE = 0.004  # of volume that the drone cannot reach anyway; it keeps free merges compact
-PRICING = Effort(spacing=1.3, blocks=32, waves=3)
+UNREACHABLE_COST = 0.004  # of volume that the drone cannot reach anyway; it keeps free merges compact
+MERGE_PROBING = Probing(spacing=1.3, blocks=32, waves=3)
 _PARTNERS = np.arange(POINTS) * 7 % POINTS
 _SHARES = 0.25 + evenly_spread(POINTS, 2)[0] / 2
 _OFFSETS = np.ascontiguousarray(DIRECTIONS[-POINTS:].T)
 
 
-class Quote(NamedTuple):
-    """The rough hull of a pair, as `Enclosures` gives it. Bytes pass between processes much faster than arrays."""
+class MergeEvaluation(NamedTuple):
+    """The rough hull of a pair, as `RoughHulls` gives it. Bytes pass between processes much faster than arrays."""
 
-    price: float  # voxels
+    cost: float  # voxels
     planes: bytes
     supports: bytes
     volume: float
 
 
-def quotes(samples: Samples, free: Array, open_passages: Array, pairs: Sequence[tuple[bytes, float]]) -> list[Quote]:
+def evaluate_merges(
+    samples: Samples, free: Array, open_passages: Array, pairs: Sequence[tuple[bytes, float]]
+) -> list[MergeEvaluation]:
     """Each pair is the points of both outlines, and the sum of their volumes."""
     points, volumes = zip(*pairs, strict=True)
     outlines = np.frombuffer(b"".join(points), np.float32).reshape(len(pairs), -1, 3)
-    hulls = enclosed(outlines, samples, free, open_passages, PRICING)
-    prices = hulls.blocked + hulls.cut_off + HIDDEN_PRICE * np.maximum(hulls.volumes - volumes, 0)
+    hulls = rough_hulls(outlines, samples, free, open_passages, MERGE_PROBING)
+    costs = hulls.blocked + hulls.cut_off + UNREACHABLE_COST * np.maximum(hulls.volumes - volumes, 0)
     planes, supports = map(bytes, hulls.planes), map(bytes, hulls.supports)
-    return list(map(Quote, prices.tolist(), planes, supports, hulls.volumes.tolist()))
+    return list(map(MergeEvaluation, costs.tolist(), planes, supports, hulls.volumes.tolist()))
 
 
-def free_between(samples: Samples, free: Array, outlines: Array, pairs: Array) -> Array:
+def free_share_between(samples: Samples, free: Array, outlines: Array, pairs: Array) -> Array:
     """For each pair of outlines, the share of some points between them that are free. A quote costs far more."""
     shares, offsets = [], max(samples.margin - samples.stride / 2, 0) * _OFFSETS[:, None]
     for some in np.array_split(pairs, len(pairs) // 1000 + 1):
@@ -48,12 +50,14 @@ def free_between(samples: Samples, free: Array, outlines: Array, pairs: Array) -
     return np.asarray(np.concatenate(shares) / FULL_WEIGHT)
 
 
-def accepted(samples: Samples, free: Array, pairs: Sequence[tuple[Array, Quote]]) -> list[tuple[Array, Footprint]]:
+def merged_outlines(
+    samples: Samples, free: Array, pairs: Sequence[tuple[Array, MergeEvaluation]]
+) -> list[tuple[Array, Footprint]]:
     """For each pair's points and quote: the merged outline, and what it newly blocks."""
-    found, hulls = [np.frombuffer(quote.supports, np.int16) for _, quote in pairs], []
+    found, hulls = [np.frombuffer(evaluation.supports, np.int16) for _, evaluation in pairs], []
     supports = np.full((len(pairs), max(map(len, found))), -1)
-    for row, some, (_, quote) in zip(supports, found, pairs, strict=True):
-        row[: len(some)], planes = some, np.frombuffer(quote.planes, np.float32).reshape(-1, 4)
+    for row, some, (_, evaluation) in zip(supports, found, pairs, strict=True):
+        row[: len(some)], planes = some, np.frombuffer(evaluation.planes, np.float32).reshape(-1, 4)
         hulls.append(planes[planes[:, :3].any(axis=1)])
-    outlines = thinned(np.array([points for points, _ in pairs]), supports)
+    outlines = outlines_from(np.array([points for points, _ in pairs]), supports)
     return list(zip(outlines, footprints_of(hulls, samples, free), strict=True))
