@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ...geometry.arrays import Array
 from ...geometry.box import Box, Grid
-from .bits import Bits, Reach
+from .bit_grid import BitGrid, Reach
 
 BLOCK = 4  # cells along the side of the blocks in which rough distances are measured
 
@@ -17,21 +17,21 @@ def cells_in(length: float, step: float, least: int = 1) -> int:
     return max(round(length / step), least)
 
 
-def cells_meeting(box: Box, grid: Grid) -> Bits:
+def cells_meeting(box: Box, grid: Grid) -> BitGrid:
     """The cells that meet the box. A box above the grid has the top layer."""
-    return Bits.between(grid.nearest_cell(box.lo[None]), grid.nearest_cell(box.hi[None]), grid.shape)
+    return BitGrid.between(grid.nearest_cell(box.lo[None]), grid.nearest_cell(box.hi[None]), grid.shape)
 
 
 def any_within(marked: Array, *reaches: Reach) -> Array:
     """The cells that have a marked cell within one reach along each axis. Beyond the grid, nothing is marked."""
     flat = 3 - marked.ndim
-    return Bits.of(marked[(None,) * flat]).any_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
+    return BitGrid.of(marked[(None,) * flat]).any_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
 
 
 def all_within(marked: Array, *reaches: Reach) -> Array:
     """The cells that have only marked cells within one reach along each axis. Beyond the grid, all is marked."""
     flat = 3 - marked.ndim
-    return Bits.of(marked[(None,) * flat]).all_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
+    return BitGrid.of(marked[(None,) * flat]).all_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
 
 
 def sum_within(values: Array, *reaches: int) -> Array:
@@ -56,7 +56,7 @@ def beside(marked: Array, axes: Sequence[int] = (0, 1, 2)) -> Array:
     return grown
 
 
-def gaps_to(marked: Bits) -> Array:
+def gaps_to(marked: BitGrid) -> Array:
     """For each block of the grid: how many cells at least lie between it and any marked cell, along some axis.
 
     It is -1 in a block that holds a marked cell. At least one cell must be marked.

@@ -7,13 +7,13 @@ import numpy as np
 from ...geometry.arrays import Array
 from .cells import indices_of
 
-SPLAT = 128  # what one splat counts. A box of cells may then hold 33 million before its 32-bit sum overflows
+PER_SPLAT = 128  # what one splat counts. A box of cells may then hold 33 million before its 32-bit sum overflows
 
 
 @dataclass(frozen=True, eq=False)
 class SplatCounts:
     cells: Array  # (n,) int32: the flat cells that hold a part of a splat, in rising order
-    counts: Array  # (n,) uint32: the splats in each, times SPLAT
+    counts: Array  # (n,) uint32: the splats in each, times PER_SPLAT
 
 
 class Density:
@@ -39,4 +39,6 @@ class Density:
         def between(corner: Array) -> Array:
             return np.asarray(self._table.take(corner + high) - self._table.take(corner + low))
 
-        return (between(east + north) - between(east + south) - between(west + north) + between(west + south)) / SPLAT
+        return (
+            between(east + north) - between(east + south) - between(west + north) + between(west + south)
+        ) / PER_SPLAT

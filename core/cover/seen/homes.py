@@ -5,30 +5,30 @@ from scipy import ndimage
 
 from ...geometry.arrays import Array
 from ...geometry.box import Box, Grid
-from .bits import Bits
+from .bit_grid import BitGrid
 from .cells import all_within, any_within, cells_meeting
-from .places import Places
+from .walkable import WalkableRegions
 
 HOME_HEIGHT, HOME_ROOM = 1.0, 1.5  # m above the floor, and m of open floor around that is worth having
 MOST_HOMES = 20_000
 
 
-def propose_homes(seen: Bits, places: Places, feet: Bits, grid: Grid, box: Box) -> Array:
+def propose_homes(seen: BitGrid, walkable: WalkableRegions, feet: BitGrid, grid: Grid, box: Box) -> Array:
     """(n, 3) seen points in the box: first those over floor that is open, central and densely captured, then any."""
-    in_box, walked = cells_meeting(box, grid), feet.holds(places.stands)
-    stands, density = grid.indices(places.stands[walked]), places.density[walked]
+    in_box, walked = cells_meeting(box, grid), feet.holds(walkable.standing)
+    standing, density = grid.indices(walkable.standing[walked]), walkable.density[walked]
     footprint = np.zeros(grid.shape[:2], bool)
-    footprint[tuple(stands[:, :2].T)] = True
+    footprint[tuple(standing[:, :2].T)] = True
     footprint = all_within(any_within(footprint, 1, 1), 1, 1) & in_box.columns()
-    room = ndimage.distance_transform_edt(np.pad(footprint, 1))[1:-1, 1:-1][tuple(stands[:, :2].T)] * grid.step
+    room = ndimage.distance_transform_edt(np.pad(footprint, 1))[1:-1, 1:-1][tuple(standing[:, :2].T)] * grid.step
     # A coarse level keeps little but what lies around home, so a far corner would make a poor one.
-    apart = ((stands - stands.sum(axis=0) / max(len(stands), 1)) ** 2).sum(axis=1) + 1
-    merit = np.minimum(room, HOME_ROOM) ** 2 * np.sqrt(density) / (1 + apart * len(apart) / max(apart.sum(), 1))
-    over_floor = grid.centres(stands[np.argsort(-merit, kind="stable")])
+    apart = ((standing - standing.sum(axis=0) / max(len(standing), 1)) ** 2).sum(axis=1) + 1
+    score = np.minimum(room, HOME_ROOM) ** 2 * np.sqrt(density) / (1 + apart * len(apart) / max(apart.sum(), 1))
+    over_floor = grid.centres(standing[np.argsort(-score, kind="stable")])
     inset = min(0.3, box.size[2] / 2)
     over_floor[:, 2] = np.clip(over_floor[:, 2] + HOME_HEIGHT, box.lo[2] + inset, box.hi[2] - inset)
 
-    free = seen & places.air & in_box
+    free = seen & walkable.air & in_box
     cells = (deep if (deep := free.all_within(2, 2, 2)).any() else free).cells()
     anywhere = grid.centres(grid.indices(cells[:: len(cells) // MOST_HOMES + 1]))
     anywhere[:, 2] = np.clip(anywhere[:, 2], box.lo[2] + inset, box.hi[2] - inset)

@@ -4,22 +4,22 @@ import numpy as np
 from scipy import ndimage
 
 from ...geometry.arrays import Array
-from .bits import Bits, window_around
+from .bit_grid import BitGrid, window_around
 from .cells import all_within, any_within, cells_in, indices_of
-from .paths import Paths, Stops, hits, scrambled
-from .places import HEAD, Places
-from .sight import EYE_HEIGHTS
+from .ray_table import Occluders, RayTable, hashed, hits
+from .visibility import EYE_HEIGHTS
+from .walkable import HEAD, WalkableRegions
 
 SKY_HALF_WIDTH = 0.4  # m; a narrower way up is a hole in a ceiling
 WALL_REACH = 8.0  # m within which a wall makes a room
 INDOORS = 0.85  # the share of walls all around, plus half the share of ceiling overhead
-OVER_THINGS = 30  # cells by which the sky is taken to reach in over a tree or a car, from both sides
+OVER_OBJECTS = 30  # cells by which the sky is taken to reach in over a tree or a car, from both sides
 LEVEL_TURNS = 256  # directions in which walls are looked for
 
 
-def air_overhead(feet: Bits, places: Places, stops: Stops) -> Bits:
+def air_overhead(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders) -> BitGrid:
     """The air straight above walked floor: up to head height indoors, and all the way up under the open sky."""
-    step, air = places.step, places.air
+    step, air = walkable.step, walkable.air
     body, columns = feet.rise(air, cells_in(HEAD, step) - 2), feet.rise(air)
     walked, unroofed = feet.columns(), columns.top()
     half = cells_in(SKY_HALF_WIDTH, step)
@@ -29,43 +29,43 @@ def air_overhead(feet: Bits, places: Places, stops: Stops) -> Bits:
         """Rounding makes the sums exact, so that they do not depend on columns far away."""
         return np.asarray(np.rint(ndimage.uniform_filter(counts[window] * float(side**2), side, mode="constant")))
 
-    walls = total(_walls(feet, unroofed, step, stops)) / np.maximum(2 * total(unroofed), 1)
+    walls = total(_walls(feet, unroofed, step, occluders)) / np.maximum(2 * total(unroofed), 1)
     ceiling = total(walked & ~unroofed) / np.maximum(total(walked), 1)
     outdoors = unroofed.copy()
     outdoors[window] &= walls + ceiling / 2 < INDOORS
     # Specks in the air do not make the sky narrow, so they are closed over before narrow ways up are struck out.
     wide = any_within(all_within(all_within(any_within(outdoors, 1, 1), 1, 1), half, half), half, half)
-    return body | _over_things(columns.in_columns(outdoors & wide), air)
+    return body | _with_air_over_objects(columns.in_columns(outdoors & wide), air)
 
 
-def surroundings(feet: Bits, places: Places, stops: Stops) -> tuple[float, float]:
+def surroundings(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders) -> tuple[float, float]:
     """The share of walls around a place, and the share of ceiling above it."""
     walked = feet.columns()
-    walls, unroofed = _walls(feet, walked, places.step, stops), feet.rise(places.air).top()
+    walls, unroofed = _walls(feet, walked, walkable.step, occluders), feet.rise(walkable.air).top()
     return float(walls[walked].mean()) / 2, 1 - float(unroofed[walked].mean())
 
 
-def _walls(feet: Bits, columns: Array, step: float, stops: Stops) -> Array:
+def _walls(feet: BitGrid, columns: Array, step: float, occluders: Occluders) -> Array:
     """For each of the marked columns: how many of two level rays, above hedges and cars, end on something."""
     cells = feet.in_columns(columns).cells()
     x, y, top = indices_of(cells[np.diff(cells // feet.height, append=-1) != 0], feet.shape)
-    starts = stops.cells_at(x, y, np.minimum(top + int(EYE_HEIGHTS[-1] / step + 0.5), feet.height - 1))
+    starts = occluders.cells_at(x, y, np.minimum(top + int(EYE_HEIGHTS[-1] / step + 0.5), feet.height - 1))
     turns = (np.arange(LEVEL_TURNS) + 0.5) * 2 * np.pi / LEVEL_TURNS
-    paths = Paths(np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), cells_in(WALL_REACH, step), stops)
-    walls, ways = np.zeros(columns.shape), scrambled(x * columns.shape[1] + y)
+    table = RayTable(np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), cells_in(WALL_REACH, step), occluders)
+    walls, direction_ids = np.zeros(columns.shape), hashed(x * columns.shape[1] + y)
     for turn in (0, LEVEL_TURNS // 2):
-        walls[x, y] += hits(paths.ends(starts, (ways + turn) % LEVEL_TURNS))
+        walls[x, y] += hits(table.ends(starts, (direction_ids + turn) % LEVEL_TURNS))
     return walls
 
 
-def _over_things(sky: Bits, air: Bits) -> Bits:
+def _with_air_over_objects(sky: BitGrid, air: BitGrid) -> BitGrid:
     """The sky, and the air above scanned things that have sky on both sides, as far as the sky reaches in level."""
     if not sky.top().any():
         return sky
     # What lies between two parts of the sky lies within the window around it.
     window, solid = window_around(sky.top()), ~air
-    near = ndimage.distance_transform_edt(~np.pad(sky.top()[window], OVER_THINGS + 1)) <= OVER_THINGS
-    between = (ndimage.distance_transform_edt(near) > OVER_THINGS)[(slice(OVER_THINGS + 1, -OVER_THINGS - 1),) * 2]
+    near = ndimage.distance_transform_edt(~np.pad(sky.top()[window], OVER_OBJECTS + 1)) <= OVER_OBJECTS
+    between = (ndimage.distance_transform_edt(near) > OVER_OBJECTS)[(slice(OVER_OBJECTS + 1, -OVER_OBJECTS - 1),) * 2]
     scanned = all_within(any_within(solid.columns(), 2, 2), 2, 2)[window]
     uncovered = (~solid[window].any_within(0, 0, (0, air.height))).in_columns(between & scanned)
-    return sky[window].spread(uncovered, 2 * OVER_THINGS, axes=(0, 1)).placed(window, sky.shape)
+    return sky[window].spread(uncovered, 2 * OVER_OBJECTS, axes=(0, 1)).placed(window, sky.shape)

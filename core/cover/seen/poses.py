@@ -9,12 +9,12 @@ from ...geometry.arrays import Array
 from ...geometry.box import Box, Grid
 from ...splats.cameras import DATAPARSER, Cameras
 from ..obstacles import Cloud
-from .bits import Bits
+from .bit_grid import BitGrid
 from .cells import cells_in, sum_within
-from .places import HEAD, Places
 from .rays import Rays, Tracer
-from .sight import MOST_RAYS
 from .surfaces import find_surfaces
+from .visibility import MOST_RAYS
+from .walkable import HEAD, WalkableRegions
 
 MOST_CAMERAS = 1500
 MOST_RAYS_A_PICTURE = 40_000
@@ -53,20 +53,20 @@ def _thinned(cameras: Cameras) -> Cameras:
     return cameras[:: -(-len(cameras) // MOST_CAMERAS)]
 
 
-def _camera_cells(cameras: Cameras, grid: Grid) -> Bits:
+def _camera_cells(cameras: Cameras, grid: Grid) -> BitGrid:
     """The cells that hold a camera."""
     index = np.floor((cameras.centres - grid.origin) / grid.step)
     inside = index[((index >= 0) & (index < grid.shape)).all(axis=1)].astype(int)
-    return Bits.at(np.unique(np.ravel_multi_index(tuple(inside.T), grid.shape)), grid.shape)
+    return BitGrid.at(np.unique(np.ravel_multi_index(tuple(inside.T), grid.shape)), grid.shape)
 
 
-def feet_under(cameras: Cameras, grid: Grid, places: Places) -> Bits:
+def feet_under(cameras: Cameras, grid: Grid, walkable: WalkableRegions) -> BitGrid:
     """The cells at foot height where the cameras' holder stood."""
-    beside = _camera_cells(cameras, grid).spread(places.air, cells_in(BY_A_CAMERA, grid.step), axes=(0, 1))
-    return places.footing & (beside & places.air).fall(places.air, cells_in(HEAD, grid.step) + 2)
+    beside = _camera_cells(cameras, grid).spread(walkable.air, cells_in(BY_A_CAMERA, grid.step), axes=(0, 1))
+    return walkable.footing & (beside & walkable.air).fall(walkable.air, cells_in(HEAD, grid.step) + 2)
 
 
-def seen_by(cameras: Cameras, grid: Grid, scan: Box, air: Bits, opaque: Bits) -> Bits:
+def seen_by(cameras: Cameras, grid: Grid, scan: Box, air: BitGrid, opaque: BitGrid) -> BitGrid:
     """The air between the cameras and the surfaces in their pictures, and right around the cameras."""
     around = (_camera_cells(cameras, grid) & air).spread(air, cells_in(AROUND_A_CAMERA, grid.step))
     cameras, tracer = _thinned(cameras), Tracer(opaque.array())
@@ -81,25 +81,27 @@ def seen_by(cameras: Cameras, grid: Grid, scan: Box, air: Bits, opaque: Bits) ->
             return np.minimum(angles[rows] * (before[rows] + gone + 1) ** 2, WIDEST_RAY).astype(np.float32)
 
         tracer.add_crossings(views, rays, tracer.lengths(rays, sum(grid.shape)), width)
-    seen = Bits.of(sum_within(views, 1, 1, 1) >= 27 * LEAST_VIEWS)
+    seen = BitGrid.of(sum_within(views, 1, 1, 1) >= 27 * LEAST_VIEWS)
     return (seen.any_within(1, 1, 1).all_within(1, 1, 1) & air) | around
 
 
-def misfit(cameras: Cameras, cause: str) -> PolyMergeError:
+def pose_error(cameras: Cameras, cause: str) -> PolyMergeError:
     advice = "Give the poses that this scan was trained from, and do not move the scan in another tool"
     if cameras.name.startswith("transforms"):
         advice += f"; put nerfstudio's {DATAPARSER} beside {cameras.name}"
     return PolyMergeError(f"the camera poses in {cameras.name or 'use'} do not fit the scan: {cause}. {advice}")
 
 
-def check_fit(cameras: Cameras, clouds: Sequence[Cloud], scan: Box, stands: bool, walled: bool, roofed: bool) -> None:
+def check_fit(
+    cameras: Cameras, clouds: Sequence[Cloud], scan: Box, has_floor: bool, walled: bool, roofed: bool
+) -> None:
     """Refuse poses in another frame or scale. The flags say whether the scan has a floor, walls and a ceiling."""
     above, below = cameras.centres[:, 2] > scan.hi[2], cameras.centres[:, 2] < scan.lo[2]
     beside = (np.abs(cameras.centres - scan.centre) > scan.size / 2 + 1)[:, :2].any(axis=1)
-    astray = (below & stands) | (beside & walled) | (above & roofed)
+    astray = (below & has_floor) | (beside & walled) | (above & roofed)
     if astray.mean() > 0.3:
         where = "outside the rooms that it shows" if walled else "under its ground"
-        raise misfit(cameras, f"{astray.sum():,} of {len(cameras):,} cameras are {where}")
+        raise pose_error(cameras, f"{astray.sum():,} of {len(cameras):,} cameras are {where}")
 
     some = _thinned(cameras)
     grid = Grid.over(scan, float((scan.size + scan.size.max() / 100).prod() / FIT_CELLS) ** (1 / 3))
@@ -110,4 +112,4 @@ def check_fit(cameras: Cameras, clouds: Sequence[Cloud], scan: Box, stands: bool
     hits = at_once | (Tracer(solid).lengths(rays, sum(grid.shape)) > 0)
     blind = np.bincount(owner[hits], minlength=len(some)) < FIT_RAYS / 20
     if blind.mean() > 0.4:
-        raise misfit(cameras, f"{blind.mean():.0%} of the cameras look past it, or are buried in it")
+        raise pose_error(cameras, f"{blind.mean():.0%} of the cameras look past it, or are buried in it")

@@ -7,15 +7,15 @@ import numpy as np
 
 from ...geometry.arrays import Array
 from ...geometry.box import Box, Grid
-from .bits import WORD, Bits
+from .bit_grid import WORD, BitGrid
 from .density import SplatCounts
-from .sight import Sight
+from .visibility import Visibility
 
 VERSION = 1  # raise this whenever the same scan would give other surfaces, eyes or rays
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class SurveyParameters:
     """What the first survey settles for the whole scan. It stays, so that an edit shifts nothing far away."""
 
     grid: Grid
@@ -23,30 +23,30 @@ class Basis:
     scan: Box  # around the scan proper
     least_depth: float  # of a cell that is part of a surface
     least_density: float  # of splats around a floor
-    known_free: Bits
+    known_free: BitGrid
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
-    basis: Basis
+class SurveyState:
+    parameters: SurveyParameters
     home: Array | None  # (3,) the user's own
-    solid: Bits
+    solid: BitGrid
     splats: SplatCounts
-    sight: Sight | None  # of the guessed walk; there is none with cameras
-    seen: Bits
+    visibility: Visibility | None  # of the guessed walk; there is none with cameras
+    seen: BitGrid
     homes: Array  # (n, 3) proposals
     ceiling: float
 
     def record(self) -> dict[str, Array]:
         """Numeric arrays of at least one dimension. Rising numbers are kept as differences, which compress well."""
-        basis, sight = self.basis, self.sight
+        parameters, visibility = self.parameters, self.visibility
         record = {
             "version": np.array([VERSION]),
-            "shape": np.array(basis.grid.shape),
-            "origin": basis.grid.origin,
-            "boxes": np.array([basis.box.corners(), basis.scan.corners()]),
-            "numbers": np.array([basis.grid.step, basis.least_depth, basis.least_density, self.ceiling]),
-            "known_free": basis.known_free.words,
+            "shape": np.array(parameters.grid.shape),
+            "origin": parameters.grid.origin,
+            "boxes": np.array([parameters.box.corners(), parameters.scan.corners()]),
+            "numbers": np.array([parameters.grid.step, parameters.least_depth, parameters.least_density, self.ceiling]),
+            "known_free": parameters.known_free.words,
             "home": np.array([] if self.home is None else self.home, float),
             "solid": self.solid.words,
             "splat_cells": np.diff(self.splats.cells, prepend=np.int32(0)),
@@ -54,18 +54,18 @@ class Findings:
             "seen": self.seen.words,
             "homes": self.homes,
         }
-        if sight:
+        if visibility:
             record |= {
-                "opaque": sight.opaque.words,
-                "eyes": np.diff(sight.eyes, prepend=0).astype(np.int32),
-                "ends": sight.ends,
-                "corner": sight.corner,
-                "crossings": sight.crossings,
+                "opaque": visibility.opaque.words,
+                "eyes": np.diff(visibility.eyes, prepend=0).astype(np.int32),
+                "ends": visibility.ends,
+                "corner": visibility.corner,
+                "crossings": visibility.crossings,
             }
         return record
 
     @classmethod
-    def of(cls, record: Mapping[str, Array]) -> "Findings | None":
+    def of(cls, record: Mapping[str, Array]) -> "SurveyState | None":
         """None if the record is of another version, or if its arrays are missing or do not fit together."""
         try:
             return _read(record) if record["version"].tolist() == [VERSION] else None
@@ -73,21 +73,26 @@ class Findings:
             return None
 
 
-def _read(record: Mapping[str, Array]) -> Findings:
+def _read(record: Mapping[str, Array]) -> SurveyState:
     (nx, ny, nz), (step, least_depth, least_density, ceiling) = record["shape"].tolist(), record["numbers"].tolist()
     grid = Grid(record["origin"].reshape(3), step, (nx, ny, nz))
     box, scan = (Box(lo, hi) for lo, hi in record["boxes"].reshape(2, 2, 3))
 
-    def bits(name: str) -> Bits:
-        return Bits(np.asarray(record[name], WORD).reshape(nx, ny, -(-nz // 64)), nz)
+    def bits(name: str) -> BitGrid:
+        return BitGrid(np.asarray(record[name], WORD).reshape(nx, ny, -(-nz // 64)), nz)
 
-    cells, sight = np.cumsum(record["splat_cells"], dtype=np.int32), None
+    cells, visibility = np.cumsum(record["splat_cells"], dtype=np.int32), None
     splats = SplatCounts(cells, record["splat_counts"].reshape(len(cells)))
     if "eyes" in record:
         eyes = np.cumsum(record["eyes"], dtype=np.intp)
-        sight = Sight(bits("opaque"), eyes, record["ends"], record["corner"].reshape(3), record["crossings"])
-        if sight.ends.shape[:-1] != eyes.shape or (sight.corner + sight.crossings.shape > grid.shape).any():
+        visibility = Visibility(bits("opaque"), eyes, record["ends"], record["corner"].reshape(3), record["crossings"])
+        if (
+            visibility.ends.shape[:-1] != eyes.shape
+            or (visibility.corner + visibility.crossings.shape > grid.shape).any()
+        ):
             raise ValueError
-    basis = Basis(grid, box, scan, least_depth, least_density, bits("known_free"))
+    parameters = SurveyParameters(grid, box, scan, least_depth, least_density, bits("known_free"))
     home = record["home"].reshape(3) if record["home"].size else None
-    return Findings(basis, home, bits("solid"), splats, sight, bits("seen"), record["homes"].reshape(-1, 3), ceiling)
+    return SurveyState(
+        parameters, home, bits("solid"), splats, visibility, bits("seen"), record["homes"].reshape(-1, 3), ceiling
+    )

@@ -11,7 +11,7 @@ import numpy as np
 from ...feedback.errors import PolyMergeError
 from ...geometry.arrays import Array
 from ...geometry.box import FARTHEST, Box, Grid
-from .bits import Bits
+from .bit_grid import BitGrid
 from .cells import indices_of
 
 MOST_CELLS = 16_000_000
@@ -50,7 +50,7 @@ class SeenSpace:
 
         No way leads out of the seen space but through a tile or a wall of the box.
         """
-        seen, tiles = Bits.of(self.cells), []
+        seen, tiles = BitGrid.of(self.cells), []
         for axis in range(3):
             for side in (0, 1):
                 first = np.column_stack(indices_of((seen & ~seen.shifted(axis, 2 * side - 1)).cells(), seen.shape))

@@ -10,14 +10,14 @@ from ...geometry.arrays import Array
 from ...geometry.box import Grid
 from ...splats.splats import joined
 from ..obstacles import Cloud
-from .bits import Bits
+from .bit_grid import BitGrid
 from .cells import BLOCK, cells_meeting, gaps_to
 from .density import SplatCounts
-from .places import find_places
-from .record import Findings
+from .record import SurveyState
 from .surfaces import SAMPLE_REACH, centres_in_cells, chunks_of, find_surfaces, rows_of
 from .survey import STAGE, Evidence, Survey, find_seen
-from .walk import first_places
+from .walk import start_regions
+from .walkable import find_walkable
 
 MOST_BOXES = 10_000  # marking more one by one would take longer than finding all surfaces again
 ROUNDING = 0.05  # cells by which every reach is lengthened, so that rounding can only take in more
@@ -37,43 +37,45 @@ def resurvey(
     every splat that was added, removed or altered lies in one of them, both as it was and as it is. `evidence` is the
     same as before. The result is None if the record cannot be read, or the edit leaves nowhere to stand or no home.
     """
-    earlier, changed = Findings.of(record), np.asarray(changed, float).reshape(-1, 2, 3)
-    if earlier is None or np.isnan(changed).any() or bool(evidence.cameras) == bool(earlier.sight):
+    earlier, changed = SurveyState.of(record), np.asarray(changed, float).reshape(-1, 2, 3)
+    if earlier is None or np.isnan(changed).any() or bool(evidence.cameras) == bool(earlier.visibility):
         return None
     progress(STAGE, 0.0)
-    basis, grid = earlier.basis, earlier.basis.grid
+    parameters, grid = earlier.parameters, earlier.parameters.grid
     stale = _stale_cells(changed, grid)
     same_home = home is earlier.home if home is None or earlier.home is None else np.array_equal(home, earlier.home)
     if same_home and not stale.any():
         return Survey.of(earlier)
     solid, splats = _patched(earlier, clouds, stale)
-    places = find_places(solid, splats, grid.step, basis.least_density)
-    first = first_places(places, cells_meeting(basis.box, grid), None if home is None else grid.nearest_cell(home))
+    walkable = find_walkable(solid, splats, grid.step, parameters.least_density)
+    first = start_regions(
+        walkable, cells_meeting(parameters.box, grid), None if home is None else grid.nearest_cell(home)
+    )
     if not solid.any() or (first is None and not evidence.cameras):
         return None
     progress(STAGE, 0.4)
-    findings = find_seen(basis, splats, places, first, home, evidence, earlier.sight, progress)
-    return Survey.of(findings) if len(findings.homes) else None
+    state = find_seen(parameters, splats, walkable, first, home, evidence, earlier.visibility, progress)
+    return Survey.of(state) if len(state.homes) else None
 
 
-def _stale_cells(changed: Array, grid: Grid) -> Bits:
+def _stale_cells(changed: Array, grid: Grid) -> BitGrid:
     """The cells that a splat in one of the boxes may count in. Its samples reach beyond its one-sigma ellipsoid."""
     lo, hi = (np.clip(changed, -1e30, 1e30).swapaxes(0, 1) - grid.origin) / grid.step
     margin, size = (SAMPLE_REACH - 1) * (hi - lo) / 2 + ROUNDING, np.array(grid.shape)
     lo, hi = lo - margin, hi + margin
     meets = ((hi >= 0) & (lo < size)).all(axis=1)
     first, last = (np.clip(corner[meets], 0, size - 1).astype(int) for corner in (lo, hi))
-    return Bits.between(first, last, grid.shape) if len(first) <= MOST_BOXES else ~Bits.none(grid.shape)
+    return BitGrid.between(first, last, grid.shape) if len(first) <= MOST_BOXES else ~BitGrid.none(grid.shape)
 
 
-def _patched(earlier: Findings, clouds: Sequence[Cloud], stale: Bits) -> tuple[Bits, SplatCounts]:
+def _patched(earlier: SurveyState, clouds: Sequence[Cloud], stale: BitGrid) -> tuple[BitGrid, SplatCounts]:
     """The solid cells and the splat counts, with those of the `stale` cells found again."""
-    old, grid = earlier.splats, earlier.basis.grid
+    old, grid = earlier.splats, earlier.parameters.grid
     kept = ~stale.holds(old.cells)
     # Picking out most of the splats would cost more than it saves.
     few = 2 * old.counts[kept].sum(dtype=float) > old.counts.sum(dtype=float)
     surfaces = find_surfaces(_reaching(clouds, stale, grid) if few else clouds, grid)
-    solid = (earlier.solid & ~stale) | (surfaces.deeper_than(earlier.basis.least_depth) & stale)
+    solid = (earlier.solid & ~stale) | (surfaces.deeper_than(earlier.parameters.least_depth) & stale)
     new = surfaces.counts()
     taken = stale.holds(new.cells)
     cells = np.concatenate([old.cells[kept], new.cells[taken]])
@@ -81,7 +83,7 @@ def _patched(earlier: Findings, clouds: Sequence[Cloud], stale: Bits) -> tuple[B
     return solid, SplatCounts(cells.take(order), np.concatenate([old.counts[kept], new.counts[taken]]).take(order))
 
 
-def _reaching(clouds: Sequence[Cloud], stale: Bits, grid: Grid) -> list[Cloud]:
+def _reaching(clouds: Sequence[Cloud], stale: BitGrid, grid: Grid) -> list[Cloud]:
     """The splats that may count in a stale cell, and a few more."""
     if not stale.any():
         return []

@@ -20,15 +20,15 @@ from ...geometry.arrays import Array, expand, runs
 from ...geometry.box import Grid
 from ...splats.splats import Splats
 from ..obstacles import CHUNK, Cloud
-from .bits import Bits
-from .density import SPLAT, SplatCounts
+from .bit_grid import BitGrid
+from .density import PER_SPLAT, SplatCounts
 
 MOST_SAMPLES = 4096  # of one splat
 SAMPLES_AT_ONCE = 100_000
 SAMPLE_REACH = 2.91  # sigmas from its centre within which all samples of a splat lie
 BEYOND_GRID = 10  # cells from which a splat's centre is too far away to count
 SOLID = 0.3  # the optical depth from which a cell is part of a surface, in a scan of opaque things
-WHOLE = 2.0**32  # what a depth of 1, or one splat, counts in the sums
+FIXED_POINT_ONE = 2.0**32  # what a depth of 1, or one splat, counts in the sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +44,11 @@ class Surfaces:
         total = float((self.splats * np.minimum(self.depths, 4 * SOLID)).sum())
         return total / max(float(self.splats.sum()), 1e-9) / 4
 
-    def deeper_than(self, least_depth: float) -> Bits:
-        return Bits.at(self.cells[self.depths >= np.float32(least_depth)], self.grid.shape)
+    def deeper_than(self, least_depth: float) -> BitGrid:
+        return BitGrid.at(self.cells[self.depths >= np.float32(least_depth)], self.grid.shape)
 
     def counts(self) -> SplatCounts:
-        return SplatCounts(self.cells.astype(np.int32), np.rint(self.splats * SPLAT).astype(np.uint32))
+        return SplatCounts(self.cells.astype(np.int32), np.rint(self.splats * PER_SPLAT).astype(np.uint32))
 
     @cached_property
     def solid(self) -> Array:
@@ -81,7 +81,7 @@ def find_surfaces(clouds: Sequence[Cloud], grid: Grid) -> Surfaces:
             np.add.at(totals[0], rows, areas)
             np.add.at(totals[1], rows, shares)
     cells = np.flatnonzero(row_of != 0)
-    depths, splats = totals.take(row_of.take(cells), axis=1) / WHOLE
+    depths, splats = totals.take(row_of.take(cells), axis=1) / FIXED_POINT_ONE
     return Surfaces(grid, cells, depths.astype(np.float32), splats)
 
 
@@ -146,8 +146,10 @@ def _samples(cloud: Cloud, grid: Grid) -> Iterator[tuple[Array, Array, Array]]:
     a, b = np.maximum(np.minimum(p, q), np.minimum(np.maximum(p, q), r)), np.maximum(np.maximum(p, q), r)
     counts = np.clip(np.ceil(3 * (a + b) + 20 * a * b - 0.5), 1, MOST_SAMPLES)
     # A splat too large for its samples must not turn each of them into a speck of solid.
-    areas = (cloud.splats.opacities * np.minimum(2 * np.pi * a * b / counts, 0.9 * SOLID) * WHOLE).astype(np.int64)
-    shares = (WHOLE / counts).astype(np.int64)
+    areas = (cloud.splats.opacities * np.minimum(2 * np.pi * a * b / counts, 0.9 * SOLID) * FIXED_POINT_ONE).astype(
+        np.int64
+    )
+    shares = (FIXED_POINT_ONE / counts).astype(np.int64)
 
     def in_grid(points: Array, owner: Array) -> tuple[Array, Array, Array]:
         inside = ((points >= 0) & (points < size)).all(axis=0)

@@ -15,19 +15,19 @@ from ...splats.placement import propose_box
 from ..meshes import surface_voxels
 from ..obstacles import Cloud
 from ..solids import closed_parts, enclosed_voxels
-from .bits import Bits
+from .bit_grid import BitGrid
 from .cells import cells_meeting
 from .density import SplatCounts
 from .homes import propose_homes
 from .overhead import air_overhead, surroundings
-from .paths import Stops
-from .places import HEAD, Places, find_places
-from .poses import check_fit, feet_under, misfit, seen_by
-from .record import Basis, Findings
+from .poses import check_fit, feet_under, pose_error, seen_by
+from .ray_table import Occluders
+from .record import SurveyParameters, SurveyState
 from .region import MOST_CELLS, SeenSpace
-from .sight import Sight, look_around, opaque_cells, up_to_surfaces
 from .surfaces import find_surfaces
-from .walk import first_places, walk_from
+from .visibility import Visibility, cast_visibility, opaque_cells, up_to_surfaces
+from .walk import start_regions, walk_from
+from .walkable import HEAD, WalkableRegions, find_walkable
 
 STAGE = "Finding the seen space"
 FINEST_STEP = 0.1  # m
@@ -51,9 +51,9 @@ class Survey:
     record: dict[str, Array] = field(default_factory=dict)  # numeric arrays from which `resurvey` follows an edit
 
     @classmethod
-    def of(cls, findings: Findings) -> "Survey":
-        seen = SeenSpace(findings.basis.grid, findings.seen.array())
-        return cls(seen, findings.homes, findings.ceiling, findings.record())
+    def of(cls, state: SurveyState) -> "Survey":
+        seen = SeenSpace(state.parameters.grid, state.seen.array())
+        return cls(seen, state.homes, state.ceiling, state.record())
 
 
 def survey(
@@ -73,54 +73,59 @@ def survey(
         grid = Grid.over(grid.box, step)
         surfaces = find_surfaces(clouds, grid)
         splats = surfaces.counts()
-        places = find_places(surfaces.deeper_than(surfaces.least_depth), splats, step)
-        first = first_places(places, cells_meeting(box, grid), None if home is None else grid.nearest_cell(home))
+        walkable = find_walkable(surfaces.deeper_than(surfaces.least_depth), splats, step)
+        first = start_regions(walkable, cells_meeting(box, grid), None if home is None else grid.nearest_cell(home))
         if first is not None:
             break
     progress(STAGE, 0.4)
     if cameras := evidence.cameras:
         walls = roof = 0.0
         if first is not None:
-            walls, roof = surroundings(places.cells_of(first), places, Stops(opaque_cells(places)))
+            walls, roof = surroundings(walkable.cells_of(first), walkable, Occluders(opaque_cells(walkable)))
         check_fit(cameras, clouds, scan, first is not None, walls > 0.75, walls > 0.75 and roof > 0.5)
     elif first is None:
         return None
-    basis = Basis(grid, box, scan, surfaces.least_depth, places.least_density, _inside(evidence.known_free, grid))
-    findings = find_seen(basis, splats, places, first, home, evidence, None, progress)
-    if not len(findings.homes):
+    parameters = SurveyParameters(
+        grid, box, scan, surfaces.least_depth, walkable.least_density, _inside(evidence.known_free, grid)
+    )
+    state = find_seen(parameters, splats, walkable, first, home, evidence, None, progress)
+    if not len(state.homes):
         cause = f"saw nothing of the flight box {box}"
         if cameras:
-            raise misfit(cameras, f"they {cause}")
+            raise pose_error(cameras, f"they {cause}")
         raise PolyMergeError(f"the scan {cause}, which is all unseen space; move the box to what was scanned")
-    return Survey.of(findings)
+    return Survey.of(state)
 
 
 def find_seen(
-    basis: Basis,
+    parameters: SurveyParameters,
     splats: SplatCounts,
-    places: Places,
+    walkable: WalkableRegions,
     first: Array | None,
     home: Array | None,
     evidence: Evidence,
-    earlier: Sight | None,
+    earlier: Visibility | None,
     progress: Progress = silent,
-) -> Findings:
+) -> SurveyState:
     """What the cameras saw, or without them a walk from the `first` places. It keeps the `earlier` rays that hold."""
-    grid, stops, sight = basis.grid, Stops(opaque_cells(places)), None
+    grid, occluders, visibility = parameters.grid, Occluders(opaque_cells(walkable)), None
     if cameras := evidence.cameras:
-        feet, seen = feet_under(cameras, grid, places), seen_by(cameras, grid, basis.scan, places.air, stops.opaque)
+        feet, seen = (
+            feet_under(cameras, grid, walkable),
+            seen_by(cameras, grid, parameters.scan, walkable.air, occluders.opaque),
+        )
     else:
         assert first is not None
-        feet = places.cells_of(walk_from(places, first))
-        sight = look_around(feet, places, stops, earlier)
-        seen = sight.seen() & places.air
+        feet = walkable.cells_of(walk_from(walkable, first))
+        visibility = cast_visibility(feet, walkable, occluders, earlier)
+        seen = visibility.seen() & walkable.air
     progress(STAGE, 0.8)
-    seen = up_to_surfaces(seen | air_overhead(feet, places, stops), places.air) | basis.known_free
-    homes = propose_homes(seen, places, feet, grid, basis.box)
+    seen = up_to_surfaces(seen | air_overhead(feet, walkable, occluders), walkable.air) | parameters.known_free
+    homes = propose_homes(seen, walkable, feet, grid, parameters.box)
     floor = float(np.median(feet.cells() % feet.height)) * grid.step + grid.origin[2] if feet.any() else -np.inf
     tops = [float(mesh[..., 2].max()) for mesh in evidence.known_free] + ([] if home is None else [home[2] + 0.5])
-    ceiling = float(max(basis.scan.hi[2], floor + HEAD + 0.5, *tops))
-    return Findings(basis, home, ~places.air, splats, sight, seen, homes, ceiling)
+    ceiling = float(max(parameters.scan.hi[2], floor + HEAD + 0.5, *tops))
+    return SurveyState(parameters, home, ~walkable.air, splats, visibility, seen, homes, ceiling)
 
 
 def _around(point_sets: Sequence[Array]) -> Box:
@@ -145,9 +150,9 @@ def _survey_grid(scan: Box, box: Box, evidence: Evidence) -> Grid | None:
     return Grid.over(region, step)
 
 
-def _inside(meshes: Sequence[Array], grid: Grid) -> Bits:
+def _inside(meshes: Sequence[Array], grid: Grid) -> BitGrid:
     """The cells that lie wholly in one of the closed meshes."""
-    inside = Bits.none(grid.shape)
+    inside = BitGrid.none(grid.shape)
     for mesh in meshes:
         parts = closed_parts(mesh)
         if not parts:
@@ -155,5 +160,5 @@ def _inside(meshes: Sequence[Array], grid: Grid) -> Bits:
         for part in parts:
             cells = np.setdiff1d(enclosed_voxels(part, grid), surface_voxels(part, grid, grid.box))
             # A hollow with a narrow mouth counts as enclosed, and yet the artist has not marked it.
-            inside |= Bits.at(cells[points_inside(grid.centres(grid.indices(cells)), part)], grid.shape)
+            inside |= BitGrid.at(cells[points_inside(grid.centres(grid.indices(cells)), part)], grid.shape)
     return inside

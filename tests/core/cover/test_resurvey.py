@@ -9,12 +9,12 @@ from scipy.spatial.transform import Rotation
 from polymerge.core.concurrency import threads
 from polymerge.core.cover.obstacles import Cloud
 from polymerge.core.cover.seen.cells import cells_meeting
-from polymerge.core.cover.seen.places import find_places
-from polymerge.core.cover.seen.record import Findings
+from polymerge.core.cover.seen.record import SurveyState
 from polymerge.core.cover.seen.resurvey import resurvey
 from polymerge.core.cover.seen.surfaces import find_surfaces
 from polymerge.core.cover.seen.survey import Evidence, find_seen, survey
-from polymerge.core.cover.seen.walk import first_places
+from polymerge.core.cover.seen.walk import start_regions
+from polymerge.core.cover.seen.walkable import find_walkable
 from polymerge.core.geometry.box import Box
 from polymerge.core.splats.cameras import Cameras
 from polymerge.core.splats.splats import ellipsoids_of, joined
@@ -50,11 +50,15 @@ def followed(before, clouds, changed, home=HOME, evidence=None):
     """The update, once it is checked against a whole survey. The record is read-only, as a stored one may be."""
     evidence = evidence or Evidence()
     stored = {name: np.frombuffer(a.tobytes(), a.dtype).reshape(a.shape) for name, a in before.record.items()}
-    after, basis = resurvey(stored, clouds, changed, home, evidence), Findings.of(stored).basis
-    grid, surfaces = basis.grid, find_surfaces(clouds, basis.grid)
-    places = find_places(surfaces.deeper_than(basis.least_depth), surfaces.counts(), grid.step, basis.least_density)
-    first = first_places(places, cells_meeting(basis.box, grid), None if home is None else grid.nearest_cell(home))
-    whole = find_seen(basis, surfaces.counts(), places, first, home, evidence, None)
+    after, parameters = resurvey(stored, clouds, changed, home, evidence), SurveyState.of(stored).parameters
+    grid, surfaces = parameters.grid, find_surfaces(clouds, parameters.grid)
+    walkable = find_walkable(
+        surfaces.deeper_than(parameters.least_depth), surfaces.counts(), grid.step, parameters.least_density
+    )
+    first = start_regions(
+        walkable, cells_meeting(parameters.box, grid), None if home is None else grid.nearest_cell(home)
+    )
+    whole = find_seen(parameters, surfaces.counts(), walkable, first, home, evidence, None)
     assert_same(after.record, whole.record())
     assert np.array_equal(after.seen.cells, whole.seen.array())
     return after

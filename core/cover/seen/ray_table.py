@@ -8,14 +8,14 @@ nothing.
 import numpy as np
 
 from ...geometry.arrays import Array
-from .bits import Bits
+from .bit_grid import BitGrid
 
 SURFACE, BEYOND = 1, 2
 STEPS_AT_ONCE = 8  # as many cells as a word has bytes
 FRACTION_BITS = 14  # of a direction
 
 
-def scrambled(numbers: Array) -> Array:
+def hashed(numbers: Array) -> Array:
     """For each whole number one from 0 to 2^31 that looks random, and depends on nothing else."""
     mixed = numbers.astype(np.uint64)
     for _ in range(3):
@@ -29,10 +29,10 @@ def hits(ends: Array) -> Array:
     return np.asarray(ends & 1 == 0)
 
 
-class Stops:
+class Occluders:
     """What stops a ray: the opaque cells, and a rim of one cell around the grid. Flat cells here count that rim."""
 
-    def __init__(self, opaque: Bits) -> None:
+    def __init__(self, opaque: BitGrid) -> None:
         self.opaque = opaque
         self.kinds = np.pad(opaque.array().view(np.uint8), 1, constant_values=BEYOND)
 
@@ -41,15 +41,15 @@ class Stops:
         return np.asarray(((x + 1) * self.kinds.shape[1] + y + 1) * self.kinds.shape[2] + z + 1)
 
 
-class Paths:
+class RayTable:
     """Follows rays a cell's length at a time. They can slip between opaque cells that touch at an edge only.
 
-    Rays are given as (n,) `starts`, which are flat cells of the stops, and (n,) `ways`, which number their directions.
+    Rays are given as (n,) `starts`, which are flat cells of the stops, and (n,) `direction_ids`, which number their directions.
     """
 
-    def __init__(self, directions: Array, reach: int, stops: Stops) -> None:
+    def __init__(self, directions: Array, reach: int, occluders: Occluders) -> None:
         """`directions` are (m, 3) and of unit length. `reach` is in cells, and at most 120."""
-        self.reach, self._kinds, (_, ny, nz) = reach, stops.kinds.ravel(), stops.kinds.shape
+        self.reach, self._kinds, (_, ny, nz) = reach, occluders.kinds.ravel(), occluders.kinds.shape
         moves = np.rint(directions.T * (1 << FRACTION_BITS)).astype(np.int32)
         # The last steps of a word stay in place, if the reach does not fill it.
         steps = np.minimum(np.arange(-(-reach // STEPS_AT_ONCE) * STEPS_AT_ONCE, dtype=np.int32), reach - 1)
@@ -57,16 +57,16 @@ class Paths:
         self._offsets = (x * ny + y) * nz + z
         self._words = np.ascontiguousarray(self._offsets.reshape(-1, STEPS_AT_ONCE, len(directions)).swapaxes(1, 2))
 
-    def cells(self, starts: Array, ways: Array, steps: Array) -> Array:
+    def cells(self, starts: Array, direction_ids: Array, steps: Array) -> Array:
         """(n,) the cell of each ray after its number of `steps`, which is less than the reach."""
-        return np.asarray(starts + self._offsets.take(steps * self._offsets.shape[1] + ways))
+        return np.asarray(starts + self._offsets.take(steps * self._offsets.shape[1] + direction_ids))
 
-    def ends(self, starts: Array, ways: Array) -> Array:
+    def ends(self, starts: Array, direction_ids: Array) -> Array:
         """(n,) uint8: where and on what each ray ends."""
         ends, rows = np.full(len(starts), 2 * self.reach - 1, np.uint8), np.arange(len(starts))
         starts = starts.astype(np.int32)
         for number, offsets in enumerate(self._words):
-            cells = offsets.take(ways, axis=0)
+            cells = offsets.take(direction_ids, axis=0)
             cells += starts[:, None]
             # Whatever is read past the rim comes after the rim's own byte, and only the first byte that is set counts.
             met = self._kinds.take(cells, mode="clip").view("<i8").ravel()
@@ -76,17 +76,17 @@ class Paths:
             ends[rows.take(stopped)] = 2 * (number * STEPS_AT_ONCE + (bit >> 3)) + (bit & 1)
             if not len(going):
                 break
-            rows, starts, ways = rows.take(going), starts.take(going), ways.take(going)
+            rows, starts, direction_ids = rows.take(going), starts.take(going), direction_ids.take(going)
         return ends
 
-    def crossed(self, starts: Array, ways: Array, ends: Array) -> Array:
+    def crossed(self, starts: Array, direction_ids: Array, ends: Array) -> Array:
         """The cells that the rays cross on their way to a surface, once for each step. Other rays cross none."""
         lengths = (ends >> 1) * hits(ends)
         order = np.argsort(~lengths, kind="stable")
-        starts, ways = starts.take(order).astype(np.int32), ways.take(order)
+        starts, direction_ids = starts.take(order).astype(np.int32), direction_ids.take(order)
         still_going = len(order) - np.cumsum(np.bincount(lengths))[:-1]
         cells, done = np.empty(still_going.sum(), np.intp), 0
         for offsets, going in zip(self._offsets, still_going.tolist(), strict=False):
-            cells[done : done + going] = offsets.take(ways[:going]) + starts[:going]
+            cells[done : done + going] = offsets.take(direction_ids[:going]) + starts[:going]
             done += going
         return cells

@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from ...geometry.arrays import Array
-from .bits import Bits
+from .bit_grid import BitGrid
 from .cells import cells_in, indices_of
 from .density import Density, SplatCounts
 
@@ -21,32 +21,34 @@ LEAST_DENSITY = 1 / 25  # of that around the typical splat. Thinner parts were o
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class WalkableRegions:
     """The connected areas where a person could stand. A set of places is a bool array, indexed by their labels."""
 
     step: float
-    air: Bits  # the cells outside every surface
-    floor: Bits  # the tops of the surfaces that can be stood on
-    footing: Bits  # the cells at foot height that belong to a place
+    air: BitGrid  # the cells outside every surface
+    floor: BitGrid  # the tops of the surfaces that can be stood on
+    footing: BitGrid  # the cells at foot height that belong to a place
     cells: Array  # (m,) the same, as flat cells
     labels: Array  # (m,) the place of each of those
-    stands: Array  # (n,) the flat floor cells with room for a person above them
-    stand_labels: Array  # (n,) the place of each of those
+    standing: Array  # (n,) the flat floor cells with room for a person above them
+    standing_labels: Array  # (n,) the place of each of those
     density: Array  # (n,) how many splats lie around each, from the floor up to head height
     least_density: float  # the density from which a floor counts
     areas: Array  # m^2 of floor in each place
     roofs: Array  # the places with more splats under than on them: a roof, a ceiling's back, the top of an object
 
-    def cells_of(self, chosen: Array) -> Bits:
-        return Bits.at(self.cells[chosen.take(self.labels)], self.air.shape)
+    def cells_of(self, chosen: Array) -> BitGrid:
+        return BitGrid.at(self.cells[chosen.take(self.labels)], self.air.shape)
 
-    def touching(self, cells: Bits) -> Array:
+    def touching(self, cells: BitGrid) -> Array:
         """The places that have one of the marked cells."""
         labels = self.labels.take(np.searchsorted(self.cells, (cells & self.footing).cells()))
         return (np.bincount(labels, minlength=len(self.areas)) > 0) & (self.areas > 0)
 
 
-def find_places(solid: Bits, splats: SplatCounts, step: float, least_density: float | None = None) -> Places:
+def find_walkable(
+    solid: BitGrid, splats: SplatCounts, step: float, least_density: float | None = None
+) -> WalkableRegions:
     """The places among the `solid` cells of `step` metres. Unless given, the least density follows the scan's own."""
     knee, shoulder, stair, stride, head, storey, side = (
         cells_in(length, step) for length in (KNEE, SHOULDER, STAIR, STRIDE, HEAD, STOREY, SURROUNDINGS)
@@ -58,30 +60,30 @@ def find_places(solid: Bits, splats: SplatCounts, step: float, least_density: fl
     if least_density is None:
         least_density = LEAST_DENSITY * _median(density, density)
     floors, density = tops[density >= least_density], density[density >= least_density]
-    floor = Bits.at(floors, solid.shape)
+    floor = BitGrid.at(floors, solid.shape)
 
     cells = (floor.any_within(stride, stride, (0, stair)) & clear).cells()
     cells = cells[table.around(cells, side, -stair, head) >= least_density]
-    footing = Bits.at(cells, solid.shape)
+    footing = BitGrid.at(cells, solid.shape)
     labels, count = _connected(footing, cells)
 
     roomy = clear.holds(floors)
-    stands, density = floors[roomy], density[roomy]
-    own, below = labels.take(np.searchsorted(cells, stands)), table.around(stands, side, -storey, -stair - 1)
+    standing, density = floors[roomy], density[roomy]
+    own, below = labels.take(np.searchsorted(cells, standing)), table.around(standing, side, -storey, -stair - 1)
     areas, on, under = (np.bincount(own, weights, count + 1) for weights in (None, density, below))
-    return Places(
-        step, ~solid, floor, footing, cells, labels, stands, own, density, least_density, areas * step**2, under > on
+    return WalkableRegions(
+        step, ~solid, floor, footing, cells, labels, standing, own, density, least_density, areas * step**2, under > on
     )
 
 
-def _wide_tops(solid: Bits, stair: int, shoulder: int) -> Array:
+def _wide_tops(solid: BitGrid, stair: int, shoulder: int) -> Array:
     """(n,) the flat cells that top a surface and have headroom.
 
     A floater or a wall's rim carries nobody: most of the columns around a foot must have a top at that height.
     """
     tops = solid & ~solid.shifted(2, 1)
     cells = (solid & ~solid.any_within(0, 0, (1, shoulder))).cells()
-    level = Bits(np.pad(tops.any_within(0, 0, stair).words, ((stair, stair), (stair, stair), (0, 0))), solid.height)
+    level = BitGrid(np.pad(tops.any_within(0, 0, stair).words, ((stair, stair), (stair, stair), (0, 0))), solid.height)
     (_, ny, nz), (x, y, z), marked = level.shape, indices_of(cells, solid.shape), level.array().view(np.uint8).ravel()
     corners, support = (x * ny + y) * nz + z, np.zeros(len(cells), np.uint8)
     for along, across in np.ndindex(2 * stair + 1, 2 * stair + 1):
@@ -89,7 +91,7 @@ def _wide_tops(solid: Bits, stair: int, shoulder: int) -> Array:
     return np.asarray(cells[support > 0.6 * (2 * stair + 1) ** 2])
 
 
-def _connected(marked: Bits, cells: Array) -> tuple[Array, int]:
+def _connected(marked: BitGrid, cells: Array) -> tuple[Array, int]:
     """The connected part, from 1 up, of each of `cells`, which are the marked ones; and the number of parts.
 
     The graph has one node for each upright run of cells, so its size follows the floor and not the grid.

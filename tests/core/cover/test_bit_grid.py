@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from polymerge.core.cover.seen.bits import Bits
+from polymerge.core.cover.seen.bit_grid import BitGrid
 from polymerge.core.cover.seen.cells import all_within, any_within
 
 HEIGHTS = [1, 7, 63, 64, 65, 128, 150]
@@ -42,7 +42,7 @@ def test_flat_and_strided_arrays_grow_too():
 @pytest.mark.parametrize("height", HEIGHTS)
 def test_cells_go_in_and_out_unchanged(height):
     marked = scattered(height, 0.3)
-    bits = Bits.at(np.flatnonzero(marked), marked.shape)
+    bits = BitGrid.at(np.flatnonzero(marked), marked.shape)
     assert np.array_equal(bits.array(), marked)
     assert np.array_equal((~bits).cells(), np.flatnonzero(~marked))
     assert np.array_equal(bits.holds(np.arange(marked.size)), marked.ravel())
@@ -54,7 +54,7 @@ def test_cells_go_in_and_out_unchanged(height):
 @pytest.mark.parametrize("share", [0, 0.004, 0.05])
 def test_spreading_rising_and_falling_match_scipy(height, share):
     marked, through = scattered(height, share), scattered(height, 0.97, seed=1)
-    bits, way = Bits.of(marked), Bits.of(through)
+    bits, way = BitGrid.of(marked), BitGrid.of(through)
     assert np.array_equal(bits.spread(way, 3).array(), ndimage.binary_dilation(marked, iterations=3, mask=through))
     up, down = np.array([[[1, 1, 0]]], bool)[:, :, ::-1], np.array([[[1, 1, 0]]], bool)
     for steps in (1, 5, 70, None):

@@ -12,11 +12,11 @@ from scipy.spatial.transform import Rotation
 
 from ...concurrency.threads import stream
 from ...geometry.arrays import Array
-from .bits import Bits, window_around
+from .bit_grid import BitGrid, window_around
 from .cells import BLOCK, cells_in, gaps_to, indices_of, sum_within
-from .paths import Paths, Stops, scrambled
-from .places import STRIDE, Places
+from .ray_table import Occluders, RayTable, hashed
 from .rays import sphere_directions
+from .walkable import STRIDE, WalkableRegions
 
 EYE_HEIGHTS = (0.5, 1.2, 1.7)  # m above the floor
 RAYS_FROM_AN_EYE = 33
@@ -29,32 +29,32 @@ LEAPS = 3  # that a ray gets to show that it passes no change
 
 
 @dataclass(frozen=True, eq=False)
-class Sight:
+class Visibility:
     """The rays of a walk. One that ends on nothing shows nothing: it may have left through a wall that was missed."""
 
-    opaque: Bits  # what the rays were cast among
+    opaque: BitGrid  # what the rays were cast among
     eyes: Array  # (n,) in rising order: each eye's flat cell times the number of eye heights, plus that of its own
-    ends: Array  # (n, rays from an eye) uint8, as `Paths` gives them
+    ends: Array  # (n, rays from an eye) uint8, as `RayTable` gives them
     corner: Array  # (3,) the cell of the grid at which `crossings` starts
     crossings: Array  # uint16 for each cell of a box that holds all crossed cells: the rays that cross it
 
-    def seen(self) -> Bits:
+    def seen(self) -> BitGrid:
         """The cells that enough rays cross on their way from an eye to a surface."""
         least = int(np.ceil(27 * LEAST_CROSSINGS * self.ends.shape[1] / RAYS_FROM_AN_EYE))
         enough = sum_within(np.minimum(self.crossings, np.uint16(least)), 1, 1, 1) >= least
         x, y, z = _box_at(self.corner, enough.shape)
         columns = np.zeros((*enough.shape[:2], self.opaque.height), bool)
         columns[:, :, z] = enough
-        return Bits.of(columns).placed((x, y), self.opaque.shape)
+        return BitGrid.of(columns).placed((x, y), self.opaque.shape)
 
 
-def opaque_cells(places: Places) -> Bits:
+def opaque_cells(walkable: WalkableRegions) -> BitGrid:
     """What stops a ray: the surfaces, thickened so that no ray slips through a pinhole, and floors without gaps."""
-    stride = cells_in(STRIDE, places.step)
-    return (~places.air).beside() | (places.floor.any_within(stride, stride, 0) & places.footing)
+    stride = cells_in(STRIDE, walkable.step)
+    return (~walkable.air).beside() | (walkable.floor.any_within(stride, stride, 0) & walkable.footing)
 
 
-def up_to_surfaces(seen: Bits, air: Bits) -> Bits:
+def up_to_surfaces(seen: BitGrid, air: BitGrid) -> BitGrid:
     """Rays stop short of surfaces. This takes in the air that is left before them, and one layer of the surfaces.
 
     The edge of the seen space then lies within the walls, where closing it costs no room. Open edges do not move.
@@ -63,11 +63,13 @@ def up_to_surfaces(seen: Bits, air: Bits) -> Bits:
     return seen | (seen.any_within(1, 1, 1) & ~air)
 
 
-def look_around(feet: Bits, places: Places, stops: Stops, earlier: Sight | None = None) -> Sight:
+def cast_visibility(
+    feet: BitGrid, walkable: WalkableRegions, occluders: Occluders, earlier: Visibility | None = None
+) -> Visibility:
     """The rays from the eyes above `feet`. Those of an `earlier` sight on the same grid are kept where they hold."""
-    eyes = _eyes(feet, places)
+    eyes = _eyes(feet, walkable)
     each = int(np.clip(MOST_RAYS // max(len(eyes), 1), 1, RAYS_FROM_AN_EYE))
-    caster = _Caster(stops, earlier.ends.shape[1] if earlier else each)
+    caster = _RayCaster(occluders, earlier.ends.shape[1] if earlier else each)
     ends, fresh = np.zeros((len(eyes), caster.each), np.uint8), np.ones(len(eyes), bool)
     if earlier:
         _, now, before = np.intersect1d(eyes, earlier.eyes, assume_unique=True, return_indices=True)
@@ -76,47 +78,47 @@ def look_around(feet: Bits, places: Places, stops: Stops, earlier: Sight | None 
             gone = np.delete(np.arange(len(earlier.eyes)), before)
             caster.crossings[_box_at(earlier.corner + 1, earlier.crossings.shape)] = earlier.crossings
             caster.take_back(earlier.eyes[gone], earlier.ends[gone])
-            ends[now] = caster.recast(eyes[now], earlier.ends[before], earlier.opaque ^ stops.opaque)
+            ends[now] = caster.recast(eyes[now], earlier.ends[before], earlier.opaque ^ occluders.opaque)
             fresh[now] = False
     ends[fresh] = caster.cast(eyes[fresh])
-    return Sight(stops.opaque, eyes, ends, *_cropped(caster.crossings[1:-1, 1:-1, 1:-1]))
+    return Visibility(occluders.opaque, eyes, ends, *_cropped(caster.crossings[1:-1, 1:-1, 1:-1]))
 
 
-def _eyes(feet: Bits, places: Places) -> Array:
-    """(n,) the eyes above the lowest cell of each stretch of `feet`, numbered as in `Sight`."""
-    stands, heights = (feet & ~feet.shifted(2, -1)).cells(), (np.array(EYE_HEIGHTS) / places.step + 0.5).astype(int)
-    cells = stands[:, None] + np.minimum(heights, feet.height - 1 - stands[:, None] % feet.height)
+def _eyes(feet: BitGrid, walkable: WalkableRegions) -> Array:
+    """(n,) the eyes above the lowest cell of each stretch of `feet`, numbered as in `Visibility`."""
+    standing, heights = (feet & ~feet.shifted(2, -1)).cells(), (np.array(EYE_HEIGHTS) / walkable.step + 0.5).astype(int)
+    cells = standing[:, None] + np.minimum(heights, feet.height - 1 - standing[:, None] % feet.height)
     eyes = (cells * len(heights) + np.arange(len(heights))).ravel()
-    eyes = np.sort(eyes[feet.rise(places.air).holds(cells.ravel())])  # no eye is above a low ceiling
+    eyes = np.sort(eyes[feet.rise(walkable.air).holds(cells.ravel())])  # no eye is above a low ceiling
     return np.asarray(eyes[np.diff(eyes, prepend=-1) > 0])
 
 
 @cache
 def _directions(each: int) -> Array:
     """(sets * each, 3): one set of `each` evenly spread directions after another, each turned in its own way."""
-    shares = (scrambled(np.arange(DIRECTIONS // each * 3)).reshape(3, -1) + 0.5) / 2**31
+    shares = (hashed(np.arange(DIRECTIONS // each * 3)).reshape(3, -1) + 0.5) / 2**31
     angles = np.column_stack([2 * np.pi * shares[0], np.arccos(2 * shares[1] - 1), 2 * np.pi * shares[2]])
     spiral = sphere_directions(each, float)
     return np.asarray(spiral @ Rotation.from_euler("ZYZ", angles).as_matrix()).reshape(-1, 3)
 
 
-class _Caster:
-    """Casts `each` rays from every eye that it is given, and counts the crossings of the cells of `stops`."""
+class _RayCaster:
+    """Casts `each` rays from every eye that it is given, and counts the crossings of the cells of `occluders`."""
 
-    def __init__(self, stops: Stops, each: int) -> None:
-        self.each, self._stops, self._paths = each, stops, Paths(_directions(each), REACH, stops)
+    def __init__(self, occluders: Occluders, each: int) -> None:
+        self.each, self._occluders, self._table = each, occluders, RayTable(_directions(each), REACH, occluders)
         # A count that wrapped around would be too low, which can only close space.
-        self.crossings = np.zeros(stops.kinds.shape, np.uint16)
+        self.crossings = np.zeros(occluders.kinds.shape, np.uint16)
 
     def _starts(self, eyes: Array) -> Array:
-        return self._stops.cells_at(*indices_of(eyes // len(EYE_HEIGHTS), self._stops.opaque.shape))
+        return self._occluders.cells_at(*indices_of(eyes // len(EYE_HEIGHTS), self._occluders.opaque.shape))
 
-    def _first_ways(self, eyes: Array) -> Array:
-        return np.asarray(scrambled(eyes) % (DIRECTIONS // self.each) * self.each)
+    def _first_direction_ids(self, eyes: Array) -> Array:
+        return np.asarray(hashed(eyes) % (DIRECTIONS // self.each) * self.each)
 
     def _rays(self, eyes: Array) -> tuple[Array, Array]:
-        ways = self._first_ways(eyes)[:, None] + np.arange(self.each)
-        return np.repeat(self._starts(eyes), self.each), ways.ravel()
+        direction_ids = self._first_direction_ids(eyes)[:, None] + np.arange(self.each)
+        return np.repeat(self._starts(eyes), self.each), direction_ids.ravel()
 
     def _batches(self, eyes: Array, rays: int = BATCH) -> list[slice]:
         return [slice(at, at + rays // self.each) for at in range(0, len(eyes), rays // self.each)]
@@ -127,8 +129,8 @@ class _Caster:
 
         def crossed(rows: slice) -> Array:
             rays = self._rays(eyes[rows])
-            ends[rows] = self._paths.ends(*rays).reshape(-1, self.each)
-            return self._paths.crossed(*rays, ends[rows].ravel())
+            ends[rows] = self._table.ends(*rays).reshape(-1, self.each)
+            return self._table.crossed(*rays, ends[rows].ravel())
 
         for cells in stream(crossed, self._batches(eyes)):
             np.add.at(self.crossings.ravel(), cells, np.uint16(1))
@@ -137,39 +139,46 @@ class _Caster:
     def take_back(self, eyes: Array, ends: Array) -> None:
         """Stop counting the rays of the (n,) eyes, which had the (n, each) ends."""
         for rows in self._batches(eyes):
-            cells = self._paths.crossed(*self._rays(eyes[rows]), ends[rows].ravel())
+            cells = self._table.crossed(*self._rays(eyes[rows]), ends[rows].ravel())
             np.subtract.at(self.crossings.ravel(), cells, np.uint16(1))
 
-    def recast(self, eyes: Array, before: Array, changed: Bits) -> Array:
+    def recast(self, eyes: Array, before: Array, changed: BitGrid) -> Array:
         """Count again those rays of the (n,) eyes that meet a `changed` cell, and return all (n, each) ends."""
         if not changed.any():
             return before
         ends, apart = before.copy(), self._steps_to(changed)
-        all_starts, first_ways = self._starts(eyes), self._first_ways(eyes)
+        all_starts, first_ids = self._starts(eyes), self._first_direction_ids(eyes)
 
         def crossed(rows: slice) -> tuple[Array, Array]:
             lengths, own = before[rows] >> 1, ends[rows].ravel()
             clear = apart.take(all_starts[rows])
             rays = np.flatnonzero(lengths >= clear[:, None])
             eye = rays // self.each
-            starts, ways = all_starts[rows].take(eye), first_ways[rows].take(eye) + rays - eye * self.each
+            starts, direction_ids = all_starts[rows].take(eye), first_ids[rows].take(eye) + rays - eye * self.each
             steps = clear.take(eye).astype(np.intp)
             # No change lies within the distance to the nearest one, so a ray can leap that far.
             for _ in range(LEAPS):
-                steps += apart.take(self._paths.cells(starts, ways, steps))
+                steps += apart.take(self._table.cells(starts, direction_ids, steps))
                 left = np.flatnonzero(steps <= lengths.take(rays))
-                rays, starts, ways, steps = rays.take(left), starts.take(left), ways.take(left), steps.take(left)
-            old, new = own.take(rays), self._paths.ends(starts, ways)
+                rays, starts, direction_ids, steps = (
+                    rays.take(left),
+                    starts.take(left),
+                    direction_ids.take(left),
+                    steps.take(left),
+                )
+            old, new = own.take(rays), self._table.ends(starts, direction_ids)
             own[rays], differ = new, np.flatnonzero(new != old)
-            starts, ways = starts.take(differ), ways.take(differ)
-            return self._paths.crossed(starts, ways, old[differ]), self._paths.crossed(starts, ways, new[differ])
+            starts, direction_ids = starts.take(differ), direction_ids.take(differ)
+            return self._table.crossed(starts, direction_ids, old[differ]), self._table.crossed(
+                starts, direction_ids, new[differ]
+            )
 
         for lost, gained in stream(crossed, self._batches(eyes, 4 * BATCH)):
             np.subtract.at(self.crossings.ravel(), lost, np.uint16(1))
             np.add.at(self.crossings.ravel(), gained, np.uint16(1))
         return ends
 
-    def _steps_to(self, changed: Bits) -> Array:
+    def _steps_to(self, changed: BitGrid) -> Array:
         """uint8 for each cell of the stops: steps that a ray from there needs to reach a changed cell. It errs low."""
         steps = np.minimum(gaps_to(changed) + 1, REACH).astype(np.uint8)
         for axis in (2, 1, 0):

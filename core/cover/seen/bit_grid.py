@@ -13,14 +13,14 @@ WORD = np.dtype("<u8")
 
 
 @dataclass(frozen=True, eq=False)
-class Bits:
+class BitGrid:
     """The marked cells of a grid. Cells are named by their flat index in that grid, as NumPy counts them."""
 
     words: Array  # (nx, ny, words a column), from the lowest cell in the lowest bit. Bits above the grid are 0
     height: int  # the cells in a column
 
     @classmethod
-    def of(cls, marked: Array) -> "Bits":
+    def of(cls, marked: Array) -> "BitGrid":
         """From an (nx, ny, nz) bool array."""
         nx, ny, nz = marked.shape
         packed = np.zeros((nx, ny, 8 * -(-nz // 64)), np.uint8)
@@ -28,19 +28,19 @@ class Bits:
         return cls(packed.view(WORD), nz)
 
     @classmethod
-    def none(cls, shape: Sequence[int]) -> "Bits":
+    def none(cls, shape: Sequence[int]) -> "BitGrid":
         return cls(np.zeros((shape[0], shape[1], -(-shape[2] // 64)), WORD), int(shape[2]))
 
     @classmethod
-    def at(cls, cells: Array, shape: Sequence[int]) -> "Bits":
+    def at(cls, cells: Array, shape: Sequence[int]) -> "BitGrid":
         """From (n,) flat cells, of which none is given twice."""
         marked = cls.none(shape)
-        places = marked._places(cells)
-        np.add.at(marked.words.ravel(), places >> 6, np.uint64(1) << (places & 63).astype(np.uint64))
+        positions = marked._bit_positions(cells)
+        np.add.at(marked.words.ravel(), positions >> 6, np.uint64(1) << (positions & 63).astype(np.uint64))
         return marked
 
     @classmethod
-    def between(cls, first: Array, last: Array, shape: Sequence[int]) -> "Bits":
+    def between(cls, first: Array, last: Array, shape: Sequence[int]) -> "BitGrid":
         """The boxes from each of the (n, 3) `first` cells to its `last`, both included."""
         marked, layers = cls.none(shape), np.arange(shape[2])
         columns = cls.of(((layers >= first[:, 2:]) & (layers <= last[:, 2:]))[None]).words[0]
@@ -55,7 +55,7 @@ class Bits:
     def _bytes(self) -> Array:
         return np.ascontiguousarray(self.words, WORD).view(np.uint8)
 
-    def _places(self, cells: Array) -> Array:
+    def _bit_positions(self, cells: Array) -> Array:
         """The number of each flat cell's bit among all the words."""
         return np.asarray(cells + cells // self.height * (64 * self.words.shape[2] - self.height))
 
@@ -68,13 +68,13 @@ class Bits:
         packed, padded = self._bytes().ravel(), 64 * self.words.shape[2]
         used = np.flatnonzero(packed != 0)
         found = np.flatnonzero(np.unpackbits(packed.take(used), bitorder="little").view(bool))
-        places = (used << 3).take(found >> 3) + (found & 7)
-        return np.asarray(places - places // padded * (padded - self.height))
+        positions = (used << 3).take(found >> 3) + (found & 7)
+        return np.asarray(positions - positions // padded * (padded - self.height))
 
     def holds(self, cells: Array) -> Array:
         """Which of the (n,) flat cells are marked."""
-        places = self._places(cells)
-        return np.asarray((self._bytes().take(places >> 3) >> (places & 7).astype(np.uint8)) & 1).view(bool)
+        positions = self._bit_positions(cells)
+        return np.asarray((self._bytes().take(positions >> 3) >> (positions & 7).astype(np.uint8)) & 1).view(bool)
 
     def any(self) -> bool:
         return bool(self.words.any())
@@ -90,39 +90,39 @@ class Bits:
         """(nx, ny) whether the highest cell of each column is marked."""
         return np.asarray(self.words[:, :, -1] >> np.uint64((self.height - 1) % 64) != 0)
 
-    def in_columns(self, columns: Array) -> "Bits":
+    def in_columns(self, columns: Array) -> "BitGrid":
         """The marked cells in the (nx, ny) marked columns."""
-        return Bits(self.words * columns[:, :, None], self.height)
+        return BitGrid(self.words * columns[:, :, None], self.height)
 
-    def __getitem__(self, window: Window) -> "Bits":
-        return Bits(self.words[window].copy(), self.height)
+    def __getitem__(self, window: Window) -> "BitGrid":
+        return BitGrid(self.words[window].copy(), self.height)
 
-    def placed(self, window: Window, shape: Sequence[int]) -> "Bits":
+    def placed(self, window: Window, shape: Sequence[int]) -> "BitGrid":
         """These cells as the `window` of an otherwise empty grid."""
-        whole = Bits.none(shape)
+        whole = BitGrid.none(shape)
         whole.words[window] = self.words
         return whole
 
-    def __and__(self, other: "Bits") -> "Bits":
-        return Bits(self.words & other.words, self.height)
+    def __and__(self, other: "BitGrid") -> "BitGrid":
+        return BitGrid(self.words & other.words, self.height)
 
-    def __or__(self, other: "Bits") -> "Bits":
-        return Bits(self.words | other.words, self.height)
+    def __or__(self, other: "BitGrid") -> "BitGrid":
+        return BitGrid(self.words | other.words, self.height)
 
-    def __xor__(self, other: "Bits") -> "Bits":
-        return Bits(self.words ^ other.words, self.height)
+    def __xor__(self, other: "BitGrid") -> "BitGrid":
+        return BitGrid(self.words ^ other.words, self.height)
 
-    def __invert__(self) -> "Bits":
+    def __invert__(self) -> "BitGrid":
         return self._trimmed(~self.words)
 
-    def _trimmed(self, words: Array) -> "Bits":
+    def _trimmed(self, words: Array) -> "BitGrid":
         words[:, :, -1:] &= np.uint64((1 << (self.height - 1) % 64 + 1) - 1)
-        return Bits(words, self.height)
+        return BitGrid(words, self.height)
 
-    def shifted(self, axis: int, offset: int) -> "Bits":
+    def shifted(self, axis: int, offset: int) -> "BitGrid":
         """The cells that have a marked cell `offset` cells farther along `axis`."""
         if axis < 2:
-            return Bits(_slid(self.words, axis, offset), self.height)
+            return BitGrid(_slid(self.words, axis, offset), self.height)
         whole, rest = divmod(abs(offset), 64)
         words = _slid(self.words, 2, whole if offset > 0 else -whole) if whole else self.words
         within, across = (np.right_shift, np.left_shift) if offset > 0 else (np.left_shift, np.right_shift)
@@ -133,15 +133,15 @@ class Bits:
             carried[:, :, 0 if offset > 0 else -1] = 0
             to, source = _overlap(moved.size, 1 if offset > 0 else -1)
             moved.ravel()[to] |= carried.ravel()[source]
-        return Bits(moved, self.height) if offset > 0 else self._trimmed(moved)
+        return BitGrid(moved, self.height) if offset > 0 else self._trimmed(moved)
 
-    def any_within(self, *reaches: Reach) -> "Bits":
+    def any_within(self, *reaches: Reach) -> "BitGrid":
         """The cells that have a marked cell within one reach along each axis. Beyond the grid, nothing is marked."""
         grown = self
         for axis, reach in enumerate(reaches):
             first, last = reach if isinstance(reach, tuple) else (-reach, reach)
             if first > last:
-                return Bits.none(self.shape)
+                return BitGrid.none(self.shape)
             nearest = min(max(first, 0), last)
             for offset in (*_doubling(last - nearest), *(-size for size in _doubling(nearest - first))):
                 moved = grown.shifted(axis, offset)
@@ -151,11 +151,11 @@ class Bits:
                 grown = grown.shifted(axis, nearest)
         return grown
 
-    def all_within(self, *reaches: Reach) -> "Bits":
+    def all_within(self, *reaches: Reach) -> "BitGrid":
         """The cells that have only marked cells within one reach along each axis. Beyond the grid, all is marked."""
         return ~(~self).any_within(*reaches)
 
-    def beside(self, axes: Sequence[int] = (0, 1, 2)) -> "Bits":
+    def beside(self, axes: Sequence[int] = (0, 1, 2)) -> "BitGrid":
         """The marked cells, and their next neighbours along each of `axes`."""
         words = self.words.copy()
         for axis in axes:
@@ -166,9 +166,9 @@ class Bits:
                 line, source = words.swapaxes(0, axis), self.words.swapaxes(0, axis)
                 line[1:] |= source[:-1]
                 line[:-1] |= source[1:]
-        return Bits(words, self.height)
+        return BitGrid(words, self.height)
 
-    def spread(self, through: "Bits", steps: int, axes: Sequence[int] = (0, 1, 2)) -> "Bits":
+    def spread(self, through: "BitGrid", steps: int, axes: Sequence[int] = (0, 1, 2)) -> "BitGrid":
         """The marked cells, and those of `through` that are at most `steps` cells away by a way within `through`."""
         window = window_around(self.columns(), steps)
         marked = self[window]
@@ -178,18 +178,18 @@ class Bits:
             np.bitwise_and(marked.words, allowed.words, out=marked.words)
         return marked.placed(window, self.shape)
 
-    def rise(self, through: "Bits", steps: int | None = None) -> "Bits":
+    def rise(self, through: "BitGrid", steps: int | None = None) -> "BitGrid":
         """The cells of `through` that lie straight above a marked cell, with nothing but `through` between them."""
         return self._run(through, steps, -1)
 
-    def fall(self, through: "Bits", steps: int | None = None) -> "Bits":
+    def fall(self, through: "BitGrid", steps: int | None = None) -> "BitGrid":
         """The cells straight under a marked cell, down to and including the first that is not of `through`."""
         return (self | self._run(through, steps, 1)).any_within(0, 0, (0, 1))
 
-    def _run(self, through: "Bits", steps: int | None, sign: int) -> "Bits":
+    def _run(self, through: "BitGrid", steps: int | None, sign: int) -> "BitGrid":
         """The cells with a marked cell up to `steps` above them (`sign` 1) or below (-1), by way of `through`."""
         x, y = np.nonzero(self.columns())
-        marked, way = Bits(self.words[None, x, y], self.height), Bits(through.words[None, x, y], self.height)
+        marked, way = BitGrid(self.words[None, x, y], self.height), BitGrid(through.words[None, x, y], self.height)
         reached, size = marked.shifted(2, sign) & way, 1
         while size < (steps or self.height):
             reached |= reached.shifted(2, sign * size) & way
@@ -197,7 +197,7 @@ class Bits:
             size *= 2
         if steps is not None:
             reached &= marked.any_within(0, 0, (1, steps) if sign > 0 else (-steps, -1))
-        whole = Bits.none(self.shape)
+        whole = BitGrid.none(self.shape)
         whole.words[x, y] = reached.words[0]
         return whole
 
