@@ -17,11 +17,11 @@ from ..geometry.arrays import Array, groups
 from ..geometry.box import point_text
 from ..splats.splats import transform_points
 from .airspace import blocked_by, border_of, occupancy_of, room_among
-from .ways import closed_cells, nearest_way, shortest_gaps
+from .routes import closed_cells, shortest_gaps, shortest_route
 
 STAGE = "Looking for what blocks the way"
 GAPS_TRIED = 20_000
-SOLID_PRICE = 5.0  # a gap through something solid counts this many times one through unseen space
+SOLID_COST = 5.0  # a gap through something solid counts this many times one through unseen space
 NEARBY = 0.35  # m from the narrowest place, within which a suspect may be why a hull closes it
 
 
@@ -69,10 +69,10 @@ def find_blockage(
     progress(STAGE, 0.0)
     settings = replace(level.settings, voxel=max(level.settings.voxel, clearance / 3), radius=clearance, min_splats=0)
     grid, border = settings.grid, border_of(level.seen, settings)
-    sound = occupancy_of(cloud, numbers == 0, settings), voxelise(others, settings)
+    trusted = occupancy_of(cloud, numbers == 0, settings), voxelise(others, settings)
     progress(STAGE, 0.35)
-    without = room_among(settings, *sound, border, roomy=ROOMY)
-    real = room_among(settings, *sound, border, occupancy_of(cloud, numbers > 0, settings), roomy=ROOMY)
+    without = room_among(settings, *trusted, border, roomy=ROOMY)
+    real = room_among(settings, *trusted, border, occupancy_of(cloud, numbers > 0, settings), roomy=ROOMY)
     progress(STAGE, 0.65)
     is_open = off_the_walls(~blocked_cells(level.hulls, grid, clearance), settings.box, grid, clearance)
     # The hulls are exact and the voxels are not, so what the hulls leave open is free whatever the voxels say.
@@ -89,9 +89,9 @@ def find_blockage(
     for end, cell in zip(ends, cells, strict=True):
         if (unseen := level.seen is not None and not level.seen.holds(end[None])[0]) or not without[tuple(cell)]:
             return answer(
-                "unseen" if unseen or room_among(settings, *sound)[tuple(cell)] else "solid", end, np.zeros((0, 3))
+                "unseen" if unseen or room_among(settings, *trusted)[tuple(cell)] else "solid", end, np.zeros((0, 3))
             )
-    if (way := nearest_way(real, *cells)) is not None:
+    if (way := shortest_route(real, *cells)) is not None:
         # With no closed voxel, the opening is one that the voxels allow and the planner finds too tight.
         closed = closed_cells(way, real, is_open)
         room = real[tuple((closed := closed if len(closed) else way).T)]
@@ -106,15 +106,15 @@ def find_blockage(
         width = 2 * clearance + (int(real[tuple(narrowest)]) - 1) * grid.step / 2
         return answer("hulls", place, way, width, tuple(np.unique(numbers[numbers > 0][near]).tolist()))
     progress(STAGE, 0.85)
-    if (way := nearest_way(without, *cells)) is not None and len(closed := closed_cells(way, without, real > 0)):
+    if (way := shortest_route(without, *cells)) is not None and len(closed := closed_cells(way, without, real > 0)):
         return answer(
             "suspects", grid.centres(closed[len(closed) // 2]), way, 0, _blocking(cloud, numbers, settings, closed)
         )
 
-    a, b, prices = shortest_gaps(without > 0, cells[0], cells[1], GAPS_TRIED)
+    a, b, costs = shortest_gaps(without > 0, cells[0], cells[1], GAPS_TRIED)
     lines = np.rint(np.linspace(a, b, 64, axis=1)).astype(int)
-    solid = room_among(settings, *sound)[tuple(np.moveaxis(lines, 2, 0))] == 0
-    best = int((prices * np.where(solid.any(axis=1), SOLID_PRICE, 1)).argmin())
+    solid = room_among(settings, *trusted)[tuple(np.moveaxis(lines, 2, 0))] == 0
+    best = int((costs * np.where(solid.any(axis=1), SOLID_COST, 1)).argmin())
     within = lines[best][solid[best]] if solid[best].any() else lines[best]
     place = grid.centres(within[len(within) // 2])
     return answer("solid" if solid[best].any() else "unseen", place, np.array([a[best], b[best]]))

@@ -13,12 +13,12 @@ from ..cover.seen.surfaces import find_surfaces
 from ..geometry.arrays import Array, groups
 from ..geometry.box import Box
 from .haze import centres_and_sigmas
-from .open_air import LARGEST_LUMP, STANDING_OUT, OpenAir, air_grid, small_parts
-from .strands import in_clouds, in_strands
+from .open_air import LARGEST_FLOATER, OPEN_AIR_DISTANCE, OpenAir, air_grid, small_parts
+from .strands import in_dense_clumps, in_strands
 
 KINDS = ("floater", "haze", "needle", "blob")
 FLOATER, HAZE, NEEDLE, BLOB = range(len(KINDS))
-SOUND = -1  # the kind of a splat that is not suspected
+TRUSTED = -1  # the kind of a splat that is not suspected
 FAINT = 0.2  # opacity
 LARGE = 0.1  # m of sigma, from which one splat is a needle or a blob
 SLENDER = 5.0  # a needle is this many times longer than it is wide
@@ -27,12 +27,12 @@ LINK = 0.2  # m within which splats belong to one group
 
 
 class Candidates:
-    """The kind of each splat of a cloud, or SOUND. The splats marked in `spared` are never suspected."""
+    """The kind of each splat of a cloud, or TRUSTED. The splats marked in `spared` are never suspected."""
 
     def __init__(self, cloud: Cloud, box: Box, spared: Array) -> None:
         self._spared, (self._points, self._sigmas) = spared, centres_and_sigmas(cloud)
         self._anchors = self._points.copy()  # where each suspected splat is in the way
-        self.kinds = np.full(len(spared), SOUND, np.int8)
+        self.kinds = np.full(len(spared), TRUSTED, np.int8)
         self._large, self._faint = self._sigmas[:, 2] >= LARGE, cloud.splats.opacities < FAINT
         self._air = self._open_air(cloud, box)
         hazy = self._faint & self._air.within(self._points)
@@ -50,52 +50,52 @@ class Candidates:
         return OpenAir(surfaces)
 
     def _suspect(self, kinds: Array | int, rows: Array, anchors: Array) -> None:
-        self.kinds[rows], self._anchors[rows] = np.where(self._strands(rows), SOUND, kinds), anchors
+        self.kinds[rows], self._anchors[rows] = np.where(self._strands(rows), TRUSTED, kinds), anchors
 
     def _strands(self, rows: Array) -> Array:
         """In a dense cloud some splats always line up, and that makes no cable."""
         found = in_strands(self._points, self._sigmas, rows, self._air)
-        found[found] = ~in_clouds(self._points, rows[found], self._air.clear_of_surfaces(self._points))
+        found[found] = ~in_dense_clumps(self._points, rows[found], self._air.clear_of_surfaces(self._points))
         return found
 
-    def take_detached(self, sound: Occupancy) -> Occupancy:
+    def take_detached(self, trusted: Occupancy) -> Occupancy:
         """Suspect the small parts of the sound splats' occupancy that touch nothing, and return it without them."""
-        grid, held = sound.grid, np.zeros(sound.grid.shape, bool)
-        held.ravel()[sound.voxels] = True
+        grid, held = trusted.grid, np.zeros(trusted.grid.shape, bool)
+        held.ravel()[trusted.voxels] = True
         labels, small = small_parts(held, grid.step)
         inside = ((self._points >= grid.box.lo) & (self._points < grid.box.hi)).all(axis=1)
-        part = labels[tuple(grid.nearest_cell(self._points).T)] * (inside & (self.kinds == SOUND))
+        part = labels[tuple(grid.nearest_cell(self._points).T)] * (inside & (self.kinds == TRUSTED))
         rows = np.flatnonzero(small[part])
         part = part[rows]
 
         def count(marked: Array) -> Array:
             return np.bincount(part, marked, len(small))
 
-        sizes, out = count(np.ones(len(rows))), self._air.distances(self._points[rows]) > STANDING_OUT
+        sizes, out = count(np.ones(len(rows))), self._air.distances(self._points[rows]) > OPEN_AIR_DISTANCE
         # A piece of a broken strand is too short to be one by itself, so its splats line up with the next piece's.
         lined_up = in_strands(self._points, self._sigmas, rows, self._air) & self._in_long_strands(rows)
         detached = (count(out) > 0) & (count(lined_up) <= sizes / 2) & (count(self._spared[rows]) == 0)
         self.kinds[rows[detached[part]]] = FLOATER
-        kept = ~detached[labels.ravel()[sound.voxels]]
-        return replace(sound, voxels=sound.voxels[kept], extents=sound.extents[kept])
+        kept = ~detached[labels.ravel()[trusted.voxels]]
+        return replace(trusted, voxels=trusted.voxels[kept], extents=trusted.extents[kept])
 
     def _in_long_strands(self, rows: Array) -> Array:
         """Whether each splat belongs to something in the air that is too long for a floater, gaps and all."""
-        airborne = np.flatnonzero(~self._air.in_surface(self._points) & (self.kinds == SOUND))
+        airborne = np.flatnonzero(~self._air.in_surface(self._points) & (self.kinds == TRUSTED))
         labels = _linked(self._points[airborne], LINK)
         long = np.zeros(len(self.kinds), bool)
-        long[airborne] = (_lengths(self._points[airborne], labels) > LARGEST_LUMP / 2)[labels]
+        long[airborne] = (_lengths(self._points[airborne], labels) > LARGEST_FLOATER / 2)[labels]
         return long[rows]
 
     def groups(self) -> list[Array]:
         """The rows of each group of suspected splats. A group that is too long to judge at once is split."""
-        rows = np.flatnonzero(self.kinds != SOUND)
+        rows = np.flatnonzero(self.kinds != TRUSTED)
         labels = _linked(self._anchors[rows], LINK)
         waiting, found = [rows[some] for some in groups(labels, labels.max(initial=-1) + 1)], []
         while waiting:
             points = self._anchors[group := waiting.pop()]
             sides = np.ptp(points, axis=0)
-            if sides.max() <= LARGEST_LUMP:
+            if sides.max() <= LARGEST_FLOATER:
                 found.append(group)
             else:
                 along = points[:, sides.argmax()]

@@ -15,14 +15,14 @@ from ..geometry.arrays import Array
 from ..geometry.box import Box, Grid
 from ..splats.splats import ellipsoids_of
 
-STANDING_OUT = 1.0  # cells from the middle of the nearest surface cell, beyond which a point is in the open
-LARGEST_LUMP = 1.2  # m; anything solid that is longer is taken for a real thing
+OPEN_AIR_DISTANCE = 1.0  # cells from the middle of the nearest surface cell, beyond which a point is in the open
+LARGEST_FLOATER = 1.2  # m; anything solid that is longer is taken for a real thing
 AT_ONCE = 20_000  # splats
 _STEPS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
 DIRECTIONS = _STEPS[:13]  # one of each pair of opposite steps to a neighbouring cell
 _TIPS = _STEPS[np.isin(np.abs(_STEPS).sum(axis=1), (1, 2))]
 _TIPS = _TIPS / np.linalg.norm(_TIPS, axis=1, keepdims=True)  # 18 points spread over the unit sphere
-WAY = 2  # cells to each side of a point, over which the opacity of a way through it is summed
+HALF_LINE = 2  # cells to each side of a point, over which the opacity of a way through it is summed
 
 
 def air_grid(box: Box) -> Grid:
@@ -37,19 +37,19 @@ def small_parts(cells: Array, step: float) -> tuple[Array, Array]:
     """The label of each cell's connected part, and for each label whether its part is no more than a lump."""
     labels = ndimage.label(cells, np.ones((3, 3, 3), bool))[0]
     longest = [max(side.stop - side.start for side in window) for window in ndimage.find_objects(labels)]
-    return labels, np.array([np.inf, *longest]) * step <= LARGEST_LUMP
+    return labels, np.array([np.inf, *longest]) * step <= LARGEST_FLOATER
 
 
 class OpenAir:
     """The air among the surfaces of a scan. A lump in mid-air is no surface: it is one of the things in that air."""
 
-    def __init__(self, found: Surfaces) -> None:
-        labels, small = small_parts(found.solid, found.grid.step)
-        self.grid, self.surfaces = grid, surfaces = found.grid, found.solid & ~small[labels]
+    def __init__(self, scan: Surfaces) -> None:
+        labels, small = small_parts(scan.solid, scan.grid.step)
+        self.grid, self.surfaces = grid, surfaces = scan.grid, scan.solid & ~small[labels]
         self._tree = KDTree(grid.centres(np.argwhere(surfaces)), balanced_tree=False)
         # The cells beside a surface hold its fringe, which is not what hangs in the air.
         self._clear = ~beside(surfaces)
-        self._depth = np.pad(found.depth * self._clear, WAY)
+        self._depth = np.pad(scan.depth * self._clear, HALF_LINE)
 
     def within(self, points: Array) -> Array:
         """Which of the (..., 3) points lie on the grid."""
@@ -69,7 +69,7 @@ class OpenAir:
         found[asked] = np.minimum(metres / self.grid.step, 4)
         return found
 
-    def reaching_out(self, cloud: Cloud, rows: Array, least: float = STANDING_OUT) -> tuple[Array, Array]:
+    def reaching_out(self, cloud: Cloud, rows: Array, least: float = OPEN_AIR_DISTANCE) -> tuple[Array, Array]:
         """Those of the splats `rows` that reach over `least` cells from any surface, and the point where each does."""
         found, points = [rows[:0]], [np.zeros((0, 3))]
         for start in range(0, len(rows), AT_ONCE):
@@ -86,9 +86,9 @@ class OpenAir:
 
     def opacity_through(self, points: Array) -> Array:
         """For (n, 3) points: the opacity that builds up along a straight way through each, in the median direction."""
-        cells = self.grid.nearest_cell(points) + WAY
+        cells = self.grid.nearest_cell(points) + HALF_LINE
         depths = [
-            sum(self._depth[tuple((cells + steps * direction).T)] for steps in range(-WAY, WAY + 1))
+            sum(self._depth[tuple((cells + steps * direction).T)] for steps in range(-HALF_LINE, HALF_LINE + 1))
             for direction in DIRECTIONS
         ]
         return np.asarray(-np.expm1(-np.median(depths, axis=0)))

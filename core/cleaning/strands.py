@@ -48,7 +48,7 @@ def _most_in_line(points: Array, sigmas: Array, rows: Array, others: Array) -> A
     return most
 
 
-def in_clouds(points: Array, rows: Array, among: Array) -> Array:
+def in_dense_clumps(points: Array, rows: Array, among: Array) -> Array:
     """Which of the splats `rows` have neighbours on all sides, unlike those of a strand or a sheet."""
     others = np.flatnonzero(among)
     if len(others) < NEIGHBOURS:

@@ -17,12 +17,12 @@ from ..geometry.arrays import Array
 from ..geometry.box import Box, Grid, point_text
 from ..splats.splats import Splats, ellipsoids_of
 from .airspace import blocked_by, border_of, occupancy_of, room_among
-from .candidates import HAZE, SOUND, Candidates
+from .candidates import HAZE, TRUSTED, Candidates
 from .doorways import Doorway, Doorways
-from .gains import gains
+from .freed_volume import freed_volumes
 
 FORMAT = 1
-ROOM_PRICE = 3.0  # times its volume, for a room that is cut off: there may be a reason to fly there
+CUT_OFF_FACTOR = 3.0  # times its volume, for a room that is cut off: there may be a reason to fly there
 DOOR_WIDTH = 0.9  # m; a wider way counts for less
 LEAST_VOLUME = 0.002  # m^3 that a group must block to be worth a look
 MOST_SUSPECTS = 3000
@@ -129,25 +129,29 @@ def find_suspects(
     With `fit_box`, the settings' box is only where to look, and the space is measured in a box around what was seen.
     """
     progress("Looking for suspects", 0.0)
-    others, found = others or Obstacles(()), None
+    others, surveyed = others or Obstacles(()), None
     candidates = Candidates(cloud, settings.box, np.zeros(len(cloud.splats), bool) if spared is None else spared)
     home = None if settings.home is None else np.array(settings.home)
     if settings.blocks_unseen:
         # Thick haze in a doorway would hide the very room that it cuts off.
         clouds = [Cloud(cloud.splats[candidates.kinds != HAZE], cloud.matrix), *others.clouds]
-        found = survey(clouds, settings.box, home, evidence or Evidence(), part(progress, 0.2, 0.35))
-    settings = replace(settings, box=box_around_seen(found)) if found and fit_box else settings
+        surveyed = survey(clouds, settings.box, home, evidence or Evidence(), part(progress, 0.2, 0.35))
+    settings = replace(settings, box=box_around_seen(surveyed)) if surveyed and fit_box else settings
     if home is not None:
-        check_home(home, settings.box, found)
+        check_home(home, settings.box, surveyed)
     settings = replace(settings, voxel=max(settings.voxel, settings.radius / 3), min_splats=0)
     settings = replace(settings, voxel=next(voxel_sizes(settings)))
 
     progress("Measuring the free space", 0.35)
-    grid, sound = settings.grid, candidates.take_detached(occupancy_of(cloud, candidates.kinds == SOUND, settings))
-    fixed = sound, voxelise(others, settings), border_of(found.seen.within(settings.box) if found else None, settings)
+    grid, trusted = settings.grid, candidates.take_detached(occupancy_of(cloud, candidates.kinds == TRUSTED, settings))
+    fixed = (
+        trusted,
+        voxelise(others, settings),
+        border_of(surveyed.seen.within(settings.box) if surveyed else None, settings),
+    )
     progress("Measuring the free space", 0.6)
-    home, without = _reachable(room_among(settings, *fixed, roomy=12), settings, found)
-    suspected = occupancy_of(cloud, candidates.kinds != SOUND, settings)
+    home, without = _reachable(room_among(settings, *fixed, roomy=12), settings, surveyed)
+    suspected = occupancy_of(cloud, candidates.kinds != TRUSTED, settings)
     labels, sizes = regions(without & (room_among(settings, *fixed, suspected) > 0))
     # A home that lies in a suspect stands for the largest region around it.
     at_home = int((0 if home is None else labels[tuple(grid.nearest_cell(home))]) or sizes.argmax())
@@ -155,36 +159,38 @@ def find_suspects(
     progress("Pricing the suspects", 0.75)
     groups = candidates.groups()
     blocked = blocked_by(cloud, groups, settings, without & (labels == 0))
-    won, opened = gains(blocked, len(groups), labels, at_home, grid)
+    freed, opened = freed_volumes(blocked, len(groups), labels, at_home, grid)
     taken = np.bincount(blocked.group, minlength=len(groups)) * grid.step**3
-    worthwhile = np.flatnonzero((taken >= LEAST_VOLUME) | (opened > 0))
-    worthwhile = worthwhile[np.argsort(-(taken + opened)[worthwhile], kind="stable")[:MOST_SUSPECTS]]
-    doorways, priced = Doorways(without, grid), []
-    for done, number in enumerate(worthwhile):
-        progress("Pricing the suspects", 0.8 + 0.2 * done / len(worthwhile))
+    significant = np.flatnonzero((taken >= LEAST_VOLUME) | (opened > 0))
+    significant = significant[np.argsort(-(taken + opened)[significant], kind="stable")[:MOST_SUSPECTS]]
+    doorways, ranked = Doorways(without, grid), []
+    for done, number in enumerate(significant):
+        progress("Pricing the suspects", 0.8 + 0.2 * done / len(significant))
         rows = groups[number]
         cells = blocked.cell[slice(*np.searchsorted(blocked.group, [number, number + 1]))]
         place = grid.centres(grid.indices(cells).mean(axis=0))
         doorway, eye = doorways.at(place), _viewpoint(grid.centres(grid.indices(cells[len(cells) // 2])), without, grid)
-        figures = won[number], opened[number], taken[number]
-        suspect = _priced(cloud.splats[rows], cloud.matrix, candidates.kind_of(rows), place, eye, figures, doorway)
-        priced += [(suspect, rows)] * (suspect.cost > 0)
-    priced.sort(key=lambda pair: -pair[0].cost)
+        figures = freed[number], opened[number], taken[number]
+        suspect = _suspect_with_cost(
+            cloud.splats[rows], cloud.matrix, candidates.kind_of(rows), place, eye, figures, doorway
+        )
+        ranked += [(suspect, rows)] * (suspect.cost > 0)
+    ranked.sort(key=lambda pair: -pair[0].cost)
     numbers = np.zeros(len(cloud.splats), np.int32)
-    for rank, (_, rows) in enumerate(priced, 1):
+    for rank, (_, rows) in enumerate(ranked, 1):
         numbers[rows] = rank
     used = replace(settings, home=None if home is None else tuple(home.round(3)))
     volumes = (float(count * grid.step**3) for count in (sizes[at_home], np.count_nonzero(without)))
-    return Suspects(tuple(suspect for suspect, _ in priced), numbers, next(volumes), next(volumes), used)
+    return Suspects(tuple(suspect for suspect, _ in ranked), numbers, next(volumes), next(volumes), used)
 
 
-def _reachable(room: Array, settings: CoverSettings, found: Survey | None) -> tuple[Array | None, Array]:
+def _reachable(room: Array, settings: CoverSettings, surveyed: Survey | None) -> tuple[Array | None, Array]:
     """Home, and the voxels of its region. With nothing to go by there is no home, and the largest region counts."""
     grid, (labels, sizes), home = settings.grid, regions(room > 0), None
     if settings.home is not None:
-        home = lifted_home(np.array(settings.home), room > 0, grid, found)
-    elif found:
-        home = chosen_home(found.homes, room, labels, sizes, grid)
+        home = lifted_home(np.array(settings.home), room > 0, grid, surveyed)
+    elif surveyed:
+        home = chosen_home(surveyed.homes, room, labels, sizes, grid)
     return home, (labels == (sizes.argmax() if home is None else labels[tuple(grid.nearest_cell(home))])) & (labels > 0)
 
 
@@ -195,7 +201,7 @@ def _viewpoint(place: Array, free: Array, grid: Grid) -> Array:
     return np.asarray(lines[clear.argmax(), max(clear.max() - 1, VIEW_VOXELS // 4)])
 
 
-def _priced(
+def _suspect_with_cost(
     splats: Splats,
     matrix: Array,
     kind: str,
@@ -208,7 +214,7 @@ def _priced(
 
     A suspect in a doorway is charged for the room behind it, by the share of the opening that it fills.
     """
-    (won, opened, taken), shapes = figures, ellipsoids_of(splats, matrix, 1.0)
+    (freed, opened, taken), shapes = figures, ellipsoids_of(splats, matrix, 1.0)
     box = Box((shapes.centres - shapes.half_extents).min(axis=1), (shapes.centres + shapes.half_extents).max(axis=1))
     share = 0.0
     if doorway and doorway.volume:
@@ -220,8 +226,8 @@ def _priced(
         tuple(place.round(3).tolist()),
         tuple(viewpoint.round(3).tolist()),
         tuple(map(tuple, np.round(box.corners(), 3).tolist())),
-        round(float(won), 4),
+        round(float(freed), 4),
         round(float(opened), 1),
         round(behind, 1),
-        round(float(won + ROOM_PRICE * (opened + share * behind)), 4),
+        round(float(freed + CUT_OFF_FACTOR * (opened + share * behind)), 4),
     )

@@ -13,10 +13,10 @@ from ..geometry.arrays import Array
 
 TUBE = 12  # voxels to each side of a way, within which a crossing is looked for
 MOST_EDGE_CELLS = 200_000
-GAP_PRICE = 20.0  # a gap counts this many times its length, against the way to it and on from it
+GAP_COST = 20.0  # a gap counts this many times its length, against the way to it and on from it
 
 
-def nearest_way(room: Array, start: Array, goal: Array) -> Array | None:
+def shortest_route(room: Array, start: Array, goal: Array) -> Array | None:
     """(n, 3) voxels a few apart along a short way on which `room` is above 0, or None if there is no such way."""
     blocks = BlockGraph(room)
     first, last = int(blocks.node_at[tuple(start)]), int(blocks.node_at[tuple(goal)])
@@ -26,20 +26,20 @@ def nearest_way(room: Array, start: Array, goal: Array) -> Array | None:
     return None if path is None else np.vstack([start, blocks.cells[path], goal])
 
 
-def closed_cells(way: Array, room: Array, is_open: Array) -> Array:
-    """(n, 3) the fewest and roomiest voxels near `way` that would have to be open too, for its ends to be joined."""
+def closed_cells(route: Array, room: Array, is_open: Array) -> Array:
+    """(n, 3) the fewest and roomiest voxels near `route` that would have to be open too, for its ends to be joined."""
     near = np.zeros(room.shape, bool)
-    near[tuple(way.T)] = True
+    near[tuple(route.T)] = True
     crossing = np.argwhere(any_within(near, TUBE, TUBE, TUBE) & (room > 0) & ~is_open)
     nodes, regions = ndimage.label(is_open)  # moving within an open region is free, so each is one node
     nodes[tuple(crossing.T)] = own = regions + 1 + np.arange(len(crossing))
     steps = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)])
     others = np.concatenate([nodes[tuple(np.clip(crossing + step, 0, np.array(room.shape) - 1).T)] for step in steps])
     a, b = np.unique(np.sort([np.tile(own, 6)[others > 0], others[others > 0]], axis=0), axis=1)
-    prices = np.concatenate([np.zeros(regions + 1), 1 + ROOMY / room[tuple(crossing.T)].astype(float)])
-    graph = coo_array((prices[a] + prices[b], (a.astype(np.int32), b.astype(np.int32))), shape=(len(prices),) * 2)
+    costs = np.concatenate([np.zeros(regions + 1), 1 + ROOMY / room[tuple(crossing.T)].astype(float)])
+    graph = coo_array((costs[a] + costs[b], (a.astype(np.int32), b.astype(np.int32))), shape=(len(costs),) * 2)
     path = np.array(
-        cheapest_path((graph + graph.T).tocsr(), int(nodes[tuple(way[0])]), int(nodes[tuple(way[-1])])) or [], int
+        cheapest_path((graph + graph.T).tocsr(), int(nodes[tuple(route[0])]), int(nodes[tuple(route[-1])])) or [], int
     )
     return np.asarray(crossing[path[path > regions] - regions - 1])
 
@@ -51,6 +51,6 @@ def shortest_gaps(free: Array, start: Array, goal: Array, count: int) -> tuple[A
     a, b = (np.vstack([end, np.argwhere(edge & (labels == labels[tuple(end)]))]) for end in (start, goal))
     a, b = (cells[:: len(cells) // MOST_EDGE_CELLS + 1] for cells in (a, b))
     gaps, nearest = KDTree(b).query(a, workers=-1)
-    prices = GAP_PRICE * gaps + np.linalg.norm(a - start, axis=1) + np.linalg.norm(b[nearest] - goal, axis=1)
-    best = np.argsort(prices, kind="stable")[:count]
-    return a[best], b[nearest[best]], prices[best]
+    costs = GAP_COST * gaps + np.linalg.norm(a - start, axis=1) + np.linalg.norm(b[nearest] - goal, axis=1)
+    best = np.argsort(costs, kind="stable")[:count]
+    return a[best], b[nearest[best]], costs[best]

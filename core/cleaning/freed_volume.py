@@ -11,7 +11,7 @@ from .airspace import BlockedCells
 LEAST_ROOM = 0.5  # m^3; a smaller pocket that is opened counts as space won, and not as a room
 
 
-def gains(blocked: BlockedCells, count: int, labels: Array, home: int, grid: Grid) -> tuple[Array, Array]:
+def freed_volumes(blocked: BlockedCells, count: int, labels: Array, home: int, grid: Grid) -> tuple[Array, Array]:
     """For each of `count` groups, in m^3: the space that it alone blocks, and the rooms that it alone cuts off.
 
     `labels` gives each voxel's region of the free space as it is now, and `home` is the label of home's.
@@ -43,7 +43,7 @@ def gains(blocked: BlockedCells, count: int, labels: Array, home: int, grid: Gri
     volumes, main = sizes[region] * cube, np.zeros(parts)
     np.maximum.at(main, of_region, volumes * is_room)
     main[of_region[region == home]] = volumes[region == home]
-    won = np.bincount(of_cell, minlength=parts) * cube + np.bincount(of_region, volumes * ~is_room, parts)
+    freed = np.bincount(of_cell, minlength=parts) * cube + np.bincount(of_region, volumes * ~is_room, parts)
     opened, owner = np.bincount(of_region, volumes * is_room, parts) - main, np.zeros(parts, int)
     owner[of_cell] = group
-    return np.bincount(owner, won * (main > 0), count), np.bincount(owner, opened, count)
+    return np.bincount(owner, freed * (main > 0), count), np.bincount(owner, opened, count)
