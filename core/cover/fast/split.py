@@ -46,12 +46,7 @@ def best_cuts(
         for index, (cluster, footprint, ids) in enumerate(zip(clusters, footprints(clusters), own, strict=True))
         if len(cluster.members) > 1 and len(ids) + len(footprint.passage_points)
     }
-    cut = partial(
-        _cuts,
-        data,
-        THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK,
-        seed,
-    )
+    cut = partial(_cuts, data, THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK, seed)
     found = dict(zip(jobs, in_batches(cut, list(jobs.values()), pool), strict=True))
     return [found.get(index) for index in range(len(clusters))]
 

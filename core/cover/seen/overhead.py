@@ -52,9 +52,9 @@ def _walls(feet: BitGrid, columns: Array, step: float, occluders: Occluders) -> 
     starts = occluders.cells_at(x, y, np.minimum(top + int(EYE_HEIGHTS[-1] / step + 0.5), feet.height - 1))
     turns = (np.arange(LEVEL_TURNS) + 0.5) * 2 * np.pi / LEVEL_TURNS
     table = RayTable(np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), cells_in(WALL_REACH, step), occluders)
-    walls, direction_ids = np.zeros(columns.shape), hashed(x * columns.shape[1] + y)
+    walls, headings = np.zeros(columns.shape), hashed(x * columns.shape[1] + y)
     for turn in (0, LEVEL_TURNS // 2):
-        walls[x, y] += hits(table.ends(starts, (direction_ids + turn) % LEVEL_TURNS))
+        walls[x, y] += hits(table.ends(starts, (headings + turn) % LEVEL_TURNS))
     return walls
 
 

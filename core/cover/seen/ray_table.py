@@ -44,7 +44,7 @@ class Occluders:
 class RayTable:
     """Follows rays a cell's length at a time. They can slip between opaque cells that touch at an edge only.
 
-    Rays are given as (n,) `starts`, which are flat cells of the stops, and (n,) `direction_ids`, which number their directions.
+    Rays are given as (n,) `starts`, which are flat cells of the stops, and (n,) `headings`, which number their directions.
     """
 
     def __init__(self, directions: Array, reach: int, occluders: Occluders) -> None:
@@ -57,16 +57,16 @@ class RayTable:
         self._offsets = (x * ny + y) * nz + z
         self._words = np.ascontiguousarray(self._offsets.reshape(-1, STEPS_AT_ONCE, len(directions)).swapaxes(1, 2))
 
-    def cells(self, starts: Array, direction_ids: Array, steps: Array) -> Array:
+    def cells(self, starts: Array, headings: Array, steps: Array) -> Array:
         """(n,) the cell of each ray after its number of `steps`, which is less than the reach."""
-        return np.asarray(starts + self._offsets.take(steps * self._offsets.shape[1] + direction_ids))
+        return np.asarray(starts + self._offsets.take(steps * self._offsets.shape[1] + headings))
 
-    def ends(self, starts: Array, direction_ids: Array) -> Array:
+    def ends(self, starts: Array, headings: Array) -> Array:
         """(n,) uint8: where and on what each ray ends."""
         ends, rows = np.full(len(starts), 2 * self.reach - 1, np.uint8), np.arange(len(starts))
         starts = starts.astype(np.int32)
         for number, offsets in enumerate(self._words):
-            cells = offsets.take(direction_ids, axis=0)
+            cells = offsets.take(headings, axis=0)
             cells += starts[:, None]
             # Whatever is read past the rim comes after the rim's own byte, and only the first byte that is set counts.
             met = self._kinds.take(cells, mode="clip").view("<i8").ravel()
@@ -76,17 +76,17 @@ class RayTable:
             ends[rows.take(stopped)] = 2 * (number * STEPS_AT_ONCE + (bit >> 3)) + (bit & 1)
             if not len(going):
                 break
-            rows, starts, direction_ids = rows.take(going), starts.take(going), direction_ids.take(going)
+            rows, starts, headings = rows.take(going), starts.take(going), headings.take(going)
         return ends
 
-    def crossed(self, starts: Array, direction_ids: Array, ends: Array) -> Array:
+    def crossed(self, starts: Array, headings: Array, ends: Array) -> Array:
         """The cells that the rays cross on their way to a surface, once for each step. Other rays cross none."""
         lengths = (ends >> 1) * hits(ends)
         order = np.argsort(~lengths, kind="stable")
-        starts, direction_ids = starts.take(order).astype(np.int32), direction_ids.take(order)
+        starts, headings = starts.take(order).astype(np.int32), headings.take(order)
         still_going = len(order) - np.cumsum(np.bincount(lengths))[:-1]
         cells, done = np.empty(still_going.sum(), np.intp), 0
         for offsets, going in zip(self._offsets, still_going.tolist(), strict=False):
-            cells[done : done + going] = offsets.take(direction_ids[:going]) + starts[:going]
+            cells[done : done + going] = offsets.take(headings[:going]) + starts[:going]
             done += going
         return cells

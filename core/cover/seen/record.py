@@ -28,7 +28,7 @@ class SurveyParameters:
 
 @dataclass(frozen=True, eq=False)
 class SurveyState:
-    parameters: SurveyParameters
+    params: SurveyParameters
     home: Array | None  # (3,) the user's own
     solid: BitGrid
     splats: SplatCounts
@@ -39,14 +39,14 @@ class SurveyState:
 
     def record(self) -> dict[str, Array]:
         """Numeric arrays of at least one dimension. Rising numbers are kept as differences, which compress well."""
-        parameters, visibility = self.parameters, self.visibility
+        params, visibility = self.params, self.visibility
         record = {
             "version": np.array([VERSION]),
-            "shape": np.array(parameters.grid.shape),
-            "origin": parameters.grid.origin,
-            "boxes": np.array([parameters.box.corners(), parameters.scan.corners()]),
-            "numbers": np.array([parameters.grid.step, parameters.least_depth, parameters.least_density, self.ceiling]),
-            "known_free": parameters.known_free.words,
+            "shape": np.array(params.grid.shape),
+            "origin": params.grid.origin,
+            "boxes": np.array([params.box.corners(), params.scan.corners()]),
+            "numbers": np.array([params.grid.step, params.least_depth, params.least_density, self.ceiling]),
+            "known_free": params.known_free.words,
             "home": np.array([] if self.home is None else self.home, float),
             "solid": self.solid.words,
             "splat_cells": np.diff(self.splats.cells, prepend=np.int32(0)),
@@ -91,8 +91,8 @@ def _read(record: Mapping[str, Array]) -> SurveyState:
             or (visibility.corner + visibility.crossings.shape > grid.shape).any()
         ):
             raise ValueError
-    parameters = SurveyParameters(grid, box, scan, least_depth, least_density, bits("known_free"))
+    params = SurveyParameters(grid, box, scan, least_depth, least_density, bits("known_free"))
     home = record["home"].reshape(3) if record["home"].size else None
     return SurveyState(
-        parameters, home, bits("solid"), splats, visibility, bits("seen"), record["homes"].reshape(-1, 3), ceiling
+        params, home, bits("solid"), splats, visibility, bits("seen"), record["homes"].reshape(-1, 3), ceiling
     )

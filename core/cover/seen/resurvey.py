@@ -41,20 +41,18 @@ def resurvey(
     if earlier is None or np.isnan(changed).any() or bool(evidence.cameras) == bool(earlier.visibility):
         return None
     progress(STAGE, 0.0)
-    parameters, grid = earlier.parameters, earlier.parameters.grid
+    params, grid = earlier.params, earlier.params.grid
     stale = _stale_cells(changed, grid)
     same_home = home is earlier.home if home is None or earlier.home is None else np.array_equal(home, earlier.home)
     if same_home and not stale.any():
         return Survey.of(earlier)
     solid, splats = _patched(earlier, clouds, stale)
-    walkable = find_walkable(solid, splats, grid.step, parameters.least_density)
-    first = start_regions(
-        walkable, cells_meeting(parameters.box, grid), None if home is None else grid.nearest_cell(home)
-    )
+    walkable = find_walkable(solid, splats, grid.step, params.least_density)
+    first = start_regions(walkable, cells_meeting(params.box, grid), None if home is None else grid.nearest_cell(home))
     if not solid.any() or (first is None and not evidence.cameras):
         return None
     progress(STAGE, 0.4)
-    state = find_seen(parameters, splats, walkable, first, home, evidence, earlier.visibility, progress)
+    state = find_seen(params, splats, walkable, first, home, evidence, earlier.visibility, progress)
     return Survey.of(state) if len(state.homes) else None
 
 
@@ -70,12 +68,12 @@ def _stale_cells(changed: Array, grid: Grid) -> BitGrid:
 
 def _patched(earlier: SurveyState, clouds: Sequence[Cloud], stale: BitGrid) -> tuple[BitGrid, SplatCounts]:
     """The solid cells and the splat counts, with those of the `stale` cells found again."""
-    old, grid = earlier.splats, earlier.parameters.grid
+    old, grid = earlier.splats, earlier.params.grid
     kept = ~stale.holds(old.cells)
     # Picking out most of the splats would cost more than it saves.
     few = 2 * old.counts[kept].sum(dtype=float) > old.counts.sum(dtype=float)
     surfaces = find_surfaces(_reaching(clouds, stale, grid) if few else clouds, grid)
-    solid = (earlier.solid & ~stale) | (surfaces.deeper_than(earlier.parameters.least_depth) & stale)
+    solid = (earlier.solid & ~stale) | (surfaces.deeper_than(earlier.params.least_depth) & stale)
     new = surfaces.counts()
     taken = stale.holds(new.cells)
     cells = np.concatenate([old.cells[kept], new.cells[taken]])

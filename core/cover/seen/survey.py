@@ -52,7 +52,7 @@ class Survey:
 
     @classmethod
     def of(cls, state: SurveyState) -> "Survey":
-        seen = SeenSpace(state.parameters.grid, state.seen.array())
+        seen = SeenSpace(state.params.grid, state.seen.array())
         return cls(seen, state.homes, state.ceiling, state.record())
 
 
@@ -85,10 +85,10 @@ def survey(
         check_fit(cameras, clouds, scan, first is not None, walls > 0.75, walls > 0.75 and roof > 0.5)
     elif first is None:
         return None
-    parameters = SurveyParameters(
+    params = SurveyParameters(
         grid, box, scan, surfaces.least_depth, walkable.least_density, _inside(evidence.known_free, grid)
     )
-    state = find_seen(parameters, splats, walkable, first, home, evidence, None, progress)
+    state = find_seen(params, splats, walkable, first, home, evidence, None, progress)
     if not len(state.homes):
         cause = f"saw nothing of the flight box {box}"
         if cameras:
@@ -98,7 +98,7 @@ def survey(
 
 
 def find_seen(
-    parameters: SurveyParameters,
+    params: SurveyParameters,
     splats: SplatCounts,
     walkable: WalkableRegions,
     first: Array | None,
@@ -108,11 +108,11 @@ def find_seen(
     progress: Progress = silent,
 ) -> SurveyState:
     """What the cameras saw, or without them a walk from the `first` places. It keeps the `earlier` rays that hold."""
-    grid, occluders, visibility = parameters.grid, Occluders(opaque_cells(walkable)), None
+    grid, occluders, visibility = params.grid, Occluders(opaque_cells(walkable)), None
     if cameras := evidence.cameras:
         feet, seen = (
             feet_under(cameras, grid, walkable),
-            seen_by(cameras, grid, parameters.scan, walkable.air, occluders.opaque),
+            seen_by(cameras, grid, params.scan, walkable.air, occluders.opaque),
         )
     else:
         assert first is not None
@@ -120,12 +120,12 @@ def find_seen(
         visibility = cast_visibility(feet, walkable, occluders, earlier)
         seen = visibility.seen() & walkable.air
     progress(STAGE, 0.8)
-    seen = up_to_surfaces(seen | air_overhead(feet, walkable, occluders), walkable.air) | parameters.known_free
-    homes = propose_homes(seen, walkable, feet, grid, parameters.box)
+    seen = up_to_surfaces(seen | air_overhead(feet, walkable, occluders), walkable.air) | params.known_free
+    homes = propose_homes(seen, walkable, feet, grid, params.box)
     floor = float(np.median(feet.cells() % feet.height)) * grid.step + grid.origin[2] if feet.any() else -np.inf
     tops = [float(mesh[..., 2].max()) for mesh in evidence.known_free] + ([] if home is None else [home[2] + 0.5])
-    ceiling = float(max(parameters.scan.hi[2], floor + HEAD + 0.5, *tops))
-    return SurveyState(parameters, home, ~walkable.air, splats, visibility, seen, homes, ceiling)
+    ceiling = float(max(params.scan.hi[2], floor + HEAD + 0.5, *tops))
+    return SurveyState(params, home, ~walkable.air, splats, visibility, seen, homes, ceiling)
 
 
 def _around(point_sets: Sequence[Array]) -> Box:

@@ -113,12 +113,12 @@ class _RayCaster:
     def _starts(self, eyes: Array) -> Array:
         return self._occluders.cells_at(*indices_of(eyes // len(EYE_HEIGHTS), self._occluders.opaque.shape))
 
-    def _first_direction_ids(self, eyes: Array) -> Array:
+    def _first_headings(self, eyes: Array) -> Array:
         return np.asarray(hashed(eyes) % (DIRECTIONS // self.each) * self.each)
 
     def _rays(self, eyes: Array) -> tuple[Array, Array]:
-        direction_ids = self._first_direction_ids(eyes)[:, None] + np.arange(self.each)
-        return np.repeat(self._starts(eyes), self.each), direction_ids.ravel()
+        headings = self._first_headings(eyes)[:, None] + np.arange(self.each)
+        return np.repeat(self._starts(eyes), self.each), headings.ravel()
 
     def _batches(self, eyes: Array, rays: int = BATCH) -> list[slice]:
         return [slice(at, at + rays // self.each) for at in range(0, len(eyes), rays // self.each)]
@@ -147,30 +147,30 @@ class _RayCaster:
         if not changed.any():
             return before
         ends, apart = before.copy(), self._steps_to(changed)
-        all_starts, first_ids = self._starts(eyes), self._first_direction_ids(eyes)
+        all_starts, first_headings = self._starts(eyes), self._first_headings(eyes)
 
         def crossed(rows: slice) -> tuple[Array, Array]:
             lengths, own = before[rows] >> 1, ends[rows].ravel()
             clear = apart.take(all_starts[rows])
             rays = np.flatnonzero(lengths >= clear[:, None])
             eye = rays // self.each
-            starts, direction_ids = all_starts[rows].take(eye), first_ids[rows].take(eye) + rays - eye * self.each
+            starts, headings = all_starts[rows].take(eye), first_headings[rows].take(eye) + rays - eye * self.each
             steps = clear.take(eye).astype(np.intp)
             # No change lies within the distance to the nearest one, so a ray can leap that far.
             for _ in range(LEAPS):
-                steps += apart.take(self._table.cells(starts, direction_ids, steps))
+                steps += apart.take(self._table.cells(starts, headings, steps))
                 left = np.flatnonzero(steps <= lengths.take(rays))
-                rays, starts, direction_ids, steps = (
+                rays, starts, headings, steps = (
                     rays.take(left),
                     starts.take(left),
-                    direction_ids.take(left),
+                    headings.take(left),
                     steps.take(left),
                 )
-            old, new = own.take(rays), self._table.ends(starts, direction_ids)
+            old, new = own.take(rays), self._table.ends(starts, headings)
             own[rays], differ = new, np.flatnonzero(new != old)
-            starts, direction_ids = starts.take(differ), direction_ids.take(differ)
-            return self._table.crossed(starts, direction_ids, old[differ]), self._table.crossed(
-                starts, direction_ids, new[differ]
+            starts, headings = starts.take(differ), headings.take(differ)
+            return self._table.crossed(starts, headings, old[differ]), self._table.crossed(
+                starts, headings, new[differ]
             )
 
         for lost, gained in stream(crossed, self._batches(eyes, 4 * BATCH)):

@@ -50,15 +50,13 @@ def followed(before, clouds, changed, home=HOME, evidence=None):
     """The update, once it is checked against a whole survey. The record is read-only, as a stored one may be."""
     evidence = evidence or Evidence()
     stored = {name: np.frombuffer(a.tobytes(), a.dtype).reshape(a.shape) for name, a in before.record.items()}
-    after, parameters = resurvey(stored, clouds, changed, home, evidence), SurveyState.of(stored).parameters
-    grid, surfaces = parameters.grid, find_surfaces(clouds, parameters.grid)
+    after, params = resurvey(stored, clouds, changed, home, evidence), SurveyState.of(stored).params
+    grid, surfaces = params.grid, find_surfaces(clouds, params.grid)
     walkable = find_walkable(
-        surfaces.deeper_than(parameters.least_depth), surfaces.counts(), grid.step, parameters.least_density
+        surfaces.deeper_than(params.least_depth), surfaces.counts(), grid.step, params.least_density
     )
-    first = start_regions(
-        walkable, cells_meeting(parameters.box, grid), None if home is None else grid.nearest_cell(home)
-    )
-    whole = find_seen(parameters, surfaces.counts(), walkable, first, home, evidence, None)
+    first = start_regions(walkable, cells_meeting(params.box, grid), None if home is None else grid.nearest_cell(home))
+    whole = find_seen(params, surfaces.counts(), walkable, first, home, evidence, None)
     assert_same(after.record, whole.record())
     assert np.array_equal(after.seen.cells, whole.seen.array())
     return after

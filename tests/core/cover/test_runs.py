@@ -94,11 +94,11 @@ def test_a_hull_closes_unseen_space_by_the_share_or_the_area_of_its_openings():
     kinds[:12][kinds[:12] == 2] = 1
     counts = [np.bincount(kinds[cells_within(hull, GRID.step / 2)], minlength=3) for hull in hulls]
     expected = [opening > min(covered, 0.5 / GRID.step**2) for _, covered, opening in counts]
-    facing, space = (
+    exposed, space = (
         ExposedVoxels(np.flatnonzero(kinds == 1), np.flatnonzero(kinds == 2)),
         Space(GRID, kinds, NO_PASSAGES),
     )
     assert 3 < sum(expected) < 40
-    assert [hull.closes_unseen for hull in marked_closing(hulls, facing, space)] == expected
-    assert [hull.closes_unseen for hull in marked_closing(hulls[5:9], facing, space)] == expected[5:9]
-    assert marked_closing([], facing, space) == []
+    assert [hull.closes_unseen for hull in marked_closing(hulls, exposed, space)] == expected
+    assert [hull.closes_unseen for hull in marked_closing(hulls[5:9], exposed, space)] == expected[5:9]
+    assert marked_closing([], exposed, space) == []
