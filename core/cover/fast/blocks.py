@@ -1,4 +1,7 @@
-"""The first clusters: the connected parts of aligned blocks of voxels. The cost then follows blocks, not voxels."""
+"""The initial clusters: the connected components of the occupied voxels within each block of a coarse grid.
+
+Starting from these makes the search's time grow with the number of blocks, and not of voxels.
+"""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -10,10 +13,10 @@ from ...geometry.box import Grid
 from ..occupancy import Occupancy
 
 SIDES = (24, 20, 16, 12, 11, 10, 8, 6, 5, 4, 3, 2, 1)
-# Blocks are as large as they can be while there are this many in all, and for each hull of the finest level.
-# Beyond twelve voxels a block starts to cost space, so only a scene that would take minutes gets those.
+# The largest side is taken that gives enough blocks: this many in all, and this many for each hull of the finest level.
+# Sides over twelve voxels lose free space, so they need more blocks, as in a scene that would otherwise take minutes.
 ENOUGH_SMALL, ENOUGH_LARGE = (1000, 1.3), (3000, 1.3)
-MANY = 3000  # clusters from which it pays to start the hidden ones larger
+MANY = 3000  # from this many clusters on, those far from the free space start out merged
 
 
 def block_labels(occupancy: Occupancy, exposed: Array, most_hulls: int) -> Array:
@@ -41,7 +44,7 @@ def block_labels(occupancy: Occupancy, exposed: Array, most_hulls: int) -> Array
 
 
 def block_parts(grid: Grid, voxels: Array, side: int) -> Array:
-    """A number for each of the rising flat indices: that of its connected part of a block, `side` voxels wide."""
+    """For each of the sorted flat indices, a label for its connected component within a block of `side` voxels."""
     if not len(voxels):
         return np.zeros(0, int)
     firsts, cells = _within_blocks(*_column_runs(grid, voxels), side)

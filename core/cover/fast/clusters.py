@@ -16,9 +16,9 @@ from .search_data import SearchData
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-BATCH = 256  # clusters that are worked on at once. Results depend on it, and so it does not depend on the cores
-MOST_OUTLINED = 8000  # points, from which an outline is made
-LARGE = 2000  # points from which an outline is refined twice
+BATCH = 256  # clusters that are worked on at once. It affects the results, so it must not vary with the cores
+MOST_OUTLINED = 8000  # points of a cluster, at most, from which its outline is chosen
+LARGE = 2000  # points in the average cluster of a batch, above which the outlines are refined twice
 FIRST_DIRECTIONS = 32
 OUTLINE_PROBING = Probing(spacing=2, blocks=16, waves=3)
 _SHARES = (np.arange(48) + 0.5) / 48
@@ -28,13 +28,13 @@ _SHARES = (np.arange(48) + 0.5) / 48
 class Cluster:
     members: Array  # indices of occupied voxels
     outline: Array  # (POINTS, 3) float32
-    footprint: Footprint | None = None  # a merged cluster has none until it is traced again
+    footprint: Footprint | None = None  # None after its members change, until `with_footprints` computes it
 
 
 def in_batches(
     function: Callable[[Sequence[Item]], Sequence[Result]], items: Sequence[Item], pool: ProcessPool, fewest: int = 4
 ) -> list[Result]:
-    """The results of `function` for all of `items`, which it is given in batches of at least `fewest` on all cores."""
+    """One result for each of `items`, in order. `function` is given them in batches of about `fewest` or more."""
     count = 1 + (len(items) >= 2 * fewest)
     while len(items) > count * BATCH:
         count *= 2
@@ -68,7 +68,7 @@ def outlines_and_footprints(data: SearchData, groups: Sequence[Array]) -> list[t
             found[rows] = support_points(cloud, some[rows])
         points = np.concatenate([tips, points], axis=1)
     planes[:, :, 3] = -(normals * tips).sum(axis=2) - np.float32(samples.margin)
-    # Of equal points, the first is always the farthest, so that none is chosen twice.
+    # argmax takes the first of equal points, so that a point that occurs twice is not chosen twice.
     outlines = outlines_from(points, (normals @ points.transpose(0, 2, 1)).argmax(axis=2))
     blocked = footprints_of([some[rows] for some, rows in zip(planes, used, strict=True)], samples, samples.values)
     return list(zip(outlines, blocked, strict=True))
@@ -81,7 +81,7 @@ def with_footprints(clusters: Sequence[Cluster], data: SearchData, pool: Process
 
 
 def resampled(clusters: Sequence[Cluster], data: SearchData) -> list[Cluster]:
-    """The same clusters, with footprints among the samples of this scene."""
+    """The same clusters, with their footprints computed again for the samples of `data`."""
     found = footprints_of([footprint.planes for footprint in footprints(clusters)], data.samples, data.samples.values)
     return [replace(cluster, footprint=footprint) for cluster, footprint in zip(clusters, found, strict=True)]
 

@@ -18,8 +18,8 @@ def facets_hit(points: Array, rays: Array, sizes: Array) -> tuple[Array, Array]:
     """The planes through which rays from the origin leave the hulls of some points.
 
     `points` are (n, 3, m) and surround the origin, `rays` are (3, n, r), and `sizes` are (n, 3): about how far each
-    hull reaches along each axis. All are float32. It returns (n, r, 4) planes, each of which has all of its hull
-    behind it, and (n, 3 * r) indices of the points that the last steps came to rest on.
+    hull reaches along each axis. All are float32. It returns (n, r, 4) supporting planes, and the (n, 3 * r) indices of
+    the support points of the last three steps.
     """
     count, _, size = points.shape
     steps = STEPS + MORE_STEPS * bool(sizes.max(axis=1).mean() > LARGE)
@@ -55,10 +55,10 @@ def _dot(a: Array, b: Array) -> Array:
 
 
 def _first_portal(rays: Array, sizes: Array) -> Array:
-    """(3 corners, 3, n, r): a tiny triangle around each ray, square to it where the hull is stretched to a ball."""
+    """(3 corners, 3, n, r): a tiny triangle around each ray, perpendicular to it once the hull is scaled to a ball."""
     ahead = rays / sizes
     x, y, z = ahead = ahead / (np.sqrt((ahead * ahead).sum(axis=0)) + np.float32(1e-20))
-    # Two unit vectors that are square to it and to each other, as in Duff et al. (2017).
+    # Two unit vectors that are perpendicular to it and to each other, as in Duff et al. (2017).
     sign = np.copysign(np.float32(1), z)
     scale = -1 / (sign + z)
     mixed = x * y * scale

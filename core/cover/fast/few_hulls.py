@@ -1,8 +1,8 @@
-"""Sharing out a few dozen clusters among a handful of hulls.
+"""Partitioning a few dozen clusters into a handful of hulls, by a tabu search that moves one cluster at a time.
 
-With so few hulls, greedy merging is a matter of luck: an early merge of a floor with a wall can cost a room. Here a
-hull is its support values along fixed directions, so what it blocks is a matter of bits, and thousands of ways to
-share out the clusters can be tried. The search is a tabu search, which moves one cluster at a time.
+With so few hulls, greedy merging is unreliable: merging a floor with a wall too early can fill a whole room. Here a
+hull is a k-DOP, given by its support values along fixed directions. The probes that it blocks are then a bit set, which
+is cheap enough to try thousands of partitions.
 """
 
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from .search_data import SearchData
 
 MOST_CLUSTERS, MOST_HULLS = 64, 24
 PROBES, DIRECTIONS = 1536, 110
-PASSAGES, POINTS_A_PASSAGE = 16, 16  # the most important ones, in a 16-bit word each
+PASSAGES, POINTS_A_PASSAGE = 16, 16  # only the costliest passages count, and each one's points fill a 16-bit word
 SEARCHES = 2
 MOVES, TENURE = 100, 7  # a cluster that has moved stays for about TENURE moves
 _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
@@ -49,7 +49,7 @@ def _joined(clusters: Sequence[Cluster], labels: Array) -> list[Array]:
 
 
 class _Probes:
-    """Points of the free space and of the open passages. A set of them is an array of 64-bit words."""
+    """Points of the free space and of the open passages. A subset of them is a bit set, in 64-bit words."""
 
     def __init__(self, data: SearchData, blocked: BlockedSpace, seed: int) -> None:
         samples, passages = data.samples, data.samples.passages
@@ -68,7 +68,7 @@ class _Probes:
                 self._passage_costs[place] = costs[passage]
 
     def behind(self, outlines: Array) -> Array:
-        """(directions, clusters, words): the probes that lie behind each cluster's support in each direction."""
+        """(directions, clusters, words): the probes on the inner side of each cluster's supporting planes."""
         across = PrincipalFrames.of(outlines).axes[
             :, 0
         ]  # the clusters are mostly slabs of wall, which must fit closely
@@ -77,19 +77,19 @@ class _Probes:
         return np.packbits((directions @ self._points)[:, None] <= heights[:, :, None], axis=2).view(np.uint64)
 
     def cost(self, sets: Array) -> Array:
-        """The voxels of free space that blocking each of the (..., words) sets blocks or cuts off."""
+        """For each of the (..., words) sets of blocked probes, the voxels of free space that are blocked or cut off."""
         parts = np.ascontiguousarray(sets).view(np.uint16)
         blocked = _ONES.take(parts[..., : PROBES // 16]).sum(axis=-1, dtype=np.int32)
         return np.asarray(blocked * self._volume + (parts[..., PROBES // 16 :] != 0) @ self._passage_costs)
 
 
 def _blocked(behind: Array) -> Array:
-    """A hull blocks the probes that are behind it in every direction."""
+    """The probes that a hull blocks: those inside its supporting plane in every direction, along the first axis."""
     return np.asarray(np.bitwise_and.reduce(behind, axis=0))
 
 
 def _merged(behind: Array, count: int, probes: _Probes) -> Array:
-    """The hull of each cluster after greedy merging."""
+    """The starting point of the search: a hull's number for each cluster, from greedy merging."""
     hulls, labels = behind.copy(), np.arange(behind.shape[1])
     joint, blocked = np.zeros((len(labels), *hulls.shape[1:]), np.uint64), np.zeros(hulls.shape[2], np.uint64)
     for hull in labels[1:]:
@@ -105,7 +105,7 @@ def _merged(behind: Array, count: int, probes: _Probes) -> Array:
 
 
 def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
-    """The best sharing that the moves come across. They go on uphill, and do not turn straight back."""
+    """The best labels that the tabu search finds. It always takes the best allowed move, even one that costs more."""
     count, every, random = labels.max() + 1, np.arange(len(labels)), np.random.default_rng(0)
     blocked = np.zeros((count, behind.shape[2]), np.uint64)  # by each hull
     without = np.zeros(behind.shape[1:], np.uint64)  # by each cluster's hull, without that cluster

@@ -1,7 +1,7 @@
-"""Resting each plane on the obstacles themselves. This is the step that makes the guarantee.
+"""Moving each plane out until it supports the obstacles themselves. This step is what guarantees containment.
 
-A hull answers for the pieces in its own voxels. Each plane goes out until it is beyond an upper bound on every one
-of them, so it can stand well inside a voxel when the splats in that voxel allow it.
+A hull must contain the pieces in its own voxels. Each plane is placed beyond an upper bound on every one of those, so
+it can pass through a voxel when the splats in that voxel allow it.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ SLAB = 4096  # voxels
 
 @dataclass(frozen=True, eq=False)
 class UnfittedHull:
-    """A hull whose planes have directions but no places yet."""
+    """A hull whose planes have their normals, but no offsets yet."""
 
     members: Array  # indices into the occupied voxels
     normals: Array  # (m, 3)
@@ -38,7 +38,10 @@ def fitted_planes(
     occupancy: Occupancy,
     progress: Progress,
 ) -> list[Array]:
-    """(m, 4) planes for each draft, from one pass over the obstacles. `points` are the middles of the extents."""
+    """The (m, 4) planes of each hull in the world frame, from one pass over the obstacles.
+
+    `points` is (voxels, 3): the centre of each occupied voxel's extents, in voxel units.
+    """
     if not unfitted:
         return []
     grid, found = occupancy.grid, each(lambda hull: _initial_heights(hull, points, occupancy), unfitted)
@@ -72,11 +75,12 @@ def fitted_planes(
 
 
 def _initial_heights(hull: UnfittedHull, points: Array, occupancy: Occupancy) -> tuple[Array, Array, Array]:
-    """A height for each plane to start from, in voxels, and the pairs of a plane and a voxel that may reach beyond it.
+    """A starting height for each plane, in voxels, and the pairs of a plane and a voxel that may reach beyond it.
 
-    No other voxel can move a plane. Any start is safe: a low one costs time, and a high one costs space.
+    No other voxel can move a plane. Any starting height is safe: a low one costs time, and a high one costs space.
     """
-    # This outweighs the rounding of float32, and the slivers by which a piece may stand out of its voxel.
+    # The slack errs outward. It exceeds float32's rounding, and the slivers by which a piece may stand out of its
+    # voxel.
     slack = 1e-4 + 4e-6 * max(occupancy.grid.shape)
     normals = hull.normals.astype(np.float32)
     reaches, every = np.hstack([normals, np.abs(normals)]), np.arange(len(normals))

@@ -16,13 +16,13 @@ AT_ONCE = 60_000  # samples
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    planes: Array  # (f, 4) float32, grown by the margin, with those of the bounding box first
-    samples: Array  # flat indices into the lattice
-    passage_points: Array  # indices of the points of passages
+    planes: Array  # (f, 4) float32, moved out by `Samples.margin`. The six of the bounding box come first
+    samples: Array  # flat indices of the blocked samples
+    passage_points: Array  # indices of the blocked points of `Passages`
 
 
 def footprints_of(hulls: Sequence[Array], samples: Samples, among: Array) -> list[Footprint]:
-    """For the planes of each hull. Only the samples that are marked in the lattice `among` are looked at."""
+    """The footprint of each hull, given as (f, 4) planes. Only samples that are not 0 in the lattice `among` count."""
     if not len(hulls):
         return []
     planes = np.tile(NO_PLANE, (len(hulls), max(map(len, hulls)), 1))
@@ -57,7 +57,7 @@ def _by_hull(probes: Probes, count: int) -> list[Array]:
 class BlockedSpace:
     """What all the clusters of a level block together."""
 
-    counts: Array  # the flat lattice: how many clusters block each sample, up to 2
+    counts: Array  # for each sample, by flat index: how many clusters block it, counted up to 2
     closed: Array  # (passages,) bool
     loss: float  # voxels of free space that are blocked or cut off
 

@@ -1,8 +1,8 @@
-"""Greedy merging of neighbouring clusters.
+"""Greedy merging of neighbouring clusters, with lazy evaluation of the merge costs.
 
-It goes in rounds, each of which prices a batch of pairs and merges the cheapest few. Until a pair is quoted, it has
-only an estimate from below: what its parts cost before they merged, or what a glance at the space between them shows.
-It is quoted once that estimate looks cheap, which for many pairs is never.
+Each round evaluates a batch of pairs and merges the cheapest few. Until then a pair has only a low estimate of its
+cost, taken from the pairs that it replaced or from a few points between its clusters. It is evaluated only when that
+estimate is among the cheapest, which for many pairs never happens.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,20 +19,24 @@ from .merge_cost import MergeEvaluation, evaluate_merges, free_share_between, me
 from .outlines import PrincipalFrames
 from .search_data import SearchData
 
-# With no more than FEW clusters left, each merge matters. They then have more neighbours, and are ruled out less soon.
+# With at most FEW clusters left, each merge matters, so clusters get more neighbours and pairs get lower estimates. The
+# next two tables are keyed by whether that is so.
 FEW = 200
 NEIGHBOURS = {False: 4, True: 8}
-ESTIMATE_SHARE = {False: 0.5, True: 0.12}  # of the free space that a glance finds between two clusters
-INHERITED_SHARE = 0.7  # of a pair's price, which stays as an estimate when one of the two merges with a third
-MOST_TOUCHING = 800  # clusters; up to this many are large enough to pair up by touch, and outgrow their neighbours
-RELINK = 0.7  # of the clusters that were left when neighbours were last looked for
+ESTIMATE_SHARE = {False: 0.5, True: 0.12}  # of the free volume that seems to lie between two clusters
+INHERITED_SHARE = 0.7  # of a pair's cost, which is kept as its estimate when one of the two merges with a third
+MOST_TOUCHING = 800  # with up to this many clusters, they are large, so those that touch are paired as well
+RELINK = 0.7  # neighbours are looked for again when the clusters have fallen to this share since the last time
 ROUND_SHARE = 0.1  # of the clusters, which one round merges at most
 PAIRS_A_MERGE = 2  # a round chooses among this many of the cheapest pairs for each merge that it may make
-UNKNOWN, ESTIMATED, EVALUATED = range(3)  # what is known of the price of a pair as it is now
+UNKNOWN, ESTIMATED, EVALUATED = range(3)  # what is known of the cost of a pair as it is now
 
 
 class Merger:
-    """It remembers its pairs, so that those which outlast a round of splits are not priced again."""
+    """The clusters that are being merged, and their candidate pairs.
+
+    A pair that is still there at the next `begin` keeps its cost as an estimate, so that few need evaluating again.
+    """
 
     def __init__(self, pool: ProcessPool) -> None:
         self._pool, self._clusters, self._free = pool, dict[int, Cluster](), np.zeros(0, np.uint8)
@@ -40,7 +44,7 @@ class Merger:
         self._evaluations = np.zeros(0, object)
 
     def begin(self, clusters: Sequence[Cluster], data: SearchData, blocked: BlockedSpace) -> None:
-        """`blocked` is of the given clusters, and of any others that stay as they are."""
+        """Start from these clusters. `blocked` is what they block, together with any hulls that take no part."""
         self._scene, ids = data, self._indices_in(clusters)
         if self._free.shape != data.samples.values.shape:
             self._free = self._pool.share(np.zeros_like(data.samples.values))
@@ -54,7 +58,7 @@ class Merger:
             self._link(_touching(clusters, self._scene.points))
 
     def merge_to(self, count: int, report_left: Callable[[int], None] = lambda left: None) -> list[Cluster]:
-        """`report_left` hears how many clusters are left."""
+        """Merge until `count` clusters are left. `report_left` is called with their number before each round."""
         while (left := len(self._clusters)) > count:
             report_left(left)
             if len(self._pairs) < left / 2 or left < RELINK * min(self._linked, MOST_TOUCHING):
@@ -63,13 +67,13 @@ class Merger:
         return list(self._clusters.values())
 
     def pairs_among(self, clusters: Sequence[Cluster]) -> tuple[Array, Array]:
-        """The (n, 2) pairs of these clusters for which there is a price, if only an old one, and those prices."""
+        """The (n, 2) pairs of these clusters that have a cost, even an estimated or an old one, and those costs."""
         pairs = self._indices_in(clusters)[self._pairs]
         known = (pairs >= 0).all(axis=1) & (self._costs > -np.inf)
         return pairs[known], self._costs[known]
 
     def _indices_in(self, clusters: Sequence[Cluster]) -> Array:
-        """For each name: where the cluster with the very same voxels stands among these, or -1."""
+        """For each of our cluster ids: the index in `clusters` of the one with the same `members` array, or -1."""
         places = {id(cluster.members): at for at, cluster in enumerate(clusters)}
         found = np.full(max(self._clusters, default=0) + 1, -1)
         found[list(self._clusters)] = [places.get(id(cluster.members), -1) for cluster in self._clusters.values()]
@@ -90,7 +94,7 @@ class Merger:
         )
 
     def _set_pairs(self, pairs: Array, costs: Array, states: Array, evaluations: Array) -> None:
-        """A pair that is given twice keeps the higher price, and one with a name below 0 is dropped."""
+        """A pair that is given twice keeps the higher cost, and one with an id below 0 is dropped."""
         a, b = np.minimum(*pairs.T), np.maximum(*pairs.T)
         keys = a * len(self._outlines) + b
         order = np.argsort(keys, kind="stable")
@@ -131,7 +135,7 @@ class Merger:
         return in_batches(partial(evaluate_merges, self._scene.samples, self._free, self._open), jobs, self._pool)
 
     def _merge(self, pairs: Array, evaluations: Sequence[MergeEvaluation]) -> None:
-        """The first of each pair takes in the second."""
+        """Merge each of the (n, 2) pairs. The merged cluster keeps the id of the first."""
         samples, jobs = self._scene.samples, list(zip(self._joined(pairs), evaluations, strict=True))
         results = in_batches(partial(merged_outlines, samples, self._free), jobs, self._pool)
         for (a, b), (outline, blocked), evaluation in zip(pairs.tolist(), results, evaluations, strict=True):

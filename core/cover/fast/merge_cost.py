@@ -1,4 +1,4 @@
-"""The price of merging two clusters: the free space that their joint hull newly blocks or cuts off."""
+"""The cost of merging two clusters: the free space that their joint hull newly blocks or cuts off."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from .outlines import DIRECTIONS, POINTS, evenly_spread, outlines_from
 from .rough_hulls import Probing, rough_hulls
 from .samples import Samples
 
-UNREACHABLE_COST = 0.004  # of volume that the drone cannot reach anyway; it keeps free merges compact
+UNREACHABLE_COST = 0.004  # for each voxel of added volume, so that merges which block nothing stay compact
 MERGE_PROBING = Probing(spacing=1.3, blocks=32, waves=3)
 _PARTNERS = np.arange(POINTS) * 7 % POINTS
 _SHARES = 0.25 + evenly_spread(POINTS, 2)[0] / 2
@@ -20,7 +20,7 @@ _OFFSETS = np.ascontiguousarray(DIRECTIONS[-POINTS:].T)
 
 
 class MergeEvaluation(NamedTuple):
-    """The rough hull of a pair, as `RoughHulls` gives it. Bytes pass between processes much faster than arrays."""
+    """A pair's merge cost, and its row of `RoughHulls`. Bytes pass between processes much faster than arrays."""
 
     cost: float  # voxels
     planes: bytes
@@ -31,7 +31,10 @@ class MergeEvaluation(NamedTuple):
 def evaluate_merges(
     samples: Samples, free: Array, open_passages: Array, pairs: Sequence[tuple[bytes, float]]
 ) -> list[MergeEvaluation]:
-    """Each pair is the points of both outlines, and the sum of their volumes."""
+    """Each pair is given as the bytes of both outlines, and the sum of the volumes of their oriented boxes.
+
+    `free` is the lattice of sample weights, with 0 where a sample is blocked already.
+    """
     points, volumes = zip(*pairs, strict=True)
     outlines = np.frombuffer(b"".join(points), np.float32).reshape(len(pairs), -1, 3)
     hulls = rough_hulls(outlines, samples, free, open_passages, MERGE_PROBING)
@@ -41,7 +44,7 @@ def evaluate_merges(
 
 
 def free_share_between(samples: Samples, free: Array, outlines: Array, pairs: Array) -> Array:
-    """For each pair of outlines, the share of some points between them that are free. A quote costs far more."""
+    """For each pair of outlines, the share of a few points between them that are free. This is a cheap estimate."""
     shares, offsets = [], max(samples.margin - samples.stride / 2, 0) * _OFFSETS[:, None]
     for some in np.array_split(pairs, len(pairs) // 1000 + 1):
         a, b = np.ascontiguousarray(outlines[some[:, 0]].transpose(2, 0, 1)), outlines[some[:, 1]].transpose(2, 0, 1)
@@ -53,7 +56,7 @@ def free_share_between(samples: Samples, free: Array, outlines: Array, pairs: Ar
 def merged_outlines(
     samples: Samples, free: Array, pairs: Sequence[tuple[Array, MergeEvaluation]]
 ) -> list[tuple[Array, Footprint]]:
-    """For each pair's points and quote: the merged outline, and what it newly blocks."""
+    """For each pair's points and evaluation: the merged outline, and the footprint of what it newly blocks."""
     found, hulls = [np.frombuffer(evaluation.supports, np.int16) for _, evaluation in pairs], []
     supports = np.full((len(pairs), max(map(len, found))), -1)
     for row, some, (_, evaluation) in zip(supports, found, pairs, strict=True):

@@ -1,4 +1,4 @@
-"""Outlines: the few dozen points that stand for a cluster of voxels in the search, and the boxes that fit them."""
+"""Outlines: the few dozen support points that stand for a cluster of voxels, and the oriented boxes around them."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -14,7 +14,7 @@ SLAB = 2048  # points whose heights fit the processor's cache
 
 
 def evenly_spread(count: int, dimensions: int) -> Array:
-    """(dimensions, count) float32 points in the unit square or cube. Any run of them is evenly spread."""
+    """(dimensions, count) float32: a low-discrepancy sequence in the unit square or cube."""
     ratio = {2: 1.324717957244746, 3: 1.2207440846057596}[dimensions]  # the roots of x^(d+1) = x + 1
     return np.asarray((0.5 + np.arange(count) / ratio ** np.arange(1, dimensions + 1)[:, None]) % 1, np.float32)
 
@@ -38,12 +38,12 @@ def voxel_points(occupancy: Occupancy) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class PrincipalFrames:
-    """The principal axes of some sets of points, and the boxes along those axes. All is float32."""
+    """The principal axes of n sets of points, and their oriented bounding boxes along those axes, in float32."""
 
     centres: Array  # (n, 3) the mean of each set
     axes: Array  # (n, 3, 3) unit rows
     local: Array  # (n, 3, m) the points along those axes, from the centre
-    lo: Array  # (n, 3) in the same terms
+    lo: Array  # (n, 3) the corners of the boxes, in the same coordinates as `local`
     hi: Array
 
     @classmethod
@@ -58,11 +58,11 @@ class PrincipalFrames:
 
     @property
     def sizes(self) -> Array:
-        """(n, 3) the sides of the boxes, with the voxels that the points stand for."""
+        """(n, 3) the sides of the boxes, plus one voxel, since each point stands for a whole voxel."""
         return np.asarray(self.hi - self.lo + 1)
 
     def directions(self, count: int) -> Array:
-        """(n, count, 3) directions that are evenly spread where each box is stretched to a cube."""
+        """(n, count, 3) directions that would be evenly spread if each box were scaled to a cube."""
         return np.asarray((DIRECTIONS[:count] / self.sizes[:, None]) @ self.axes)
 
 

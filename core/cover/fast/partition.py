@@ -1,4 +1,4 @@
-"""A level of the fast method: its hulls, and which voxels each of them answers for."""
+"""A finished level of the fast method: its hulls, and which of them covers each occupied voxel."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,8 +14,8 @@ NO_HULL = np.iinfo(np.uint16).max
 @dataclass(frozen=True, eq=False)
 class Partition:
     hulls: Sequence[Hull]
-    labels: Array  # uint16 for each occupied voxel: the hull that contains all that it holds, or NO_HULL
-    # The rest tells an update where to look for a hull that it can spare, and for the best use of one.
+    labels: Array  # uint16 for each occupied voxel: the hull that contains all of its pieces, or NO_HULL
+    # The rest tells an update which hulls are cheap to merge, and which would gain most from a split.
     pairs: Array  # (n, 2) neighbouring hulls
     merge_costs: Array  # (n,) about how many voxels of free space merging each pair would cost
     losses: Array  # for each hull, the voxels of free space that it alone blocks or cuts off

@@ -1,4 +1,4 @@
-"""Finished hulls in the search's own terms, so that an update can work around them."""
+"""Queries on a level's finished hulls in the search's voxel units, so that an update can work around them."""
 
 from collections.abc import Iterator, Sequence
 
@@ -14,7 +14,7 @@ from .samples import BEYOND_POINT, Samples, within
 
 
 class PlacedHulls:
-    """Places are in voxel units from the grid's origin."""
+    """The hulls are given in the world frame. All points and margins are in voxel units from the grid's origin."""
 
     def __init__(self, hulls: Sequence[Hull], grid: Grid, samples: Samples) -> None:
         self._hulls, self._grid, self._samples, self._footprints = hulls, grid, samples, dict[int, Footprint]()
@@ -55,7 +55,10 @@ class PlacedHulls:
         return int(np.linalg.norm(np.clip(point, self._lo, self._hi) - point, axis=1).argmin())
 
     def holding(self, points: Array, extents: Array) -> Array:
-        """For each voxel, given by its point and its extents, a hull that seems to hold all of it, or NO_HULL."""
+        """For each voxel, given by its point and its extents, a hull that holds all of it, or NO_HULL.
+
+        The test errs towards holding, by 0.01 voxels. The fit then moves the hull's planes out if it has to.
+        """
         labels, halves = (
             np.full(len(points), NO_HULL, np.uint16),
             (extents[:, 1] - extents[:, 0]) / np.float32(2 * STEPS),
@@ -67,7 +70,7 @@ class PlacedHulls:
         return labels
 
     def overlapping(self, among: Array, footprints: Sequence[Footprint]) -> Array:
-        """Those of some hulls that may block a sample in the bounding box of one of the footprints."""
+        """Those of the hulls `among` that may block a sample in the bounding box of one of the footprints."""
         marked, margin = np.zeros(len(among), bool), self._samples.margin
         lo, hi = (self._lo[among] - margin).T.copy(), (self._hi[among] + margin).T.copy()
         for footprint in footprints:

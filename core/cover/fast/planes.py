@@ -1,4 +1,4 @@
-"""Choosing the directions of each hull's planes, by the free space that each plane would spare."""
+"""Choosing the normals of each hull's planes, greedily, by the free space that each plane would cut off the hull."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -32,31 +32,31 @@ NOBODY, SEVERAL = -1, -2
 
 @dataclass(frozen=True, eq=False)
 class RankedPlanes:
-    """The planes that are worth adding to a hull's bounding box, the best first."""
+    """The planes to add to a hull's bounding box, the best first."""
 
     normals: Array  # (m, 3)
-    gains: Array  # (m,) voxels of free space that each spares and no earlier one does
+    gains: Array  # (m,) voxels of free space that each frees and no earlier one does
 
 
 @dataclass(frozen=True, eq=False)
 class _RemainingSamples:
     """The free space that a level's rough hulls leave."""
 
-    owners: Array  # the flat lattice: the one cluster that blocks each sample, or NOBODY, or SEVERAL
+    owners: Array  # for each sample, by flat index: the one cluster that blocks it, or NOBODY, or SEVERAL
     passage_points: Array  # indices of the points of the passages that are still open
 
 
 @dataclass(frozen=True, eq=False)
 class PlaneAllocation:
-    """Hulls whose planes have their directions, and how the budget of planes is shared out between them."""
+    """Hulls whose normals are chosen, and the order in which they get planes from the budget."""
 
     unfitted: list[UnfittedHull]
     inside: list[Array]  # a point in each, in the world frame
-    queue: Array  # the hull that each next plane goes to
+    queue: Array  # as `plane_queue` gives it
     budget: int
 
     def hulls(self, planes: Sequence[Array], pool: ProcessPool) -> list[Hull]:
-        """The finished hulls, from the fitted planes of each draft."""
+        """The finished hulls, from the fitted (m, 4) planes of each of `unfitted`."""
         return within_budget(planes, self.inside, self.queue, self.budget, pool) if planes else []
 
 
@@ -95,7 +95,7 @@ def _remaining_samples(
 ) -> _RemainingSamples:
     samples = data.samples
     owners, closed = np.full(samples.values.shape, SEVERAL, np.int16), np.zeros(len(samples.passages.behind), bool)
-    owners[1:-1, 1:-1, 1:-1] = NOBODY  # the rim, which stands for all that lies beyond the lattice, is not free
+    owners[1:-1, 1:-1, 1:-1] = NOBODY  # the outer layer stands for all beyond the lattice, and is not free
     owners = owners.ravel()
     if others:
         owners[others.counts != 0], closed[others.closed] = SEVERAL, True
@@ -124,7 +124,7 @@ def _rankings(
 def _probes(
     cluster: Cluster, index: int, remaining: _RemainingSamples, data: SearchData, size: int
 ) -> tuple[Array, Array]:
-    """(3, p) points in the cluster's bounding box that planes could spare, and the voxels that each stands for."""
+    """(3, p) points in the cluster's bounding box that planes could free, and the voxels that each stands for."""
     samples, passage_points, (footprint,) = data.samples, remaining.passage_points, footprints([cluster])
     lo, hi = footprint.planes[3:6, 3:], -footprint.planes[:3, 3:]
     volume = float((hi - lo).prod())
@@ -142,7 +142,7 @@ def _probes(
     )
     near = near[within(footprint.planes[:6], samples.passages.points[near].T)] if len(near) else near
     near = near[:: len(near) // PASSAGE_PROBES + 1]
-    # Of the space where the drone cannot go, a few probes are enough to keep the hull tidy.
+    # A few light probes stand for the whole box, so that leftover planes trim unreachable space too.
     unreachable = np.full(UNREACHABLE_PROBES, volume * UNREACHABLE_WEIGHT / FULL_WEIGHT / UNREACHABLE_PROBES)
     return (
         np.hstack(
@@ -155,7 +155,10 @@ def _probes(
 
 
 def _candidates(clusters: Sequence[Cluster], probes: Array, data: SearchData) -> Array:
-    """(n, m, 4) planes that rest on each cluster, grown by the margin: bevels, facets towards probes, and the rest."""
+    """(n, m, 4) supporting planes of each cluster, moved out by the margin.
+
+    They are the bevels, the facets that face the probes, and the planes of the cluster's footprint.
+    """
     frames, margin = (
         PrincipalFrames.of(np.array([cluster.outline for cluster in clusters])),
         np.float32(data.samples.margin),
@@ -174,7 +177,10 @@ def _candidates(clusters: Sequence[Cluster], probes: Array, data: SearchData) ->
 
 
 def _greedy(planes: Array, probes: Array, weights: Array, most: int) -> list[RankedPlanes]:
-    """Planes by the weight of the probes that each spares and no earlier one has. Gains never rise."""
+    """Greedy maximum coverage for n hulls: up to `most` planes each, by the weight of the probes that they newly free.
+
+    `planes` are (n, m, 4), `probes` are homogeneous (n, 4, p), and `weights` are (n, p).
+    """
     frees, waiting, rows = (planes @ probes > 0).astype(np.float32), weights.copy(), np.arange(len(planes))
     chosen, gains = np.zeros((2, len(planes), most))
     for rank in range(most):

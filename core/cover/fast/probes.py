@@ -1,4 +1,4 @@
-"""Points that are tested against many hulls at once, each against its own."""
+"""Probes: points that each belong to one hull, laid out so that those of many hulls are tested at once."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ NO_PLANE = np.array([0, 0, 0, -1], np.float32)  # pads the planes of a hull that
 
 @dataclass(frozen=True, eq=False)
 class Probes:
-    """Points that some hulls still hold, in the order of the hulls."""
+    """Points that have not yet been found outside their hulls, sorted by hull."""
 
     hull: Array  # (p,)
     points: Array  # (3, p) float32
@@ -38,7 +38,10 @@ class Probes:
 
 
 def passage_probes(planes: Array, points: Array) -> Probes:
-    """The points of passages that lie within each hull's range of x, by which they are sorted, with their indices."""
+    """The passage points within the x range of each hull's box, with their indices as weights.
+
+    `planes` are (n, f, 4) with the bounding box first, and the (p, 3) `points` are sorted by x.
+    """
     first, stop = (points[:, 0].searchsorted(end) for end in (planes[:, 3, 3], -planes[:, 0, 3]))
     hull, rank = expand(stop - first)
     rows = first[hull] + rank

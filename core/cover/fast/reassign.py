@@ -1,4 +1,4 @@
-"""Shrinking clusters at no cost: a voxel that lies in another cluster's hull may as well belong to that one."""
+"""Shrinking clusters for free, by moving each voxel that already lies in another cluster's hull to that cluster."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -14,13 +14,13 @@ from .search_data import SearchData
 
 
 def with_voxels_reassigned(clusters: Sequence[Cluster], data: SearchData, pool: ProcessPool) -> list[Cluster]:
-    """Each cluster in turn, from the one that blocks the most, gives away what it can. All come back traced."""
+    """Each cluster gives away the voxels that it can, the one with the largest loss first. All get footprints."""
     clusters = list(clusters)
     hulls, blocked = zip(*in_batches(partial(_hulls, data.samples), [c.outline for c in clusters], pool), strict=True)
     boxes, shrunk = -np.array([planes[:6, 3] for planes in hulls]), np.zeros(len(hulls), bool)
     for index in np.argsort(-np.array(blocked), kind="stable").tolist():
         members, outline, points = clusters[index].members, np.ascontiguousarray(clusters[index].outline.T), None
-        # A hull that has shrunk is no longer known, so it takes nothing more.
+        # The planes of a cluster that has shrunk are out of date, so it receives no more voxels.
         for other in np.flatnonzero((boxes + np.roll(boxes[index], 3) >= 0).all(axis=1) & ~shrunk).tolist():
             if other != index and len(within(hulls[other], outline)):
                 points = np.ascontiguousarray(data.points.take(members, axis=0).T) if points is None else points
@@ -36,7 +36,7 @@ def with_voxels_reassigned(clusters: Sequence[Cluster], data: SearchData, pool: 
 
 
 def _hulls(samples: Samples, outlines: Sequence[Array]) -> list[tuple[Array, float]]:
-    """For each outline: the planes within which a voxel would block nothing more, and what it blocks already."""
+    """For each outline: the planes inside which an added voxel would block nothing more, and its present loss."""
     found = rough_hulls(
         np.array(outlines), samples, samples.values, np.ones(len(samples.passages.behind), bool), OUTLINE_PROBING
     )

@@ -1,7 +1,8 @@
-"""Sharing out a level's voxels again after an edit, among as many hulls as before.
+"""Clustering a level's voxels again after an edit, into as many hulls as before.
 
-The hulls near the edit are split and merged again with whatever was added. A few from elsewhere join them: the pairs
-that are cheapest to merge, which pay for a new obstacle, and the hulls that block most, which gain from a spare one.
+The hulls near the edit are split and merged again, together with the added voxels. A few hulls from elsewhere take part
+too: merging the cheapest pairs frees a hull for a new obstacle, and splitting the hulls that block most uses up one
+that is no longer needed.
 """
 
 from collections.abc import Sequence
@@ -30,12 +31,12 @@ from .search_data import SearchData
 BLOCK = 12  # voxels along the side of the blocks that added voxels start in
 NEAR = 3.0  # voxels from a change, within which a hull takes part
 SPLITTING_ROUNDS, MOST_SPLITTING_ROUNDS = 2, 5
-LEAST_PLANES = 0.7  # of the average, which the new hulls get at least
+LEAST_PLANES = 0.7  # the new hulls get at least this share of the average number of planes
 
 
 @dataclass(frozen=True, eq=False)
 class VoxelChanges:
-    """What an edit did to the occupied voxels. Indices are of those that there are now."""
+    """What an edit did to the occupied voxels. Indices are rows of the occupancy after the edit."""
 
     in_zone: Array  # all whose contents may have changed
     added: Array
@@ -46,11 +47,11 @@ class VoxelChanges:
 
 @dataclass(frozen=True, eq=False)
 class RegroupedLevel:
-    """A level's hulls are those that it keeps, and then one for each new cluster. The rest is as in `Partition`."""
+    """A level after an edit: the hulls in `kept`, then one for each new cluster. The rest is as in `Partition`."""
 
     kept: list[Hull]
     clusters: list[Cluster]
-    others: BlockedSpace  # by the kept hulls, as far as the new clusters reach
+    others: BlockedSpace  # what the kept hulls near the new clusters block
     labels: Array
     pairs: Array
     merge_costs: Array
@@ -72,7 +73,7 @@ def regrouped(
     blocks = [loose[rows] for rows in _groups(block_parts(occupancy.grid, occupancy.voxels[loose], BLOCK))]
     blocks = with_passages_opened(make_clusters(blocks, data, pool), data, pool)
 
-    # A change far from the free space costs nothing, so it is worth no work unless it leaves a voxel without a hull.
+    # A change far from the free space blocks nothing, so it is ignored unless it leaves a voxel without a hull.
     gone, altered = data.near(changes.removed), changes.altered[data.exposed[changes.altered]]
     reshaped = _marked(len(level.hulls), changes.former_hulls[number][gone], labels[altered])
     places = np.vstack([changes.removed[gone], data.points[altered], data.points[loose]])
@@ -154,12 +155,12 @@ def _clusters_of(
 def _rearranged(
     clusters: list[Cluster], count: int, level: int, around: Sequence[Footprint], data: SearchData, pool: ProcessPool
 ) -> tuple[list[Cluster], Array, Array]:
-    """At most `count` clusters, after splitting the worst and merging the cheapest; and their pairs and prices."""
+    """At most `count` clusters, after splitting the worst and merging the cheapest; and their pairs and costs."""
 
     def blocked() -> BlockedSpace:
         return BlockedSpace.of([*around, *footprints(clusters)], data.samples)
 
-    # Among a handful of hulls, one unlucky merge can cost a room, so those are split only to use a spare hull.
+    # Among a handful of hulls, one bad merge can fill a room, so those are split only if a hull is left over.
     extra, rounds = (0, 0) if level <= MOST_HULLS else (count // 6 + 1, SPLITTING_ROUNDS)
     for seed in range(MOST_SPLITTING_ROUNDS):
         if seed >= rounds and len(clusters) >= count + bool(extra):
@@ -179,7 +180,7 @@ def _same_hull(members: Array, labels: Array, sizes: Array, reshaped: Array) -> 
 
 
 def _plane_donors(hulls: Sequence[Hull], keeps: Array, new: int, settings: CoverSettings) -> Array:
-    """The kept hulls that must choose their planes again as well, for the new ones to get a fair share."""
+    """The kept hulls that must choose their planes again as well, so that the new hulls get a fair share of planes."""
     planes = np.array([len(hull.planes) for hull in hulls]) * keeps
     spare = plane_budget(settings, new + int(np.count_nonzero(keeps))) - planes.sum()
     order = np.argsort(-planes, kind="stable")[: np.count_nonzero(keeps)]

@@ -32,7 +32,7 @@ def repaired_cover(
     pool: ProcessPool,
     progress: Progress,
 ) -> dict[int, Partition]:
-    """`levels` have the old hulls, and labels for the voxels of `occupancy`. Those that were added have no hull."""
+    """The repaired levels. `levels` have the old hulls and a label for each voxel of `occupancy`, NO_HULL if added."""
     data, repairs = SearchData.of(occupancy, space, settings.radius, pool), {}
     data.load_voxels(occupancy, changes.in_zone)
     for index, (number, level) in enumerate(sorted(levels.items(), reverse=True)):

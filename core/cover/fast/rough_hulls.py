@@ -1,7 +1,8 @@
-"""What many rough hulls would block, all worked out at once.
+"""Building the rough hulls of many outlines at once, and estimating the free space that each would block.
 
-A hull starts as the box of its outline. Probes in that box pick out samples of free space, and rays towards those find
-the facets that spare them. The cost follows the number of probes, which is bounded, and not the size of the hull.
+A hull starts as the boxes around its outline. Probes in them pick out samples of free space, and rays towards those
+samples find the facets that exclude them. Rays are cast in *waves*, each aimed at the probes that are still inside. The
+time depends on the number of probes, which is bounded, and not on the size of the hull.
 """
 
 from dataclasses import dataclass, replace
@@ -19,12 +20,14 @@ from .samples import Samples
 
 BLOCK, MOST_BLOCKS = 128, 32  # probes come in blocks, and a larger hull gets more of them
 SMALL_BATCH = 80
-ENOUGH_FREED = 0.1  # of what a hull blocks; a wave of rays that frees less is its last
+ENOUGH_FREED = 0.1  # a hull gets no more waves after one that frees less than this share of what it blocks
 _PROBES = np.vstack([evenly_spread(BLOCK * MOST_BLOCKS, 3), np.ones((1, BLOCK * MOST_BLOCKS), np.float32)])
 _PROBES = np.ascontiguousarray(_PROBES.reshape(4, MOST_BLOCKS, BLOCK).transpose(1, 0, 2))
 
 
 class Probing(NamedTuple):
+    """How thoroughly each hull is probed."""
+
     spacing: float  # cells of the lattice for each probe
     blocks: int  # of probes, at most
     waves: int  # of rays, at most
@@ -32,12 +35,12 @@ class Probing(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RoughHulls:
-    """Rough hulls around some outlines, grown by the drone's margin."""
+    """Rough hulls around n outlines, moved out by `Samples.margin`."""
 
-    planes: Array  # (n, f, 4) float32: the bounding box in the order of BOX_NORMALS, the box of the frame, then facets
+    planes: Array  # (n, f, 4) float32: the bounding box in the order of BOX_NORMALS, the oriented box, then facets
     blocked: Array  # (n,) voxels of free space within them
     cut_off: Array  # (n,) voxels behind the most important passage that each closes
-    volumes: Array  # (n,) voxels in the box of the frame
+    volumes: Array  # (n,) voxels in the oriented box
     supports: Array  # (n, k) indices of the outline's points that the facets rest on, or -1
 
 
@@ -84,7 +87,7 @@ def rough_hulls(outlines: Array, samples: Samples, values: Array, open_passages:
 
 
 def facets_towards(frames: PrincipalFrames, rows: Array, targets: Array, margin: np.float32) -> tuple[Array, Array]:
-    """The facets of some of the framed hulls on the way to their (3, n, r) targets, as `facets_hit` gives them."""
+    """The facets of the hulls `rows` that face their (3, n, r) targets, as from `facets_hit`, moved out by `margin`."""
     axes, centres = frames.axes[rows], frames.centres[rows]
     rays = np.ascontiguousarray((axes @ (targets.transpose(1, 0, 2) - centres[:, :, None])).transpose(1, 0, 2))
     planes, tried = facets_hit(frames.local[rows], rays, frames.sizes[rows] / 2)
@@ -94,7 +97,7 @@ def facets_towards(frames: PrincipalFrames, rows: Array, targets: Array, margin:
 
 
 def _boxes(outlines: Array, frames: PrincipalFrames, margin: np.float32) -> Array:
-    """(n, 12, 4) the planes of each outline's bounding box, and of the box of its frame."""
+    """(n, 12, 4) the planes of each outline's bounding box, and of its oriented box."""
     planes, along = np.empty((len(outlines), 12, 4), np.float32), np.ascontiguousarray(outlines.transpose(0, 2, 1))
     middle = (frames.axes @ frames.centres[:, :, None])[:, :, 0]
     planes[:, :6, :3], planes[:, 6:9, :3], planes[:, 9:, :3] = BOX_NORMALS, frames.axes, -frames.axes

@@ -1,6 +1,6 @@
-"""Samples of the space that hulls should spare: one in each cell of a lattice, and some along each narrow passage.
+"""Samples of the free space: one at a random place in each cell of a lattice, and some along each passage.
 
-Like all of the search, this is in voxel units from the grid's origin, and only steers. `fit.py` makes the guarantee.
+Like the rest of the search, they only affect how tight the hulls are. Containment is guaranteed by `fit.py`.
 """
 
 from dataclasses import dataclass, replace
@@ -12,7 +12,7 @@ from ...geometry.arrays import Array
 from ..passages import Passages
 from ..space import FULL_WEIGHT, Space
 
-FEW_CELLS = 500_000  # free space within a box of this many voxels gets a sample in each; a larger one, in every eighth
+FEW_CELLS = 500_000  # if the box around the free space has more voxels, only one voxel in eight gets a sample
 BEYOND_POINT = 0.2  # voxels by which a voxel's contents typically reach past the point that stands for them
 JITTERS = 1 << 14
 _JITTER = np.random.default_rng(0).random((3, JITTERS), np.float32) * np.float32(0.999)
@@ -22,13 +22,13 @@ _JITTER = np.random.default_rng(0).random((3, JITTERS), np.float32) * np.float32
 class Samples:
     origin: Array  # (3,) float32, the low corner of the lattice
     stride: int  # voxels along each side of a cell of the lattice
-    values: Array  # the lattice, in bytes: FULL_WEIGHT for a sample where the drone is to fly. The rim is all 0
+    values: Array  # the lattice: a 3D uint8 array of the samples' weights, as in `Space`. Its outermost layer is 0
     passages: Passages
     margin: float  # how far the drone's centre keeps from the points that stand for the voxels
 
     @classmethod
     def of(cls, space: Space, radius: float) -> Self:
-        """The lattice takes in only the free space, however large the box is."""
+        """The lattice spans only the free space, however large the box is. `radius` is the drone's, in metres."""
         columns, layers = space.weights.any(axis=2), space.weights.any(axis=0).any(axis=0)
         used = [np.flatnonzero(along) for along in (columns.any(axis=1), columns.any(axis=0), layers)]
         first, stop = np.array([(along[0], along[-1] + 1) if len(along) else (0, 1) for along in used]).T
@@ -38,15 +38,15 @@ class Samples:
         return cls((first - stride).astype(np.float32), stride, values, space.passages, margin)
 
     def coarser(self, weights: Array) -> Self:
-        """An eighth as many samples of the same space, whose voxels have this `weights`."""
+        """An eighth as many samples of the same space. `weights` is the grid from `Space`."""
         first, stride = self.origin.astype(int) + self.stride, 2 * self.stride
         values = _sampled(weights[*map(slice, first, first + (np.array(self.values.shape) - 2) * self.stride)], stride)
         return replace(self, origin=(first - stride).astype(np.float32), stride=stride, values=values)
 
     def ids_of(self, places: Array) -> Array:
-        """The flat indices of the cells at float32 places (3, ...) in the lattice, which are changed in doing so.
+        """The flat indices of the cells at float32 lattice coordinates (3, ...), which are clipped in place.
 
-        A place beyond the lattice gets a cell on its rim.
+        A point beyond the lattice gets a cell of its outermost layer.
         """
         for along, size in zip(places, self.values.shape, strict=True):
             along.clip(np.float32(0), np.float32(size - 1), out=along)
@@ -78,7 +78,7 @@ class Samples:
 
 
 def _sampled(weights: Array, stride: int) -> Array:
-    """The lattice over a window of the grid: the worth of the voxel that holds each sample."""
+    """The lattice over a window of the grid: the weight of the voxel that holds each sample."""
     values = np.zeros(-(-np.array(weights.shape) // stride) + 2, np.uint8)
     slab = np.zeros((stride, *np.array(values.shape[1:]) * stride), np.uint8)
     steps = np.array(slab.strides)
@@ -97,7 +97,7 @@ def within(planes: Array, points: Array) -> Array:
     normals, limits = planes[:, :3], -planes[:, 3:]
     if points.shape[1] < 700:
         return np.asarray((normals @ points <= limits).all(axis=0).nonzero()[0])
-    # The few planes that dismiss most of a sample dismiss most of the rest, at a fraction of the cost.
+    # Five planes that reject most of a small subset of the points will reject most of the rest, so they go first.
     beyond, first = normals @ points[:, :: points.shape[1] // 60] > limits, []
     for _ in range(5):
         first.append(beyond.sum(axis=1).argmax())

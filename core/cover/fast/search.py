@@ -1,4 +1,8 @@
-"""The search for each level's clusters: merge down to the level, then improve it by splitting and merging again."""
+"""The search for each level's clusters, from the finest level to the coarsest.
+
+Clusters are merged down to the level's count and then *polished*: the worst are split, the cheapest pairs are merged,
+and the result is kept unless it blocks more.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,16 +22,17 @@ from .reassign import with_voxels_reassigned
 from .search_data import SearchData
 from .split import apply_cuts, best_cuts
 
-MOST_POLISHED = 400  # finer levels gain too little from polishing for the time that it takes
+MOST_POLISHED = 400  # hulls. Finer levels gain too little from polishing for the time that it takes
 MOST_POLISHED_TWICE = 64
 SPLIT_SHARE = 0.5  # of a level's hulls, which polishing splits
-# A level too fine to polish gets its splits before any merge, in rounds, until one wins too little of the free space.
+# A level too fine to polish is split before any merge instead, in rounds that each split this share of its count.
 EARLY_ROUNDS, EARLY_SHARE = 7, 0.25
-# A level of over FINEST hulls is the one that gets flown, and is worth more time.
+# Those rounds end with one that frees less than this share of the free space. The key is whether the level has over
+# FINEST hulls, since such a level is the one that gets flown and deserves more time.
 LEAST_GAIN_SHARE = {False: 0.015, True: 0.003}
 FINEST = 1000
 OPENING_ROUNDS = 5
-TRIED = 1.25  # clusters for which a cut is looked for, for each one that is split
+TRIED = 1.25  # cuts are sought in this many times as many clusters as will be split
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +40,7 @@ class ClusteredLevel:
     """A level's clusters. The rest is as in `Partition`."""
 
     clusters: list[Cluster]
-    data: SearchData  # whose samples their footprints are of
+    data: SearchData  # it holds the samples that the clusters' footprints refer to
     pairs: Array
     merge_costs: Array
     losses: Array
@@ -90,7 +95,7 @@ def _split_early(
 def _finished(
     clusters: list[Cluster], level: int, data: SearchData, pool: ProcessPool, merger: Merger
 ) -> ClusteredLevel:
-    """A coarse level is polished: its worst hulls are split and the cheapest pairs merged, if that blocks less."""
+    """The level made of these clusters, after polishing if it is coarse enough for that."""
     pairs, polishing = merger.pairs_among(clusters), 1 < level <= MOST_POLISHED
     clusters = (
         with_voxels_reassigned(clusters, data, pool)

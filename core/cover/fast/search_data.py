@@ -1,4 +1,4 @@
-"""The occupied voxels and the free space, in the form that the search works on and shares with its helpers."""
+"""The occupied voxels and the free space, in the form that the search reads and shares with its helper processes."""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -14,23 +14,24 @@ from ..space import Space
 from .outlines import voxel_points
 from .samples import Samples
 
-PART = 50_000  # voxels that are taken in at once
+PART = 50_000  # voxels that are loaded at once
 MOST_SAMPLES = 6000  # of free space, for each hull of a level
-# A cluster is shaped by its voxels that line the free space, and by this many of the others, or this many in 255.
+# A cluster's shape is taken from its voxels that line the free space, and from a random subset of the others: about
+# ENOUGH_INNER of them, or INNER_SHARE in 255 if that is more.
 ENOUGH_INNER, INNER_SHARE = 200, 16
 _RANKS = np.random.default_rng(0).integers(2, 256, 1 << 16, np.uint8)
 
 
 @dataclass(frozen=True, eq=False)
 class SearchData:
-    """An update needs few of the voxels, so only those that were taken in have their rows filled in."""
+    """The rows of `points`, `exposed` and `ranks` are 0 until `load_voxels` fills them, since an update needs few."""
 
     points: Array  # (voxels, 3) float32, one for the contents of each occupied voxel
     exposed: Array  # (voxels,) whether each is near enough to free space to block any
-    ranks: Array  # (voxels,) uint8: 0 until taken in; then 1 if it lines the free space, and else at random
+    ranks: Array  # (voxels,) uint8: 1 if it lines the free space, and otherwise a random rank for subsampling
     samples: Samples
     near_free: Samples  # its values mark the cells from which a hull could block a sample
-    weights: Array  # of each voxel, as in `Space`
+    weights: Array  # of each cell of the grid, as in `Space`
     occupied: Array  # a bit for each voxel of the grid
 
     @classmethod
@@ -46,7 +47,7 @@ class SearchData:
         return cls(share(points), share(exposed), share(ranks), samples, near_free, share(space.weights), share(bits))
 
     def for_level(self, hulls: int, pool: ProcessPool) -> Self:
-        """The scene with no more samples than a level of so many hulls needs."""
+        """The same data with no more samples than a level of so many hulls needs."""
         samples = self.samples
         while np.count_nonzero(samples.values) > MOST_SAMPLES * hulls:
             samples = samples.coarser(self.weights)
@@ -55,7 +56,7 @@ class SearchData:
         return replace(self, samples=replace(samples, values=pool.share(samples.values)))
 
     def load_voxels(self, occupancy: Occupancy, rows: Array | None) -> None:
-        """Fill in the voxels of these rows, or all of them."""
+        """Fill in these rows of the occupied voxels, or all of them if `rows` is None."""
         _, ny, nz = occupancy.grid.shape
 
         def fill(some: Array | slice) -> None:

@@ -1,6 +1,7 @@
 """Splitting clusters along the planes that free the most space.
 
-Many cuts of many clusters are scored at once, from support values in a few directions.
+A *cut* is such a plane. Many cuts of many clusters are scored at once: each half is approximated by its support values
+in a few directions, and a cut's score is the share of the probes that end up outside both halves.
 """
 
 from collections.abc import Sequence
@@ -19,16 +20,16 @@ from .search_data import SearchData
 
 
 class CutSampling(NamedTuple):
-    points: int  # that stand for a cluster, beside its outline
+    points: int  # that stand for a cluster, in addition to its outline
     probes: int  # of the space that it blocks; a multiple of 64
-    directions: int
-    bins: int  # between the cuts that are tried along each axis
-    axes: int  # of each of two kinds that are drawn at random
+    directions: int  # in which the halves' support values are taken
+    bins: int  # one more than the cuts that are tried along each axis
+    axes: int  # random normals of cuts: this many near the normals of faces, and as many in any direction
 
 
 QUICK, THOROUGH = CutSampling(128, 64, 48, 8, 2), CutSampling(256, 128, 64, 12, 3)
 HEIGHT_STEPS = 160
-MOST_THOROUGH = 300  # clusters at a time; more than that are small, and need less
+MOST_THOROUGH = 300  # clusters at a time. When there are more they are small, and QUICK is enough
 
 
 class Cut(NamedTuple):
@@ -40,7 +41,7 @@ class Cut(NamedTuple):
 def best_cuts(
     clusters: Sequence[Cluster], own: Sequence[Array], data: SearchData, pool: ProcessPool, seed: int
 ) -> list[Cut | None]:
-    """`own` are the samples that each cluster alone blocks. One that blocks nothing gets no cut."""
+    """The best cut of each cluster, or None if it blocks nothing. `own` are the samples that each alone blocks."""
     jobs = {
         index: replace(cluster, footprint=replace(footprint, samples=ids))
         for index, (cluster, footprint, ids) in enumerate(zip(clusters, footprints(clusters), own, strict=True))
@@ -96,7 +97,7 @@ def _cuts(data: SearchData, sampling: CutSampling, seed: int, clusters: Sequence
 
 
 def _probes(own: Array, closing: Array, data: SearchData, shares: Array) -> tuple[Array, float]:
-    """(3, p) points that each stand for as much of what a cluster blocks or cuts off, and how much that is in all."""
+    """(3, p) points of equal weight in what a cluster blocks or cuts off, and their total weight in voxels."""
     samples, passages = data.samples, data.samples.passages
     weights = samples.volumes(own)
     if len(closing):
@@ -112,7 +113,7 @@ def _probes(own: Array, closing: Array, data: SearchData, shares: Array) -> tupl
 
 
 def _cloud(cluster: Cluster, faces: Array, data: SearchData, count: int) -> Array:
-    """Points that shape a cluster where it matters: mostly those just under `faces`."""
+    """Points that stand for a cluster: its outline, some inner ones, and `count` that favour the (f, 4) `faces`."""
     members = cluster.members[:: len(cluster.members) // (64 * count) + 1]
     outer = members[data.exposed.take(members)]
     outer = data.points.take(outer[:: len(outer) // (8 * count) + 1] if len(outer) else members[:1], axis=0)
@@ -128,7 +129,7 @@ def _directions_and_axes(
 ) -> tuple[Array, Array]:
     """Likely normals of the halves' faces, and of the cut, each of shape (n, count, 3).
 
-    They scatter evenly where the cloud is stretched to a ball, so on a long wall they tilt by very little.
+    The noise is added with the points scaled to a ball, so the normals of a long wall tilt by very little.
     """
     spread = np.sqrt(frames.local.var(axis=2) + 1)[:, None]
 
@@ -160,7 +161,7 @@ def _best_cut(
     last, first = (along[:, :, at].transpose(2, 0, 1) for at in (ranks - 1, ranks))
     beyond, side = _beyond(directions @ probes, np.array([below, above[::-1]])), axes @ probes
     outside = (beyond[0] | (side > last[..., None] + margin)) & (beyond[1] | (side < first[..., None] - margin))
-    # Where no cut frees anything, as in a closed room, an even one at least brings the next cut nearer to it.
+    # Ties go to the most even cut. Where no single cut frees anything, as in a closed room, a later one then may.
     score = outside.mean(axis=3) + (first - along[:, :, 0]) * (along[:, :, -1] - last) * 1e-12
     cut, axis = np.divmod(score.transpose(1, 0, 2).reshape(len(cloud), -1).argmax(axis=1), axes.shape[1])
     return score[cut, rows, axis], axes[rows, axis], (last + first)[cut, rows, axis] / 2
@@ -169,7 +170,8 @@ def _best_cut(
 def _beyond(reach: Array, heights: Array) -> Array:
     """(..., n, axes, probes): whether each probe is beyond any of the (..., n, axes, directions) heights.
 
-    `reach` is (n, directions, probes). A table has, for each direction and each step of height, a bit for each probe.
+    `reach` is (n, directions, probes), the probes' own heights. Heights are quantised, so that the answer for each
+    direction and step of height can be looked up as a bit set of probes.
     """
     count, directions, probes = reach.shape
     top = reach.max(axis=2)

@@ -32,16 +32,16 @@ def test_every_plane_keeps_the_margin_from_its_outline_and_no_more(slabs):
     assert np.allclose(heights[hulls.planes[:, :, :3].any(axis=2)], -samples.margin, atol=1e-3)
 
 
-def test_footprints_are_exact_and_prices_are_near_those_of_the_true_hull(slabs):
+def test_footprints_are_exact_and_costs_are_near_those_of_the_true_hull(slabs):
     outlines, samples, hulls = slabs
     ids = np.flatnonzero(samples.values).astype(np.int32)
     points, ratios = samples.positions(ids), []
     found = footprints_of(list(hulls.planes), samples, samples.values)
-    for outline, planes, footprint, price in zip(outlines, hulls.planes, found, hulls.blocked, strict=True):
+    for outline, planes, footprint, cost in zip(outlines, hulls.planes, found, hulls.blocked, strict=True):
         depths = (planes[:, :3] @ points + planes[:, 3:]).max(axis=0)
         assert set(ids[depths < -1e-3]) <= set(footprint.samples) <= set(ids[depths < 1e-3])
         true, near = np.vstack([ConvexHull(outline).equations, planes[:12] + (0, 0, 0, samples.margin)]), depths < 3
-        ratios.append(price / np.sum((true[:, :3] @ points[:, near] + true[:, 3:]).max(axis=0) <= samples.margin))
+        ratios.append(cost / np.sum((true[:, :3] @ points[:, near] + true[:, 3:]).max(axis=0) <= samples.margin))
     assert 0.85 < min(ratios) <= max(ratios) < 1.15
 
 
