@@ -1,4 +1,4 @@
-"""Sets of cells with 64 cells to a word, so that growing and combining them costs little even in a large grid."""
+"""A boolean grid packed 64 cells to a word along z, on which dilation, erosion and set operations are fast."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -136,7 +136,10 @@ class BitGrid:
         return BitGrid(moved, self.height) if offset > 0 else self._trimmed(moved)
 
     def any_within(self, *reaches: Reach) -> "BitGrid":
-        """The cells that have a marked cell within one reach along each axis. Beyond the grid, nothing is marked."""
+        """Dilation by a box: the cells with a marked cell within the reach given for each axis.
+
+        Beyond the grid, nothing is marked.
+        """
         grown = self
         for axis, reach in enumerate(reaches):
             first, last = reach if isinstance(reach, tuple) else (-reach, reach)
@@ -152,7 +155,10 @@ class BitGrid:
         return grown
 
     def all_within(self, *reaches: Reach) -> "BitGrid":
-        """The cells that have only marked cells within one reach along each axis. Beyond the grid, all is marked."""
+        """Erosion by a box: the cells with only marked cells within the reach given for each axis.
+
+        Beyond the grid, everything is marked.
+        """
         return ~(~self).any_within(*reaches)
 
     def beside(self, axes: Sequence[int] = (0, 1, 2)) -> "BitGrid":
@@ -169,7 +175,7 @@ class BitGrid:
         return BitGrid(words, self.height)
 
     def spread(self, through: "BitGrid", steps: int, axes: Sequence[int] = (0, 1, 2)) -> "BitGrid":
-        """The marked cells, and those of `through` that are at most `steps` cells away by a way within `through`."""
+        """A flood fill from the marked cells, which moves along `axes` within `through` for at most `steps` cells."""
         window = window_around(self.columns(), steps)
         marked = self[window]
         allowed = through[window] | marked

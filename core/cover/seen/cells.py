@@ -1,4 +1,4 @@
-"""Growing and summing over boxes of cells in plain arrays, many times faster than `scipy.ndimage` does."""
+"""Dilation, erosion and box sums on plain arrays, many times faster than those of `scipy.ndimage`."""
 
 from collections.abc import Sequence
 
@@ -23,19 +23,19 @@ def cells_meeting(box: Box, grid: Grid) -> BitGrid:
 
 
 def any_within(marked: Array, *reaches: Reach) -> Array:
-    """The cells that have a marked cell within one reach along each axis. Beyond the grid, nothing is marked."""
+    """`BitGrid.any_within` for a bool array of up to three dimensions."""
     flat = 3 - marked.ndim
     return BitGrid.of(marked[(None,) * flat]).any_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
 
 
 def all_within(marked: Array, *reaches: Reach) -> Array:
-    """The cells that have only marked cells within one reach along each axis. Beyond the grid, all is marked."""
+    """`BitGrid.all_within` for a bool array of up to three dimensions."""
     flat = 3 - marked.ndim
     return BitGrid.of(marked[(None,) * flat]).all_within(*(0,) * flat, *reaches).array().reshape(marked.shape)
 
 
 def sum_within(values: Array, *reaches: int) -> Array:
-    """The sum over the cells within one reach along each axis, in the type of `values`."""
+    """The sum over a box around each cell, with one reach for each axis, in the dtype of `values`."""
     for axis, reach in enumerate(reaches):
         if reach:
             source, values = values.swapaxes(0, axis), values.copy()
@@ -57,7 +57,7 @@ def beside(marked: Array, axes: Sequence[int] = (0, 1, 2)) -> Array:
 
 
 def gaps_to(marked: BitGrid) -> Array:
-    """For each block of the grid: how many cells at least lie between it and any marked cell, along some axis.
+    """For each block of the grid, a lower bound on the cells between it and any marked cell, by chessboard distance.
 
     It is -1 in a block that holds a marked cell. At least one cell must be marked.
     """

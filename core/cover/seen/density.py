@@ -1,4 +1,4 @@
-"""How densely a scan was captured around a cell."""
+"""Counting the splats in a box around a cell, which tells how closely that part of the scene was captured."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import numpy as np
 from ...geometry.arrays import Array
 from .cells import indices_of
 
-PER_SPLAT = 128  # what one splat counts. A box of cells may then hold 33 million before its 32-bit sum overflows
+PER_SPLAT = 128  # counts are fixed-point. A box may hold 33 million splats before its 32-bit sum overflows
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,7 +17,7 @@ class SplatCounts:
 
 
 class Density:
-    """A summed-area table of splat counts. Its entries may wrap around, which their differences undo."""
+    """A summed-volume table of splat counts. Its entries may overflow, which cancels out in their differences."""
 
     def __init__(self, splats: SplatCounts, shape: tuple[int, int, int]) -> None:
         self._shape = nx, ny, nz = shape

@@ -9,7 +9,7 @@ from .bit_grid import BitGrid
 from .cells import all_within, any_within, cells_meeting
 from .walkable import WalkableRegions
 
-HOME_HEIGHT, HOME_ROOM = 1.0, 1.5  # m above the floor, and m of open floor around that is worth having
+HOME_HEIGHT, HOME_ROOM = 1.0, 1.5  # m above the floor, and m of open floor around home beyond which more is no better
 MOST_HOMES = 20_000
 
 

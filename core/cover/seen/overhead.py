@@ -1,4 +1,4 @@
-"""The air above walked floor, which counts as seen without a ray: a person's height indoors, and the open sky."""
+"""The air above walked floor, which counts as seen without a ray: to head height indoors, and all of it outdoors."""
 
 import numpy as np
 from scipy import ndimage
@@ -12,9 +12,9 @@ from .walkable import HEAD, WalkableRegions
 
 SKY_HALF_WIDTH = 0.4  # m; a narrower way up is a hole in a ceiling
 WALL_REACH = 8.0  # m within which a wall makes a room
-INDOORS = 0.85  # the share of walls all around, plus half the share of ceiling overhead
-OVER_OBJECTS = 30  # cells by which the sky is taken to reach in over a tree or a car, from both sides
-LEVEL_TURNS = 256  # directions in which walls are looked for
+INDOORS = 0.85  # a place is indoors if its share of walls around, plus half its share of ceiling, reaches this
+OVER_OBJECTS = 30  # cells by which the sky extends sideways over a tree or a car, from both sides
+LEVEL_TURNS = 256  # horizontal directions in which walls are looked for
 
 
 def air_overhead(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders) -> BitGrid:
@@ -33,20 +33,23 @@ def air_overhead(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders)
     ceiling = total(walked & ~unroofed) / np.maximum(total(walked), 1)
     outdoors = unroofed.copy()
     outdoors[window] &= walls + ceiling / 2 < INDOORS
-    # Specks in the air do not make the sky narrow, so they are closed over before narrow ways up are struck out.
+    # A morphological closing removes specks in the air, and an opening then removes the narrow shafts.
     wide = any_within(all_within(all_within(any_within(outdoors, 1, 1), 1, 1), half, half), half, half)
     return body | _with_air_over_objects(columns.in_columns(outdoors & wide), air)
 
 
 def surroundings(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders) -> tuple[float, float]:
-    """The share of walls around a place, and the share of ceiling above it."""
+    """Over the columns of `feet`: the share of horizontal rays that hit a wall, and the share that have a ceiling."""
     walked = feet.columns()
     walls, unroofed = _walls(feet, walked, walkable.step, occluders), feet.rise(walkable.air).top()
     return float(walls[walked].mean()) / 2, 1 - float(unroofed[walked].mean())
 
 
 def _walls(feet: BitGrid, columns: Array, step: float, occluders: Occluders) -> Array:
-    """For each of the marked columns: how many of two level rays, above hedges and cars, end on something."""
+    """(nx, ny) for each marked column: how many of two opposite horizontal rays hit a surface.
+
+    They start at the highest eye, so that they pass over hedges and cars.
+    """
     cells = feet.in_columns(columns).cells()
     x, y, top = indices_of(cells[np.diff(cells // feet.height, append=-1) != 0], feet.shape)
     starts = occluders.cells_at(x, y, np.minimum(top + int(EYE_HEIGHTS[-1] / step + 0.5), feet.height - 1))
@@ -59,7 +62,7 @@ def _walls(feet: BitGrid, columns: Array, step: float, occluders: Occluders) -> 
 
 
 def _with_air_over_objects(sky: BitGrid, air: BitGrid) -> BitGrid:
-    """The sky, and the air above scanned things that have sky on both sides, as far as the sky reaches in level."""
+    """The sky, extended sideways into the air above scanned objects that have sky on both sides."""
     if not sky.top().any():
         return sky
     # What lies between two parts of the sky lies within the window around it.

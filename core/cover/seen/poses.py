@@ -1,4 +1,4 @@
-"""What real cameras saw, and whether their poses belong to the scan at all."""
+"""The space that real cameras saw, and a check that their poses are in the scan's frame."""
 
 from collections.abc import Sequence
 
@@ -20,16 +20,17 @@ MOST_CAMERAS = 1500
 MOST_RAYS_A_PICTURE = 40_000
 RAYS_AT_ONCE = 300_000
 LEAST_VIEWS = 0.5  # pictures that show a cell, on average over it and its neighbours
-WIDEST_RAY = 3.0  # cells that one ray may answer for; so a single ray is never enough
-AROUND_A_CAMERA = 0.4  # m that its holder took up
-BY_A_CAMERA = 1.0  # m to the side within which its holder stood
+WIDEST_RAY = 3.0  # the largest weight of one ray in a cell. It is low enough that one ray alone never makes a cell seen
+AROUND_A_CAMERA = 0.4  # m around a camera that count as seen, since the photographer was there
+BY_A_CAMERA = 1.0  # m to the side of a camera within which the photographer stood
 FIT_CELLS, FIT_RAYS = 3_000_000, 64
 
 
 def _picture_rays(cameras: Cameras, each: int, grid: Grid, scan: Box) -> tuple[Rays, Array, Array]:
-    """Rays through the pictures from where they enter the grid, their cameras, and the cells that they came before.
+    """`each` random rays through every picture, starting where they enter the grid.
 
-    A ray that first crosses a part of the scan outside the grid is left out, since that part may have stopped it.
+    It also returns each ray's camera, and its distance in cells from there to its start. A ray that first crosses a
+    part of the scan outside the grid is left out, since that part may have stopped it.
     """
     owner = np.repeat(np.arange(len(cameras)), each)
     across = np.random.default_rng(0).uniform(-1, 1, (len(owner), 2)) * cameras.views[owner]
@@ -61,7 +62,7 @@ def _camera_cells(cameras: Cameras, grid: Grid) -> BitGrid:
 
 
 def feet_under(cameras: Cameras, grid: Grid, walkable: WalkableRegions) -> BitGrid:
-    """The cells at foot height where the cameras' holder stood."""
+    """The cells at foot height where the photographer stood."""
     beside = _camera_cells(cameras, grid).spread(walkable.air, cells_in(BY_A_CAMERA, grid.step), axes=(0, 1))
     return walkable.footing & (beside & walkable.air).fall(walkable.air, cells_in(HEAD, grid.step) + 2)
 
@@ -77,7 +78,7 @@ def seen_by(cameras: Cameras, grid: Grid, scan: Box, air: BitGrid, opaque: BitGr
         solid_angles = 4 * np.arcsin(np.sin(np.arctan(some.views)).prod(axis=1))[owner] / each
 
         def width(rows: Array, gone: int, angles: Array = solid_angles, before: Array = before) -> Array:
-            """A ray answers for more cells the farther it has come, so a cell's total counts pictures."""
+            """A ray's weight is its cross-section in cells, so that a cell's total is the pictures that show it."""
             return np.minimum(angles[rows] * (before[rows] + gone + 1) ** 2, WIDEST_RAY).astype(np.float32)
 
         tracer.add_crossings(views, rays, tracer.lengths(rays, sum(grid.shape)), width)

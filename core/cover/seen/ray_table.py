@@ -1,8 +1,8 @@
-"""Rays that start at the centre of a cell and take one of a fixed set of directions.
+"""Casting rays that start at the centre of a cell and take one of a fixed set of directions.
 
-The cells on such a ray are its start plus a row of one table, so many steps can be taken at once, in whole numbers, and
-the same ray always crosses the same cells. A ray's end is one byte: twice the steps that it took, plus 1 if it ended on
-nothing.
+The cells on such a ray are its start plus a row of offsets from one table. So many steps can be taken at once, in
+integers, and the same ray always crosses the same cells. A ray's *end* is one byte: twice the steps that it took, plus
+1 if it hit no surface.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ FRACTION_BITS = 14  # of a direction
 
 
 def hashed(numbers: Array) -> Array:
-    """For each whole number one from 0 to 2^31 that looks random, and depends on nothing else."""
+    """A hash of each integer, from 0 up to 2^31."""
     mixed = numbers.astype(np.uint64)
     for _ in range(3):
         mixed = (mixed + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
@@ -30,7 +30,7 @@ def hits(ends: Array) -> Array:
 
 
 class Occluders:
-    """What stops a ray: the opaque cells, and a rim of one cell around the grid. Flat cells here count that rim."""
+    """What stops a ray: the opaque cells, and one cell of padding around the grid. Flat cells include the padding."""
 
     def __init__(self, opaque: BitGrid) -> None:
         self.opaque = opaque
@@ -44,7 +44,8 @@ class Occluders:
 class RayTable:
     """Follows rays a cell's length at a time. They can slip between opaque cells that touch at an edge only.
 
-    Rays are given as (n,) `starts`, which are flat cells of the stops, and (n,) `headings`, which number their directions.
+    Rays are given as (n,) `starts`, which are flat cells of the occluders, and (n,) `headings`, which are indices into
+    the directions.
     """
 
     def __init__(self, directions: Array, reach: int, occluders: Occluders) -> None:
@@ -68,7 +69,8 @@ class RayTable:
         for number, offsets in enumerate(self._words):
             cells = offsets.take(headings, axis=0)
             cells += starts[:, None]
-            # Whatever is read past the rim comes after the rim's own byte, and only the first byte that is set counts.
+            # Reading past the padding is harmless: the padding's own byte comes first, and only the first set byte
+            # counts.
             met = self._kinds.take(cells, mode="clip").view("<i8").ravel()
             stopped, going = np.flatnonzero(met != 0), np.flatnonzero(met == 0)
             met = met.take(stopped)

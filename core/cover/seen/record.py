@@ -1,4 +1,4 @@
-"""What a survey keeps so that it can follow an edit, and its form as plain arrays."""
+"""The state that a survey saves so that `resurvey` can follow an edit, and its form as plain arrays."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,25 +16,25 @@ VERSION = 1  # raise this whenever the same scan would give other surfaces, eyes
 
 @dataclass(frozen=True, eq=False)
 class SurveyParameters:
-    """What the first survey settles for the whole scan. It stays, so that an edit shifts nothing far away."""
+    """What the first survey fixes for the whole scan. Updates reuse it, so that an edit has only local effects."""
 
     grid: Grid
     box: Box  # in which the seen space is looked for
-    scan: Box  # around the scan proper
-    least_depth: float  # of a cell that is part of a surface
-    least_density: float  # of splats around a floor
+    scan: Box  # around the scan, without its far strays
+    least_depth: float  # the optical depth from which a cell is solid
+    least_density: float  # the number of splats around a floor from which it counts as walkable
     known_free: BitGrid
 
 
 @dataclass(frozen=True, eq=False)
 class SurveyState:
     params: SurveyParameters
-    home: Array | None  # (3,) the user's own
+    home: Array | None  # (3,) the home that the user gave, if any
     solid: BitGrid
     splats: SplatCounts
     visibility: Visibility | None  # of the guessed walk; there is none with cameras
     seen: BitGrid
-    homes: Array  # (n, 3) proposals
+    homes: Array  # (n, 3) proposed homes, the best first
     ceiling: float
 
     def record(self) -> dict[str, Array]:

@@ -68,7 +68,7 @@ class SeenSpace:
         return np.asarray(np.clip(found[inside], box.lo, box.hi))
 
     def outline(self) -> Array:
-        """(n, 4, 3) the corners of outward rectangles that draw the surface. Each joins a row of cells' sides."""
+        """(n, 4, 3) the corners of outward-facing rectangles that draw the surface. Each spans a row of cell faces."""
         padded, rectangles = np.pad(self.cells, 1), []
         for axis in range(3):
             order = np.roll(np.arange(3), -axis)
@@ -89,8 +89,8 @@ class SeenSpace:
         try:
             nx, ny, nz = map(int, record["shape"])
             grid = Grid(np.array(record["origin"], float).reshape(3), float(record["step"]), (nx, ny, nz))
-            sound = min(grid.shape) > 0 and grid.cells <= 8 * MOST_CELLS and 0 < grid.step < FARTHEST
-            if not (sound and np.isfinite(grid.origin).all()):
+            valid = min(grid.shape) > 0 and grid.cells <= 8 * MOST_CELLS and 0 < grid.step < FARTHEST
+            if not (valid and np.isfinite(grid.origin).all()):
                 raise ValueError
             packed = zlib.decompressobj().decompress(base64.b64decode(record["cells"]), grid.cells // 8 + 2)
             if len(packed) != -(-grid.cells // 8):

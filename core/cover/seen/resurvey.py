@@ -1,4 +1,4 @@
-"""Following an edit of the scan. The result is that of a whole survey on the first one's grid and thresholds."""
+"""Updating a survey after an edit. The result equals a full survey with the first one's grid and thresholds."""
 
 from collections.abc import Sequence
 

@@ -1,10 +1,10 @@
-"""The scan as an eye sees it: how much light each cell of a coarse grid stops.
+"""The scan as an eye sees it: the optical depth, or *depth*, of each cell of a coarse grid.
 
-A cover must hold every splat, however faint. Sight is different: haze hides nothing and carries nobody, and a wall
-hides all that is behind it although there are gaps between its splats' ellipsoids.
+A cover must hold every splat, however faint. Visibility is different: haze hides nothing and cannot be stood on, and a
+wall hides all that is behind it although there are gaps between its splats' ellipsoids.
 
 A cell's totals depend only on which splats reach it, and not on their order or their batch, so that a part of the grid
-can be made again with the same result. That is why the sums are whole numbers, and why no matrix product is left to
+can be computed again with the same result. That is why the sums are integers, and why no matrix product is left to
 BLAS, which may round the last rows of a batch differently.
 """
 
@@ -28,7 +28,7 @@ SAMPLES_AT_ONCE = 100_000
 SAMPLE_REACH = 2.91  # sigmas from its centre within which all samples of a splat lie
 BEYOND_GRID = 10  # cells from which a splat's centre is too far away to count
 SOLID = 0.3  # the optical depth from which a cell is part of a surface, in a scan of opaque things
-FIXED_POINT_ONE = 2.0**32  # what a depth of 1, or one splat, counts in the sums
+FIXED_POINT_ONE = 2.0**32  # the integer that stands for a depth of 1, or for one splat, in the sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +64,7 @@ class Surfaces:
 
 
 def find_surfaces(clouds: Sequence[Cloud], grid: Grid) -> Surfaces:
-    """Each splat counts as the flat Gaussian of its two longest axes."""
+    """The depth and the splat count of each cell. Each splat counts as the flat Gaussian of its two longest axes."""
     # Only the cells that hold something get a row in the totals. Row 0 stands for none.
     row_of, totals, used = np.zeros(grid.cells, np.int32), np.zeros((2, 1), np.int64), 1
     for found in stream(lambda chunk: list(_samples(chunk, grid)), chunks_of(clouds)):
@@ -126,7 +126,7 @@ def _axes_in_cells(cloud: Cloud, step: float) -> Array:
 
 @cache
 def _pattern() -> Array:
-    """(2, MOST_SAMPLES) points of a round Gaussian, from its centre on. Any number of the first are evenly spread."""
+    """(2, MOST_SAMPLES) points of a standard Gaussian. The first is its centre, and any prefix is evenly spread."""
     plastic = 1.324717957244746  # its powers give the most even sequence in the plane
     shares = (0.5 + np.arange(MOST_SAMPLES) / np.array([[plastic], [plastic**2]])) % 1
     return np.asarray(ndtri(0.02 + 0.96 * shares), np.float32)

@@ -107,7 +107,10 @@ def find_seen(
     earlier: Visibility | None,
     progress: Progress = silent,
 ) -> SurveyState:
-    """What the cameras saw, or without them a walk from the `first` places. It keeps the `earlier` rays that hold."""
+    """What the cameras saw, or without them, what is visible on a walk that starts in the regions `first`.
+
+    The rays of `earlier` are reused where they are still valid.
+    """
     grid, occluders, visibility = params.grid, Occluders(opaque_cells(walkable)), None
     if cameras := evidence.cameras:
         feet, seen = (
@@ -159,6 +162,6 @@ def _inside(meshes: Sequence[Array], grid: Grid) -> BitGrid:
             raise PolyMergeError("a mesh that is marked as known to be free is not closed, so it has no inside")
         for part in parts:
             cells = np.setdiff1d(enclosed_voxels(part, grid), surface_voxels(part, grid, grid.box))
-            # A hollow with a narrow mouth counts as enclosed, and yet the artist has not marked it.
+            # `enclosed_voxels` also fills a hollow with a narrow mouth, which the user has not marked as free.
             inside |= BitGrid.at(cells[points_inside(grid.centres(grid.indices(cells)), part)], grid.shape)
     return inside

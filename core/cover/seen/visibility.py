@@ -1,7 +1,7 @@
-"""What could be seen on a walk: the air between an eye and a surface.
+"""Visibility from a guessed walk: the air that rays cross on their way from an eye to a surface.
 
-An eye's rays depend only on its cell, and crossings are counted in whole numbers. After an edit, casting only the rays
-that it affects therefore gives exactly what casting all of them would.
+An eye's rays depend only on its cell, and crossings are counted in integers. So after an edit, casting only the
+affected rays gives exactly the same result as casting all of them.
 """
 
 from dataclasses import dataclass
@@ -25,16 +25,16 @@ BATCH = 50_000  # rays
 DIRECTIONS = 8192
 REACH = 120  # cells
 LEAST_CROSSINGS = 3.0  # rays through a cell, on average over it and its neighbours
-LEAPS = 3  # that a ray gets to show that it passes no change
+LEAPS = 3  # steps of sphere tracing that may show that a ray misses every change, before it is cast again
 
 
 @dataclass(frozen=True, eq=False)
 class Visibility:
-    """The rays of a walk. One that ends on nothing shows nothing: it may have left through a wall that was missed."""
+    """The rays of a walk. A ray that hits no surface is not counted, since it may have left by a hole in the scan."""
 
-    opaque: BitGrid  # what the rays were cast among
-    eyes: Array  # (n,) in rising order: each eye's flat cell times the number of eye heights, plus that of its own
-    ends: Array  # (n, rays from an eye) uint8, as `RayTable` gives them
+    opaque: BitGrid  # the cells that stopped the rays
+    eyes: Array  # (n,) sorted ids: an eye's flat cell times len(EYE_HEIGHTS), plus the index of its height
+    ends: Array  # (n, rays from an eye) uint8, as `RayTable.ends` gives them
     corner: Array  # (3,) the cell of the grid at which `crossings` starts
     crossings: Array  # uint16 for each cell of a box that holds all crossed cells: the rays that cross it
 
@@ -55,9 +55,10 @@ def opaque_cells(walkable: WalkableRegions) -> BitGrid:
 
 
 def up_to_surfaces(seen: BitGrid, air: BitGrid) -> BitGrid:
-    """Rays stop short of surfaces. This takes in the air that is left before them, and one layer of the surfaces.
+    """`seen`, extended by the air in front of surfaces, where rays stop short, and by one layer of the surfaces.
 
-    The edge of the seen space then lies within the walls, where closing it costs no room. Open edges do not move.
+    The border of the seen space then lies within the walls, where covering it loses no free space. Where the border
+    runs through open air, it does not move.
     """
     seen = seen.spread(air & (~air).any_within(1, 1, 1), 2)
     return seen | (seen.any_within(1, 1, 1) & ~air)
@@ -66,7 +67,7 @@ def up_to_surfaces(seen: BitGrid, air: BitGrid) -> BitGrid:
 def cast_visibility(
     feet: BitGrid, walkable: WalkableRegions, occluders: Occluders, earlier: Visibility | None = None
 ) -> Visibility:
-    """The rays from the eyes above `feet`. Those of an `earlier` sight on the same grid are kept where they hold."""
+    """Cast rays from the eyes above `feet`. Those of an `earlier` result on the same grid are reused where valid."""
     eyes = _eyes(feet, walkable)
     each = int(np.clip(MOST_RAYS // max(len(eyes), 1), 1, RAYS_FROM_AN_EYE))
     caster = _RayCaster(occluders, earlier.ends.shape[1] if earlier else each)
@@ -179,7 +180,7 @@ class _RayCaster:
         return ends
 
     def _steps_to(self, changed: BitGrid) -> Array:
-        """uint8 for each cell of the stops: steps that a ray from there needs to reach a changed cell. It errs low."""
+        """uint8 for each cell of the occluders: a lower bound on a ray's steps from there to a changed cell."""
         steps = np.minimum(gaps_to(changed) + 1, REACH).astype(np.uint8)
         for axis in (2, 1, 0):
             steps = steps.take(np.pad(np.arange(changed.shape[axis]), 1, "edge") // BLOCK, axis=axis)

@@ -1,6 +1,7 @@
 """Guessing where the person with the camera walked.
 
-A splat file holds no camera positions. But whoever made it stood on its floors, and stood longest where it is densest.
+A splat file holds no camera positions. But the photographer stood on the scan's floors, and longest where it is
+densest. The walk starts in one walkable region, and *hops* across short gaps to others.
 """
 
 import numpy as np
@@ -10,25 +11,26 @@ from .bit_grid import BitGrid, window_around
 from .cells import cells_in
 from .walkable import HALF_WIDTH, HEAD, SHOULDER, STRIDE, WalkableRegions
 
-HOP, HOP_HEIGHT = 1.5, 0.6  # m from one place to the next, over a sill or a patch of floor that the scan missed
+HOP, HOP_HEIGHT = 1.5, 0.6  # m from one region to the next, over a sill or a patch of floor that the scan missed
 HOP_HEADROOM = 0.4  # m of height that a hop needs; a lower gap is a flaw in a wall or a door, and not a way through
 MOST_HOPS = 12
 LIFT = 0.5  # m by which a home that lies on the floor is raised
 
-LEAST_AREA = 4.0  # m^2 of floor for a place to start from
-LEAST_NEXT_AREA = 1.0  # m^2 for a place to go on to
+LEAST_AREA = 4.0  # m^2 of floor for a region to start from
+LEAST_NEXT_AREA = 1.0  # m^2 for a region to hop to
 
 
 def start_regions(walkable: WalkableRegions, in_box: BitGrid, home: Array | None) -> Array | None:
-    """Where the walk starts: under the cell `home`, or failing that in the best place."""
+    """The set of regions where the walk starts: those under the cell `home`, or failing that the best one."""
     first = None if home is None else _regions_under(walkable, home)
     return _best_region(walkable, in_box) if first is None else first
 
 
 def _best_region(walkable: WalkableRegions, in_box: BitGrid) -> Array | None:
-    """The place that the capture is about, if there is one. Those in or under the marked cells come first.
+    """The region that the capture is mainly of, as a set, or None. Floor in or under `in_box` is preferred.
 
-    Size alone would pick the ground that was seen from a tower, and density alone a shelf.
+    The score combines area and density. Area alone would pick the ground that was seen from a tower, and density alone
+    a shelf.
     """
     eligible = (walkable.areas >= LEAST_AREA) & ~walkable.roofs
     for among in (
@@ -45,7 +47,7 @@ def _best_region(walkable: WalkableRegions, in_box: BitGrid) -> Array | None:
 
 
 def _regions_under(walkable: WalkableRegions, home: Array) -> Array | None:
-    """The places that the cell `home` is over, or failing that next to, if they have floor enough."""
+    """The regions under the cell `home`, or failing that next to it. None if they lead to too little floor."""
     step, air = walkable.step, walkable.air
     # A home on the floor itself stands for the air just above.
     column = BitGrid.between(home[None], home[None] + (0, 0, cells_in(LIFT, step)), air.shape) & air
@@ -67,7 +69,7 @@ def _regions_under(walkable: WalkableRegions, home: Array) -> Array | None:
 
 
 def walk_from(walkable: WalkableRegions, first: Array) -> Array:
-    """The places that can be walked to from `first`."""
+    """The set of regions that can be reached by hops from the set `first`."""
     step = walkable.step
     hop, height, head = (cells_in(length, step) for length in (HOP, HOP_HEIGHT, HEAD))
     width = cells_in(HALF_WIDTH, step, least=0)

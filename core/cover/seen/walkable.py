@@ -1,4 +1,4 @@
-"""Where in a scan a person could stand."""
+"""Finding the walkable regions of a scan: the connected areas of floor on which a person could stand."""
 
 from dataclasses import dataclass
 
@@ -17,31 +17,31 @@ HALF_WIDTH = 0.1  # to each side of a cell; narrow, because walls in the grid ar
 STRIDE, STAIR = 0.3, 0.2  # how far to the side, and how far up or down, the floor under a foot may be
 
 SURROUNDINGS = 1.0  # m to each side, over which the density of the capture is taken
-LEAST_DENSITY = 1 / 25  # of that around the typical splat. Thinner parts were only glimpsed from afar
+LEAST_DENSITY = 1 / 25  # of the density around a typical splat. Sparser floor was only seen from afar
 
 
 @dataclass(frozen=True, eq=False)
 class WalkableRegions:
-    """The connected areas where a person could stand. A set of places is a bool array, indexed by their labels."""
+    """The regions are labelled from 1. A set of regions is a bool array, indexed by label."""
 
-    step: float
+    step: float  # m along the side of a cell
     air: BitGrid  # the cells outside every surface
     floor: BitGrid  # the tops of the surfaces that can be stood on
-    footing: BitGrid  # the cells at foot height that belong to a place
+    footing: BitGrid  # the cells at foot height that belong to a region
     cells: Array  # (m,) the same, as flat cells
-    labels: Array  # (m,) the place of each of those
+    labels: Array  # (m,) the region of each of those
     standing: Array  # (n,) the flat floor cells with room for a person above them
-    standing_labels: Array  # (n,) the place of each of those
+    standing_labels: Array  # (n,) the region of each of those
     density: Array  # (n,) how many splats lie around each, from the floor up to head height
     least_density: float  # the density from which a floor counts
-    areas: Array  # m^2 of floor in each place
-    roofs: Array  # the places with more splats under than on them: a roof, a ceiling's back, the top of an object
+    areas: Array  # m^2 of floor in each region
+    roofs: Array  # the regions with more splats under than on them, such as a roof or the top of an object
 
     def cells_of(self, chosen: Array) -> BitGrid:
         return BitGrid.at(self.cells[chosen.take(self.labels)], self.air.shape)
 
     def touching(self, cells: BitGrid) -> Array:
-        """The places that have one of the marked cells."""
+        """The set of the regions that contain one of the marked cells."""
         labels = self.labels.take(np.searchsorted(self.cells, (cells & self.footing).cells()))
         return (np.bincount(labels, minlength=len(self.areas)) > 0) & (self.areas > 0)
 
@@ -49,7 +49,7 @@ class WalkableRegions:
 def find_walkable(
     solid: BitGrid, splats: SplatCounts, step: float, least_density: float | None = None
 ) -> WalkableRegions:
-    """The places among the `solid` cells of `step` metres. Unless given, the least density follows the scan's own."""
+    """The regions among the `solid` cells of `step` metres. The least density defaults to a share of the scan's own."""
     knee, shoulder, stair, stride, head, storey, side = (
         cells_in(length, step) for length in (KNEE, SHOULDER, STAIR, STRIDE, HEAD, STOREY, SURROUNDINGS)
     )
@@ -79,7 +79,8 @@ def find_walkable(
 def _wide_tops(solid: BitGrid, stair: int, shoulder: int) -> Array:
     """(n,) the flat cells that top a surface and have headroom.
 
-    A floater or a wall's rim carries nobody: most of the columns around a foot must have a top at that height.
+    Nobody can stand on a floater or on top of a wall, so most of the columns around must have a top at about the same
+    height. `stair` and `shoulder` are in cells.
     """
     tops = solid & ~solid.shifted(2, 1)
     cells = (solid & ~solid.any_within(0, 0, (1, shoulder))).cells()
@@ -92,9 +93,9 @@ def _wide_tops(solid: BitGrid, stair: int, shoulder: int) -> Array:
 
 
 def _connected(marked: BitGrid, cells: Array) -> tuple[Array, int]:
-    """The connected part, from 1 up, of each of `cells`, which are the marked ones; and the number of parts.
+    """For `cells`, the marked flat cells: the label of each one's connected component, from 1; and how many there are.
 
-    The graph has one node for each upright run of cells, so its size follows the floor and not the grid.
+    The graph has one node for each vertical run of cells, so its size grows with the floor and not with the grid.
     """
     _, ny, nz = marked.shape
     starts, links = (marked & ~marked.shifted(2, -1)).cells(), []
