@@ -1,4 +1,4 @@
-"""The drone's space with the suspected splats and without them."""
+"""Measuring the drone's free space among a chosen subset of the splats, and which groups block each voxel."""
 
 from dataclasses import dataclass, replace
 
@@ -33,7 +33,7 @@ def room_among(settings: CoverSettings, first: Occupancy, *others: Occupancy, ro
 
 @dataclass(frozen=True, eq=False)
 class BlockedCells:
-    """Pairs of a group and a voxel in which that group leaves the drone no room. They rise by group, then by voxel."""
+    """Pairs of a group and a voxel in which that group leaves the drone no room, sorted by group and then voxel."""
 
     group: Array
     cell: Array  # flat indices
@@ -57,7 +57,7 @@ def blocked_by(cloud: Cloud, groups: list[Array], settings: CoverSettings, among
 
 
 def _ball(radius: float, grid: Grid) -> Array:
-    """The offsets to the voxels that a full voxel blocks. As in `room_in_cells`, it is the middles of its eighths."""
+    """(n, 3) offsets to the voxels that a full voxel blocks, measured from its octants as in `room_in_cells`."""
     reach = max(radius / grid.step, 0.5)
     side = int(reach + 0.25)
     offsets = np.indices((2 * side + 1,) * 3).reshape(3, -1).T - side

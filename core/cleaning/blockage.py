@@ -1,4 +1,4 @@
-"""Why a drone cannot get from one point to another: the narrowest place on the nearest way, and what closes it."""
+"""Explaining why a drone cannot get from one point to another: where the shortest route is closed, and by what."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -21,7 +21,7 @@ from .routes import closed_cells, shortest_gaps, shortest_route
 
 STAGE = "Looking for what blocks the way"
 GAPS_TRIED = 20_000
-SOLID_COST = 5.0  # a gap through something solid counts this many times one through unseen space
+SOLID_COST = 5.0  # a gap through something solid costs this many times as much as one through unseen space
 NEARBY = 0.35  # m from the narrowest place, within which a suspect may be why a hull closes it
 
 
@@ -65,7 +65,11 @@ def find_blockage(
     ends: Array,
     progress: Progress = silent,
 ) -> Blockage:
-    """For two `ends` in the box that `level` does not join. `numbers` gives each splat's suspect, or 0."""
+    """What blocks the way between the (2, 3) `ends`, which are in the box and which `level` does not connect.
+
+    `numbers` gives each splat's suspect, or 0, and `clearance` is in metres. Causes are tried in turn: the hulls if the
+    scan itself leaves a route, the suspects if removing them would, and otherwise whatever fills the shortest gap.
+    """
     progress(STAGE, 0.0)
     settings = replace(level.settings, voxel=max(level.settings.voxel, clearance / 3), radius=clearance, min_splats=0)
     grid, border = settings.grid, border_of(level.seen, settings)

@@ -27,7 +27,7 @@ LINK = 0.2  # m within which splats belong to one group
 
 
 class Candidates:
-    """The kind of each splat of a cloud, or TRUSTED. The splats marked in `spared` are never suspected."""
+    """Sorts a cloud's splats into `kinds`: an index into KINDS, or TRUSTED. Those in `spared` are always trusted."""
 
     def __init__(self, cloud: Cloud, box: Box, spared: Array) -> None:
         self._spared, (self._points, self._sigmas) = spared, centres_and_sigmas(cloud)
@@ -41,7 +41,7 @@ class Candidates:
         self._suspect(np.where(self._sigmas[rows, 2] >= SLENDER * self._sigmas[rows, 1], NEEDLE, BLOB), rows, tips)
 
     def _open_air(self, cloud: Cloud, box: Box) -> OpenAir:
-        """One large splat alone must not make a surface, or it would vouch for itself."""
+        """Large splats count as faint here. Otherwise one could form a surface alone, and so escape suspicion."""
         grid, opacities = (
             air_grid(box),
             np.where(self._large, np.minimum(cloud.splats.opacities, FAINT), cloud.splats.opacities),
@@ -53,13 +53,13 @@ class Candidates:
         self.kinds[rows], self._anchors[rows] = np.where(self._strands(rows), TRUSTED, kinds), anchors
 
     def _strands(self, rows: Array) -> Array:
-        """In a dense cloud some splats always line up, and that makes no cable."""
+        """Which of `rows` are in strands. Those in dense clumps are not, since some splats there line up by chance."""
         found = in_strands(self._points, self._sigmas, rows, self._air)
         found[found] = ~in_dense_clumps(self._points, rows[found], self._air.clear_of_surfaces(self._points))
         return found
 
     def take_detached(self, trusted: Occupancy) -> Occupancy:
-        """Suspect the small parts of the sound splats' occupancy that touch nothing, and return it without them."""
+        """Mark the small, isolated components of the `trusted` occupancy as floaters, and return it without them."""
         grid, held = trusted.grid, np.zeros(trusted.grid.shape, bool)
         held.ravel()[trusted.voxels] = True
         labels, small = small_parts(held, grid.step)
@@ -72,7 +72,7 @@ class Candidates:
             return np.bincount(part, marked, len(small))
 
         sizes, out = count(np.ones(len(rows))), self._air.distances(self._points[rows]) > OPEN_AIR_DISTANCE
-        # A piece of a broken strand is too short to be one by itself, so its splats line up with the next piece's.
+        # A fragment of a cable is as small as a floater, but its splats line up with those of the next fragment.
         lined_up = in_strands(self._points, self._sigmas, rows, self._air) & self._in_long_strands(rows)
         detached = (count(out) > 0) & (count(lined_up) <= sizes / 2) & (count(self._spared[rows]) == 0)
         self.kinds[rows[detached[part]]] = FLOATER
@@ -80,7 +80,7 @@ class Candidates:
         return replace(trusted, voxels=trusted.voxels[kept], extents=trusted.extents[kept])
 
     def _in_long_strands(self, rows: Array) -> Array:
-        """Whether each splat belongs to something in the air that is too long for a floater, gaps and all."""
+        """Whether each splat belongs to something in the air that, with its gaps bridged, is too long for a floater."""
         airborne = np.flatnonzero(~self._air.in_surface(self._points) & (self.kinds == TRUSTED))
         labels = _linked(self._points[airborne], LINK)
         long = np.zeros(len(self.kinds), bool)
@@ -104,7 +104,7 @@ class Candidates:
         return found
 
     def kind_of(self, rows: Array) -> str:
-        """What most of a group's bulk is."""
+        """The kind of a group: the commonest among its splats, weighted by their length."""
         kinds = np.where(self._faint[rows], HAZE, self.kinds[rows])
         return KINDS[np.bincount(kinds, self._sigmas[rows, 2] + 0.01).argmax()]
 

@@ -1,4 +1,4 @@
-"""What the drone would gain if one group of splats were removed and all the others stayed."""
+"""The space that the drone would gain if one group of splats were removed and all the others stayed."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -8,7 +8,7 @@ from ..geometry.arrays import Array
 from ..geometry.box import Grid
 from .airspace import BlockedCells
 
-LEAST_ROOM = 0.5  # m^3; a smaller pocket that is opened counts as space won, and not as a room
+LEAST_ROOM = 0.5  # m^3. A smaller pocket that is opened counts as freed space, and not as a room
 
 
 def freed_volumes(blocked: BlockedCells, count: int, labels: Array, home: int, grid: Grid) -> tuple[Array, Array]:
@@ -38,7 +38,7 @@ def freed_volumes(blocked: BlockedCells, count: int, labels: Array, home: int, g
     parts, part = connected_components(graph, directed=False)
     of_cell, of_region, region = part[: len(cells)], part[len(cells) :], touched % len(sizes)
 
-    # A room that is cut off itself may be reached once another group has gone, so what it gains counts too.
+    # A room that is cut off itself may be reached once another group has gone, so space freed there counts too.
     is_room = (sizes[region] * cube >= LEAST_ROOM) | (region == home)
     volumes, main = sizes[region] * cube, np.zeros(parts)
     np.maximum.at(main, of_region, volumes * is_room)

@@ -1,7 +1,7 @@
 """Finding haze: splats in the open air through which one could see almost unhindered.
 
 One splat's opacity says little, because solid railings are made of many faint splats. So a splat is haze only if
-the opacity of all the splats along a way through it stays low, and it is not part of a strand.
+the opacity of all the splats along a line through it stays low, and it is not part of a strand.
 """
 
 import numpy as np
@@ -15,7 +15,7 @@ from ..splats.splats import transform_points
 from .open_air import OpenAir, air_grid
 from .strands import in_strands
 
-MOST_OPACITY = 0.1  # that may build up along a way through haze
+MOST_OPACITY = 0.1  # that may build up along a line through haze
 
 
 def centres_and_sigmas(cloud: Cloud) -> tuple[Array, Array]:

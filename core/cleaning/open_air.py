@@ -22,7 +22,7 @@ _STEPS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
 DIRECTIONS = _STEPS[:13]  # one of each pair of opposite steps to a neighbouring cell
 _TIPS = _STEPS[np.isin(np.abs(_STEPS).sum(axis=1), (1, 2))]
 _TIPS = _TIPS / np.linalg.norm(_TIPS, axis=1, keepdims=True)  # 18 points spread over the unit sphere
-HALF_LINE = 2  # cells to each side of a point, over which the opacity of a way through it is summed
+HALF_LINE = 2  # cells to each side of a point, over which the opacity of a line through it is summed
 
 
 def air_grid(box: Box) -> Grid:
@@ -34,20 +34,20 @@ def air_grid(box: Box) -> Grid:
 
 
 def small_parts(cells: Array, step: float) -> tuple[Array, Array]:
-    """The label of each cell's connected part, and for each label whether its part is no more than a lump."""
+    """A grid of connected-component labels, and for each label whether it is small enough to be a floater."""
     labels = ndimage.label(cells, np.ones((3, 3, 3), bool))[0]
     longest = [max(side.stop - side.start for side in window) for window in ndimage.find_objects(labels)]
     return labels, np.array([np.inf, *longest]) * step <= LARGEST_FLOATER
 
 
 class OpenAir:
-    """The air among the surfaces of a scan. A lump in mid-air is no surface: it is one of the things in that air."""
+    """The air among the surfaces of a scan. A small solid lump in mid-air does not count as a surface."""
 
     def __init__(self, scan: Surfaces) -> None:
         labels, small = small_parts(scan.solid, scan.grid.step)
         self.grid, self.surfaces = grid, surfaces = scan.grid, scan.solid & ~small[labels]
         self._tree = KDTree(grid.centres(np.argwhere(surfaces)), balanced_tree=False)
-        # The cells beside a surface hold its fringe, which is not what hangs in the air.
+        # The cells beside a surface hold its own fuzzy fringe, which must not count as haze.
         self._clear = ~beside(surfaces)
         self._depth = np.pad(scan.depth * self._clear, HALF_LINE)
 
@@ -63,7 +63,7 @@ class OpenAir:
         return np.asarray(self._clear[tuple(self.grid.nearest_cell(points).T)])
 
     def distances(self, points: Array) -> Array:
-        """In cells, from each of the (..., 3) points to a surface, up to 4. It is 0 in one, and off the grid."""
+        """The distance in cells from each of the (..., 3) points to a surface, up to 4. Off the grid it is 0."""
         found, asked = np.zeros(points.shape[:-1]), self.within(points) & ~self.in_surface(points)
         metres = self._tree.query(points[asked], distance_upper_bound=4 * self.grid.step, workers=-1)[0]
         found[asked] = np.minimum(metres / self.grid.step, 4)
@@ -85,7 +85,7 @@ class OpenAir:
         return np.concatenate(found), np.concatenate(points)
 
     def opacity_through(self, points: Array) -> Array:
-        """For (n, 3) points: the opacity that builds up along a straight way through each, in the median direction."""
+        """For (n, 3) points: the opacity that builds up along a straight line through each, in the median direction."""
         cells = self.grid.nearest_cell(points) + HALF_LINE
         depths = [
             sum(self._depth[tuple((cells + steps * direction).T)] for steps in range(-HALF_LINE, HALF_LINE + 1))

@@ -1,4 +1,4 @@
-"""Ways between two voxels, for finding where one is closed. The drone flies none of them."""
+"""Rough routes between two voxels, used only to find where a flight is blocked. The drone flies none of them."""
 
 import numpy as np
 from scipy import ndimage
@@ -11,13 +11,13 @@ from ..cover.space import ROOMY
 from ..flight.roadmap import cheapest_path, weighted_graph
 from ..geometry.arrays import Array
 
-TUBE = 12  # voxels to each side of a way, within which a crossing is looked for
+TUBE = 12  # voxels to each side of a route, within which a crossing is looked for
 MOST_EDGE_CELLS = 200_000
-GAP_COST = 20.0  # a gap counts this many times its length, against the way to it and on from it
+GAP_COST = 20.0  # a voxel of gap costs this many times as much as a voxel of travel to it or on from it
 
 
 def shortest_route(room: Array, start: Array, goal: Array) -> Array | None:
-    """(n, 3) voxels a few apart along a short way on which `room` is above 0, or None if there is no such way."""
+    """(n, 3) voxels, a few apart, along a short route on which `room` is above 0, or None if there is none."""
     blocks = BlockGraph(room)
     first, last = int(blocks.node_at[tuple(start)]), int(blocks.node_at[tuple(goal)])
     if min(first, last) < 0:
@@ -27,7 +27,10 @@ def shortest_route(room: Array, start: Array, goal: Array) -> Array | None:
 
 
 def closed_cells(route: Array, room: Array, is_open: Array) -> Array:
-    """(n, 3) the fewest and roomiest voxels near `route` that would have to be open too, for its ends to be joined."""
+    """(n, 3) voxels near `route` that have room but are not open, and that would join its ends if they were.
+
+    They lie on the cheapest such path, where each voxel costs more the less room it has.
+    """
     near = np.zeros(room.shape, bool)
     near[tuple(route.T)] = True
     crossing = np.argwhere(any_within(near, TUBE, TUBE, TUBE) & (room > 0) & ~is_open)
@@ -45,7 +48,10 @@ def closed_cells(route: Array, room: Array, is_open: Array) -> Array:
 
 
 def shortest_gaps(free: Array, start: Array, goal: Array, count: int) -> tuple[Array, Array, Array]:
-    """Pairs of voxels that face each other from the regions of both ends, and their prices, the least first."""
+    """Up to `count` gaps between the free regions of `start` and `goal`, the cheapest first.
+
+    It returns the (n, 3) voxels on the start's side, the nearest voxels on the goal's side, and the (n,) costs.
+    """
     labels = ndimage.label(free)[0]
     edge = free & beside(~free)
     a, b = (np.vstack([end, np.argwhere(edge & (labels == labels[tuple(end)]))]) for end in (start, goal))

@@ -1,6 +1,7 @@
 """Finding the splats that line up into a strand, as those of a cable, a net or a railing do.
 
-A strand hides almost nothing when seen from the side, and stops a drone all the same. So it is known by its shape.
+A strand hides almost nothing when seen from the side, and yet it stops a drone. So it is recognised by its shape, and
+not by its opacity.
 """
 
 import numpy as np
@@ -24,13 +25,14 @@ def in_strands(points: Array, sigmas: Array, rows: Array, air: OpenAir) -> Array
     thin = sigmas[:, 1] <= THIN
     # The thick splats of a wall's fringe all lie along the wall, so only those clear of it can be a rope.
     found = _most_in_line(points, sigmas, rows, np.flatnonzero(air.clear_of_surfaces(points))) >= LEAST_THICK
-    # Thin splats get a look of their own, or haze around a cable would hide them from one another.
+    # Thin splats are tested again among themselves, since haze around a cable would crowd out their true neighbours.
     asked, others = np.flatnonzero(thin[rows] & ~found), np.flatnonzero(thin & ~air.in_surface(points))
     found[asked] = _most_in_line(points, sigmas, rows[asked], others) >= LEAST_THIN
     return found
 
 
 def _most_in_line(points: Array, sigmas: Array, rows: Array, others: Array) -> Array:
+    """For each of the splats `rows`: the most of its nearest neighbours among `others` on one line through it."""
     most = np.zeros(len(rows), int)
     if not len(others):
         return most

@@ -22,9 +22,9 @@ from .doorways import Doorway, Doorways
 from .freed_volume import freed_volumes
 
 FORMAT = 1
-CUT_OFF_FACTOR = 3.0  # times its volume, for a room that is cut off: there may be a reason to fly there
-DOOR_WIDTH = 0.9  # m; a wider way counts for less
-LEAST_VOLUME = 0.002  # m^3 that a group must block to be worth a look
+CUT_OFF_FACTOR = 3.0  # a room that is cut off costs this many times its volume, since it may hold a goal
+DOOR_WIDTH = 0.9  # m. Standing in a wider doorway costs less
+LEAST_VOLUME = 0.002  # m^3 that a group must block to be listed, unless it cuts off a room
 MOST_SUSPECTS = 3000
 VIEW_VOXELS = 50  # the farthest that a viewpoint lies from its suspect
 VIEW_DIRECTIONS = np.array(
@@ -124,7 +124,7 @@ def find_suspects(
     fit_box: bool = False,
     progress: Progress = silent,
 ) -> Suspects:
-    """The suspects of `cloud`, other than the `spared` splats. `others` are obstacles that are not in doubt.
+    """The suspects of `cloud`, other than the `spared` splats. `others` are obstacles that are trusted.
 
     With `fit_box`, the settings' box is only where to look, and the space is measured in a box around what was seen.
     """
@@ -185,7 +185,7 @@ def find_suspects(
 
 
 def _reachable(room: Array, settings: CoverSettings, surveyed: Survey | None) -> tuple[Array | None, Array]:
-    """Home, and the voxels of its region. With nothing to go by there is no home, and the largest region counts."""
+    """Home, and a bool grid of its region. With no given home and no survey, it is None and the largest region."""
     grid, (labels, sizes), home = settings.grid, regions(room > 0), None
     if settings.home is not None:
         home = lifted_home(np.array(settings.home), room > 0, grid, surveyed)
@@ -195,7 +195,7 @@ def _reachable(room: Array, settings: CoverSettings, surveyed: Survey | None) ->
 
 
 def _viewpoint(place: Array, free: Array, grid: Grid) -> Array:
-    """The end of the longest clear line from a place. Of equally long ones, a level one is taken."""
+    """The end of the longest clear line of sight from `place`. Among equally long ones, the flattest is taken."""
     lines = place + VIEW_DIRECTIONS[:, None] * np.arange(VIEW_VOXELS)[:, None] * grid.step
     clear = np.logical_and.accumulate(free[tuple(np.moveaxis(grid.nearest_cell(lines), 2, 0))], axis=1).sum(axis=1)
     return np.asarray(lines[clear.argmax(), max(clear.max() - 1, VIEW_VOXELS // 4)])
