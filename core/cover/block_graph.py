@@ -1,10 +1,10 @@
-"""A graph of free space that is coarse to search and yet keeps every narrow way of a fine grid.
+"""A coarse graph of the free space, which is quick to search and yet keeps every narrow opening of the fine grid.
 
-The grid is cut into blocks, and each connected set of free cells in a block is one node. A block has 64 cells, so
-such a set is one word, with bit 16x + 4y + z for the cell at (x, y, z).
+The grid is cut into blocks of 4 x 4 x 4 cells, and each connected component of a block's free cells is one node. Such a
+component is stored as one 64-bit word, with bit 16x + 4y + z for the cell at (x, y, z).
 
-What a block holds is its pattern, and the connected sets of a pattern are its parts. All the blocks of open space
-share one pattern, so the work on cells follows the surface of the obstacles.
+We call a block's contents its *pattern*, and the connected components of a pattern its *parts*. All the blocks of open
+space share one pattern, so the work on single cells grows only with the surface of the obstacles.
 """
 
 from functools import cached_property
@@ -25,7 +25,7 @@ _FACES = [[np.flatnonzero(_WITHIN[:, axis] == layer) for layer in (0, BLOCK - 1)
 
 
 class BlockGraph:
-    """Built from the `room` of each cell, in bytes: 0 is blocked, and more is better."""
+    """`room` is an (nx, ny, nz) uint8 grid of clearances, in which 0 means blocked."""
 
     def __init__(self, room: Array) -> None:
         self._blocks = tuple(-(-size // BLOCK) for size in room.shape)
@@ -87,7 +87,7 @@ class BlockGraph:
 
     @cached_property
     def whole(self) -> Array:
-        """The node of each block that is free throughout, or -1."""
+        """A grid with one entry for each block: its node if all of its cells are free, and otherwise -1."""
         nodes, whole = np.flatnonzero(self.sizes == BLOCK**3), np.full(self._blocks, -1, np.int32)
         whole.ravel()[self._block[nodes]] = nodes
         return whole
@@ -96,7 +96,10 @@ class BlockGraph:
         return np.stack(np.unravel_index(self._block[nodes], self._blocks), axis=1) * BLOCK
 
     def _links_along(self, axis: int, rooms: Array) -> tuple[Array, Array, Array, Array]:
-        """Both nodes, the width and the door's cell in its block. `rooms` is (64, parts)."""
+        """For each link along `axis`: both nodes, its width, and the cell in `a`'s block where it is widest.
+
+        `rooms` is (64, parts).
+        """
         first, count = (np.ascontiguousarray(np.moveaxis(grid, axis, 0)) for grid in (self._first, self._count))
         facing = (count[:-1] > 0) & (count[1:] > 0)
         a, b, here, there = first[:-1][facing], first[1:][facing], count[:-1][facing], count[1:][facing]
@@ -180,7 +183,10 @@ def _largest(values: Array, preferred: Array) -> tuple[Array, Array]:
 
 
 def _parts(free: Array) -> tuple[Array, Array]:
-    """The connected parts of each word of cells, by word and then by first cell: whose each is, and its cells."""
+    """The connected components of each word of free cells: the index of the word that each is in, and its bits.
+
+    They are sorted by word, and then by first cell.
+    """
     moves = [(np.uint64(BLOCK ** (2 - axis)), _packed(_WITHIN[:, axis] > 0)[0]) for axis in range(3)]
     owners, parts = [np.flatnonzero(free == _ALL)], [free[free == _ALL]]
     owner = np.flatnonzero(free != _ALL)

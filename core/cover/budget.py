@@ -1,6 +1,7 @@
-"""The plane budget. A hull starts as its bounding box and gains the planes that free the most space.
+"""Sharing a budget of planes among hulls. Each starts as its bounding box and gains the planes that free most space.
 
-Every plane rests on the whole of what the hull holds, so leaving a plane out can only grow a hull.
+A plane's *gain* is the free space that it cuts off the hull. It is estimated from *probes*, which are weighted random
+points in the bounding box. Every plane supports all that the hull holds, so leaving one out can only grow the hull.
 """
 
 import itertools
@@ -23,24 +24,24 @@ BEVELS = _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
 """Normals of a cube's edges and corners. They blunt a sharp hull, whose faces alone would keep the drone far off."""
 
 FEWEST_PROBES, MOST_PROBES = 400, 10_000
-UNREACHABLE_WEIGHT = 0.3  # of space that the drone cannot reach, out of FULL_WEIGHT: spare planes keep hulls tidy there
+UNREACHABLE_WEIGHT = 0.3  # out of FULL_WEIGHT. It is above 0 so that leftover planes trim unreachable space too
 
 
 @dataclass(frozen=True, eq=False)
 class _RemainingSpace:
-    """The space that a level's full hulls leave."""
+    """The free space that is left when a level's hulls have all of their planes."""
 
     grid: Grid
-    weights: Array
-    passage_points: Array  # (n, 3) points along the passages, in the world frame
-    behind: Array  # (n,) the volume that depends on each
+    weights: Array  # as in `Space`, and 0 in the cells that the hulls block
+    passage_points: Array  # (n, 3) points along the passages that are still open, in the world frame
+    behind: Array  # (n,) the m^3 that blocking each of those points would cut off
     radius: float
 
 
 def ranked_normals(
     hulls: Sequence[Hull], space: Space, radius: float, per_hull: float, pool: ProcessPool
 ) -> tuple[list[Array], Array]:
-    """For each hull, the normals worth adding to its box, best first; and the hull that each next plane goes to."""
+    """For each hull, the (m, 3) normals to add to its box, best first; and their order, as from `plane_queue`."""
     grid, passages = space.grid, space.passages
     weights = np.where(blocked_cells(hulls, grid, radius), np.uint8(0), space.weights)
     closed = passages.passage[weights[tuple(passages.points.astype(int).T)] == 0]
@@ -63,9 +64,9 @@ def ranked_normals(
 
 
 def plane_queue(gains: Sequence[Array], budget: int) -> Array:
-    """The hull that each next plane goes to, from the falling gains of each hull's planes."""
+    """The index of the hull that gets each successive plane. `gains` has a descending array for each hull."""
     owners = np.repeat(np.arange(len(gains)), list(map(len, gains)))
-    # Few planes beyond the budget can come into play: only as many as there are box faces that get cut away.
+    # The boxes' faces count against the budget too, so a queue of this length suffices even if all are cut away.
     return np.asarray(owners[np.argsort(-np.concatenate(gains), kind="stable")[:budget]])
 
 
@@ -82,7 +83,7 @@ def _ranked_for_hull(remaining: _RemainingSpace, most: int, hull: Hull) -> tuple
         size.prod() / count / FULL_WEIGHT
     )
     near = ((remaining.passage_points >= lo) & (remaining.passage_points <= lo + size)).all(axis=1)
-    # Of the probes where the drone cannot go, a few are enough to keep the hull tidy.
+    # Unreachable space matters little, so only every eighth probe there is kept, at eight times its weight.
     unreachable = weights < size.prod() / count / FULL_WEIGHT
     kept = ~unreachable | (np.arange(count) % 8 == 0)
     points = np.concatenate([points[kept], remaining.passage_points[near] - lo], dtype=np.float32)
@@ -99,7 +100,10 @@ def _ranked_for_hull(remaining: _RemainingSpace, most: int, hull: Hull) -> tuple
 
 
 def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: float) -> tuple[Array, Array]:
-    """Normals by the weight of the probes that each frees and no earlier one has. Gains never rise."""
+    """Greedy maximum coverage: up to `most` normals and their gains, which descend and exceed `least` (m^3).
+
+    `frees` is (probes, normals), and says which probes lie outside each plane.
+    """
     chosen, gains = list[int](), list[float]()
     totals, waiting = (weights @ frees.astype(np.float32)).astype(float), np.ones(len(weights), bool)
     while len(chosen) < most and totals[best := int(totals.argmax())] > least:
@@ -115,9 +119,10 @@ def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: floa
 def within_budget(
     planes: Sequence[Array], inside: Sequence[Array], queue: Array, budget: int, pool: ProcessPool
 ) -> list[Hull]:
-    """Hulls from each one's `planes`, the six of its box first, taking planes in the order of `queue`.
+    """Hulls with at most `budget` planes in all, which are handed out in the order of `queue`.
 
-    A box face that others cut away costs nothing, so its share is spent again.
+    Each hull has (m, 4) `planes`, the six of its box first, and a point `inside`. A face of the box that other planes
+    cut away is not stored, so its share of the budget is spent again.
     """
     built: dict[tuple[int, int], Hull] = {}
     taken, spare = 0, budget - len(BOX_NORMALS) * len(planes)

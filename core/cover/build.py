@@ -1,4 +1,4 @@
-"""From obstacles to a cover, by either method."""
+"""Building a cover: survey the seen space, voxelise the obstacles, measure the free space and find the hulls."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -46,10 +46,10 @@ class Cover:
 
 @dataclass(frozen=True, eq=False)
 class ClassifiedVoxels:
-    """What a finished cover needs to know of its voxels."""
+    """The occupied voxels, sorted into the sets that a finished cover needs."""
 
     of_obstacles: Occupancy
-    exposed: ExposedVoxels | None  # there is none if unseen space is free
+    exposed: ExposedVoxels | None  # None if unseen space is left free
 
     @classmethod
     def of(cls, occupancy: Occupancy, kinds: Array, space: Space, settings: CoverSettings) -> Self:
@@ -69,10 +69,10 @@ def build_cover(
     evidence: Evidence | None = None,
     choices: Choices | None = None,
 ) -> Cover:
-    """Every one of `levels` from one run. Each contains all of `obstacles` that lies in the box.
+    """A cover with a level for each hull count in `levels`. Each contains all of `obstacles` that is in the box.
 
-    Unless the settings leave unseen space free, each also contains the border of the seen space. The levels'
-    own settings say what was done: they hold the home, the box and the voxel size that were chosen.
+    Unless the settings leave unseen space free, each level also contains the border of the seen space. The settings in
+    the returned levels hold the home, the box and the voxel size that were chosen.
     """
     choices, evidence = choices or Choices(), evidence or Evidence()
     for level in levels or [choices.finest]:
@@ -131,7 +131,7 @@ def build_cover(
 def measure_free_space(
     occupancy: Occupancy, settings: CoverSettings, surveyed: Survey | None, earlier: EarlierNearField | None = None
 ) -> Space:
-    """The free space that hulls should leave. With a survey, `occupancy` holds the border of its seen space."""
+    """The free space that hulls should avoid. With a survey, `occupancy` must include the seen space's border."""
     if surveyed:
         return space_with_unseen_blocked(occupancy, settings, surveyed, earlier)
     home = None if settings.home is None else np.array(settings.home)

@@ -1,4 +1,4 @@
-"""What a cover keeps of its own making, so that it can be updated after an edit instead of built from nothing."""
+"""The intermediate results that are saved with a cover, so that an edit of the scene needs no complete rebuild."""
 
 import hashlib
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ OBSTACLE, BORDER = 1, 2
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """What a cover was asked for, before it chose what was left open."""
+    """What the user asked for, before the cover chose values for the settings that were left open."""
 
     settings: CoverSettings
     levels: tuple[int, ...]
@@ -63,9 +63,9 @@ class Checkpoint:
     seen: SeenSpace | None
     occupancy: Occupancy  # of all that the hulls cover, the border of the seen space included
     kinds: Array  # for each of its voxels: OBSTACLE, BORDER, or their sum
-    near_field: Array
+    near_field: Array  # as `near_field` returns it
     reachable: Runs
-    levels: dict[int, Partition]
+    levels: dict[int, Partition]  # by the number of hulls that was asked for
 
     def to_bytes(self) -> bytes:
         record: dict[str, Any] = {

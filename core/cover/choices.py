@@ -14,7 +14,7 @@ from .settings import CoverSettings
 from .space import Space
 
 COMFORTABLE_VOXELS = 45e6  # in the box; a cover of that many stays under 2 GB
-PATCH = 12  # voxels along the side of a patch of surface that is worth about one hull
+PATCH = 12  # voxels along the side of a patch of surface. About one hull can cover such a patch well
 PATCHES_A_HULL = 1.5
 
 
@@ -26,7 +26,10 @@ class Choices:
 
 
 def box_around_seen(survey: Survey) -> Box:
-    """The seen space with the surfaces that bound it, and no more of the open sky than the scan reaches."""
+    """A box around the seen space and the surfaces that bound it, rounded outward to 0.1 m.
+
+    Under an open sky, its top is the survey's ceiling.
+    """
     bounds = survey.seen.bounds
     lo, hi = bounds.lo - survey.seen.grid.step, bounds.hi + survey.seen.grid.step
     hi[2] = min(hi[2], survey.ceiling)
@@ -44,7 +47,10 @@ def voxel_sizes(settings: CoverSettings) -> Iterator[float]:
 
 
 def useful_hulls(occupancy: Occupancy, space: Space, most: int) -> int:
-    """The round number of hulls past which more win little room. It follows the surface that faces the drone."""
+    """A round number of hulls, up to `most`, beyond which more would free little space.
+
+    It is proportional to the area of the surface next to the reachable space.
+    """
     grid, patches = occupancy.grid, 0
     close = any_within(space.reachable[::2, ::2, ::2], 2, 2, 2)
     # A layer of patches at a time, since the indices of all voxels at once would take much memory.

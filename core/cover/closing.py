@@ -1,4 +1,7 @@
-"""Telling the hulls that close off unseen space from those that only cover obstacles."""
+"""Telling the hulls that close off unseen space from those that only cover obstacles.
+
+An *opening* is a part of the seen space's border with no obstacle near it, such as a hole in a scanned wall.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,12 +16,13 @@ from .runs import index_type
 from .seen.cells import any_within, cells_in
 from .space import Space
 
-LEAST_SHARE, LEAST_AREA = 0.5, 0.5  # of a hull's side that faces the drone, and in m^2: either is enough
+# A hull closes unseen space if openings make up more than this share of its exposed voxels, or this many m^2.
+LEAST_SHARE, LEAST_AREA = 0.5, 0.5
 
 
 @dataclass(frozen=True, eq=False)
 class ExposedVoxels:
-    """The voxels next to the reachable space, as rising flat indices."""
+    """The occupied voxels next to the reachable space, as sorted flat indices."""
 
     obstacles: Array
     openings: Array  # where only the border stops the drone

@@ -1,4 +1,4 @@
-"""Recording what the paper's count filter drops."""
+"""Recording what the paper's count filter drops: the voxels that fewer than `min_splats` splats meet."""
 
 import numpy as np
 
@@ -29,10 +29,10 @@ def record_dropped(obstacles: Obstacles, settings: CoverSettings, voxels: Array)
 
 
 def dropped_by(level: Level, obstacles: Obstacles) -> DroppedSplats | None:
-    """What a level may leave uncovered.
+    """The splats that a level is allowed to leave uncovered, or None if it must cover all.
 
-    A hull file may name the filter and lack the record. The filter is then run again, but only on one scan that has the
-    count and the place of the scan that was covered.
+    A hull file may say that the filter was used and yet lack the record. The filter is then run again, but only if
+    `obstacles` is a single scan with the same number of splats and the same matrix as the one that was covered.
     """
     if level.dropped or level.settings.min_splats < 2 or len(obstacles.clouds) != 1:
         return level.dropped

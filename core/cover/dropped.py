@@ -1,6 +1,6 @@
 """The record of what the count filter left uncovered.
 
-A cover excuses these splats in these voxels, and nothing else.
+Verification accepts that these splats are uncovered in these voxels, and makes no other exception.
 """
 
 import base64
@@ -38,9 +38,10 @@ class DroppedSplats:
         return KDTree(self.voxels), KDTree(self.splats)
 
     def excuses(self, centres: Array, reach: Array, lo: Array, hi: Array) -> Array:
-        """Whether each splat, given as in the record, may be uncovered between the corners `lo` and `hi`.
+        """Whether the record allows each splat to be uncovered between the corners `lo` and `hi`.
 
-        All are (n, 3).
+        A splat is identified by its centre and by `reach`, half the size of its bounding box. All four arguments are
+        (n, 3), in the world frame.
         """
         voxels, splats = self._trees
         cells = np.floor(((lo + hi) / 2 - self.origin) / self.step)

@@ -37,7 +37,10 @@ def check_work(obstacles: Obstacles, settings: CoverSettings) -> int:
 
 
 def _count_and_most_pieces(obstacles: Obstacles, settings: CoverSettings) -> tuple[int, float]:
-    """How many splats reach into the box, and a bound on their pieces. Only those that its walls cut are formed."""
+    """How many splats reach into the box, and an upper bound on the number of their pieces.
+
+    Bounding balls settle most splats. Ellipsoids are computed only for those that straddle a wall of the box.
+    """
     count, pieces = 0, 0.0
     for cloud in obstacles.clouds:
         for start in range(0, len(cloud.splats), CHUNK):
@@ -67,7 +70,11 @@ def check_occupied(obstacles: Obstacles, settings: CoverSettings, occupied: int,
 
 
 def _check_limit(settings: CoverSettings, what: str, amount: float, limit: float, power: int) -> None:
-    """`amount` falls at least as fast as the voxel size to the `power`, and follows the volume of the box."""
+    """Refuse an `amount` above `limit`, and suggest a voxel size and a box that would fit.
+
+    The suggestions assume that `amount` is proportional to the box's volume, and falls at least as fast as 1 / voxel **
+    `power`.
+    """
     if amount <= limit:
         return
     box, share = settings.box, 0.85 * limit / amount

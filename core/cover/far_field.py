@@ -1,4 +1,7 @@
-"""The room of cells beyond the near field, where a count of erosions is good enough."""
+"""Extending the distance field of `near_field.py` to larger distances, where whole voxels are precise enough.
+
+The distance is the number of erosions by a 3 x 3 x 3 cube that a cell survives.
+"""
 
 import numpy as np
 
@@ -12,9 +15,9 @@ _ONE, _TOP = np.uint64(1), np.uint64(63)
 
 
 def with_far_field(near: Array, roomy: int) -> Array:
-    """The near field, with 4 quarter voxels more for each erosion that its clear cells outlast, up to `roomy`.
+    """A grid of each cell's room, up to `roomy`: its `near` value, plus 4 for each erosion that it survives.
 
-    Skipped cells have no room. Beyond the grid, all is clear.
+    Cells that the near field skipped get 0. Everything beyond the grid counts as clear.
     """
     (nx, ny, nz), erosions = near.shape, roomy // 4 - 1
     words = -(-nz // 64)
@@ -46,16 +49,17 @@ def with_far_field(near: Array, roomy: int) -> Array:
 
 
 def _erosion_counts(cramped: Array, erosions: int) -> list[Array]:
-    """The binary digits, from the lowest up, of how many erosions each cell outlasts.
+    """How many erosions each cell survives, as one bit grid for each binary digit, from the lowest up.
 
-    `cramped`, which is used up, and the digits are (words, nx, ny), with 64 cells along z in a word.
+    `cramped` marks the cells that are not clear, and is overwritten. It and the digits are (words, nx, ny), with 64
+    cells along z in a word.
     """
     digits = [np.zeros_like(cramped) for _ in range(erosions.bit_length())]
     other = np.empty_like(cramped)
     for count in range(1, erosions + 1):
         _grow(cramped, other)
         np.invert(cramped, out=other)
-        # The cells that are left count one up, which flips every digit as far as the lowest that becomes 1.
+        # Adding 1 to the surviving cells' count flips every digit up to the lowest one that becomes 1.
         for digit in digits[: (count & -count).bit_length()]:
             digit ^= other
     return digits

@@ -18,16 +18,17 @@ from .occupancy import find_sorted
 from .settings import CoverSettings
 
 BITS = 19  # for each coordinate of a tile
-# Sums count as equal within this share of their splats' size, and never beyond a fifth of the hulls' margin (m).
+# Sums count as equal if they differ by less than this share of their splats' size, and this many metres. An edit that
+# small goes unnoticed, so the second is only a fifth of the margin by which hulls stand off their contents.
 TOLERANCE, MOST_TOLERANCE = 2e-5, 2e-5
-RIPPLE = 2e-3  # m
+RIPPLE = 2e-3  # m, the scale of the sine that makes a splat's terms nonlinear
 OPACITY_WEIGHT = 0.05  # m for each unit of opacity
 _MIXING = np.random.default_rng(0).uniform(0.5, 1, (3, 8)) * np.random.default_rng(1).choice((-1, 1), (3, 8))
 
 
 @dataclass(frozen=True, eq=False)
 class Fingerprint:
-    tiles: Array  # (n,) rising int64: a class of size, then three coordinates
+    tiles: Array  # (n,) sorted int64 keys: a size class in the top bits, then the tile's x, y and z
     hashes: Array  # (n,) uint64
     sums: Array  # (n, 3)
     meshes: Array  # (m, 20) uint8, a digest of each obstacle mesh
@@ -53,11 +54,12 @@ class Fingerprint:
 
 @dataclass(frozen=True, eq=False)
 class Edit:
-    """Boxes, each of (2, 3) corners, that hold all that was added, removed or altered, as it was and as it is."""
+    """Boxes in the world frame, (n, 2, 3), around all that was added, removed or altered, both before and after."""
 
     splats: Array
     meshes: Array
-    fingerprint: Fingerprint  # of the scene now. Tiles that count as equal keep their old sums, so no creep is missed
+    # Of the scene now. Unchanged tiles keep their old sums, so that many tiny edits still add up to a change.
+    fingerprint: Fingerprint
 
 
 def edit_between(old: Fingerprint, new: Fingerprint, settings: CoverSettings) -> Edit:
@@ -81,7 +83,10 @@ def edit_between(old: Fingerprint, new: Fingerprint, settings: CoverSettings) ->
 
 
 def _radii(classes: Array, settings: CoverSettings) -> Array:
-    """The largest radius of a splat in each class. The least is such that the tiles' coordinates span the box."""
+    """The largest radius (m) of a splat in each size class. It doubles from one class to the next.
+
+    That of class 0 is large enough for the tiles' coordinates to span the box.
+    """
     return np.asarray(np.ldexp(max(2 * settings.voxel, settings.box.size.max() / (1 << BITS - 1)), classes))
 
 
@@ -111,8 +116,8 @@ def _tiles_and_terms(cloud: Cloud, settings: CoverSettings) -> tuple[Array, Arra
     terms = stretch * _MIXING[:, :3] @ splats.scales.T.astype(float)
     terms += _MIXING[:, 3:7] @ splats.rotations.T.astype(float) * radii
     terms += OPACITY_WEIGHT * _MIXING[:, 7:] * splats.opacities
-    # Changes to two splats must not cancel. So each has weights of its own, and a ripple tells apart those that share
-    # a centre, and with it their weights.
+    # Changes to two splats must not cancel, so each splat's terms are weighted by the hash of its centre. Splats that
+    # share a centre share those weights, and the sine tells them apart.
     terms += RIPPLE / 2 * np.sin((terms / RIPPLE).clip(-1e30, 1e30).astype(np.float32))
     terms *= 1 + hashes.view(np.uint16).reshape(-1, 4).T[:3] / (1 << 16)
     return ((classes.astype(np.int64) << BITS | x) << BITS | y) << BITS | z, hashes, terms

@@ -1,4 +1,4 @@
-"""Home: the point from which the drone's space is reached. It must have room for the drone."""
+"""Choosing and checking home: the point from which the drone's space is reached. It must have room for the drone."""
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from .regions import Regions
 from .seen.survey import Survey
 from .seen.walk import LIFT
 
-ENOUGH_ROOM = 0.4  # m to spare around a home. More than that would favour the air over a bed to an open floor
+ENOUGH_ROOM = 0.4  # m of spare clearance. Rewarding more would prefer the air over a bed to an open floor
 
 
 def chosen_home(proposals: Array, room: Array, labels: Array | Regions, sizes: Array, grid: Grid) -> Array:
-    """The first of the (n, 3) `proposals` that has room to spare and lies in one of the largest of their regions.
+    """Of the (n, 3) `proposals` in large regions, the one with the most room, counted up to ENOUGH_ROOM.
 
-    `room` is in quarter voxels, and `labels` and `sizes` describe the connected regions of the free cells.
+    The first wins a tie. `room` is a grid in quarter voxels, and `labels` and `sizes` describe the connected components
+    of the free cells.
     """
     cells = tuple(grid.nearest_cell(proposals).T)
     size, spare = sizes[labels[cells]], np.minimum(room[cells], 4 * max(ENOUGH_ROOM / grid.step, 3))
@@ -40,7 +41,7 @@ def lifted_home(home: Array, free: Array, grid: Grid, survey: Survey | None = No
 
 
 def check_home(home: Array, box: Box, survey: Survey | None) -> None:
-    """Refuse a home outside the seen space or the box. One that lies on a floor may count the air just above it."""
+    """Refuse a home outside the seen space or the box. It counts as seen if the cell just above it is."""
     if survey and not survey.seen.holds(home + np.outer([0, survey.seen.grid.step], [0, 0, 1])).any():
         raise _unseen(home, survey)
     if ((home < box.lo) | (home > box.hi)).any():

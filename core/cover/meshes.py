@@ -15,7 +15,8 @@ CHUNK = 32_768
 def surface_discs(triangles: Array, box: Box, longest: float) -> Iterator[Ellipsoids]:
     """Flat ellipses that contain the part of the (n, 3, 3) triangles that lies in `box`.
 
-    Triangles are halved until no edge exceeds `longest`; each then gives the least ellipse through its corners.
+    Triangles are halved until no edge exceeds `longest` (m). Each then gives its Steiner circumellipse, the smallest
+    ellipse through its corners.
     """
     stack = [triangles[start : start + CHUNK] for start in range(0, len(triangles), CHUNK)]
     while stack:
@@ -64,6 +65,6 @@ def tile_pieces(tiles: Array, grid: Grid, box: Box) -> Iterator[Pieces]:
 
 
 def _filled(voxels: Array, lo: Array, hi: Array, box: Box) -> Pieces:
-    """Pieces that fill their own boxes: they belong to a ball that holds the whole flight box."""
+    """Pieces that fill the boxes with these (3, n) corners. Their ellipsoid is a ball around the whole flight box."""
     ball = Ellipsoids(box.centre[:, None], (np.eye(3) * np.linalg.norm(box.size))[:, :, None])
     return Pieces(ball, np.zeros(len(voxels), int), voxels, lo, hi)

@@ -1,10 +1,10 @@
-"""The near field: how much room the drone has in each cell, up to a voxel more than it needs.
+"""The near field: a distance field to the obstacles, truncated at about one voxel more than the drone's radius.
 
-An obstacle is the middle of each eighth of a voxel that holds something. Along each axis it lies an odd number of
-quarter voxels, 2j + 1, from the centre of any cell. Since (2j + 1)^2 is 1 plus 8 times the jth triangular number,
-sums of three triangular numbers stand for the squared distances here. They are found one axis at a time.
+Distances run from a cell's centre to the centre of each occupied octant of a voxel. Along each axis that is an odd
+number of quarter voxels, 2j + 1. Since (2j + 1)^2 is 1 plus 8 times the jth triangular number, a squared distance is
+represented here by a *sum* of three triangular numbers. The transform is separable, and runs one axis at a time.
 
-A cell depends only on the voxels close by, so the grid is worked out in tiles, and an edit needs only a few again.
+A cell depends only on nearby voxels, so the grid is computed in tiles, and an edit needs only a few of them again.
 """
 
 import itertools
@@ -34,13 +34,13 @@ class EarlierNearField:
 
 
 class _DistanceKernel:
-    """How far an obstacle matters to a drone of `radius` voxels."""
+    """The constants of the truncated distance transform, for a drone whose `radius` is in voxels."""
 
     def __init__(self, radius: float) -> None:
         needed = max(4 * radius - 1e-6, 2)
         self.thresholds = [math.ceil(((needed + spare) ** 2 - 3) / 8) for spare in range(CLEAR)]
         """The least sum at which a cell has a room of 1, 2, 3 and 4."""
-        self.far = self.thresholds[-1]
+        self.far = self.thresholds[-1]  # the sum at which distances are truncated
         self.dtype = np.min_scalar_type(2 * self.far).type
         self.terms = list(itertools.takewhile(lambda term: term < self.far, itertools.accumulate(itertools.count())))
         self.halo = len(self.terms) // 2
@@ -51,10 +51,9 @@ class _DistanceKernel:
 def near_field(
     occupancy: Occupancy, radius: float, seen: SeenSpace | None = None, earlier: EarlierNearField | None = None
 ) -> Array:
-    """A grid of bytes: 0 where a cell's centre is within `radius` (m) of an obstacle, and else 1 plus its spare
-    quarter voxels, up to CLEAR. Tiles that are far from `seen` hold SKIPPED.
+    """An (nx, ny, nz) uint8 grid of each cell's room, up to CLEAR, for a drone of `radius` (m).
 
-    `earlier` saves work and does not change the result. Its array is left as it is.
+    Tiles that are far from `seen` hold SKIPPED. `earlier` saves work, does not change the result and is not modified.
     """
     grid, kernel = occupancy.grid, _DistanceKernel(radius / occupancy.grid.step)
     side = kernel.tile
@@ -89,10 +88,10 @@ def _near(seen: SeenSpace, grid: Grid, side: int) -> Array:
 
 
 def _affected(voxels: Array, grid: Grid, kernel: _DistanceKernel) -> Array:
-    """The tiles that hold a cell within reach of one of the voxels."""
+    """The tiles that hold a cell within the kernel's halo of one of the voxels."""
     tiles = np.zeros([-(-size // kernel.tile) for size in grid.shape], bool)
     cells = np.unravel_index(np.asarray(voxels, np.intp), grid.shape)
-    # A tile is wider than the reach to both sides, so the corners of that reach meet every such tile.
+    # A tile is wider than two halos, so every affected tile holds a corner of the halo around a voxel.
     ends = [
         [np.clip(along + move, 0, size - 1) // kernel.tile for move in (-kernel.halo, kernel.halo)]
         for along, size in zip(cells, grid.shape, strict=True)
@@ -156,10 +155,10 @@ def _fill(out: Array, window: Window, occupancy: Occupancy, kernel: _DistanceKer
 
 
 def _least_sums(halves: Array, strides: tuple[int, ...], bits: int, kernel: _DistanceKernel) -> Array:
-    """The distance transform of a flattened window, among the voxels that have all of `bits`.
+    """The distance transform of a flattened window, to the voxels whose byte in `halves` has all of `bits` set.
 
-    `strides` are those of the last axes that are left, from z down. Each takes a halo off both ends of the array.
-    What a shift carries over from one row to the next stays in the window's own halo.
+    `strides` belong to the axes that are still to be transformed, from z down. Each pass shortens the array by a halo
+    at both ends. Values that a shift wraps from one row into the next land in the window's halo, and are discarded.
     """
     if not strides:
         return np.asarray(np.multiply((halves & np.uint8(bits) != bits).view(np.uint8), kernel.far, dtype=kernel.dtype))

@@ -13,7 +13,7 @@ from ..splats.splats import Ellipsoids, Splats, ellipsoids_of
 from .zone import Zone
 
 CHUNK = 65_536
-LEAST_ROUNDING = 1e-3  # m; less is lost in the error of any scan
+LEAST_ROUNDING = 1e-3  # m. Smaller rounding errors are ignored, since no scan is that precise
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,10 @@ class Obstacles:
 
 
 def allowing_for_rounding(obstacles: Obstacles, sigma: float) -> Obstacles:
-    """Grow the splats whose float32 positions are coarse, as on a map, to hold every place that they could have."""
+    """Grow the splats whose float32 centres are imprecise, so that each holds every position that it could have.
+
+    This matters far from the origin, as in a georeferenced scan.
+    """
     return replace(obstacles, clouds=tuple(_grown(cloud, sigma) for cloud in obstacles.clouds))
 
 
@@ -81,5 +84,5 @@ def bounding_balls(cloud: Cloud, sigma: float) -> tuple[Array, Array]:
 
 
 def gaps_to(box: Box, points: Array) -> Array:
-    """How far the (3, n) points lie outside the box along each axis, less a little for rounding."""
+    """(3, n) how far the (3, n) points lie outside the box along each axis. It errs low, by a micrometre."""
     return np.asarray(np.abs(points - box.centre[:, None]) - (box.size[:, None] / 2 + 1e-6))

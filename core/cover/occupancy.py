@@ -1,4 +1,4 @@
-"""Which voxels the obstacles meet."""
+"""Voxelising the obstacles: which voxels they meet, and the *extents*, or bounding box, of what each one holds."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -19,8 +19,8 @@ from .solids import closed_parts, enclosed_voxels
 from .zone import Zone
 
 Result = TypeVar("Result")
-STEPS = 254  # the parts of a voxel's side in which the extents of its contents are kept
-RUN = 16  # voxels in a row, for which room is made at once when an obstacle first meets one of them
+STEPS = 254  # extents are stored as whole numbers, in units of 1 / STEPS of a voxel
+RUN = 16  # consecutive voxels that are allocated together, when an obstacle first meets one of them
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Occupancy:
 
     @property
     def contents(self) -> Array:
-        """(n, 2, 3) float32: the extents in shares of a voxel."""
+        """(n, 2, 3) float32: the extents as fractions of a voxel."""
         return np.asarray(self.extents / np.float32(STEPS))
 
     def only(self, rows: Array | slice) -> "Occupancy":
@@ -98,7 +98,10 @@ def voxelise(
     grid = settings.grid
 
     def reaches(pieces: Pieces) -> tuple[Array, Array]:
-        """For each piece, 1 plus the steps that it reaches from the far side of its voxel, down and up each axis."""
+        """Each piece's voxel, and (6, n) how far it reaches towards -x, -y, -z, +x, +y and +z within that.
+
+        A reach is 1 plus the STEPS from the opposite side of the voxel, rounded up. That leaves 0 to mean empty.
+        """
         pieces = pieces.take(np.flatnonzero(zone.holds(pieces.voxel))) if zone else pieces
         corner, steps = grid.origin[:, None] + grid.coordinates(pieces.voxel) * grid.step, np.empty((6, len(pieces)))
         np.subtract(corner + grid.step, pieces.lo, out=steps[:3])
@@ -136,7 +139,7 @@ def voxelise(
 
 
 def find_sorted(voxels: Array, wanted: Array) -> tuple[Array, Array]:
-    """Where each of the flat indices `wanted` stands or would stand among the rising `voxels`, and whether it does."""
+    """The insertion point of each of `wanted` in the sorted `voxels`, and whether it is there already."""
     rows = np.searchsorted(voxels, wanted)
     return rows, voxels.take(rows, mode="clip") == wanted if len(voxels) else np.zeros(len(wanted), bool)
 

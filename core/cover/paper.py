@@ -80,7 +80,7 @@ def _set_cover(occupancy: Occupancy, pool: ProcessPool, progress: Progress) -> l
             heap.append((weights[-1] / size, len(heap)))
     heapq.heapify(heap)
 
-    uncovered = np.append(np.ones(len(cells), bool), False)  # the last entry answers for the id -1
+    uncovered = np.append(np.ones(len(cells), bool), False)  # the last entry is for the id -1, an empty voxel
     left, chosen = len(cells), []
     while left:
         cost, index = heapq.heappop(heap)
@@ -108,8 +108,9 @@ def _merge(
 ) -> dict[int, list[_Cluster]]:
     """Merge the pair whose hull holds the least empty volume, among pairs whose boxes touch.
 
-    Empty volume grows with the cluster, so a pair waits at the weight of the parts it was made from, and is weighed
-    only once that is the least. When no pair is left, as in a scene of several pieces, the search widens.
+    Weights are evaluated lazily. Empty volume grows with a cluster, so a new pair enters the heap with a lower bound
+    from the pairs that it came from, and is weighed only when it reaches the top. When no pair is left, as in a scene
+    of separate objects, boxes may be farther apart.
     """
     alive = dict(enumerate(first))
     lo, hi = np.full((2 * len(first), 3), np.inf), np.full((2 * len(first), 3), -np.inf)

@@ -1,7 +1,7 @@
-"""The doorways and gaps on which much free space depends, so that closing one can be given its true price.
+"""Finding passages: the doorways and gaps that lead to much free space, so that closing one gets its true cost.
 
-The widest ways from home, or from the middle of the reachable space, to all the rest form a tree. A narrow
-stretch of that tree with much space behind it is a passage.
+The widest paths from home, or from the roomiest place, to all other free space form a maximum spanning tree. A passage
+is a narrow stretch of that tree with much space *behind* it, which means on the side away from the root.
 """
 
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ from .block_graph import BlockGraph
 from .regions import components
 
 NARROW_SHARE = 0.6  # a passage has at most this share of the room of the roomiest place behind it
-CUT_OFF_FACTOR = 3.0  # times its volume, for a room that is cut off from home: there may be a reason to fly there
+CUT_OFF_FACTOR = 3.0  # space that is cut off from home costs this many times its volume: it may hold a goal
 LEAST_SHARE = 0.003  # of the reachable space that must lie behind a passage
-HOME_ROOM = 2.0  # voxels
+HOME_ROOM = 2.0  # voxels around home that are kept free, at most
 _STEPS = np.indices((3, 3, 3)).reshape(3, -1).T - 1
 AROUND = _STEPS / np.maximum(np.linalg.norm(_STEPS, axis=1, keepdims=True), 1)  # the middle, and 26 directions
 
@@ -26,17 +26,17 @@ AROUND = _STEPS / np.maximum(np.linalg.norm(_STEPS, axis=1, keepdims=True), 1)  
 class Passages:
     points: Array  # (n, 3) float32 in voxel units, along the middles of the passages
     passage: Array  # (n,) which passage each point belongs to
-    behind: Array  # for each passage, the voxels that closing it cuts off
+    behind: Array  # for each passage, the cost of closing it: the voxels that it would cut off, weighted
 
 
 NO_PASSAGES = Passages(np.zeros((0, 3), np.float32), np.zeros(0, int), np.zeros(0))
 
 
 def find_passages(room: Array, roomy: int, home: Array | None = None, enough: float = np.inf) -> Passages:
-    """`room` is 0 where a cell is blocked, and reaches `roomy` where no hull is likely to close the way.
+    """The passages in a grid of each cell's `room`. At `roomy`, a place is too wide for hulls to be likely to close.
 
-    The ways start from the cell `home`, which then counts as a passage to everything. A narrow way with `enough`
-    cells behind it is a passage, however small a share of the whole that is.
+    Paths start from the cell `home`, which then counts as a passage to everything. A narrow stretch with `enough` cells
+    behind it is a passage, however small a share of the whole that is.
     """
     graph = BlockGraph(room)
     count = len(graph.sizes)
@@ -65,12 +65,12 @@ def find_passages(room: Array, roomy: int, home: Array | None = None, enough: fl
 
 
 def _narrow_links(graph: BlockGraph, roomy: int, root: int, enough: float) -> tuple[Array, Array, Array, Array, float]:
-    """The tree's narrow links, with the node behind each, the node before it and the cells behind it; and all cells.
+    """The tree's narrow links; for each, its child, its parent and the cells behind it; and the total of cells.
 
     The tree grows from node `root`, or if that is -1, from the roomiest node of the largest region.
     """
-    # A link that is wide against the roomiest place of all is never narrow, so the nodes that such links join count
-    # as one place. That leaves a far smaller tree to find.
+    # A link that is wide even compared with the roomiest node can never be narrow. Contracting those links, which joins
+    # their nodes into one "place", leaves a far smaller tree to find.
     wide = graph.widths >= NARROW_SHARE * int(graph.room.max())
     count, place = components(len(graph.sizes), graph.a[wide], graph.b[wide])
     link = _widest_tree(graph, place, count, np.flatnonzero(~wide))
@@ -81,7 +81,7 @@ def _narrow_links(graph: BlockGraph, roomy: int, root: int, enough: float) -> tu
     main = region == (region[root] if from_home else np.bincount(region, graph.sizes).argmax())
     order, parent = breadth_first_order(tree, place[root if from_home else (graph.room * main).argmax()], False)
 
-    # Cramped space soon goes to hulls whatever becomes of the way there, so it counts for less.
+    # Hulls tend to fill cramped space even if the way there stays open, so such space counts for less.
     volumes = graph.sizes * np.minimum(graph.room / (roomy / 2), 1) ** 2
     roomiest = np.zeros(count, graph.room.dtype)
     np.maximum.at(roomiest, place, graph.room)
@@ -110,6 +110,6 @@ def _widest_tree(graph: BlockGraph, place: Array, count: int, links: Array) -> A
     a, b = place[graph.a[links]], place[graph.b[links]]
     # A sparse matrix would add up the links between the same two places, so only the best of them is kept.
     best = np.unique(np.minimum(a, b).astype(np.int64) * count + np.maximum(a, b), return_index=True)[1]
-    # A link's cost is its rank, which names it and also settles ties the same way everywhere.
+    # Using a link's rank as its cost identifies the link in the result, and breaks ties the same way on every machine.
     tree = minimum_spanning_tree(coo_array((best + 1.0, (a[best], b[best])), shape=(count, count)))
     return np.asarray(links[tree.data.astype(int) - 1])

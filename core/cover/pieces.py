@@ -1,8 +1,8 @@
-"""Cutting ellipsoids along the voxel grid, exactly.
+"""Cutting ellipsoids along the voxel grid, exactly, into *pieces*: one for each voxel that an ellipsoid meets.
 
-An ellipsoid meets a column of voxels in a convex set, so the voxels that it meets there are those between its
-lowest and highest point in the column. Both have a closed form that needs no inverse covariance, which makes
-discs and needles ordinary.
+An ellipsoid meets a column of voxels in a convex set, so the voxels that it meets there are those between its lowest
+and highest point in the column. Both have a closed form that needs no inverse covariance, so flat and needle-shaped
+splats are no special case.
 """
 
 from collections.abc import Iterator
@@ -45,7 +45,7 @@ class Pieces:
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """A bounded amount of cutting: a run of the voxel columns under some ellipsoids."""
+    """A bounded amount of work for `cut`: a range of the voxel columns under some ellipsoids' bounding boxes."""
 
     shapes: Ellipsoids
     first: Array  # (3, n), the first voxel under each bounding box
@@ -122,11 +122,11 @@ def cut(batch: Batch, grid: Grid, box: Box) -> Pieces:
 def _heights_on_facing_side(
     axes: Array, owner: Array, xs: tuple[Array, Array], ys: tuple[Array, Array]
 ) -> tuple[Array, Array]:
-    """The least and greatest z on the x-side of each column that faces the ellipsoid's bottom and top.
+    """The least and greatest z of an ellipsoid on one x-side of each column, relative to its centre.
 
-    Height is concave, so its extreme over a rectangle lies on a side that faces the summit. In the basis that
-    Gram-Schmidt gives, x = a u, y = b u + c v and z = d u + e v + f w, with u^2 + v^2 + w^2 <= 1.
-    A side that misses the ellipsoid gives +inf and -inf.
+    The upper surface is concave, so its maximum over a rectangle lies on a side that faces the summit, and likewise for
+    the lower surface. In the basis that Gram-Schmidt gives, x = a u, y = b u + c v and z = d u + e v + f w, with u^2 +
+    v^2 + w^2 <= 1. A side that misses the ellipsoid gives +inf and -inf.
     """
     x, y, z = axes
     a = np.maximum(np.sqrt((x * x).sum(axis=0)), TINY)

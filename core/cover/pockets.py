@@ -1,4 +1,4 @@
-"""What each level keeps of the reachable space, and the pockets that it cuts off from home."""
+"""How much of the reachable space each level keeps, and its *pockets*: free regions that hulls cut off from home."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,7 +29,7 @@ class Kept:
 
 
 def kept_by(levels: Sequence[Level], space: Space) -> list[Kept]:
-    """For each of `levels`, which run from the fewest hulls up."""
+    """The space that each of `levels` keeps. They must be sorted from the fewest hulls up."""
     cube, kept = space.grid.step**3, list[Kept]()
     finer: list[tuple[int, Runs]] = []
     for level, (home, pockets) in zip(

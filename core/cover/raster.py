@@ -22,7 +22,11 @@ BATCH = 2048  # patches that are worked out at once
 
 
 class Raster:
-    """Hulls laid over a grid. A cell lies in a hull if no face, nor a side of its box, keeps it a margin away."""
+    """Hulls rasterised on a grid.
+
+    A cell belongs to a hull if its centre is inside all of the hull's planes and those of its bounding box, once they
+    are moved out by a margin.
+    """
 
     def __init__(self, hulls: Sequence[Hull], grid: Grid) -> None:
         self._grid, middle = grid, grid.centres(np.zeros(3))
@@ -119,6 +123,6 @@ class Raster:
 
 
 def blocked_cells(hulls: Sequence[Hull], grid: Grid, margin: float) -> Array:
-    """The cells whose centres no face of some hull keeps `margin` away."""
+    """An (nx, ny, nz) bool grid of the cells whose centres lie in a hull with its faces moved out by `margin` (m)."""
     blocked = Runs.whole(grid.shape).without(*Raster(hulls, grid).ranges(margin)).dense()
     return np.logical_not(blocked, out=blocked)

@@ -1,4 +1,4 @@
-"""The connected regions of a set of cells. Two cells are connected if they share a face."""
+"""The connected components, or *regions*, of a set of cells. Two cells are connected if they share a face."""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -9,7 +9,7 @@ from .runs import Runs
 
 
 def components(count: int, a: Array, b: Array) -> tuple[int, Array]:
-    """How many components the links from nodes `a` to nodes `b` make, and that of each of the `count` nodes.
+    """The number of components in the graph with edges from `a` to `b`, and the label of each of its `count` nodes.
 
     The components are numbered in the order of their first nodes.
     """

@@ -1,4 +1,4 @@
-"""Sets of cells as runs along z. Work on them costs by a set's surface, where a dense grid costs by its volume."""
+"""Sets of cells, run-length encoded along z. Work on one grows with the set's surface, and not the grid's volume."""
 
 import math
 from dataclasses import dataclass
@@ -27,7 +27,7 @@ def index_type(shape: Shape) -> type[np.signedinteger]:
 
 @dataclass(frozen=True, eq=False)
 class Runs:
-    """Runs that rise and do not overlap. Each lies within one column of the grid, and none is empty."""
+    """Sorted runs of cells that do not overlap. Each lies within one column of the grid, and none is empty."""
 
     shape: Shape  # of the grid
     starts: Array  # (n,) the flat index of each run's first cell

@@ -10,7 +10,7 @@ from .pieces import BATCH_VOXELS
 
 # The lattice lies this share of a voxel off the voxels' middles, so that it misses meshes drawn on round numbers.
 NUDGE = np.array([np.pi, np.e, np.sqrt(2)]) * 1e-5
-MOST_BEYOND = 96  # planes of the lattice on each side of the grid, for a mesh that reaches out of it
+MOST_BEYOND = 96  # planes of the lattice beyond each side of the grid, at most, for a mesh that reaches out of it
 
 
 def closed_parts(triangles: Array) -> list[Array]:
@@ -22,7 +22,7 @@ def closed_parts(triangles: Array) -> list[Array]:
     edges = np.unique(corners[:, [0, 0, 1]] * len(points) + corners[:, [1, 2, 2]], return_inverse=True)[1].reshape(
         -1, 3
     )
-    # Peeling from the borders takes an open surface away altogether, and leaves a closed one whole.
+    # Repeatedly removing the faces with a boundary edge removes all of an open surface, and none of a closed one.
     while (on_border := (np.bincount(edges.ravel())[edges] == 1).any(axis=1)).any():
         corners, rows, edges = corners[~on_border], rows[~on_border], edges[~on_border]
     links = corners[:, :2].ravel(), corners[:, 1:].ravel()
@@ -61,7 +61,7 @@ def enclosed_voxels(triangles: Array, grid: Grid) -> Array:
 
 
 def _beyond(start: float, end: float) -> Array:
-    """Places from just past `start` to `end`, a voxel apart or less unless there would be too many."""
+    """Coordinates from just past `start` to `end`, at most a voxel apart unless that would exceed MOST_BEYOND."""
     return np.linspace(start, end, min(int(abs(end - start)) + 1, MOST_BEYOND) + 1)[1:]
 
 

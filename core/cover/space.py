@@ -1,4 +1,8 @@
-"""The space that a drone can reach, and how much of it a cover keeps."""
+"""The free space among the obstacles, and how much of it a cover keeps.
+
+Each cell has a *weight*, which is the cost of covering it with a hull. Both methods choose planes by these weights, and
+the fast method also chooses its merges by them.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -21,10 +25,10 @@ from .runs import Runs, Window, slabs, union_size
 from .seen.survey import Survey
 from .settings import CoverSettings
 
-FULL_WEIGHT = 100
+FULL_WEIGHT = 100  # the weight of a cell in the space that the drone is to fly in
 ROOMY = 32  # quarter voxels of spare room at which a way no longer counts as narrow
-PAST_A_DOORWAY = 0.7  # m of spare room to each side, against which an ordinary door counts as narrow
-LEAST_ROOM = 1.0  # m^3 behind a passage that make it worth keeping open, however large the scene
+PAST_A_DOORWAY = 0.7  # m. Clearance is measured up to this, which is enough to tell a door from a room
+LEAST_ROOM = 1.0  # m^3 behind a narrow place that make it a passage, however large the scene
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +36,11 @@ class Space:
     """Free space among the obstacles themselves, on the voxel grid."""
 
     grid: Grid
-    weights: Array  # of each cell, in bytes: FULL_WEIGHT where the drone is to fly, less elsewhere, 0 near obstacles
+    weights: Array  # (nx, ny, nz) uint8: FULL_WEIGHT where the drone is to fly, less elsewhere, 0 near obstacles
     passages: Passages
-    home: Array | None = None  # the point from which the drone's region is reached; None stands for the largest
-    region: Runs | None = None  # the reachable cells; None stands for those of full worth
-    near_field: Array | None = None  # a grid of bytes, from which the space is found sooner after an edit
+    home: Array | None = None  # (3,) a point in the drone's region. If None, the largest region is the drone's
+    region: Runs | None = None  # the reachable cells. If None, they are those of full weight
+    near_field: Array | None = None  # as `near_field` returns it, kept to speed up an update
 
     @property
     def reachable(self) -> Array:
@@ -49,9 +53,9 @@ class Space:
 
 
 def room_in_cells(occupancy: Occupancy, radius: float, roomy: int = ROOMY) -> Array:
-    """0 where a cell's centre is within `radius` of an obstacle; else 1 plus its spare quarter voxels, up to `roomy`.
+    """An (nx, ny, nz) uint8 grid of each cell's room, up to `roomy`, for a drone of `radius` (m).
 
-    An obstacle is the middle of each eighth of a voxel that holds something.
+    Distances run from a cell's centre to the centre of each occupied octant of a voxel.
     """
     return with_far_field(near_field(occupancy, radius), roomy)
 
@@ -88,7 +92,8 @@ def space_with_unseen_free(
 ) -> Space:
     """The space of a cover that leaves unseen space free.
 
-    A closed-off room may be where the user means to fly, so it is worth something; the inside of a sofa is not.
+    The largest region has full weight, and the others have less the smaller they are. A closed room may be where the
+    user means to fly, while the inside of a sofa is not.
     """
     grid, near = occupancy.grid, near_field(occupancy, radius, None, earlier)
     free = Regions(Runs.of(near))
@@ -104,9 +109,9 @@ def space_with_unseen_free(
 def space_with_unseen_blocked(
     occupancy: Occupancy, settings: CoverSettings, survey: Survey, earlier: EarlierNearField | None = None
 ) -> Space:
-    """The space of a cover that closes off unseen space: only what can be reached from home is worth anything.
+    """The space of a cover that closes off unseen space. Only the cells that can be reached from home have weight.
 
-    `occupancy` must hold the border of the seen space, since what lies beyond that is not looked at.
+    `occupancy` must include the border of the seen space, since no distances are computed far beyond that.
     """
     grid, radius = occupancy.grid, settings.radius
     roomy = 4 * int(np.clip(round(PAST_A_DOORWAY / grid.step), ROOMY // 4, 60))
@@ -124,7 +129,7 @@ def space_with_unseen_blocked(
 
 
 def reachable_space(occupancy: Occupancy, settings: CoverSettings) -> Space:
-    """Only what can be reached, for measuring a cover that exists. It is empty if home has no room for the drone."""
+    """The reachable cells without passages, for measuring an existing cover. There are none if home has no room."""
     grid, home = occupancy.grid, None if settings.home is None else np.array(settings.home)
     room = off_the_walls(near_field(occupancy, settings.radius), settings.box, grid, settings.radius)
     free = Regions(Runs.of(room))
@@ -142,7 +147,7 @@ def _label_of(home: Array | None, found: Regions, grid: Grid) -> int:
 def _passable_room(room: Array, weights: Array) -> Array:
     """Clear, in place, the room of cells through which no passage may lead.
 
-    Passages are ways that the drone can really take: where it is to fly, and with a little to spare.
+    A passage must be one that the drone can really take, so its cells need full weight and half a voxel to spare.
     """
 
     def clear(slab: slice) -> None:

@@ -31,9 +31,11 @@ from .settings import CoverSettings
 from .space import Space
 from .zone import Zone
 
-MOST_IN_ZONE, MOST_CHANGED = 0.6, 0.1  # of the occupied voxels: those that are looked at again, and those that differ
-FEW_VOXELS = 5000  # so few are never too many
-# Hulls were shaped for the space that could be reached. Far from the edit, this share of it may be won or lost.
+# An update gives up if more than these shares of the occupied voxels must be looked at again, or turn out to differ.
+MOST_IN_ZONE, MOST_CHANGED = 0.6, 0.1
+FEW_VOXELS = 5000  # up to this many voxels are accepted, whatever share they are
+# The hulls were shaped for the space that was reachable before. An update gives up if more than these shares of that
+# space become reachable or unreachable at over FAR metres from the edit.
 MOST_OPENED, MOST_CLOSED, FAR = 0.01, 0.05, 0.5
 
 
@@ -99,7 +101,7 @@ def update_cover(
 
 
 def _check_request(now: Request, checkpoint: Checkpoint) -> None:
-    """Each setting must be as it was asked for before, or be just what the cover then chose."""
+    """Raise NoUpdateError unless each setting is what was asked for before, or what the cover then chose."""
     asked, before, built = now.settings, checkpoint.request, checkpoint.settings
     same = {
         "the method": asked.method == built.method,
@@ -161,7 +163,7 @@ def _moved_border(old: SeenSpace, new: SeenSpace) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class _Patch:
-    """A checkpoint's voxels, with those of a zone worked out again."""
+    """A checkpoint's occupancy and levels, with the voxels of the edited zone voxelised again."""
 
     occupancy: Occupancy
     kinds: Array

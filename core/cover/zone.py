@@ -1,4 +1,4 @@
-"""A part of the voxel grid, kept so that it is quick to ask which boxes reach into it."""
+"""A *zone* is a part of the voxel grid, stored as coarse blocks so that boxes can be tested against it quickly."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +20,7 @@ class Zone:
 
     @classmethod
     def empty(cls, grid: Grid, side: int) -> Self:
-        """Its blocks are at least `side` voxels wide."""
+        """A zone without any blocks marked. Its blocks are `side` voxels wide, or wider if there would be too many."""
         while np.prod(shape := -(-np.array(grid.shape) // side)) > MOST_BLOCKS:
             side += 1
         return cls(grid, side, np.zeros(shape, bool))
@@ -50,7 +50,7 @@ class Zone:
         return np.asarray(self.blocks.take(self._blocks_of(voxels)))
 
     def rows_in(self, voxels: Array) -> Array:
-        """The rows of those of the rising flat indices that are in the zone. Only its own columns are looked at."""
+        """The positions in the sorted flat indices `voxels` of those that are in the zone."""
         (nx, ny, nz), (x, y) = self.grid.shape, np.nonzero(self.blocks.any(axis=2))
         x = (x * self.side + np.arange(self.side)[:, None]).ravel()
         x, y = x[x < nx], np.tile(y * self.side, self.side)[x < nx]

@@ -1,7 +1,9 @@
 """Finding points of splats that no hull holds.
 
-A part is what an ellipsoid has within a box. A part that lies in one hull is done with, and any other is halved. Once a
-part is no larger than a voxel, the hulls are cut away from it one by one, and what is left is uncovered.
+A *part* is an ellipsoid clipped to a box. A part that lies within one hull is covered, and any other is halved. Once a
+part is no larger than a voxel, the hulls are subtracted from it one by one, and what is left is uncovered.
+
+Coordinates are in metres from the `HullIndex`'s origin, but the points that are returned are in the world frame.
 """
 
 import itertools
@@ -20,7 +22,7 @@ from .hull_index import TOLERANCE, HullIndex
 
 BATCH = 32_768  # parts
 BLOCK = 16  # parts that are tested against one hull in one matrix product
-WIDE = 8  # voxels; the box of a wider part may be mostly empty, which is worth finding out early
+WIDE = 8  # voxels. The box of a wider part may be mostly empty, so it is narrowed before it is halved again
 MOST_POINTS = 10  # from one batch
 
 
@@ -58,7 +60,10 @@ def uncovered_splats(
 
 
 def uncovered_in_boxes(lo: Array, hi: Array, index: HullIndex) -> Iterator[Array]:
-    """Points of the boxes with these (n, 3) corners that no hull holds. They are parts of a ball around everything."""
+    """Points that no hull holds, in the boxes with these (n, 3) corners in the world frame.
+
+    Each box is treated as a part of one ball that contains the whole flight box.
+    """
     ball = np.zeros((1, 3)), np.eye(3)[None] * 2 * np.linalg.norm(index.half)
     parts = _ClippedEllipsoids(*ball, np.zeros(len(lo), int), lo - index.origin, hi - index.origin)
     return _uncovered(_within_the_box(parts, index), index, None)
@@ -127,11 +132,12 @@ def _in_one_hull(parts: _ClippedEllipsoids, covariances: Array, index: HullIndex
 
 
 def _narrowed(parts: _ClippedEllipsoids, covariances: Array) -> _ClippedEllipsoids:
-    """The parts with their boxes cut down to the heights that they reach, less those that are empty.
+    """The parts with their boxes shrunk to the range of z that they reach, without those that are empty.
 
     For any horizontal k, the height z = (z - k.p) + k.p is at most the greatest z - k.p in the ellipsoid plus the
-    greatest k.p in the box. So a poor k costs time and can hide nothing. The best k is the slope of the ellipsoid at
-    the part's highest point, which lies over a side or a corner of the box, and each of those is tried.
+    greatest k.p in the box. So a poor k only loosens the bound, and cannot hide an uncovered point. The best k is the
+    slope of the ellipsoid at the part's highest point, which lies over a side or a corner of the box, and each of those
+    is tried.
     """
     centres, axes, covariance = (
         parts.centres[parts.owner].T,
@@ -147,7 +153,7 @@ def _narrowed(parts: _ClippedEllipsoids, covariances: Array) -> _ClippedEllipsoi
         covariance[0, 1].copy(),
         covariance[2, :2].copy(),
     )
-    # Each case has the inverse of the spread along the axes that are held at an end of the box, and those ends.
+    # Each case fixes x, y or both at an end of the box. It has the inverse covariance of the fixed axes, and the ends.
     cases = [
         (np.array([[1 / xx, zero], [zero, zero]]), [(0, 0), (1, 0)]),
         (np.array([[zero, zero], [zero, 1 / yy]]), [(0, 0), (0, 1)]),
@@ -176,7 +182,7 @@ def _point_outside(centre: Array, axes: Array, lo: Array, hi: Array, index: Hull
 
     What a convex region has outside a hull splits into convex regions, one for each face.
     """
-    # Only faces that cut the part's box matter, and hulls with few of them settle most.
+    # Only faces that cut the part's box matter. Hulls with the fewest go first, since they branch the least.
     cutting = []
     for faces in index.faces[index.near(lo[None], hi[None])[1]]:
         middle, reach = faces[:, :3] @ (lo + hi) / 2 + faces[:, 3], np.abs(faces[:, :3]) @ (hi - lo) / 2

@@ -1,4 +1,4 @@
-"""A level's hulls, laid out so that those near any box are found at once."""
+"""A spatial index over a level's hulls, which quickly finds those whose bounding boxes meet a given box."""
 
 import numpy as np
 
@@ -36,9 +36,10 @@ class HullIndex:
         return np.clip((points + self.half) / self.half * (SLICES / 2), 0, SLICES - 1).astype(int)
 
     def near(self, lo: Array, hi: Array) -> tuple[Array, Array]:
-        """Pairs of a row of the (n, 3) corners and a hull, which take in all whose bounding boxes meet.
+        """The hulls near each box with these (n, 3) corners, as an array of rows and an array of hulls.
 
-        They come in the order of the rows, and then of the hulls.
+        Every pair whose bounding boxes meet is included, and a few more may be. They are sorted by row, and then by
+        hull.
         """
         first, last = self._slices(lo), self._slices(hi)
         found, size = [np.zeros((2, 0), int)], 1 + 50_000 // self._begun.shape[2]

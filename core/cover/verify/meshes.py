@@ -28,8 +28,8 @@ def uncovered_surface(triangles: Array, index: HullIndex) -> Iterator[Array]:
 def uncovered_insides(triangles: Array, index: HullIndex) -> Iterator[Array]:
     """Uncovered points within the closed parts of a mesh whose surface is covered.
 
-    Such a point lies in a cavity among the hulls, and a cavity is lined by bare patches of their faces. So it is
-    enough to ask, of each bare patch near the mesh, whether it is inside.
+    Such a point lies in a cavity among the hulls, whose walls are patches of hull faces that no other hull covers. So
+    it is enough to test whether each such patch near the mesh lies inside it.
     """
     for shell in _closed_shells(triangles):
         shell = shell - index.origin
