@@ -251,7 +251,7 @@ def test_a_part_is_narrowed_to_just_the_heights_that_it_reaches():
     random = np.random.default_rng(0)
     axes = random.normal(size=(60, 3, 3)) * 0.6
     lo = np.column_stack([random.uniform(-1.2, 0.6, (60, 2)), -np.linalg.norm(axes[:, 2], axis=1)])
-    parts = ellipsoids._Parts(np.zeros((60, 3)), axes, np.arange(60), lo, lo * (1, 1, -1) + (0.6, 0.6, 0))
+    parts = ellipsoids._ClippedEllipsoids(np.zeros((60, 3)), axes, np.arange(60), lo, lo * (1, 1, -1) + (0.6, 0.6, 0))
     narrowed = ellipsoids._narrowed(parts, axes @ axes.transpose(0, 2, 1))
     heights = dict(zip(narrowed.owner.tolist(), np.column_stack([narrowed.lo[:, 2], narrowed.hi[:, 2]]), strict=True))
     surface = sphere_directions(300_000).astype(float)
