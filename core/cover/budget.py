@@ -1,6 +1,7 @@
-"""The plane budget. A hull starts as its bounding box and gains the planes that free the most space.
+"""Sharing a budget of planes among hulls. Each starts as its bounding box and gains the planes that free most space.
 
-Every plane rests on the whole of what the hull holds, so leaving a plane out can only grow a hull.
+A plane's *gain* is the free space that it cuts off the hull. It is estimated from *probes*, which are weighted random
+points in the bounding box. Every plane supports all that the hull holds, so leaving one out can only grow the hull.
 """
 
 import itertools
@@ -16,49 +17,56 @@ from ..geometry.box import BOX_NORMALS, Grid
 from .hull import Hull
 from .raster import blocked_cells
 from .settings import CoverSettings
-from .space import FULL_WORTH, Space
+from .space import FULL_WEIGHT, Space
 
 _STEPS = np.array([step for step in itertools.product((-1.0, 0.0, 1.0), repeat=3) if np.count_nonzero(step) > 1])
 BEVELS = _STEPS / np.linalg.norm(_STEPS, axis=1, keepdims=True)
 """Normals of a cube's edges and corners. They blunt a sharp hull, whose faces alone would keep the drone far off."""
 
 FEWEST_PROBES, MOST_PROBES = 400, 10_000
-HIDDEN_WORTH = 0.3  # of space that the drone cannot reach, out of FULL_WORTH: spare planes keep hulls tidy there
+UNREACHABLE_WEIGHT = 0.3  # out of FULL_WEIGHT. It is above 0 so that leftover planes trim unreachable space too
 
 
 @dataclass(frozen=True, eq=False)
-class _Left:
-    """The space that a level's full hulls leave."""
+class _RemainingSpace:
+    """The free space that is left when a level's hulls have all of their planes."""
 
     grid: Grid
-    worth: Array
-    ways: Array  # (n, 3) points along the passages, in the world frame
-    behind: Array  # (n,) the volume that depends on each
+    weights: Array  # as in `Space`, and 0 in the cells that the hulls block
+    passage_points: Array  # (n, 3) points along the passages that are still open, in the world frame
+    behind: Array  # (n,) the m^3 that blocking each of those points would cut off
     radius: float
 
 
 def ranked_normals(
     hulls: Sequence[Hull], space: Space, radius: float, per_hull: float, pool: ProcessPool
 ) -> tuple[list[Array], Array]:
-    """For each hull, the normals worth adding to its box, best first; and the hull that each next plane goes to."""
+    """For each hull, the (m, 3) normals to add to its box, best first; and their order, as from `plane_queue`."""
     grid, passages = space.grid, space.passages
-    worth = np.where(blocked_cells(hulls, grid, radius), np.uint8(0), space.worth)
-    closed = passages.passage[worth[tuple(passages.points.astype(int).T)] == 0]
+    weights = np.where(blocked_cells(hulls, grid, radius), np.uint8(0), space.weights)
+    closed = passages.passage[weights[tuple(passages.points.astype(int).T)] == 0]
     rows = ~np.isin(passages.passage, closed)
-    ways, behind = (
+    passage_points, behind = (
         grid.origin + passages.points[rows] * grid.step,
         passages.behind[passages.passage[rows]] * grid.step**3,
     )
-    ranked = pool.map(partial(_rank, _Left(grid, pool.share(worth), ways, behind, radius), int(4 * per_hull)), hulls)
+    ranked = pool.map(
+        partial(
+            _ranked_for_hull,
+            _RemainingSpace(grid, pool.share(weights), passage_points, behind, radius),
+            int(4 * per_hull),
+        ),
+        hulls,
+    )
     queue = plane_queue([gains for _, gains in ranked], int(per_hull * len(hulls)))
     counts = np.bincount(queue, minlength=len(hulls))
     return [normals[:count] for (normals, _), count in zip(ranked, counts, strict=True)], queue
 
 
 def plane_queue(gains: Sequence[Array], budget: int) -> Array:
-    """The hull that each next plane goes to, from the falling gains of each hull's planes."""
+    """The index of the hull that gets each successive plane. `gains` has a descending array for each hull."""
     owners = np.repeat(np.arange(len(gains)), list(map(len, gains)))
-    # Few planes beyond the budget can come into play: only as many as there are box faces that get cut away.
+    # The boxes' faces count against the budget too, so a queue of this length suffices even if all are cut away.
     return np.asarray(owners[np.argsort(-np.concatenate(gains), kind="stable")[:budget]])
 
 
@@ -67,28 +75,35 @@ def _probes() -> Array:
     return np.random.default_rng(0).random((MOST_PROBES, 3), np.float32)
 
 
-def _rank(left: _Left, most: int, hull: Hull) -> tuple[Array, Array]:
-    lo, size = hull.bounds.lo - left.radius, hull.bounds.size + 2 * left.radius
-    count = int(np.clip(size.prod() / (2 * left.grid.step**3), FEWEST_PROBES, MOST_PROBES))
+def _ranked_for_hull(remaining: _RemainingSpace, most: int, hull: Hull) -> tuple[Array, Array]:
+    lo, size = hull.bounds.lo - remaining.radius, hull.bounds.size + 2 * remaining.radius
+    count = int(np.clip(size.prod() / (2 * remaining.grid.step**3), FEWEST_PROBES, MOST_PROBES))
     points = _probes()[:count] * size
-    weights = (left.worth[tuple(left.grid.nearest_cell(lo + points).T)] + HIDDEN_WORTH) * (
-        size.prod() / count / FULL_WORTH
+    weights = (remaining.weights[tuple(remaining.grid.nearest_cell(lo + points).T)] + UNREACHABLE_WEIGHT) * (
+        size.prod() / count / FULL_WEIGHT
     )
-    near = ((left.ways >= lo) & (left.ways <= lo + size)).all(axis=1)
-    # Of the probes where the drone cannot go, a few are enough to keep the hull tidy.
-    hidden = weights < size.prod() / count / FULL_WORTH
-    kept = ~hidden | (np.arange(count) % 8 == 0)
-    points = np.concatenate([points[kept], left.ways[near] - lo], dtype=np.float32)
-    weights = np.concatenate([np.where(hidden, 8 * weights, weights)[kept], left.behind[near]], dtype=np.float32)
+    near = ((remaining.passage_points >= lo) & (remaining.passage_points <= lo + size)).all(axis=1)
+    # Unreachable space matters little, so only every eighth probe there is kept, at eight times its weight.
+    unreachable = weights < size.prod() / count / FULL_WEIGHT
+    kept = ~unreachable | (np.arange(count) % 8 == 0)
+    points = np.concatenate([points[kept], remaining.passage_points[near] - lo], dtype=np.float32)
+    weights = np.concatenate(
+        [np.where(unreachable, 8 * weights, weights)[kept], remaining.behind[near]], dtype=np.float32
+    )
     local = hull.vertices - lo
     axes = np.linalg.eigh(np.cov(local.T))[1].T
     normals = np.vstack([hull.planes[:, :3], BEVELS, axes, -axes])
-    frees = points @ normals.T.astype(np.float32) > ((local @ normals.T).max(axis=0) + left.radius).astype(np.float32)
-    return _greedy(normals, frees, weights, most, left.grid.step**3 / 20)
+    frees = points @ normals.T.astype(np.float32) > ((local @ normals.T).max(axis=0) + remaining.radius).astype(
+        np.float32
+    )
+    return _greedy(normals, frees, weights, most, remaining.grid.step**3 / 20)
 
 
 def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: float) -> tuple[Array, Array]:
-    """Normals by the weight of the probes that each frees and no earlier one has. Gains never rise."""
+    """Greedy maximum coverage: up to `most` normals and their gains, which descend and exceed `least` (m^3).
+
+    `frees` is (probes, normals), and says which probes lie outside each plane.
+    """
     chosen, gains = list[int](), list[float]()
     totals, waiting = (weights @ frees.astype(np.float32)).astype(float), np.ones(len(weights), bool)
     while len(chosen) < most and totals[best := int(totals.argmax())] > least:
@@ -104,9 +119,10 @@ def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: floa
 def within_budget(
     planes: Sequence[Array], inside: Sequence[Array], queue: Array, budget: int, pool: ProcessPool
 ) -> list[Hull]:
-    """Hulls from each one's `planes`, the six of its box first, taking planes in the order of `queue`.
+    """Hulls with at most `budget` planes in all, which are handed out in the order of `queue`.
 
-    A box face that others cut away costs nothing, so its share is spent again.
+    Each hull has (m, 4) `planes`, the six of its box first, and a point `inside`. A face of the box that other planes
+    cut away is not stored, so its share of the budget is spent again.
     """
     built: dict[tuple[int, int], Hull] = {}
     taken, spare = 0, budget - len(BOX_NORMALS) * len(planes)

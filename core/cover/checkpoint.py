@@ -1,8 +1,8 @@
-"""What a cover keeps of its own making, so that it can be updated after an edit instead of built from nothing."""
+"""The intermediate results that are saved with a cover, so that an edit of the scene needs no complete rebuild."""
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, fields
+from dataclasses import asdict, dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -31,7 +31,7 @@ OBSTACLE, BORDER = 1, 2
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """What a cover was asked for, before it chose what was left open."""
+    """What the user asked for, before the cover chose values for the settings that were left open."""
 
     settings: CoverSettings
     levels: tuple[int, ...]
@@ -63,9 +63,9 @@ class Checkpoint:
     seen: SeenSpace | None
     occupancy: Occupancy  # of all that the hulls cover, the border of the seen space included
     kinds: Array  # for each of its voxels: OBSTACLE, BORDER, or their sum
-    near_field: Array
+    near_field: Array  # as `near_field` returns it
     reachable: Runs
-    levels: dict[int, Partition]
+    levels: dict[int, Partition]  # by the number of hulls that was asked for
 
     def to_bytes(self) -> bytes:
         record: dict[str, Any] = {
@@ -130,7 +130,11 @@ class Checkpoint:
 
 def _level_arrays(level: Partition) -> dict[str, Array]:
     hulls = level.hulls
-    return {field.name: getattr(level, field.name) for field in fields(level) if field.name != "hulls"} | {
+    return {
+        "labels": level.labels,
+        "pairs": level.pairs,
+        "prices": level.merge_costs,
+        "losses": level.losses,
         "planes": np.concatenate([hull.planes for hull in hulls]),
         "vertices": np.concatenate([hull.vertices for hull in hulls]),
         "counts": np.array([(len(hull.planes), len(hull.vertices)) for hull in hulls]),
@@ -141,4 +145,4 @@ def _level_of(arrays: dict[str, Array]) -> Partition:
     ends = np.pad(np.cumsum(arrays.pop("counts"), axis=0), ((1, 0), (0, 0))).tolist()
     planes, vertices = arrays.pop("planes"), arrays.pop("vertices")
     hulls = [Hull(planes[a:c], vertices[b:d]) for (a, b), (c, d) in zip(ends[:-1], ends[1:], strict=True)]
-    return Partition(hulls, **arrays)
+    return Partition(hulls, merge_costs=arrays.pop("prices"), **arrays)

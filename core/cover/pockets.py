@@ -1,4 +1,4 @@
-"""What each level keeps of the reachable space, and the pockets that it cuts off from home."""
+"""How much of the reachable space each level keeps, and its *pockets*: free regions that hulls cut off from home."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -29,11 +29,11 @@ class Kept:
 
 
 def kept_by(levels: Sequence[Level], space: Space) -> list[Kept]:
-    """For each of `levels`, which run from the fewest hulls up."""
+    """The space that each of `levels` keeps. They must be sorted from the fewest hulls up."""
     cube, kept = space.grid.step**3, list[Kept]()
     finer: list[tuple[int, Runs]] = []
     for level, (home, pockets) in zip(
-        levels[::-1], stream(lambda one: _divided(one, space), levels[::-1]), strict=True
+        levels[::-1], stream(lambda one: _home_and_pockets(one, space), levels[::-1]), strict=True
     ):
         named = []
         for size, sample in pockets:
@@ -47,7 +47,7 @@ def kept_by(levels: Sequence[Level], space: Space) -> list[Kept]:
     return kept
 
 
-def _divided(level: Level, space: Space) -> tuple[Runs, list[tuple[int, Array]]]:
+def _home_and_pockets(level: Level, space: Space) -> tuple[Runs, list[tuple[int, Array]]]:
     """Home's region; and for each pocket, its size in cells and the flat indices of an even sample of them."""
     kept, at_home = kept_regions(level, space)
     sizes = kept.sizes

@@ -1,8 +1,8 @@
-"""Sharing out a few dozen clusters among a handful of hulls.
+"""Partitioning a few dozen clusters into a handful of hulls, by a tabu search that moves one cluster at a time.
 
-With so few hulls, greedy merging is a matter of luck: an early merge of a floor with a wall can cost a room. Here a
-hull is its support values along fixed directions, so what it blocks is a matter of bits, and thousands of ways to
-share out the clusters can be tried. The search is a tabu search, which moves one cluster at a time.
+With so few hulls, greedy merging is unreliable: merging a floor with a wall too early can fill a whole room. Here a
+hull is a k-DOP, given by its support values along fixed directions. The probes that it blocks are then a bit set, which
+is cheap enough to try thousands of partitions.
 """
 
 from collections.abc import Sequence
@@ -12,27 +12,28 @@ import numpy as np
 
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
-from .clusters import Cluster, blockage_of, traced
-from .footprints import Blockage
-from .outlines import Frames, spread_directions
-from .scene import Scene
+from .clusters import Cluster, make_clusters, space_blocked_by
+from .footprints import BlockedSpace
+from .outlines import PrincipalFrames, spread_directions
+from .search_data import SearchData
 
 MOST_CLUSTERS, MOST_HULLS = 64, 24
 PROBES, DIRECTIONS = 1536, 110
-PASSAGES, POINTS_A_PASSAGE = 16, 16  # the most important ones, in a 16-bit word each
+PASSAGES, POINTS_A_PASSAGE = 16, 16  # only the costliest passages count, and each one's points fill a 16-bit word
 SEARCHES = 2
 MOVES, TENURE = 100, 7  # a cluster that has moved stays for about TENURE moves
 _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
 
 
-def shared_out(clusters: Sequence[Cluster], count: int, scene: Scene, pool: ProcessPool) -> list[Cluster]:
+def tabu_partition(clusters: Sequence[Cluster], count: int, data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """`count` clusters that are made of the given ones: the best of a few searches."""
-    blockage, outlines = blockage_of(clusters, scene), np.array([cluster.outline for cluster in clusters])
-    starts = [_Probes(scene, blockage, seed) for seed in range(SEARCHES)]
+    blocked, outlines = space_blocked_by(clusters, data), np.array([cluster.outline for cluster in clusters])
+    starts = [_Probes(data, blocked, seed) for seed in range(SEARCHES)]
     found = [
-        traced(_joined(clusters, labels), scene, pool) for labels in pool.map(partial(_search, outlines, count), starts)
+        make_clusters(_joined(clusters, labels), data, pool)
+        for labels in pool.map(partial(_search, outlines, count), starts)
     ]
-    return min(found, key=lambda some: blockage_of(some, scene).loss)
+    return min(found, key=lambda some: space_blocked_by(some, data).loss)
 
 
 def _search(outlines: Array, count: int, probes: "_Probes") -> Array:
@@ -48,45 +49,47 @@ def _joined(clusters: Sequence[Cluster], labels: Array) -> list[Array]:
 
 
 class _Probes:
-    """Points of the free space and of the open passages. A set of them is an array of 64-bit words."""
+    """Points of the free space and of the open passages. A subset of them is a bit set, in 64-bit words."""
 
-    def __init__(self, scene: Scene, blockage: Blockage, seed: int) -> None:
-        samples, passages = scene.samples, scene.samples.passages
-        free = np.flatnonzero((samples.values.ravel() != 0) & (blockage.counts == 0)).astype(np.int32)
+    def __init__(self, data: SearchData, blocked: BlockedSpace, seed: int) -> None:
+        samples, passages = data.samples, data.samples.passages
+        free = np.flatnonzero((samples.values.ravel() != 0) & (blocked.counts == 0)).astype(np.int32)
         totals = np.cumsum(samples.volumes(free), dtype=float)
         self._margin, self._volume = samples.margin, float(totals[-1:].sum()) / PROBES
         self._points = np.zeros((3, PROBES + PASSAGES * POINTS_A_PASSAGE), np.float32)
         if len(free):
             shares = (np.arange(PROBES) + np.random.default_rng(seed).random(PROBES)) / PROBES
             self._points[:, :PROBES] = samples.positions(free[totals.searchsorted(shares * totals[-1])])
-        worth, self._worth = passages.behind * ~blockage.closed, np.zeros(PASSAGES)
-        for place, passage in enumerate(np.argsort(-worth, kind="stable")[:PASSAGES]):
+        costs, self._passage_costs = passages.behind * ~blocked.closed, np.zeros(PASSAGES)
+        for place, passage in enumerate(np.argsort(-costs, kind="stable")[:PASSAGES]):
             if len(points := passages.points[passages.passage == passage]):
                 some, start = np.arange(POINTS_A_PASSAGE) * len(points) // POINTS_A_PASSAGE, place * POINTS_A_PASSAGE
                 self._points[:, PROBES + start :][:, :POINTS_A_PASSAGE] = points[some].T
-                self._worth[place] = worth[passage]
+                self._passage_costs[place] = costs[passage]
 
     def behind(self, outlines: Array) -> Array:
-        """(directions, clusters, words): the probes that lie behind each cluster's support in each direction."""
-        across = Frames.of(outlines).axes[:, 0]  # the clusters are mostly slabs of wall, which must fit closely
+        """(directions, clusters, words): the probes on the inner side of each cluster's supporting planes."""
+        across = PrincipalFrames.of(outlines).axes[
+            :, 0
+        ]  # the clusters are mostly slabs of wall, which must fit closely
         directions = np.vstack([spread_directions(DIRECTIONS), across, -across])
         heights = (outlines @ directions.T).max(axis=1).T + np.float32(self._margin)
         return np.packbits((directions @ self._points)[:, None] <= heights[:, :, None], axis=2).view(np.uint64)
 
     def cost(self, sets: Array) -> Array:
-        """The voxels of free space that blocking each of the (..., words) sets blocks or cuts off."""
+        """For each of the (..., words) sets of blocked probes, the voxels of free space that are blocked or cut off."""
         parts = np.ascontiguousarray(sets).view(np.uint16)
         blocked = _ONES.take(parts[..., : PROBES // 16]).sum(axis=-1, dtype=np.int32)
-        return np.asarray(blocked * self._volume + (parts[..., PROBES // 16 :] != 0) @ self._worth)
+        return np.asarray(blocked * self._volume + (parts[..., PROBES // 16 :] != 0) @ self._passage_costs)
 
 
 def _blocked(behind: Array) -> Array:
-    """A hull blocks the probes that are behind it in every direction."""
+    """The probes that a hull blocks: those inside its supporting plane in every direction, along the first axis."""
     return np.asarray(np.bitwise_and.reduce(behind, axis=0))
 
 
 def _merged(behind: Array, count: int, probes: _Probes) -> Array:
-    """The hull of each cluster after greedy merging."""
+    """The starting point of the search: a hull's number for each cluster, from greedy merging."""
     hulls, labels = behind.copy(), np.arange(behind.shape[1])
     joint, blocked = np.zeros((len(labels), *hulls.shape[1:]), np.uint64), np.zeros(hulls.shape[2], np.uint64)
     for hull in labels[1:]:
@@ -102,7 +105,7 @@ def _merged(behind: Array, count: int, probes: _Probes) -> Array:
 
 
 def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
-    """The best sharing that the moves come across. They go on uphill, and do not turn straight back."""
+    """The best labels that the tabu search finds. It always takes the best allowed move, even one that costs more."""
     count, every, random = labels.max() + 1, np.arange(len(labels)), np.random.default_rng(0)
     blocked = np.zeros((count, behind.shape[2]), np.uint64)  # by each hull
     without = np.zeros(behind.shape[1:], np.uint64)  # by each cluster's hull, without that cluster

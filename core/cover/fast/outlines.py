@@ -1,4 +1,4 @@
-"""Outlines: the few dozen points that stand for a cluster of voxels in the search, and the boxes that fit them."""
+"""Outlines: the few dozen support points that stand for a cluster of voxels, and the oriented boxes around them."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -14,7 +14,7 @@ SLAB = 2048  # points whose heights fit the processor's cache
 
 
 def evenly_spread(count: int, dimensions: int) -> Array:
-    """(dimensions, count) float32 points in the unit square or cube. Any run of them is evenly spread."""
+    """(dimensions, count) float32: a low-discrepancy sequence in the unit square or cube."""
     ratio = {2: 1.324717957244746, 3: 1.2207440846057596}[dimensions]  # the roots of x^(d+1) = x + 1
     return np.asarray((0.5 + np.arange(count) / ratio ** np.arange(1, dimensions + 1)[:, None]) % 1, np.float32)
 
@@ -37,13 +37,13 @@ def voxel_points(occupancy: Occupancy) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Frames:
-    """The principal axes of some sets of points, and the boxes along those axes. All is float32."""
+class PrincipalFrames:
+    """The principal axes of n sets of points, and their oriented bounding boxes along those axes, in float32."""
 
     centres: Array  # (n, 3) the mean of each set
     axes: Array  # (n, 3, 3) unit rows
     local: Array  # (n, 3, m) the points along those axes, from the centre
-    lo: Array  # (n, 3) in the same terms
+    lo: Array  # (n, 3) the corners of the boxes, in the same coordinates as `local`
     hi: Array
 
     @classmethod
@@ -58,28 +58,28 @@ class Frames:
 
     @property
     def sizes(self) -> Array:
-        """(n, 3) the sides of the boxes, with the voxels that the points stand for."""
+        """(n, 3) the sides of the boxes, plus one voxel, since each point stands for a whole voxel."""
         return np.asarray(self.hi - self.lo + 1)
 
     def directions(self, count: int) -> Array:
-        """(n, count, 3) directions that are evenly spread where each box is stretched to a cube."""
+        """(n, count, 3) directions that would be evenly spread if each box were scaled to a cube."""
         return np.asarray((DIRECTIONS[:count] / self.sizes[:, None]) @ self.axes)
 
 
-def farthest(points: Array, directions: Array) -> Array:
+def support_points(points: Array, directions: Array) -> Array:
     """(d, 3) the one of the (n, 3) points that lies farthest along each of the (d, 3) directions."""
     if len(points) > SLAB:
         slabs = range(0, len(points), SLAB)
-        points = np.concatenate([farthest(points[start : start + SLAB], directions) for start in slabs])
+        points = np.concatenate([support_points(points[start : start + SLAB], directions) for start in slabs])
     return points.take((directions @ points.T).argmax(axis=1), axis=0)
 
 
-def thinned(points: Array, preferred: Array) -> Array:
+def outlines_from(points: Array, preferred: Array) -> Array:
     """(n, POINTS, 3) outlines from (n, m, 3) points. `preferred` are (n, k) indices of those that shape the hulls most.
 
     The farthest points in a few directions come first, so that an outline keeps its size.
     """
-    frames, rows = Frames.of(points), np.arange(len(points))[:, None]
+    frames, rows = PrincipalFrames.of(points), np.arange(len(points))[:, None]
     extremes = ((DIRECTIONS / frames.sizes[:, None]) @ frames.local).argmax(axis=2)
     wanted = np.concatenate([extremes[:, :24], preferred, extremes[:, 24:]], axis=1)
     wanted = np.where(wanted < 0, wanted[:, :1], wanted)
