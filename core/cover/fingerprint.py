@@ -104,7 +104,8 @@ def _boxes(tiles: Array, settings: CoverSettings) -> Array:
 
 def _tiles_and_terms(cloud: Cloud, settings: CoverSettings) -> tuple[Array, Array, Array]:
     """The tile of each splat, its hash, and the (3, n) terms that it adds to the tile's sums."""
-    splats, (centres, radii) = cloud.splats, bounding_balls(cloud, settings.sigma)
+    sigma = max(settings.sigma, 1.0)  # the seen space takes one sigma of a splat, however little of it is solid
+    splats, (centres, radii) = cloud.splats, bounding_balls(cloud, sigma)
     classes = np.clip(np.frexp(radii / _radii(np.array(0), settings))[1], 0, 63)
     cells = (centres - settings.box.centre[:, None]) / _sides(classes, settings) + (1 << BITS - 1)
     x, y, z = np.clip(cells, 0.0, (1 << BITS) - 1.0).astype(np.int64)
@@ -112,7 +113,7 @@ def _tiles_and_terms(cloud: Cloud, settings: CoverSettings) -> tuple[Array, Arra
     hashes = np.frombuffer(placement, np.uint64, 1)
     for bits in (np.ascontiguousarray(splats.centres.T, float) + 0.0).view(np.uint64):
         hashes = _mixed(hashes ^ bits)
-    stretch = settings.sigma * np.linalg.norm(cloud.matrix[:3, :3], 2)
+    stretch = sigma * np.linalg.norm(cloud.matrix[:3, :3], 2)
     terms = stretch * _MIXING[:, :3] @ splats.scales.T.astype(float)
     terms += _MIXING[:, 3:7] @ splats.rotations.T.astype(float) * radii
     terms += OPACITY_WEIGHT * _MIXING[:, 7:] * splats.opacities

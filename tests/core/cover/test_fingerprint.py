@@ -12,8 +12,8 @@ from polymerge.core.splats.splats import joined
 from support import checks, scenes
 
 
-def edit(old, new, box):
-    settings = CoverSettings(box)
+def edit(old, new, box, sigma=1.0):
+    settings = CoverSettings(box, sigma=sigma)
     return edit_between(*(Fingerprint.of(scenes.obstacles(each), settings) for each in (old, new)), settings)
 
 
@@ -35,6 +35,13 @@ def test_the_boxes_hold_a_changed_splat_as_it_was_and_as_it_is(kind, field):
         )
         assert 1 <= len(boxes) <= 2
         assert ((points[:, None] >= boxes[:, 0]) & (points[:, None] <= boxes[:, 1])).all(axis=2).any(axis=1).all()
+
+
+def test_the_boxes_hold_what_the_seen_space_takes_of_a_splat_however_little_of_it_is_solid():
+    box = Box.of((-5, -5, -5, 5, 5, 5))
+    old, added = scenes.splats((4, 4, 4), 0.01), scenes.splats((0.01, 0.01, 0.01), 0.39)
+    ((lo, hi),) = edit(old, joined([old, added]), box, sigma=0.25).splats
+    assert (lo <= 0.01 - 0.39).all() and (hi >= 0.01 + 0.39).all()
 
 
 def test_saving_a_scan_again_is_no_edit(tmp_path):
