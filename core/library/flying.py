@@ -135,12 +135,22 @@ def rehearse(
     level: Level, others: Sequence[Level], settings: FlightSettings, stops: Array, progress: Progress = silent
 ) -> Flight:
     """A flight through the (n, 3) `stops`, with the margin that an export of it will keep."""
+
+    def flown_with(margin: float) -> Flight:
+        navigator = Navigator(level, replace(settings, margin=margin), lambda: others)
+        return navigator.fly_plan(navigator.find_route(stops))
+
     progress("Fitting the margin", 0.1)
     margin = settings.margin if settings.margin_is_given else widest_margin(level, settings, stops)
     progress("Planning and flying", 0.3)
-    navigator = Navigator(level, replace(settings, margin=margin), lambda: others)
-    flight = navigator.fly_plan(navigator.find_route(stops))
-    if settings.margin_is_given or margin >= USUAL_MARGIN or flight.outcome != Outcome.ARRIVED:
+    flight = flown_with(margin)
+    if settings.margin_is_given or margin >= USUAL_MARGIN:
+        return flight
+    if flight.outcome in (Outcome.START_BLOCKED, Outcome.GOAL_BLOCKED):
+        # The free spot that is offered instead should leave room for the usual margin, if any does.
+        roomier = flown_with(USUAL_MARGIN + ROUNDING)
+        return roomier if roomier.outcome == flight.outcome and roomier.nearest_free is not None else flight
+    if flight.outcome != Outcome.ARRIVED:
         return flight
     warning = thin_margin_warning(margin)
     return replace(flight, message=f"{flight.message}. WARNING: {warning}", warnings=(*flight.warnings, warning))

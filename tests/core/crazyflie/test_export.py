@@ -60,6 +60,13 @@ def test_an_export_keeps_the_margin_that_is_given_and_otherwise_the_usual_one(se
     assert (margin_of(export), export.warnings) == (margin, ())
 
 
+def test_the_spot_that_is_offered_for_a_blocked_start_has_room_for_the_usual_margin():
+    blocked = rehearse(WALL, [], FlightSettings(), np.array([(-0.05, -1, 1), (2, -1, 1)]))
+    assert blocked.outcome == "start_blocked"
+    moved = rehearse(WALL, [], FlightSettings(), np.array([blocked.nearest_free, (2, -1, 1)]))
+    assert moved.arrived_safely and not moved.warnings
+
+
 def test_a_start_near_a_wall_gets_the_widest_margin_that_fits_and_the_rehearsal_agrees():
     stops = np.array([(-0.233, -1, 1), (2, -1, 1)])
     export = prepare_export(WALL, FlightSettings(), stops)
