@@ -9,7 +9,7 @@ from ..cover.occupancy import Occupancy, united, voxelise
 from ..cover.pieces import batches, cut
 from ..cover.seen.region import SeenSpace
 from ..cover.settings import CoverSettings
-from ..cover.space import off_the_walls, room_in_cells
+from ..cover.space import clear_near_walls, room_in_cells
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
 from ..splats.splats import ellipsoids_of
@@ -28,7 +28,7 @@ def room_among(settings: CoverSettings, first: Occupancy, *others: Occupancy, ro
     """For each voxel: 0 if the drone does not fit there, and else 1 plus its spare quarter voxels, up to `roomy`."""
     for other in others:
         first = united(first, other) if len(other.voxels) else first
-    return off_the_walls(room_in_cells(first, settings.radius, roomy), settings.box, first.grid, settings.radius)
+    return clear_near_walls(room_in_cells(first, settings.radius, roomy), settings.box, first.grid, settings.radius)
 
 
 @dataclass(frozen=True, eq=False)

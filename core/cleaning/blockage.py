@@ -11,7 +11,7 @@ from ..cover.obstacles import Cloud, Obstacles
 from ..cover.occupancy import voxelise
 from ..cover.raster import blocked_cells
 from ..cover.settings import CoverSettings
-from ..cover.space import ROOMY, off_the_walls
+from ..cover.space import ROOMY, clear_near_walls
 from ..feedback.progress import Progress, silent
 from ..geometry.arrays import Array, groups
 from ..geometry.box import point_text
@@ -78,7 +78,7 @@ def find_blockage(
     without = room_among(settings, *trusted, border, roomy=ROOMY)
     real = room_among(settings, *trusted, border, occupancy_of(cloud, numbers > 0, settings), roomy=ROOMY)
     progress(STAGE, 0.65)
-    is_open = off_the_walls(~blocked_cells(level.hulls, grid, clearance), settings.box, grid, clearance)
+    is_open = clear_near_walls(~blocked_cells(level.hulls, grid, clearance), settings.box, grid, clearance)
     # The hulls are exact and the voxels are not, so what the hulls leave open is free whatever the voxels say.
     without, real = np.maximum(without, is_open), np.maximum(real, is_open)
     cells = [_cell_at(end, settings, without) for end in ends]

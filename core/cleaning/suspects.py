@@ -156,7 +156,7 @@ def find_suspects(
     # A home that lies in a suspect stands for the largest region around it.
     at_home = int((0 if home is None else labels[tuple(grid.nearest_cell(home))]) or sizes.argmax())
 
-    progress("Pricing the suspects", 0.75)
+    progress("Ranking the suspects", 0.75)
     groups = candidates.groups()
     blocked = blocked_by(cloud, groups, settings, without & (labels == 0))
     freed, opened = freed_volumes(blocked, len(groups), labels, at_home, grid)
@@ -165,7 +165,7 @@ def find_suspects(
     significant = significant[np.argsort(-(taken + opened)[significant], kind="stable")[:MOST_SUSPECTS]]
     doorways, ranked = Doorways(without, grid), []
     for done, number in enumerate(significant):
-        progress("Pricing the suspects", 0.8 + 0.2 * done / len(significant))
+        progress("Ranking the suspects", 0.8 + 0.2 * done / len(significant))
         rows = groups[number]
         cells = blocked.cell[slice(*np.searchsorted(blocked.group, [number, number + 1]))]
         place = grid.centres(grid.indices(cells).mean(axis=0))

@@ -90,7 +90,7 @@ def _deepest_point(planes: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Level:
-    """Hulls that together contain every obstacle in the box."""
+    """Hulls that together contain every obstacle in the box. A cover has several levels, each with its own budget."""
 
     number: int  # the hulls asked for; a simple scene may need fewer
     hulls: tuple[Hull, ...]

@@ -23,14 +23,14 @@ class Pocket:
 
 
 @dataclass(frozen=True)
-class Kept:
+class KeptSpace:
     volume: float  # m^3 that can be reached from home
     pockets: tuple[Pocket, ...]  # the largest first
 
 
-def kept_by(levels: Sequence[Level], space: Space) -> list[Kept]:
+def kept_space_by_level(levels: Sequence[Level], space: Space) -> list[KeptSpace]:
     """The space that each of `levels` keeps. They must be sorted from the fewest hulls up."""
-    cube, kept = space.grid.step**3, list[Kept]()
+    cube, kept = space.grid.step**3, list[KeptSpace]()
     finer: list[tuple[int, Runs]] = []
     for level, (home, pockets) in zip(
         levels[::-1], stream(lambda one: _home_and_pockets(one, space), levels[::-1]), strict=True
@@ -43,7 +43,7 @@ def kept_by(levels: Sequence[Level], space: Space) -> list[Kept]:
             at = tuple(space.grid.centres(middle).round(2).tolist())
             named.append(Pocket(round(size * cube, 1), at, next(opening, None)))
         finer.insert(0, (level.number, home))
-        kept.insert(0, Kept(home.size * cube, tuple(named)))
+        kept.insert(0, KeptSpace(home.size * cube, tuple(named)))
     return kept
 
 

@@ -66,7 +66,7 @@ def regions(cells: Array) -> tuple[Array, Array]:
     return found.runs.dense(found.labels), found.sizes
 
 
-def off_the_walls(cells: Array, box: Box, grid: Grid, clearance: float) -> Array:
+def clear_near_walls(cells: Array, box: Box, grid: Grid, clearance: float) -> Array:
     """Clear, in place, the cells whose centres are within `clearance` of a wall of the box."""
     for axis, inner in enumerate(_inner_window(box, grid, clearance)):
         layers = np.moveaxis(cells, axis, 0)
@@ -102,7 +102,7 @@ def space_with_unseen_free(
     weights = free.runs.dense(region_weights[free.labels])
     inner = Regions(free.runs.within(_inner_window(box or grid.box, grid, radius)))
     home = None if home is None else lifted_home(home, inner.runs.dense(), grid)
-    passable = _passable_room(off_the_walls(with_far_field(near, ROOMY), grid.box, grid, radius), weights)
+    passable = _passable_room(clear_near_walls(with_far_field(near, ROOMY), grid.box, grid, radius), weights)
     return Space(grid, weights, find_passages(passable, ROOMY), home, inner.region(_label_of(home, inner, grid)), near)
 
 
@@ -116,7 +116,7 @@ def space_with_unseen_blocked(
     grid, radius = occupancy.grid, settings.radius
     roomy = 4 * int(np.clip(round(PAST_A_DOORWAY / grid.step), ROOMY // 4, 60))
     near = near_field(occupancy, radius, survey.seen, earlier)
-    room = off_the_walls(with_far_field(near, roomy), settings.box, grid, radius)
+    room = clear_near_walls(with_far_field(near, roomy), settings.box, grid, radius)
     free = Regions(Runs.of(room))
     if settings.home is None:
         home = chosen_home(survey.homes, room, free, free.sizes, grid)
@@ -131,7 +131,7 @@ def space_with_unseen_blocked(
 def reachable_space(occupancy: Occupancy, settings: CoverSettings) -> Space:
     """The reachable cells without passages, for measuring an existing cover. There are none if home has no room."""
     grid, home = occupancy.grid, None if settings.home is None else np.array(settings.home)
-    room = off_the_walls(near_field(occupancy, settings.radius), settings.box, grid, settings.radius)
+    room = clear_near_walls(near_field(occupancy, settings.radius), settings.box, grid, settings.radius)
     free = Regions(Runs.of(room))
     with suppress(PolyMergeError):
         home = None if home is None else lifted_home(home, room, grid)

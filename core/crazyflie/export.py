@@ -98,8 +98,8 @@ def prepare_export(
         warnings.append(f"{level.dropped}, and the drone can hit them")
     elif level.settings.min_splats > 1 and not level.dropped:
         warnings.append(
-            f"The count filter left voxels with under {level.settings.min_splats} splats uncovered, and the drone can "
-            "hit what is in them. This cover does not record how many; build it again to see"
+            f"The count filter (--min-splats) left voxels with under {level.settings.min_splats} splats uncovered, and "
+            "the drone can hit what is in them. This cover does not record how many; build it again to see"
         )
     if not given and margin < USUAL_MARGIN:
         warnings.append(thin_margin_warning(margin))
@@ -111,7 +111,7 @@ def prepare_export(
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
     summary = [
         _image_line(image, len(data), margin),
-        f"Against the image: {flight.message}",
+        f"Simulated with the hulls of the flash image: {flight.message}",
         *[UNSEEN_FREE] * (not level.seen),
     ]
     return Export(files, tuple(summary), tuple(warnings), not level.seen)

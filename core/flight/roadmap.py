@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..cover.block_graph import BlockGraph
 from ..cover.raster import blocked_cells
-from ..cover.space import off_the_walls
+from ..cover.space import clear_near_walls
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
 from .barriers import Barriers
@@ -21,7 +21,7 @@ STEPS = np.array(list(itertools.islice(itertools.product((-1, 0, 1), repeat=3), 
 
 def free_cells(barriers: Barriers, grid: Grid, clearance: float) -> Array:
     """The cells whose centres have `clearance` from every hull and wall."""
-    return off_the_walls(~blocked_cells(barriers.hulls, grid, clearance), barriers.box, grid, clearance)
+    return clear_near_walls(~blocked_cells(barriers.hulls, grid, clearance), barriers.box, grid, clearance)
 
 
 def shifted_pairs(ids: Array, steps: Array) -> tuple[Array, Array]:

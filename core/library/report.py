@@ -7,7 +7,7 @@ from typing import Any, Self
 from ..cover.build import Cover
 from ..cover.hull import Level
 from ..cover.hull_file import settings_from, settings_record
-from ..cover.pockets import Kept, Pocket, kept_by
+from ..cover.pockets import KeptSpace, Pocket, kept_space_by_level
 from ..cover.settings import CoverSettings
 from ..cover.space import hull_volume
 from ..crazyflie.image import CAPACITY, level_size
@@ -126,7 +126,7 @@ def cover_report(cover: Cover) -> Report:
     settings, grid, source = cover.levels[0].settings, cover.occupancy.grid, cover.levels[0].source
     reachable = cover.space.reachable_runs.size * grid.step**3
 
-    def figures(level: Level, kept: Kept) -> LevelFigures:
+    def figures(level: Level, kept: KeptSpace) -> LevelFigures:
         return LevelFigures(
             level=level.number,
             hulls=len(level.hulls),
@@ -139,7 +139,10 @@ def cover_report(cover: Cover) -> Report:
             pockets=kept.pockets,
         )
 
-    rows, record = tuple(map(figures, cover.levels, kept_by(cover.levels, cover.space))), cover.levels[0].dropped
+    rows, record = (
+        tuple(map(figures, cover.levels, kept_space_by_level(cover.levels, cover.space))),
+        cover.levels[0].dropped,
+    )
     dropped = len(record.voxels) if record else 0
     notes = _notes(rows, cover.levels[0], dropped, bool(reachable))
     occupied = len(cover.occupancy.voxels)
@@ -155,7 +158,8 @@ def _notes(rows: Sequence[LevelFigures], level: Level, dropped: int, has_room: b
     notes += [f"Level {row.level} does not fit the Crazyflie's flash" for row in rows if row.bytes > CAPACITY]
     if dropped:
         notes.append(
-            f"The count filter left {dropped:,} voxels uncovered, each met by under {level.settings.min_splats} splats"
+            f"The count filter (--min-splats) left {dropped:,} voxels uncovered, because fewer than "
+            f"{level.settings.min_splats} splats meet each"
         )
     if removed := level.source.get("removed"):
         notes.append(f"{removed:,} splats were removed in cleanup and are not covered")
