@@ -325,6 +325,7 @@ class Options(PropertyGroup):
     evaluation_made_from: StringProperty(options={"HIDDEN"})
     # Export
     last_export: StringProperty(options={"HIDDEN"})
+    last_conversion: StringProperty(options={"HIDDEN"})
     firmware: StringProperty(
         name="Firmware",
         description="Optional: a cf2.bin built with the PolyMerge module, to join the hulls to",

@@ -169,7 +169,8 @@ def storing_cover(
     freshness.mark_evidence(scene, contents.evidence)
     for number, of_hulls in points.items():
         freshness.mark_level(scene, number, freshness.stored_level_digest(contents.digest(box, home), of_hulls))
-    scene.polymerge.evaluation, scene.polymerge.step = "", "fly"
+    scene.polymerge.evaluation = scene.polymerge.last_conversion = ""
+    scene.polymerge.step = "fly"
 
 
 def _place_markers(scene: Scene, built: CoverSettings, chose_box: bool, home: tuple[float, float, float] | None) -> Box:

@@ -151,6 +151,8 @@ class CancelJob(Operator):
 
 
 def browse(operator: Operator, context: Context) -> set[str]:
+    if name := getattr(operator, "filepath", ""):
+        operator.filepath = name  # the browser offers a default name only if it has been set
     context.window_manager.fileselect_add(operator)
     return {"RUNNING_MODAL"}
 

@@ -60,7 +60,8 @@ class Convert(TaskButton):
         return tasks.converting(context.scene, path, NAMES_OF[self.target])
 
     def done(self, context: Context, result: Conversion) -> str:
-        return ". ".join([str(result), *(note.rstrip(".") for note in result.notes)])
+        context.scene.polymerge.last_conversion = "\n".join([str(result), *result.notes])
+        return str(result)
 
 
 OPERATORS = (Convert,)

@@ -115,4 +115,8 @@ class ExportPanel(Step):
             for index, line in enumerate(context.scene.polymerge.last_export.splitlines()):
                 note(layout, context, line, "ERROR" if index > 1 else "NONE")
         layout.operator(flying.ImportFlightLog.bl_idname, icon="IMPORT")
+        layout.separator()
         main_button(layout, context, converting.Convert, "PHYSICS")
+        if not converting.Convert.why_disabled(context):
+            for index, line in enumerate(context.scene.polymerge.last_conversion.splitlines()):
+                note(layout, context, line, "INFO" if index else "NONE")

@@ -21,6 +21,7 @@ def test_the_button_writes_the_shown_level_as_the_library_does(flown, tmp_path):
     assert bpy.ops.polymerge.convert(filepath=str(tmp_path / "button" / "hulls"), target="GODOT") == {"FINISHED"}
     polymerge.convert(flown.current_cover(), tmp_path / "hulls.glb", level=2, names="godot")
     assert (tmp_path / "button" / "hulls.glb").read_bytes() == (tmp_path / "hulls.glb").read_bytes()
+    assert any("Use Godot 4" in line for line in panels.drawn("ExportPanel"))
     assert flown.convert(tmp_path / "scene.urdf").shapes == 2
 
 

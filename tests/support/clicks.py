@@ -174,6 +174,9 @@ def walk():
     yield from click("export(")
     yield from choose(folder / "export")
     yield from settle()
+    yield from click("convert")
+    yield from choose(folder / "export", "room.urdf")
+    yield from settle()
     yield from click("show_scan")
     yield from screenshot("6-export")
 
