@@ -20,7 +20,7 @@ class EngineLimits:
 
     most_planes: int | None = None
     share_lost: float = 0.0  # how far the engine's own hull builder may move a face in, as a share of the diagonal
-    least_lost: float = 0.0  # the same in metres, for a hull so small that the share is less
+    metres_lost: float = 0.0  # how much farther it may do so, whatever the size
     float32_world: bool = False  # whether the engine holds world positions in float32
     centred: bool = True  # whether a shape has a position of its own, with its vertices relative to that
 
@@ -29,7 +29,7 @@ class EngineLimits:
         diagonal = float(np.linalg.norm(np.ptp(corners, axis=0)))
         # MuJoCo rounds a mesh again as it moves it to its centre of mass and turns it to its principal axes.
         rounding = 16 * FLOAT32_ERROR * diagonal
-        return LEAST_MARGIN + rounding + self.world_rounding(corners) + max(self.share_lost * diagonal, self.least_lost)
+        return LEAST_MARGIN + rounding + self.world_rounding(corners) + self.share_lost * diagonal + self.metres_lost
 
     def world_rounding(self, points: Array) -> float:
         """The most (m) that (k, 3) world points move when they are stored, turned upright and scaled in float32."""
@@ -41,8 +41,11 @@ _BULLET_GRID = 1e-4
 
 MUJOCO = EngineLimits()
 ROBOT_SIMULATORS = EngineLimits(share_lost=_BULLET_GRID)
-# 129 planes make at most 254 vertices. PhysX on the CPU keeps 255, and Jolt keeps 256.
-GAME_ENGINES = EngineLimits(most_planes=129, share_lost=_BULLET_GRID, float32_world=True, centred=False)
+# 129 planes make at most 254 vertices. PhysX on the CPU keeps 255, and Jolt keeps 256. Jolt also drops a
+# vertex within 1 mm of the hull so far, and Unreal welds vertices that are within 0.1 mm along each axis.
+GAME_ENGINES = EngineLimits(
+    most_planes=129, share_lost=_BULLET_GRID, metres_lost=1.2e-3, float32_world=True, centred=False
+)
 # 33 planes make at most 62 vertices and 32 on a face, where PhysX on the GPU takes 64 and 32. PhysX drops a vertex
 # within 0.0007 of the hull so far, times half the sum of the bounding box's sides if that is over 1 m.
-PHYSX = EngineLimits(most_planes=33, share_lost=7e-4, least_lost=7e-4, float32_world=True)
+PHYSX = EngineLimits(most_planes=33, share_lost=7e-4, metres_lost=7e-4, float32_world=True)

@@ -11,18 +11,18 @@ from .shapes import HullShapes
 # Growth of less than this (m) is lost in the error of any scan, and is not mentioned.
 NOTICEABLE = 0.005
 
+_UNREAL = 'In Unreal, keep "One Convex Hull Per UCX" on, so that each shape stays whole.'
+_GODOT = (
+    "Use Godot 4, since Godot 3 replaces each shape by an approximation that may be smaller.",
+    "Jolt Physics in Godot rounds off the corners of every shape unless its Collision Margin Fraction is 0.",
+)
+# By suffix and naming.
 IMPORT_SETTINGS = {
-    (".glb", "unreal"): ['In Unreal, keep "One Convex Hull Per UCX" on, so that each shape stays whole.'],
-    (".obj", "unreal"): [
-        'In Unreal, keep "One Convex Hull Per UCX" on, so that each shape stays whole.',
-        "An OBJ file cannot state that it is in metres with Y up, so check its size and up axis in Unreal.",
-    ],
-    (".glb", "godot"): ["Use Godot 4, since Godot 3 replaces each shape by an approximation that may be smaller."],
-    (".obj", "godot"): [
-        "Use Godot 4, since Godot 3 replaces each shape by an approximation that may be smaller.",
-        "Import the file into Godot as a scene, since it gets no colliders when it is imported as a mesh.",
-    ],
-    (".usda", "plain"): ["In Isaac Sim, keep the convex hull approximation and its limit of 64 vertices."],
+    (".glb", "unreal"): (_UNREAL,),
+    (".obj", "unreal"): (_UNREAL, "An OBJ file cannot say that it is in metres with Y up, so check both in Unreal."),
+    (".glb", "godot"): _GODOT,
+    (".obj", "godot"): (*_GODOT, "Import the file into Godot as a scene, since as a mesh it gets no colliders."),
+    (".usda", "plain"): ("In Isaac Sim, keep the convex hull approximation and its limit of 64 vertices.",),
 }
 
 

@@ -8,12 +8,14 @@ from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 from ..geometry.box import Box
 
-# Planes move out by this much (m) before they are intersected, so that a flat hull has an inside.
+# A plane moves out until it is this far (m) from the hull's middle, so that a flat hull has an inside.
 SLACK = 1e-6
 # A sharp corner is cut off once it would stand this many margins outside the hull.
 LONGEST_SPIKE = 4
 MOST_BEVEL_ROUNDS = 8
-MOST_HALVINGS = 16
+MOST_HALVINGS = 24
+# Halving has stalled when a half keeps more than this share of the planes.
+STALLED = 0.9
 
 
 def outer_polytope(hull: Hull, reach: float) -> Hull:
@@ -21,13 +23,18 @@ def outer_polytope(hull: Hull, reach: float) -> Hull:
 
     Planes that leave it open for `reach` metres past its vertices are closed by its bounding box, as `verify` does.
     """
-    normals, inside = hull.planes[:, :3], hull.vertices.mean(axis=0)
-    planes = np.column_stack([normals, np.minimum(hull.planes[:, 3], -_heights(hull.vertices, normals))])
+    inside = hull.vertices.mean(axis=0)
+
+    def within(box: Box) -> Hull:
+        planes = np.vstack([hull.planes, box.planes])
+        normals = planes[:, :3]
+        heights = np.max([-planes[:, 3], _heights(hull.vertices, normals), normals @ inside + SLACK], axis=0)
+        return Hull.bounded_by(np.column_stack([normals, -heights]), inside)
+
     fence = Box(hull.bounds.lo - reach, hull.bounds.hi + reach)
-    polytope = Hull.bounded_by(_moved_out(np.vstack([planes, fence.planes]), SLACK), inside)
-    if (_heights(polytope.vertices, fence.planes[:, :3]) + fence.planes[:, 3]).max() < -SLACK:
-        return polytope
-    return Hull.bounded_by(_moved_out(np.vstack([planes, hull.bounds.planes]), SLACK), inside)
+    polytope = within(fence)
+    closed = (polytope.vertices > fence.lo + SLACK).all() and (polytope.vertices < fence.hi - SLACK).all()
+    return polytope if closed else within(hull.bounds)
 
 
 def grown(polytope: Hull, margin: float) -> Hull:
@@ -36,28 +43,62 @@ def grown(polytope: Hull, margin: float) -> Hull:
     So its vertices can each move by `margin` in any direction, and their convex hull still holds `polytope`.
     """
     corners, inside = polytope.vertices, polytope.vertices.mean(axis=0)
-    result = Hull.bounded_by(_moved_out(polytope.planes, margin), inside)
+    result = Hull.bounded_by(polytope.planes - (0, 0, 0, margin), inside)
     for _ in range(MOST_BEVEL_ROUNDS):
         # Faces that meet at a sharp angle meet far away once they have moved out.
-        offsets = result.vertices - corners[cdist(result.vertices, corners).argmin(axis=1)]
-        directions = offsets / np.maximum(np.linalg.norm(offsets, axis=1, keepdims=True), SLACK)
-        heights = _heights(corners, directions)
-        spikes = (result.vertices * directions).sum(axis=1) - heights > LONGEST_SPIKE * margin
+        suspects = result.vertices[cdist(result.vertices, corners).min(axis=1) > LONGEST_SPIKE * margin]
+        offsets = np.reshape([_offset_from(corners, point) for point in suspects], (-1, 3))
+        lengths = np.linalg.norm(offsets, axis=1)
+        spikes = lengths > LONGEST_SPIKE * margin
         if not spikes.any():
             break
-        bevels = np.column_stack([directions, -heights - margin])[spikes]
+        normals = offsets[spikes] / lengths[spikes, None]
+        bevels = np.column_stack([normals, -_heights(corners, normals) - margin])
         result = Hull.bounded_by(np.vstack([result.planes, bevels]), inside)
     return result
 
 
-def grown_parts(polytope: Hull, margin: float, most_planes: int | None, halvings: int = 0) -> list[tuple[Hull, Hull]]:
+def _offset_from(corners: Array, point: Array) -> Array:
+    """(3,) from the nearest point of the corners' convex hull to `point`. It only steers, so it need not be exact."""
+    from scipy.optimize import nnls  # it is slow to load
+
+    rows = np.vstack([(corners - point).T, np.ones(len(corners))])
+    try:
+        weights = nnls(rows, np.array([0.0, 0, 0, 1]), maxiter=30 * len(corners))[0]
+    except (RuntimeError, np.linalg.LinAlgError):
+        return np.zeros(3)  # the spike stays, which errs outward
+    return np.asarray(-rows[:3] @ weights / weights.sum())
+
+
+def grown_parts(polytope: Hull, margin: float, most_planes: int | None) -> list[tuple[Hull, Hull]]:
     """Parts that make up the polytope, each with its grown form, which has at most `most_planes` planes."""
-    whole = grown(polytope, margin)
-    if most_planes is None or len(whole.planes) <= most_planes:
-        return [(polytope, whole)]
-    if halvings == MOST_HALVINGS:
-        raise PolyMergeError(f"it cannot be split into parts of {most_planes} faces")
-    return [part for half in _halves(polytope) for part in grown_parts(half, margin, most_planes, halvings + 1)]
+    parts, waiting = [], [(polytope, np.inf, 0)]
+    while waiting:
+        part, planes_before, halvings = waiting.pop()
+        larger = grown(part, margin)
+        if most_planes is None or len(larger.planes) <= most_planes:
+            parts.append((part, larger))
+        # Halving does not help where many faces meet in a point, but a small enough part can do without some.
+        elif len(larger.planes) > STALLED * planes_before and (simpler := _simplified(larger, margin, most_planes)):
+            parts.append((part, simpler))
+        elif halvings < MOST_HALVINGS:
+            waiting += [(half, len(larger.planes), halvings + 1) for half in _halves(part)]
+        else:
+            raise PolyMergeError(f"it cannot be split into parts of {most_planes} faces")
+    return parts
+
+
+def _simplified(polytope: Hull, tolerance: float, most_planes: int) -> Hull | None:
+    """A larger polytope of at most `most_planes` planes that passes no face by `tolerance` metres, if one is found."""
+    result, inside = Hull.bounded_by(polytope.bounds.planes, polytope.bounds.centre), polytope.vertices.mean(axis=0)
+    for _ in polytope.planes:
+        excess = _heights(result.vertices, polytope.planes[:, :3]) + polytope.planes[:, 3]
+        if excess.max() < tolerance:
+            break
+        result = Hull.bounded_by(np.vstack([result.planes, polytope.planes[excess.argmax()]]), inside)
+        if len(result.planes) > most_planes:
+            return None
+    return result
 
 
 def _halves(polytope: Hull) -> list[Hull]:
@@ -75,7 +116,3 @@ def _halves(polytope: Hull) -> list[Hull]:
 def _heights(points: Array, normals: Array) -> Array:
     """(m,) how far the (k, 3) points reach along each of the (m, 3) normals."""
     return np.asarray((points @ normals.T).max(axis=0))
-
-
-def _moved_out(planes: Array, distance: float) -> Array:
-    return np.column_stack([planes[:, :3], planes[:, 3] - distance])

@@ -12,6 +12,9 @@ def sdf_files(scene: Scene) -> dict[str, bytes]:
         f'  <model name="{scene.model_name}">',
         "    <static>true</static>",
         '    <link name="cover">',
+        # PyBullet ignores <static>, and holds a link still only if it has no mass.
+        "      <inertial><mass>0</mass>"
+        "<inertia><ixx>0</ixx><ixy>0</ixy><ixz>0</ixz><iyy>0</iyy><iyz>0</iyz><izz>0</izz></inertia></inertial>",
     ]
     for mesh in visuals:
         colour = colour_text(mesh.closes_unseen)
