@@ -22,6 +22,7 @@ ROOT = Path(__file__).resolve().parent
 # Each Blender that is supported, newest first, and the Python that its module needs.
 PYTHONS = {"5.3": "3.13", "5.2": "3.13", "4.5": "3.11"}
 LIBRARIES = "libgl1 libsm6 libxfixes3 libxi6 libxrender1 libxkbcommon0"
+SDFORMAT = "libsdformat-dev pkg-config g++"
 
 
 def run(*command: object, cwd: Path = ROOT, **variables: str) -> None:
@@ -59,6 +60,16 @@ def install_packages(packages: str, purpose: str) -> None:
         sys.exit(f"{purpose}. On Debian or Ubuntu, run: sudo apt-get install {packages}")
     subprocess.run(["apt-get", "update", "-q"])  # one unreachable source need not stop the install
     run("apt-get", "install", "-y", "-q", *packages.split(), DEBIAN_FRONTEND="noninteractive")
+
+
+def install_sdformat() -> None:
+    """The tests that load SDF files skip without sdformat, so a machine that cannot have it carries on."""
+    if not shutil.which("dpkg") or succeeds("dpkg", "--status", *SDFORMAT.split()):
+        return
+    try:
+        install_packages(SDFORMAT, "The tests that load SDF files need sdformat, and will be skipped")
+    except SystemExit as stop:
+        print(stop.code if isinstance(stop.code, str) else "sdformat could not be installed, so its tests will skip")
 
 
 def environment(name: str, base: list[str], *requirements: str) -> Path:
@@ -106,6 +117,7 @@ def blender_python(blender: str | None, extras: str = "test,lint") -> Path:
 def test(python: Path, executable: str | None, arguments: list[str]) -> None:
     if sys.platform == "linux" and not shutil.which("cc"):
         install_packages("gcc libc6-dev", "The tests compile the on-board C")
+    install_sdformat()
     variables = {}
     if not succeeds(python, "-c", "import cflib, drone_models"):  # they need a newer NumPy than Blender 4.5 allows
         variables["POLYMERGE_CFLIB_PYTHON"] = str(
