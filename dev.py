@@ -4,7 +4,7 @@ python dev.py demo [--out DIR]       the whole job on a generated room
 python dev.py test [PYTEST ARGS]     the tests, on real Blender
 python dev.py lint                   ruff and mypy
 python dev.py build                  the extension zips, in dist/
-python dev.py benchmark NAME [ARGS]  speed, covers, seen, scale, flights, faults, instructions, cleanup or blender
+python dev.py benchmark NAME [ARGS]  a section of docs/benchmarks.md, such as speed, covers or library
 python dev.py pictures               redraw the manual's pictures
 """
 
@@ -154,7 +154,8 @@ def main() -> None:
         run(python, "-m", "ruff", "check", ".")
         run(python, "-m", "ruff", "format", "--check", ".")
         run(python, "-m", "mypy", "-p", "polymerge")
-        run(python, "-m", "mypy", "dev.py", "tools/extension.py", "examples/whole_job.py", "--explicit-package-bases")
+        scripts = "dev.py", "tools/extension.py", "examples/whole_job.py", "examples/fly_in_mujoco.py"
+        run(python, "-m", "mypy", *scripts, "--explicit-package-bases")
     elif options.task == "build":
         run(python, ROOT / "tools/extension.py", *rest, cwd=Path.cwd())
     elif options.task == "benchmark":

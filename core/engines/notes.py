@@ -31,6 +31,8 @@ def conversion_notes(level: Level, hulls: Sequence[HullShapes], limits: EngineLi
         f"Nothing outside the flight box ({level.settings.box}) is covered, and the file has no walls there, "
         "so keep your bodies inside it."
     )
+    if level.seen is None:
+        yield "Unseen space is free in this cover, so nothing keeps a body out of places that the scan never saw."
     if level.dropped is not None:
         yield f"{level.dropped}."
     if split := [len(hull.meshes) for hull in hulls if len(hull.meshes) > 1]:

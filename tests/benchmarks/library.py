@@ -37,7 +37,8 @@ def main():
     row("A call of the safety filter", f"{seconds / len(states):.5f}", f"the mean of {len(states):,} along a flight")
     for suffix in SUFFIXES:
         result, seconds = timed(lambda suffix=suffix: polymerge.convert(level, OUT / "engines" / f"apartment{suffix}"))
-        row(f"`convert` to `{suffix}`", f"{seconds:.1f}", f"{result.shapes:,} shapes")
+        size = sum(path.stat().st_size for path in [result.path, *(result.meshes.iterdir() if result.meshes else ())])
+        row(f"`convert` to `{suffix}`", f"{seconds:.1f}", f"{result.shapes:,} shapes in {size / 1e6:.0f} MB")
 
 
 if __name__ == "__main__":

@@ -158,7 +158,8 @@ def test_robot_files_carry_what_drake_gazebo_and_pybullet_need(name):
 
 
 def test_notes_tell_of_split_and_grown_hulls_and_of_dropped_splats():
-    assert len(engine_files(two_hulls(), "scene.glb").notes) == 1
+    _, unseen = engine_files(two_hulls(), "scene.glb").notes
+    assert unseen.startswith("Unseen space is free")
     dropped = DroppedSplats(np.zeros(3), 0.1, np.zeros((2, 3), int), np.zeros((5, 6)))
     hulls = awkward_level().hulls
     result = engine_files(replace(level_of([hulls[1], hulls[7]]), dropped=dropped), "scene.usda")
