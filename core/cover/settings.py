@@ -12,6 +12,7 @@ UNSEEN = ("blocked", "free")
 DEFAULT_LEVELS = (10, 50, 150)
 DEFAULT_PLANES_PER_HULL = 16
 MOST_HULLS = 20_000
+RADII = (0.001, 10)  # m, of the smallest and the largest drone
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class CoverSettings:
     def __post_init__(self) -> None:
         require_range("the voxel size", self.voxel, 0.001, 100, "m")
         require_range("sigma", self.sigma, 0.01, 10)
-        require_range("the drone's radius", self.radius, 0.001, 10, "m")
+        require_range("the drone's radius", self.radius, *RADII, "m")
         if self.radius > 100 * self.voxel:
             raise PolyMergeError(
                 f"a drone of radius {self.radius:g} m needs a voxel size of {self.radius / 100:g} m or more"

@@ -9,5 +9,9 @@ class PolyMergeError(Exception):
 
 def require_range(name: str, value: float, low: float, high: float, unit: str = "") -> None:
     """Refuse a setting outside [low, high]. NaN is outside every range."""
-    if not (math.isfinite(value) and low <= value <= high):
+    try:
+        is_finite = math.isfinite(value)
+    except TypeError as error:
+        raise PolyMergeError(f"{name} must be a number, not {value!r}") from error
+    if not (is_finite and low <= value <= high):
         raise PolyMergeError(f"{name} must be from {low:g} to {high:g}{unit and ' ' + unit}, not {value:g}")

@@ -12,7 +12,7 @@ from ..feedback.errors import PolyMergeError, require_range
 from ..feedback.progress import Progress, silent
 from ..geometry.arrays import Array
 from .flight import Flight, Outcome
-from .navigation import Navigator
+from .navigation import Navigator, Point, checked_stops
 from .settings import FILTERS, FlightSettings
 
 APART = 5.0  # m between a start and its goal, in scenes that are large enough
@@ -75,15 +75,19 @@ def score(flights: Sequence[Flight], level: Level, filter_name: str) -> Score:
 
 
 def evaluate(
-    levels: Sequence[Level], settings: FlightSettings, pairs: Array, progress: Progress = silent
+    levels: Sequence[Level],
+    settings: FlightSettings,
+    pairs: Array,
+    progress: Progress = silent,
+    via: Sequence[Point] | Array = (),
 ) -> list[Score]:
     scores = []
     for index, level in enumerate(levels):
         navigator = Navigator(level, settings)
         flights: dict[str, list[Flight]] = {name: [] for name in FILTERS}
-        for number, pair in enumerate(pairs):
+        for number, (start, goal) in enumerate(pairs):
             progress(f"Flying level {level.number}", (index + number / len(pairs)) / len(levels))
-            plan = navigator.find_route(pair)
+            plan = navigator.find_route(checked_stops(start, goal, via))
             for name in FILTERS:
                 flights[name].append(navigator.fly_plan(plan, replace(settings, filter=name)))
         scores += [score(flights[name], level, name) for name in FILTERS]

@@ -23,9 +23,10 @@ Point = Sequence[float] | Array
 
 
 def checked_stops(start: Point, goal: Point, via: Sequence[Point] | Array = ()) -> Array:
-    """(n, 3) the start, the waypoints and the goal."""
+    """(n, 3) the start, the waypoints and the goal. `via` is one point or several."""
     with suppress(TypeError, ValueError):
-        stops = np.array([start, *via, goal], float)
+        between = np.array(via, float)
+        stops = np.array([start, *(between[None] if between.shape == (3,) else between), goal], float)
         if stops.shape[1:] == (3,) and (np.abs(stops) <= FARTHEST).all():
             return stops
     raise PolyMergeError("the start, the goal and each waypoint need three finite coordinates")

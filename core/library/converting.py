@@ -10,6 +10,7 @@ from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, Staging, check_file, check_folder
 from .loading import AnyCover, chosen_level
+from .options import as_path
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,7 @@ def convert(
     The suffix is .glb, .obj, .xml (MuJoCo), .urdf, .sdf or .usda. In the first two, `names` may be "unreal" or "godot",
     which names the meshes so that the engine imports them as collision shapes.
     """
-    path = Path(out)
+    path = as_path(out)
     check_conversion(path, names)
     chosen = chosen_level(cover, level).level
     return save_conversion(prepare_conversion(chosen, path, names, progress), chosen.number, path)

@@ -1,5 +1,6 @@
 """Covering a scan: from a user's options to the settings of a build."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -15,6 +16,7 @@ from .covers import CoverResult
 from .earlier_cover import EarlierCover
 from .options import AnyBox, Point, cover_settings, given
 from .reading import AnyScan, ScanFile, cameras_of, scan_or_file
+from .report import NO_FLOOR, UNSEEN_NOT_CLOSED
 from .scans import Scan
 
 
@@ -60,7 +62,11 @@ def cover(
         min_splats=min_splats,
     )
     job = CoverJob.of(scan, settings, given(hulls=levels, planes=planes, kib=flash_kib), cameras, earlier)
-    return job.run(job.read(), progress)
+    result = job.run(job.read(), progress)
+    if job.settings.blocks_unseen and not result.report.settings.blocks_unseen:
+        # A program may never look at the report, and this is the one note that weakens the guarantee unasked.
+        warnings.warn(UNSEEN_NOT_CLOSED.format(NO_FLOOR), stacklevel=2)
+    return result
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,11 +12,12 @@ from ..cover.hull_file import level_file_name, write_level
 from ..feedback.errors import PolyMergeError
 from ..files.output import File, Staging, check_folder
 from .levels import CoverLevel
+from .options import as_path
 from .own_files import EXPORT_FILES, OutputFolder
-from .report import Report
+from .report import REPORT_FILE, Report, read_report, same_cover
 from .report_views import report_lines, save_trade_off
 
-REPORT_FILE, REPORT_PLOT = "report.json", "report.png"
+REPORT_PLOT = "report.png"
 
 
 @dataclass(frozen=True)
@@ -65,16 +66,23 @@ class CoverResult:
 
     def save(self, folder: File) -> Leftovers:
         """Write a hull file for each level, the report and the checkpoint: all of them, or none."""
-        with self.saving(Path(folder)):
+        with self.saving(as_path(folder)):
             pass
-        return self.leftovers(Path(folder))
+        return self.leftovers(as_path(folder))
 
     @contextmanager
     def saving(self, folder: Path) -> Iterator[Staging]:
         """The cover is saved once the block has succeeded, together with any file that the block adds."""
-        with OutputFolder(folder).staged(*[CHECKPOINT_FILE] * bool(self._report)) as (scratch, staging):
+        outdated = () if self._is_described_in(folder) else (REPORT_PLOT, REPORT_FILE, CHECKPOINT_FILE)
+        with OutputFolder(folder).staged(*outdated) as (scratch, staging):
             self.write(scratch)
             yield staging
+
+    def _is_described_in(self, folder: Path) -> bool:
+        """Whether this cover brings no report of its own, and the one in the folder is of this same cover."""
+        with suppress(PolyMergeError):
+            return self._report is None and same_cover(self.finest, read_report(folder))
+        return False
 
     def write(self, folder: Path) -> None:
         """The plain write behind `save`, into a folder that is already staged."""

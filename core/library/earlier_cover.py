@@ -2,17 +2,17 @@
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 from ..cover.checkpoint import Checkpoint
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
 from ..splats.cameras import Cameras
-from .covers import REPORT_FILE, CoverResult
-from .loading import as_cover, read_checkpoint, read_report
+from .covers import CoverResult
+from .loading import read_checkpoint
+from .options import as_path
 from .reading import ScanFile
-from .report import Report
+from .report import REPORT_FILE, Report, read_report
 from .scans import Scan
 
 
@@ -26,13 +26,14 @@ class EarlierCover:
     def of(cls, cover: CoverResult | File) -> Self:
         """Of a saved cover, only the report and the checkpoint are read."""
         if isinstance(cover, str | os.PathLike):
-            folder = Path(cover).parent if Path(cover).is_file() else Path(cover)
+            folder = as_path(cover).parent if as_path(cover).is_file() else as_path(cover)
             if not (path := folder / REPORT_FILE).is_file():
                 raise PolyMergeError(f"an update needs a folder that `polymerge cover` wrote, and there is no {path}")
             name, report, checkpoint = f"the cover in {folder}", read_report(folder), read_checkpoint(folder)
+        elif isinstance(cover, CoverResult):
+            name, report, checkpoint = "the earlier cover", cover.report, cover.checkpoint
         else:
-            whole = as_cover(cover)
-            name, report, checkpoint = "the earlier cover", whole.report, whole.checkpoint
+            raise PolyMergeError("an update starts from a whole cover or its folder, not from one level or a scan")
         if report.source.get("obstacles"):
             raise PolyMergeError(f"{name} also holds obstacle meshes, which a splat file lacks; update it in Blender")
         return cls(name, report, Checkpoint.from_bytes(checkpoint) if checkpoint else None)

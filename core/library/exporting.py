@@ -13,7 +13,7 @@ from ..flight.navigation import checked_stops
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array
 from .loading import AnyCover, chosen_level
-from .options import Point
+from .options import Point, as_path
 from .own_files import EXPORT_FILES, OutputFolder
 
 
@@ -37,10 +37,10 @@ def export(
     `warnings`. The level is the cover's finest, or the one named. The options are those of `polymerge export`.
     """
     settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
-    stops, folder = checked_stops(start, goal, via), Path(out)
+    stops, folder = checked_stops(start, goal, via), as_path(out)
     check_folder(folder)
     OutputFolder(folder).check(EXPORT_FILES[:2])
-    chosen, firmware_path = chosen_level(cover, level), None if firmware is None else Path(firmware)
+    chosen, firmware_path = chosen_level(cover, level), None if firmware is None else as_path(firmware)
     prepared = prepare_export(chosen.level, settings, stops, firmware_path, chosen.every_level, progress)
     save_export(prepared, folder)
     return prepared

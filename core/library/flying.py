@@ -27,7 +27,7 @@ from ..flight.pairs_file import read_pairs
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array
 from .loading import AnyCover, chosen_level
-from .options import Point, given
+from .options import Point, as_path, given
 from .own_files import FLIGHT_FILES, OutputFolder
 
 
@@ -69,7 +69,7 @@ class Evaluation:
 
     def save(self, folder: File, plot: bool = False) -> None:
         """Write each flight as CSV, `flights.json` and `evaluation.json`. `plot` adds a picture of a lone flight."""
-        with OutputFolder(Path(folder)).staged(*FLIGHT_FILES) as (scratch, _):
+        with OutputFolder(as_path(folder)).staged(*FLIGHT_FILES) as (scratch, _):
             write_flights(self.flights, scratch)
             records = [row.record() for row in self.scores]
             (scratch / "evaluation.json").write_text(json.dumps(records, indent=1), encoding="utf-8")
@@ -101,7 +101,7 @@ def evaluate(
         flights.append(navigator.fly(start, goal, via))
     scores = [score(flights, chosen.level, settings.filter)]
     if compare:
-        scores = evaluation.evaluate(chosen.every_level(), settings, ends, progress)
+        scores = evaluation.evaluate(chosen.every_level(), settings, ends, progress, via)
     return Evaluation(tuple(flights), tuple(scores), chosen.level.settings.radius)
 
 
@@ -109,7 +109,7 @@ def _pairs(pairs: Any, navigator: Navigator, seed: int) -> Array:
     if isinstance(pairs, Integral):
         return random_pairs(navigator, int(pairs), seed)
     if isinstance(pairs, str | os.PathLike):
-        return read_pairs(Path(pairs))
+        return read_pairs(as_path(pairs))
     with suppress(TypeError, ValueError):
         if (ends := np.array(pairs, float)).shape[1:] == (2, 3) and len(ends):
             return ends

@@ -3,7 +3,7 @@
 import math
 from dataclasses import fields
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,10 @@ from ..flight.clearance import ClearanceQuery
 from ..flight.exact import ExactFilter
 from ..flight.settings import ACCELERATION, STEP, FlightSettings, Limits
 from ..geometry.arrays import Array
+from .options import as_floats
+
+# s. A flight takes a lag of exactly 0 for the paper's ideal drone, which has no limit on its acceleration either.
+LEAST_LAG = 1e-9
 
 
 class CoverLevel(Level):
@@ -34,7 +38,7 @@ class CoverLevel(Level):
         wherever the cover promises nothing: in a hull, outside the box, and in unseen space. A point that is not
         finite gets minus infinity.
         """
-        every = _numbers("points", points)
+        every = as_floats("points", points).astype(float, copy=False)
         if every.shape[-1:] != (3,):
             raise PolyMergeError(f"points must have the shape (n, 3), not {every.shape}")
         flat, box = every.reshape(-1, 3), self.settings.box
@@ -68,14 +72,15 @@ class CoverLevel(Level):
 
         The body is commanded by its velocity, which is limited to `speed` (m/s). It must follow a command with a
         first-order lag of at most 1.5 times `lag` (s), and be able to accelerate at `acceleration` (m/s^2). The filter
-        must be called again at least every `period` seconds. A lag of 0 is for a body that obeys at once.
+        must be called again at least every `period` seconds.
         """
         radius = self.settings.radius if radius is None else radius
         require_range("the radius", radius, 0, 10, "m")
-        require_range("the acceleration", acceleration, 0.1, 1000, "m/s^2")
+        require_range("the acceleration", acceleration, 0.1, 1e6, "m/s^2")
+        require_range("the lag", lag, 0, 2, "s")
         require_range("the period", period, 1e-6, 1, "s")
-        limits = Limits.of(FlightSettings(speed=speed, lag=lag, margin=margin), radius, period, acceleration)
-        return SafetyFilter(self, limits)
+        settings = FlightSettings(speed=speed, lag=lag or LEAST_LAG, margin=margin)
+        return SafetyFilter(self, Limits.of(settings, radius, period, acceleration))
 
 
 class SafetyFilter:
@@ -91,17 +96,10 @@ class SafetyFilter:
 
         It commands a stop if a number is not finite, if the body is in unseen space, or if no command is safe.
         """
-        vectors = [_numbers("a position, a velocity or a command", each) for each in (position, velocity, wanted)]
+        vectors = [as_floats("a position, a velocity or a command", each) for each in (position, velocity, wanted)]
         if any(vector.shape != (3,) for vector in vectors):
             raise PolyMergeError("the position, the velocity and the wanted command each need three numbers")
         seen = self.level.seen
         if not np.isfinite(vectors).all() or (seen is not None and not seen.holds(vectors[0][None])[0]):
             return np.zeros(3)
         return np.array(self._exact(*(tuple(vector.tolist()) for vector in vectors)))
-
-
-def _numbers(name: str, values: Any) -> Array:
-    try:
-        return np.asarray(values, float)
-    except (TypeError, ValueError) as error:
-        raise PolyMergeError(f"{name} must be an array of numbers") from error

@@ -1,6 +1,5 @@
 """Loading a saved cover, and choosing the level that a job works on."""
 
-import json
 import os
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -10,12 +9,12 @@ from pathlib import Path
 
 from ..cover.checkpoint import CHECKPOINT_FILE
 from ..cover.hull import Level
-from ..cover.hull_file import read_level, settings_record
+from ..cover.hull_file import read_level
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
-from ..files.text import read_text
-from .covers import REPORT_FILE, CoverResult
-from .report import Report
+from .covers import CoverResult
+from .options import as_path
+from .report import REPORT_FILE, read_report, same_cover
 
 AnyCover = CoverResult | Level | File
 
@@ -25,7 +24,7 @@ def load_cover(path: File) -> CoverResult:
 
     A folder's report says which levels belong to the cover, so hull files from an earlier run are left out.
     """
-    path = Path(path)
+    path = as_path(path)
     if not path.is_dir():
         return CoverResult([read_level(path)])
     report = read_report(path) if (path / REPORT_FILE).is_file() else None
@@ -34,28 +33,16 @@ def load_cover(path: File) -> CoverResult:
         raise PolyMergeError(f"{path} holds no cover: it has no hull file such as hulls_150.json")
     levels = list(map(read_level, files))
     for file, level in zip(files, levels, strict=True):
-        if not _same_cover(level, report or levels[0]):
+        if not same_cover(level, report or levels[0]):
             other = REPORT_FILE if report else files[0].name
             raise PolyMergeError(f"{file} is of another cover than {other}; name the hull file that you mean")
     return CoverResult(levels, report, read_checkpoint(path) if report else None)
-
-
-def read_report(folder: Path) -> Report:
-    text = read_text(path := folder / REPORT_FILE)
-    try:
-        return Report.from_record(json.loads(text))
-    except (PolyMergeError, LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
-        raise PolyMergeError(f"{path} is not a usable report of a cover, so its settings are unknown") from error
 
 
 def read_checkpoint(folder: Path) -> bytes | None:
     with suppress(OSError):
         return (folder / CHECKPOINT_FILE).read_bytes()
     return None
-
-
-def _same_cover(level: Level, other: Level | Report) -> bool:
-    return (level.source, settings_record(level.settings)) == (other.source, settings_record(other.settings))
 
 
 def as_cover(cover: AnyCover) -> CoverResult:
@@ -80,8 +67,8 @@ def chosen_level(cover: AnyCover, number: int | None) -> ChosenLevel:
     """Level `number` of a cover, or its finest. The other levels of a hull file are those that lie beside it."""
     whole = as_cover(cover)
     level = whole.finest if number is None else whole.level(number)
-    if isinstance(cover, str | os.PathLike) and Path(cover).is_file():
-        return ChosenLevel(level, partial(_levels_beside, Path(cover), level))
+    if isinstance(cover, str | os.PathLike) and as_path(cover).is_file():
+        return ChosenLevel(level, partial(_levels_beside, as_path(cover), level))
     return ChosenLevel(level, lambda: whole.levels)
 
 
@@ -90,6 +77,6 @@ def _levels_beside(path: Path, level: Level) -> list[Level]:
     levels = {level.number: level}
     for other in path.parent.glob("hulls_*.json"):
         with suppress(PolyMergeError):
-            if _same_cover(found := read_level(other), level):
+            if same_cover(found := read_level(other), level):
                 levels.setdefault(found.number, found)
     return [levels[number] for number in sorted(levels)]

@@ -16,7 +16,7 @@ from ..splats.cameras import Cameras, read_cameras
 from ..splats.display import Discs, discs_of, height_to_see_inside
 from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
 from ..splats.placement import placement_matrix
-from .options import Point, Up, given
+from .options import Point, Up, as_path, given
 from .scans import Scan
 
 
@@ -78,12 +78,12 @@ def read(
     `point_radius` loads a plain point cloud as spheres. `scales` ("log" or "linear") and `opacities` ("logit" or
     "linear") are for a file that does not store them as its format says. `lod` picks a level of a streamed scene.
     """
-    return ScanFile(Path(path), up, scale, origin, point_radius, scales, opacities, lod).read()
+    return ScanFile(as_path(path), up, scale, origin, point_radius, scales, opacities, lod).read()
 
 
 def scan_or_file(scan: AnyScan) -> Scan | ScanFile:
     if isinstance(scan, str | os.PathLike):
-        return ScanFile(Path(scan))
+        return ScanFile(as_path(scan))
     if not isinstance(scan, Scan | ScanFile):
         raise PolyMergeError(
             f"a scan is a path, or comes from `read` or `from_arrays`; this is a {type(scan).__name__}"
@@ -101,7 +101,7 @@ def cameras_of(scan: Scan | ScanFile, path: File | None, blocks_unseen: bool) ->
         return None
     if not blocks_unseen:
         raise PolyMergeError("--cameras tells seen space from unseen space, so it needs --unseen blocked")
-    return read_cameras(Path(path), [scan.path.parent] if scan.path else [])
+    return read_cameras(as_path(path), [scan.path.parent] if scan.path else [])
 
 
 def checked_placing(up: Up | None, scale: float | None, origin: Point | None) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """What a cover costs and what it keeps, and the record of that in `report.json`."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, Self
 
 from ..cover.build import Cover
@@ -11,9 +13,14 @@ from ..cover.pockets import KeptSpace, Pocket, kept_space_by_level
 from ..cover.settings import CoverSettings
 from ..cover.space import hull_volume
 from ..crazyflie.image import CAPACITY, level_size
+from ..feedback.errors import PolyMergeError
+from ..files.text import read_text
 
 FORMAT = 1
+REPORT_FILE = "report.json"
 LEFT_OPEN = ("box", "voxel", "home", "unseen")
+UNSEEN_NOT_CLOSED = "Unseen space was not closed, so the drone may fly where the scan never looked: {}"
+NO_FLOOR = "the scan has no floor to stand on and no camera poses were given; check its up axis and its scale"
 BEFORE_SEEN_SPACE = "This cover leaves unseen space free; build it again to close that off"
 
 
@@ -122,6 +129,18 @@ class Report:
         )
 
 
+def read_report(folder: Path) -> Report:
+    text = read_text(path := folder / REPORT_FILE)
+    try:
+        return Report.from_record(json.loads(text))
+    except (PolyMergeError, LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError) as error:
+        raise PolyMergeError(f"{path} is not a usable report of a cover, so its settings are unknown") from error
+
+
+def same_cover(level: Level, other: Level | Report) -> bool:
+    return (level.source, settings_record(level.settings)) == (other.source, settings_record(other.settings))
+
+
 def cover_report(cover: Cover) -> Report:
     settings, grid, source = cover.levels[0].settings, cover.occupancy.grid, cover.levels[0].source
     reachable = cover.space.reachable_runs.size * grid.step**3
@@ -174,14 +193,8 @@ def choice_notes(asked: CoverSettings, built: CoverSettings, chose_voxel: bool) 
     """What the cover did in place of what was asked, or chose for itself."""
     notes = []
     if built.unseen == "free":
-        cause = (
-            "the scan has no floor to stand on and no camera poses were given; check its up axis and its scale"
-            if asked.blocks_unseen
-            else "it was set to be free"
-            if asked.unseen
-            else "the paper's method leaves it free"
-        )
-        notes.append(f"Unseen space was not closed, so the drone may fly where the scan never looked: {cause}")
+        asked_for = "it was set to be free" if asked.unseen else "the paper's method leaves it free"
+        notes.append(UNSEEN_NOT_CLOSED.format(NO_FLOOR if asked.blocks_unseen else asked_for))
     if chose_voxel:
         larger = f", since the job is too large for {asked.voxel:g} m" * (built.voxel != asked.voxel)
         notes.append(f"Chose a voxel size of {built.voxel:g} m{larger}")

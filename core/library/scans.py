@@ -1,5 +1,6 @@
 """A scan: splats, their place in the world, and where they came from."""
 
+import zlib
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,7 @@ from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
 from ..splats.formats.ply import write_ply
 from ..splats.placement import propose_box
 from ..splats.splats import Splats, transform_points
+from .options import as_path
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,16 +82,26 @@ class Scan:
             "count": len(self),
             "dropped": self.capture.dropped,
             **({"removed": self.removed} if self.removed else {}),
+            "checksum": self._checksum(),
             "matrix": self.matrix.tolist(),
             "placing": self.placing,
             "reading": self.reading,
             "notes": list(self.notes),
         }
 
-    def save(self, path: File) -> None:
+    def _checksum(self) -> str:
+        """It tells the levels of this scan from those of an edited one that has the same name and count."""
+        checksum = 0
+        for values in self.splats.centres, self.splats.scales, self.splats.rotations:
+            checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
+        return f"{checksum:08x}"
+
+    def save(self, path: File, overwrite: bool = False) -> None:
         """Write the splats as a standard PLY file, with all their properties and in their own coordinates."""
-        path = output_file(path, ".ply")
+        path = output_file(as_path(path), ".ply")
         refuse_replacing_scan(path, self.path)
+        if path.is_file() and not overwrite:
+            raise PolyMergeError(f"{path} exists already; choose another name, or give overwrite=True")
         with staged_file(path) as scratch:
             self.write(scratch)
 

@@ -11,7 +11,7 @@ from ..splats.formats.base import Capture, blank, check_count, dc_of, opacities_
 from ..splats.formats.frame import frame_notes
 from ..splats.formats.repair import repaired
 from ..splats.placement import placement_matrix
-from .options import Point, Up
+from .options import Point, Up, as_floats
 from .reading import checked_placing, with_up_found
 from .scans import Scan
 
@@ -76,14 +76,7 @@ def from_arrays(
 
 def _rows(name: str, values: Any, count: int | None, *widths: int) -> Array:
     """A two-dimensional array of floats, with `count` rows and one of the `widths`."""
-    if hasattr(values, "detach"):  # a tensor, which may be on a GPU, carry gradients, or be of a type that NumPy lacks
-        values = values.detach().cpu()
-        values = (values if values.element_size() == 8 else values.float()).numpy()
-    try:
-        array = np.asarray(values)
-        array = array if array.dtype == np.float32 else array.astype(float, casting="same_kind")
-    except (TypeError, ValueError) as error:
-        raise PolyMergeError(f"{name} must be an array of real numbers") from error
+    array = as_floats(name, values)
     rows = array[:, None] if array.ndim == 1 else array
     if rows.ndim != 2 or rows.shape[1] not in widths or count not in (None, len(rows)):
         length = "n" if count is None else count

@@ -18,6 +18,7 @@ def contents(folder):
     return {path.name: path.read_bytes() for path in folder.glob("hulls*")}
 
 
+@pytest.mark.filterwarnings("ignore:Unseen space was not closed")
 def test_the_defaults_are_those_of_the_command(run, blobs, tmp_path):
     printed = run("cover", blobs[1], "--out", tmp_path / "command", "--voxel", 0.15)
     cover = polymerge.cover(polymerge.read(str(blobs[1])), voxel=np.float64(0.15))
@@ -61,7 +62,9 @@ def test_verify_is_false_for_a_scan_with_more_in_it(room_cover, room_ply, room_s
 
 
 def test_a_path_is_placed_as_the_cover_records(blobs):
-    cover = polymerge.cover(polymerge.read(blobs[1], up=(0, -1, 0), scale=2, origin=np.ones(3)), 5, voxel=0.3)
+    cover = polymerge.cover(
+        polymerge.read(blobs[1], up=(0, -1, 0), scale=2, origin=np.ones(3)), 5, voxel=0.3, unseen="free"
+    )
     assert polymerge.verify(blobs[1], cover)
     assert not polymerge.verify(polymerge.read(blobs[1]), cover)
 
@@ -87,7 +90,7 @@ def test_cleaning_gives_a_new_scan_that_saves_with_the_harmonics_it_never_read(r
     saved = polymerge.core.library.reading.ScanFile(tmp_path / "b.ply").read(everything=True).splats
     assert np.array_equal(room_splats.centres[saved.harmonics[:, 0, 0].astype(int)], twice.splats.centres)
     with pytest.raises(PolyMergeError, match="is the scene itself"):
-        twice.save(tmp_path / "a.ply")
+        twice.save(tmp_path / "a.ply", overwrite=True)
     write_ply(room_splats[::2], tmp_path / "a.ply")
     with pytest.raises(PolyMergeError, match="has changed since it was read"):
         twice.save(tmp_path / "c.ply")
@@ -118,7 +121,54 @@ def test_many_flights_are_scored_and_exported(room_cover, tmp_path):
     assert len(repr(export)) < 1000
 
 
+def test_a_comparison_of_levels_flies_by_way_of_the_waypoints(room_cover):
+    result = polymerge.evaluate(room_cover, [(START, GOAL)], via=(50, 0, 0), compare=True)
+    assert [score.outcomes for score in result.scores if score.level == 40] == [{Outcome.UNREACHABLE: 1}] * 2
+
+
+def test_a_level_that_is_saved_beside_another_cover_is_not_hidden_by_its_report(room_cover, room_files, tmp_path):
+    room_cover.save(tmp_path)
+    polymerge.load_cover(tmp_path / "hulls_2.json").save(tmp_path)
+    assert polymerge.load_cover(tmp_path).checkpoint == room_cover.checkpoint
+    polymerge.load_cover(room_files[80]).save(tmp_path)
+    with pytest.raises(PolyMergeError, match="another cover"):
+        polymerge.load_cover(tmp_path)
+
+
+def test_a_level_from_before_an_edit_that_kept_the_count_is_not_of_the_same_cover(tmp_path):
+    splats, box = scenes.random_scene("blobs", 0)
+    for shift, levels in (0, [3, 6]), (0.1, [3]):
+        scan = polymerge.from_arrays(splats.centres + shift, splats.scales, splats.rotations)
+        polymerge.cover(scan, levels, box=box, voxel=0.2, unseen="free").save(tmp_path)
+    assert {score.level for score in polymerge.evaluate(tmp_path / "hulls_3.json", 1, compare=True).scores} == {3}
+
+
+def test_a_cover_that_could_not_close_unseen_space_warns(blobs, recwarn):
+    polymerge.cover(blobs[1], 2, voxel=0.3, unseen="free")
+    assert not recwarn
+    with pytest.warns(UserWarning, match="Unseen space was not closed.*check its up axis"):
+        polymerge.cover(blobs[1], 2, voxel=0.3)
+
+
+def test_a_path_may_start_at_home_and_a_scan_replaces_a_file_only_when_told_to(blobs, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    monkeypatch.setenv("USERPROFILE", str(tmp_path))
+    monkeypatch.chdir(tmp_path)
+    scan, mine = polymerge.read("~/blobs.ply"), tmp_path / "mine.ply"
+    mine.write_text("mine")
+    with pytest.raises(PolyMergeError, match="overwrite=True"):
+        scan.save("~/mine.ply")
+    assert mine.read_text() == "mine"
+    scan.save("~/mine.ply", overwrite=True)
+    polymerge.cover("~/mine.ply", 2, voxel=0.3, unseen="free").save("~/cover")
+    assert polymerge.convert("~/cover", "~/a.obj").path == tmp_path / "a.obj" and not (tmp_path / "~").exists()
+
+
 BAD_CALLS = {
+    "must be a path, not a CoverResult": lambda scan, cover: polymerge.convert("a.glb", cover),
+    "radius must be a number": lambda scan, cover: polymerge.cover(scan, radius="a"),
+    "lag must be a number": lambda scan, cover: polymerge.fly(cover, lag=None),
+    "not from one level": lambda scan, cover: polymerge.cover(scan, earlier=cover.finest),
     "cannot read": lambda scan, cover: polymerge.read("no such.ply"),
     "a scan is a path": lambda scan, cover: polymerge.cover(np.zeros((5, 3))),
     "a cover is a path": lambda scan, cover: polymerge.verify(cover.finest.source["name"], [1]),

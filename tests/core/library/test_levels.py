@@ -55,7 +55,7 @@ def least_clearance(level, safe, lag, acceleration, period, seed):
             wanted = 5 * random.normal(size=3)
         command = safe(position, velocity, wanted)
         for _ in range(10):
-            slowed = max(lag, np.linalg.norm(command - velocity) / acceleration) if lag else 1e-9
+            slowed = max(lag, np.linalg.norm(command - velocity) / acceleration, 1e-9)
             left = np.exp(-step / slowed)
             position = position + command * step + (velocity - command) * slowed * (1 - left)
             velocity = command + (velocity - command) * left
@@ -65,7 +65,7 @@ def least_clearance(level, safe, lag, acceleration, period, seed):
 
 @pytest.mark.parametrize(
     ("lag", "acceleration", "period"),
-    [(0.3, 3.6, 0.02), (0.1, 20, 0.05), (0.3, 0.5, 0.1), (0.2, 3.6, 0.5), (0, 3.6, 1)],
+    [(0.3, 3.6, 0.02), (0.1, 20, 0.05), (0.3, 0.5, 0.1), (0.2, 3.6, 0.5), (0, 1e6, 1), (0, 1, 0.02)],
 )
 def test_the_filter_keeps_a_body_clear_at_its_own_rate_and_acceleration(lag, acceleration, period):
     level = CoverLevel.of(scenes.clutter(2))

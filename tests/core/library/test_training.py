@@ -35,7 +35,7 @@ def test_a_trainers_raw_parameters_give_the_same_ellipsoids_and_are_left_alone()
     raw[0] += 1  # training goes on
     for name in "centres", "scales", "rotations", "opacities":
         assert np.allclose(getattr(scan.splats, name), getattr(SPLATS, name), atol=1e-6), name
-    level = polymerge.cover(scan, 6, box=BOX, voxel=0.2).finest
+    level = polymerge.cover(scan, 6, box=BOX, voxel=0.2, unseen="free").finest
     assert checks.uncovered(checks.surface_points(SPLATS, BOX), level.hulls) == 0
 
 
