@@ -22,7 +22,7 @@ from ..core.feedback.progress import Progress, part, silent
 from ..core.files.output import File, output_file, staged_file
 from ..core.flight.flight import Flight
 from ..core.flight.flight_file import read_path, save_history_plot
-from ..core.geometry.arrays import Array
+from ..core.geometry.arrays import Array, Point
 from ..core.geometry.box import FARTHEST, Box
 from ..core.library import Conversion, CoverResult
 from ..core.library.report_views import save_trade_off
@@ -48,8 +48,6 @@ from .scene.frame import cursor_position, metres_per_unit
 from .scene.meshes import can_be_obstacle
 from .scene.roles import object_with
 from .scene.settings import clean_settings
-
-Point = Sequence[float] | Array
 
 
 def _scene() -> Scene:

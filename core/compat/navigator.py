@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from ..flight import navigation
 from ..flight.flight import Flight
-from ..flight.navigation import Point, checked_stops
-from ..geometry.arrays import Array
+from ..flight.navigation import checked_stops
+from ..geometry.arrays import Array, Point
 
 
 class Navigator(navigation.Navigator):

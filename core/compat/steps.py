@@ -11,19 +11,18 @@ from ..cover.hull import Level
 from ..cover.hull_file import write_level
 from ..cover.obstacles import Obstacles
 from ..cover.settings import CoverSettings
-from ..cover.verify import Verdict, verify
 from ..crazyflie.export import Export, prepare_export
-from ..feedback.progress import Progress, part, silent
+from ..feedback.progress import Progress, silent
 from ..flight.flight import Flight
 from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
 from ..geometry.arrays import Array
-from ..library import budgets, building, flying, report_views
+from ..library import budgets, building, flying, report_views, verifying
 from ..library import report as typed
 from ..splats.formats import Capture, ReadOptions, read_capture
 
 Report = dict[str, Any]
-hulls_within, suggest_step = budgets.hulls_within, flying.suggest_start_and_goal
+hulls_within, suggest_step, verify_step = budgets.hulls_within, flying.suggest_start_and_goal, verifying.verdicts_on
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,11 +51,6 @@ def write_cover(result: CoverResult, folder: Path) -> None:
     for level in result.levels:
         write_level(level, folder)
     write_report(result.report, folder)
-
-
-def verify_step(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> list[Verdict]:
-    count = len(levels)
-    return [verify(obstacles, level, part(progress, n / count, (n + 1) / count)) for n, level in enumerate(levels)]
 
 
 def fly_step(

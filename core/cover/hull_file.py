@@ -28,8 +28,8 @@ def settings_from(record: dict[str, Any]) -> CoverSettings:
     return CoverSettings(Box.of(record["box"]), radius=record["radius"], sigma=record["sigma"], **optional)
 
 
-def level_file_name(level: Level) -> str:
-    return f"hulls_{level.number}.json"
+def level_file_name(number: int) -> str:
+    return f"hulls_{number}.json"
 
 
 def level_text(level: Level) -> str:
@@ -49,7 +49,7 @@ def level_text(level: Level) -> str:
 
 
 def write_level(level: Level, folder: Path) -> Path:
-    path = folder / level_file_name(level)
+    path = folder / level_file_name(level.number)
     path.write_text(level_text(level), encoding="utf-8")
     return path
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
+from ..files.output import write_files
 from ..flight.flight import Flight
 from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings, Limits
@@ -118,9 +119,7 @@ def prepare_export(
 
 
 def write_export(export: Export, folder: Path) -> None:
-    for name, contents in export.files.items():
-        (folder / name).parent.mkdir(exist_ok=True)
-        (folder / name).write_bytes(contents)
+    write_files(export.files, folder)
 
 
 def _flown(original: Navigator, stored: Navigator, stops: Array) -> Flight:

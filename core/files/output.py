@@ -3,7 +3,7 @@
 import os
 import secrets
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Self
@@ -42,6 +42,13 @@ def output_file(name: File, suffix: str) -> Path:
     if promised not in ("", suffix):
         raise PolyMergeError(f"cannot write {text} as {promised}: only plain {suffix} files are written here")
     return path
+
+
+def write_files(files: Mapping[str, bytes], folder: Path) -> None:
+    """A plain write into a staged folder. A name may lead through one subfolder."""
+    for name, contents in files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(contents)
 
 
 class Staging:

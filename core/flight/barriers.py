@@ -16,12 +16,17 @@ FAR = 1.0  # m; reported clearances stop here
 NO_FACE = (0.0, 0.0, 0.0, -1e9)  # pads hulls that have fewer faces, and is never the farthest
 
 
+def faces_with_walls(hulls: Sequence[Hull], box: Box) -> list[Array]:
+    """The (m, 4) faces of each hull, and then each of the box's six walls as a hull of one face."""
+    return [*(hull.faces for hull in hulls), *-box.planes[:, None]]
+
+
 class Barriers:
     """The hulls of a level, and the six walls of its box as hulls of one face."""
 
     def __init__(self, hulls: Sequence[Hull], box: Box) -> None:
         self.hulls, self.box = hulls, box
-        faces = [*(hull.faces for hull in hulls), *-box.planes[:, None]]
+        faces = faces_with_walls(hulls, box)
         self.counts = np.array([len(rows) for rows in faces])
         self.faces = np.tile(NO_FACE, (len(faces), self.counts.max(), 1))  # (hulls, faces, 4)
         for padded, rows in zip(self.faces, faces, strict=True):

@@ -10,9 +10,9 @@ import numpy as np
 from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError, require_range
 from ..feedback.progress import Progress, silent
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, Point
 from .flight import Flight, Outcome
-from .navigation import Navigator, Point, checked_stops
+from .navigation import Navigator, checked_stops
 from .settings import FILTERS, FlightSettings
 
 APART = 5.0  # m between a start and its goal, in scenes that are large enough

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, Point
 from ..geometry.box import FARTHEST, point_text
 from .barriers import FAR, Barriers
 from .exact import ExactFilter
@@ -18,8 +18,6 @@ from .planner import Planner, straight_route
 from .settings import FlightSettings, Limits
 from .simulate import Filter, simulate
 from .smooth import SmoothFilter
-
-Point = Sequence[float] | Array
 
 
 def checked_stops(start: Point, goal: Point, via: Sequence[Point] | Array = ()) -> Array:

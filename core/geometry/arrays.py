@@ -1,11 +1,13 @@
 """The array type and the ragged-array idiom that every stage shares."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+Point = Sequence[float] | Array  # x, y and z, as a caller may give them
 
 
 def expand(counts: Array) -> tuple[Array, Array]:

@@ -18,11 +18,11 @@ from ..feedback.progress import Progress, part, silent
 from ..files.output import File
 from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, Point
 from ..geometry.box import point_text
 from ..splats.floaters import DEFAULT_STRENGTH, CleanSettings, Floaters, find_floaters
 from .building import with_box_around_scans
-from .options import AnyBox, Point, cover_settings, given
+from .options import AnyBox, cover_settings, given
 from .reading import AnyScan, cameras_of, loaded, scan_or_file
 from .scans import Scan
 

@@ -8,7 +8,7 @@ from ..cover.hull import Level
 from ..engines import EngineFiles, check_format, engine_files, is_engine_file, mesh_folder
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
-from ..files.output import File, Staging, check_file, check_folder
+from ..files.output import File, Staging, check_file, check_folder, write_files
 from .loading import AnyCover, chosen_level
 from .options import as_path
 
@@ -60,10 +60,7 @@ def save_conversion(prepared: EngineFiles, level: int, path: Path) -> Conversion
     _refuse_users_files(path.parent / name for name in prepared.files)
     meshes = _meshes_beside(path)
     with Staging() as staging:
-        scratch = staging.folder(path.parent)
-        for name, contents in prepared.files.items():
-            (scratch / name).parent.mkdir(exist_ok=True)
-            (scratch / name).write_bytes(contents)
+        write_files(prepared.files, staging.folder(path.parent))
         if meshes and meshes.is_dir():
             staging.remove([file for file in sorted(meshes.iterdir()) if _is_ours(file)])
     return Conversion(path, prepared.format, level, prepared.shapes, meshes, prepared.notes)

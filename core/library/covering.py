@@ -9,12 +9,13 @@ from ..cover.seen.survey import Evidence
 from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..feedback.progress import Progress, silent
 from ..files.output import File
+from ..geometry.arrays import Point
 from ..splats.cameras import Cameras
 from .budgets import Budgets, checked_budgets, hulls_within, most_hulls_on_board
 from .building import cover_obstacles
 from .covers import CoverResult
 from .earlier_cover import EarlierCover
-from .options import AnyBox, Point, cover_settings, given
+from .options import AnyBox, cover_settings, given
 from .reading import AnyScan, ScanFile, cameras_of, scan_or_file
 from .report import NO_FLOOR, UNSEEN_NOT_CLOSED
 from .scans import Scan

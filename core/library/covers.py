@@ -95,7 +95,8 @@ class CoverResult:
             (folder / CHECKPOINT_FILE).write_bytes(self.checkpoint)
 
     def leftovers(self, folder: Path) -> Leftovers:
-        hull_files = {path.name for path in folder.glob("hulls_*.json")} - set(map(level_file_name, self.levels))
+        written = {level_file_name(level.number) for level in self.levels}
+        hull_files = {path.name for path in folder.glob("hulls_*.json")} - written
         flights = (path.name for path in OutputFolder(folder).own("flights.json", "evaluation.json"))
         export = tuple(name for name in EXPORT_FILES if (folder / name).exists())
         return Leftovers((*sorted(hull_files), *flights), export)
@@ -104,4 +105,4 @@ class CoverResult:
 def check_cover_folder(folder: Path, levels: Iterable[int]) -> None:
     """Refuse, before a long build, a folder that a cover of these levels could not be saved to."""
     check_folder(folder)
-    OutputFolder(folder).check([REPORT_FILE, REPORT_PLOT, CHECKPOINT_FILE, *(f"hulls_{n}.json" for n in levels)])
+    OutputFolder(folder).check([REPORT_FILE, REPORT_PLOT, CHECKPOINT_FILE, *map(level_file_name, levels)])

@@ -11,9 +11,9 @@ from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
 from ..flight.navigation import checked_stops
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, Point
 from .loading import AnyCover, chosen_level
-from .options import Point, as_path
+from .options import as_path
 from .own_files import EXPORT_FILES, OutputFolder
 
 
@@ -56,7 +56,7 @@ def export_with_hull_file(
 ) -> Export:
     """An export that is not yet saved, for a level that has no hull file of its own. It includes that file."""
     prepared = prepare_export(level, settings, stops, firmware, lambda: others, progress)
-    return replace(prepared, files=prepared.files | {level_file_name(level): level_text(level).encode()})
+    return replace(prepared, files=prepared.files | {level_file_name(level.number): level_text(level).encode()})
 
 
 def save_export(prepared: Export, folder: Path) -> None:

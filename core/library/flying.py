@@ -25,9 +25,9 @@ from ..flight.flight_file import history, save_history_plot, write_flights
 from ..flight.navigation import Navigator
 from ..flight.pairs_file import read_pairs
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, Point
 from .loading import AnyCover, chosen_level
-from .options import Point, as_path, given
+from .options import as_path, given
 from .own_files import FLIGHT_FILES, OutputFolder
 
 

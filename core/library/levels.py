@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError, require_range
-from ..flight.barriers import Barriers
+from ..flight.barriers import Barriers, faces_with_walls
 from ..flight.clearance import ClearanceQuery
 from ..flight.exact import ExactFilter
 from ..flight.settings import ACCELERATION, STEP, FlightSettings, Limits
@@ -52,7 +52,7 @@ class CoverLevel(Level):
 
     @cached_property
     def _query(self) -> ClearanceQuery:
-        return ClearanceQuery([*(hull.faces for hull in self.hulls), *-self.settings.box.planes[:, None]])
+        return ClearanceQuery(faces_with_walls(self.hulls, self.settings.box))
 
     @cached_property
     def _barriers(self) -> Barriers:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from ..cover.checkpoint import CHECKPOINT_FILE
 from ..cover.hull import Level
-from ..cover.hull_file import read_level
+from ..cover.hull_file import level_file_name, read_level
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
 from .covers import CoverResult
@@ -28,7 +28,9 @@ def load_cover(path: File) -> CoverResult:
     if not path.is_dir():
         return CoverResult([read_level(path)])
     report = read_report(path) if (path / REPORT_FILE).is_file() else None
-    files = [path / f"hulls_{row.level}.json" for row in report.levels] if report else sorted(path.glob("hulls_*.json"))
+    files = (
+        [path / level_file_name(row.level) for row in report.levels] if report else sorted(path.glob("hulls_*.json"))
+    )
     if not files:
         raise PolyMergeError(f"{path} holds no cover: it has no hull file such as hulls_150.json")
     levels = list(map(read_level, files))

@@ -10,10 +10,9 @@ import numpy as np
 from ..cover.settings import RADII, CoverSettings
 from ..feedback.errors import PolyMergeError, require_range
 from ..files.output import File
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, Point
 from ..geometry.box import Box
 
-Point = Sequence[float] | Array
 Up = str | Point
 AnyBox = Box | Sequence[float] | Sequence[Sequence[float]] | Array
 _STAND_IN = Box(np.zeros(3), np.ones(3))

@@ -11,12 +11,13 @@ import numpy as np
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File
+from ..geometry.arrays import Point
 from ..geometry.box import Box
 from ..splats.cameras import Cameras, read_cameras
 from ..splats.display import Discs, discs_of, height_to_see_inside
 from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
 from ..splats.placement import placement_matrix
-from .options import Point, Up, as_path, given
+from .options import Up, as_path, given
 from .scans import Scan
 
 

@@ -1,17 +1,16 @@
 """A scan from the arrays that a training loop holds."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..feedback.errors import PolyMergeError
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, Point
 from ..splats.formats.base import Capture, blank, check_count, dc_of, opacities_of
-from ..splats.formats.frame import frame_notes
+from ..splats.formats.frame import with_frame_notes
 from ..splats.formats.repair import repaired
 from ..splats.placement import placement_matrix
-from .options import Point, Up, as_floats
+from .options import Up, as_floats
 from .reading import checked_placing, with_up_found
 from .scans import Scan
 
@@ -69,7 +68,7 @@ def from_arrays(
             capture = repaired(Capture(splats, "arrays"))
         except PolyMergeError as error:
             raise PolyMergeError(f"cannot make a scan of {name!r}: {error}") from error
-    capture = replace(capture, notes=(*capture.notes, *frame_notes(capture)))
+    capture = with_frame_notes(capture)
     placing = with_up_found(placing, capture)
     return Scan(capture, placement_matrix(**placing), str(name), placing)
 

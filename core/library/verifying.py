@@ -55,9 +55,13 @@ def verify(scan: AnyScan, cover: AnyCover, *, level: int | None = None, progress
 
 
 def verify_obstacles(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> Verification:
+    numbers = (level.number for level in levels)
+    return Verification(dict(zip(numbers, verdicts_on(obstacles, levels, progress), strict=True)))
+
+
+def verdicts_on(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> list[Verdict]:
     shares = (part(progress, index / len(levels), (index + 1) / len(levels)) for index in range(len(levels)))
-    pairs = zip(levels, shares, strict=True)
-    return Verification({level.number: exact.verify(obstacles, level, share) for level, share in pairs})
+    return [exact.verify(obstacles, level, share) for level, share in zip(levels, shares, strict=True)]
 
 
 def verify_and_measure(

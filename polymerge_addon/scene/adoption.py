@@ -8,7 +8,7 @@ from bpy.types import Object, Scene
 
 from ...core.feedback.errors import PolyMergeError
 from ...core.splats.formats import Capture, ReadOptions
-from ...core.splats.formats.frame import frame_notes
+from ...core.splats.formats.frame import with_frame_notes
 from ...core.splats.formats.ply import POSITION, from_properties
 from ...core.splats.formats.ply_properties import check_properties
 from ...core.splats.formats.repair import repaired
@@ -41,7 +41,8 @@ def adopt(scene: Scene, obj: Object) -> tuple[Object, Capture]:
         with np.errstate(all="ignore"):
             raw = {"rot_0", "scalar_rot_0"} & set(obj.data.attributes.keys())
             capture = repaired(_raw_capture(obj) if raw else _native_capture(obj))
-            capture = replace(capture, notes=(*capture.notes, *frame_notes(capture), CAUTION))
+            capture = with_frame_notes(capture)
+            capture = replace(capture, notes=(*capture.notes, CAUTION))
     except PolyMergeError as error:
         raise PolyMergeError(f"cannot use {obj.name!r}: {error}") from error
     (matrix,) = world_matrices(scene, [obj])

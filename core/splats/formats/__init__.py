@@ -17,7 +17,7 @@ from .base import Capture, ReadOptions, parse_json
 from .compressed_ply import is_compressed, read_compressed_ply
 from .dot_splat import has_splat_numbers, looks_like_splat, read_splat
 from .foreign import LCC, TILES, USD, refuse_foreign
-from .frame import frame_notes, likely_up
+from .frame import likely_up, with_frame_notes
 from .gltf import read_gltf
 from .gltf_buffers import Buffers, read_glb_header
 from .ksplat import looks_like_ksplat, read_ksplat
@@ -50,8 +50,7 @@ def read_capture(path: Path, options: ReadOptions | None = None) -> Capture:
     try:
         source = _index_of(path) if path.is_dir() else path
         with np.errstate(all="ignore"), source.open("rb") as file:
-            capture = repaired(_read(source, file, options or ReadOptions()))
-            return replace(capture, notes=(*capture.notes, *frame_notes(capture)))
+            return with_frame_notes(repaired(_read(source, file, options or ReadOptions())))
     except PolyMergeError as error:
         cause = str(error)
     except EOFError:

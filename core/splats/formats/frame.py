@@ -1,6 +1,7 @@
 """What a file says, or gives away, about its coordinates: their up axis, their unit and their precision."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,7 +25,11 @@ def likely_up(capture: Capture) -> str:
     return propose_up(capture.splats)
 
 
-def frame_notes(capture: Capture) -> list[str]:
+def with_frame_notes(capture: Capture) -> Capture:
+    return replace(capture, notes=(*capture.notes, *_frame_notes(capture)))
+
+
+def _frame_notes(capture: Capture) -> list[str]:
     centres, notes = thinned(capture.splats).centres, []
     middle = np.median(centres, axis=0)
     if np.abs(middle).max() > FAR:
