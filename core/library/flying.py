@@ -99,9 +99,10 @@ def evaluate(
     for number, (start, goal) in enumerate(ends):
         progress("Flying", number / len(ends))
         flights.append(navigator.fly(start, goal, via))
-    scores = [score(flights, chosen.level, settings.filter)]
     if compare:
         scores = evaluation.evaluate(chosen.every_level(), settings, ends, progress, via)
+    else:
+        scores = [score(flights, chosen.level, settings.filter)]
     return Evaluation(tuple(flights), tuple(scores), chosen.level.settings.radius)
 
 
