@@ -11,6 +11,7 @@ from ..feedback.progress import Progress, part
 from ..files.output import Staging, check_file
 from ..geometry.box import Box
 from ..library import CoverResult, Scan
+from ..library.cleaning import SuspectsJob
 from ..library.covering import CoverJob
 from ..library.covers import check_cover_folder
 from ..library.options import given
@@ -18,6 +19,7 @@ from ..library.own_files import DEMO_FILES, FLIGHT_FILES, OutputFolder, check_cl
 from ..library.reading import ScanFile
 from ..library.report_views import report_lines
 from ..library.scans import refuse_replacing_scan
+from ..splats.floaters import CleanSettings
 from ..splats.placement import nearest_axis, placement_matrix
 from .console import ConsoleProgress
 
@@ -81,18 +83,19 @@ def clean(args: Namespace, console: ConsoleProgress) -> int:
         _check_output(path, args)
     if args.report:
         check_cleaning_report(args.report)
+    file, options = _scan_file(args), _options(args, "strength", "min_opacity", "max_size", "min_splats")
+    CleanSettings(**options)  # a bad option is refused before the long read
+    suspects_job = SuspectsJob.of(file, _options(args, *SPACE_OPTIONS), args.cameras)
 
-    scan = _scan_file(args).read(everything=bool(args.out))
+    scan = file.read(everything=bool(args.out))
     lines, share = list(scan.notes), 0.2 if args.report else 1
     with Staging() as staging:
         if args.out:
-            options = _options(args, "strength", "haze", "min_opacity", "max_size", "min_splats")
-            cleaned = library.clean(scan, **options, progress=part(console, 0, share))
+            cleaned = library.clean(scan, **options, haze=args.haze, progress=part(console, 0, share))
             cleaned.write(staging.file(args.out))
             lines += [f"Removed {cleaned.floaters}", f"Wrote {len(cleaned):,} splats to {args.out}"]
         if args.report:
-            options, rest = _options(args, *SPACE_OPTIONS, "cameras"), part(console, share * bool(args.out), 1)
-            suspects = library.find_suspects(scan, **options, progress=rest)
+            suspects = suspects_job.run(scan, part(console, share * bool(args.out), 1))
             staging.file(args.report).write_text(json.dumps(suspects.record()), encoding="utf-8")
             lines += [*suspects.lines(SUSPECTS_PRINTED), f"Wrote {args.report}"]
     console.say(*lines)

@@ -1,7 +1,8 @@
 """Removing floaters and haze, listing what may not be real, and finding what blocks a flight."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
 from ..geometry.arrays import Array, Point
 from ..geometry.box import point_text
+from ..splats.cameras import Cameras
 from ..splats.floaters import DEFAULT_STRENGTH, CleanSettings, Floaters, find_floaters
 from .building import with_box_around_scans
 from .options import AnyBox, cover_settings, given
@@ -79,10 +81,27 @@ def find_suspects(
 
     The options say where the drone is to fly, as for `cover`.
     """
-    settings, scan = cover_settings(given(box=box, home=home, unseen=unseen, radius=radius)), scan_or_file(scan)
-    poses, scan = cameras_of(scan, cameras, settings.blocks_unseen), loaded(scan)
-    evidence = Evidence(poses.placed(scan.matrix) if poses else None)
-    return suspects_in(scan.cloud, settings, Obstacles(()), None, evidence, box is None, progress)
+    job = SuspectsJob.of(scan, given(box=box, home=home, unseen=unseen, radius=radius), cameras)
+    return job.run(loaded(scan), progress)
+
+
+@dataclass(frozen=True, eq=False)
+class SuspectsJob:
+    """The options of `find_suspects`, checked before the scan is read."""
+
+    settings: CoverSettings
+    fit_box: bool
+    cameras: Cameras | None  # in the coordinates of the scan's file
+
+    @classmethod
+    def of(cls, scan: AnyScan, options: dict[str, Any], cameras: File | None) -> Self:
+        """`options` are the fields of `CoverSettings` that were given."""
+        settings = cover_settings(options)
+        return cls(settings, "box" not in options, cameras_of(scan_or_file(scan), cameras, settings.blocks_unseen))
+
+    def run(self, scan: Scan, progress: Progress = silent) -> Suspects:
+        evidence = Evidence(self.cameras.placed(scan.matrix) if self.cameras else None)
+        return suspects_in(scan.cloud, self.settings, Obstacles(()), None, evidence, self.fit_box, progress)
 
 
 def suspects_in(

@@ -198,3 +198,12 @@ def test_bad_input_gets_one_line_and_writes_nothing(run, room_ply, room_files, t
     words = [{"SCENE": room_ply, "HULLS": room_files[80]}.get(word, word) for word in command.split()]
     assert cause in run(*words, "--out", tmp_path / "out", status=2)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [(["--strength", 2], "strength"), (["--radius", 0], "radius"), (["--cameras", "none.json"], "none.json")],
+)
+def test_clean_refuses_a_bad_option_before_it_reads_the_scene(run, tmp_path, options, cause):
+    message = run("clean", tmp_path / "missing.ply", "--out", tmp_path / "a.ply", *options, status=2)
+    assert cause in message and "missing.ply" not in message
