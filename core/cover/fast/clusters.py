@@ -11,7 +11,8 @@ from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
 from .footprints import BlockedSpace, Footprint, footprints_of
 from .outlines import PrincipalFrames, outlines_from, support_points
-from .rough_hulls import Probing, rough_hulls
+from .rough_hulls import Probing, RoughHulls, rough_hulls
+from .samples import Samples
 from .search_data import SearchData
 
 Item = TypeVar("Item")
@@ -51,6 +52,11 @@ def make_clusters(groups: Sequence[Array], data: SearchData, pool: ProcessPool) 
     return [Cluster(members, *shape) for members, shape in zip(groups, found, strict=True)]
 
 
+def standalone_hulls(outlines: Array, samples: Samples) -> RoughHulls:
+    """The rough hull of each outline as if no other hull stood: every sample is free, and every passage is open."""
+    return rough_hulls(outlines, samples, samples.values, np.ones(len(samples.passages.behind), bool), OUTLINE_PROBING)
+
+
 def outlines_and_footprints(data: SearchData, groups: Sequence[Array]) -> list[tuple[Array, Footprint]]:
     """The outline and the footprint of each group of voxels."""
     samples, clouds = data.samples, list(map(data.shape_points, groups))
@@ -59,9 +65,7 @@ def outlines_and_footprints(data: SearchData, groups: Sequence[Array]) -> list[t
     points = np.array(list(map(support_points, clouds, frames.directions(FIRST_DIRECTIONS))))
     # Each facet finds the voxel that stands out farthest from it, as a step of Quickhull would.
     for _ in range(2 if sum(map(len, clouds)) > LARGE * len(clouds) else 1):
-        planes = rough_hulls(
-            points, samples, samples.values, np.ones(len(samples.passages.behind), bool), OUTLINE_PROBING
-        ).planes
+        planes = standalone_hulls(points, samples).planes
         normals = np.ascontiguousarray(planes[:, :, :3])
         tips, used = np.repeat(points[:, :1], planes.shape[1], axis=1), normals.any(axis=2)
         for cloud, some, rows, found in zip(clouds, normals, used, tips, strict=True):

@@ -7,8 +7,7 @@ import numpy as np
 
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
-from .clusters import OUTLINE_PROBING, Cluster, in_batches, with_footprints
-from .rough_hulls import rough_hulls
+from .clusters import Cluster, in_batches, standalone_hulls, with_footprints
 from .samples import Samples, within
 from .search_data import SearchData
 
@@ -37,8 +36,6 @@ def with_voxels_reassigned(clusters: Sequence[Cluster], data: SearchData, pool: 
 
 def _hulls(samples: Samples, outlines: Sequence[Array]) -> list[tuple[Array, float]]:
     """For each outline: the planes inside which an added voxel would block nothing more, and its present loss."""
-    found = rough_hulls(
-        np.array(outlines), samples, samples.values, np.ones(len(samples.passages.behind), bool), OUTLINE_PROBING
-    )
+    found = standalone_hulls(np.array(outlines), samples)
     planes = (some[some[:, :3].any(axis=1)] + np.array([0, 0, 0, samples.margin], np.float32) for some in found.planes)
     return list(zip(planes, (found.blocked + found.cut_off).tolist(), strict=True))
