@@ -50,14 +50,8 @@ def ranked_normals(
         grid.origin + passages.points[rows] * grid.step,
         passages.behind[passages.passage[rows]] * grid.step**3,
     )
-    ranked = pool.map(
-        partial(
-            _ranked_for_hull,
-            _RemainingSpace(grid, pool.share(weights), passage_points, behind, radius),
-            int(4 * per_hull),
-        ),
-        hulls,
-    )
+    remaining = _RemainingSpace(grid, pool.share(weights), passage_points, behind, radius)
+    ranked = pool.map(partial(_ranked_for_hull, remaining, int(4 * per_hull)), hulls)
     queue = plane_queue([gains for _, gains in ranked], int(per_hull * len(hulls)))
     counts = np.bincount(queue, minlength=len(hulls))
     return [normals[:count] for (normals, _), count in zip(ranked, counts, strict=True)], queue
@@ -93,9 +87,8 @@ def _ranked_for_hull(remaining: _RemainingSpace, most: int, hull: Hull) -> tuple
     local = hull.vertices - lo
     axes = np.linalg.eigh(np.cov(local.T))[1].T
     normals = np.vstack([hull.planes[:, :3], BEVELS, axes, -axes])
-    frees = points @ normals.T.astype(np.float32) > ((local @ normals.T).max(axis=0) + remaining.radius).astype(
-        np.float32
-    )
+    heights = (local @ normals.T).max(axis=0) + remaining.radius
+    frees = points @ normals.T.astype(np.float32) > heights.astype(np.float32)
     return _greedy(normals, frees, weights, most, remaining.grid.step**3 / 20)
 
 

@@ -69,9 +69,8 @@ class _Probes:
 
     def behind(self, outlines: Array) -> Array:
         """(directions, clusters, words): the probes on the inner side of each cluster's supporting planes."""
-        across = PrincipalFrames.of(outlines).axes[
-            :, 0
-        ]  # the clusters are mostly slabs of wall, which must fit closely
+        # The clusters are mostly slabs of wall, which must fit closely.
+        across = PrincipalFrames.of(outlines).axes[:, 0]
         directions = np.vstack([spread_directions(DIRECTIONS), across, -across])
         heights = (outlines @ directions.T).max(axis=1).T + np.float32(self._margin)
         return np.packbits((directions @ self._points)[:, None] <= heights[:, :, None], axis=2).view(np.uint64)

@@ -45,17 +45,17 @@ class Merger:
 
     def begin(self, clusters: Sequence[Cluster], data: SearchData, blocked: BlockedSpace) -> None:
         """Start from these clusters. `blocked` is what they block, together with any hulls that take no part."""
-        self._scene, ids = data, self._indices_in(clusters)
+        self._data, ids = data, self._indices_in(clusters)
         if self._free.shape != data.samples.values.shape:
             self._free = self._pool.share(np.zeros_like(data.samples.values))
         self._clusters, self._outlines = dict(enumerate(clusters)), np.array([each.outline for each in clusters])
         self._volumes = PrincipalFrames.of(self._outlines).sizes.prod(axis=1)
-        np.multiply(self._scene.samples.values, blocked.counts.reshape(self._free.shape) == 0, out=self._free)
+        np.multiply(self._data.samples.values, blocked.counts.reshape(self._free.shape) == 0, out=self._free)
         self._open = ~blocked.closed
         self._set_pairs(ids[self._pairs], self._costs, np.zeros(len(self._pairs), np.int8), self._evaluations)
         self._link_neighbours()
         if len(clusters) <= MOST_TOUCHING:
-            self._link(_touching(clusters, self._scene.points))
+            self._link(_touching(clusters, self._data.points))
 
     def merge_to(self, count: int, report_left: Callable[[int], None] = lambda left: None) -> list[Cluster]:
         """Merge until `count` clusters are left. `report_left` is called with their number before each round."""
@@ -101,15 +101,12 @@ class Merger:
         order = order[(a[order] >= 0) & (a[order] < b[order])]
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         rows, self._costs = order[firsts], np.maximum.reduceat(costs[order], firsts)
-        self._pairs, self._states, self._evaluations = (
-            np.column_stack([a[rows], b[rows]]),
-            states[rows],
-            evaluations[rows],
-        )
+        self._pairs = np.column_stack([a[rows], b[rows]])
+        self._states, self._evaluations = states[rows], evaluations[rows]
 
     def _round(self, merges: int) -> None:
         choice, new = PAIRS_A_MERGE * merges, np.flatnonzero(self._states == UNKNOWN)
-        between = free_share_between(self._scene.samples, self._free, self._outlines, self._pairs[new])
+        between = free_share_between(self._data.samples, self._free, self._outlines, self._pairs[new])
         least = ESTIMATE_SHARE[len(self._clusters) <= FEW] * between * self._volumes[self._pairs[new]].sum(axis=1)
         self._costs[new], self._states[new] = np.maximum(self._costs[new], least), ESTIMATED
 
@@ -132,19 +129,16 @@ class Merger:
 
     def _evaluate(self, pairs: Array) -> list[MergeEvaluation]:
         jobs = list(zip(map(bytes, self._joined(pairs)), self._volumes[pairs].sum(axis=1).tolist(), strict=True))
-        return in_batches(partial(evaluate_merges, self._scene.samples, self._free, self._open), jobs, self._pool)
+        return in_batches(partial(evaluate_merges, self._data.samples, self._free, self._open), jobs, self._pool)
 
     def _merge(self, pairs: Array, evaluations: Sequence[MergeEvaluation]) -> None:
         """Merge each of the (n, 2) pairs. The merged cluster keeps the id of the first."""
-        samples, jobs = self._scene.samples, list(zip(self._joined(pairs), evaluations, strict=True))
+        samples, jobs = self._data.samples, list(zip(self._joined(pairs), evaluations, strict=True))
         results = in_batches(partial(merged_outlines, samples, self._free), jobs, self._pool)
         for (a, b), (outline, blocked), evaluation in zip(pairs.tolist(), results, evaluations, strict=True):
             members = np.concatenate([self._clusters[a].members, self._clusters.pop(b).members])
-            self._clusters[a], self._outlines[a], self._volumes[a] = (
-                Cluster(members, outline),
-                outline,
-                evaluation.volume,
-            )
+            self._clusters[a] = Cluster(members, outline)
+            self._outlines[a], self._volumes[a] = outline, evaluation.volume
             self._free.put(blocked.samples, 0)
             self._open[samples.passages.passage[blocked.passage_points]] = False
         ids, merged = np.arange(len(self._outlines)), np.zeros(len(self._outlines), bool)

@@ -159,10 +159,8 @@ def _candidates(clusters: Sequence[Cluster], probes: Array, data: SearchData) ->
 
     They are the bevels, the facets that face the probes, and the planes of the cluster's footprint.
     """
-    frames, margin = (
-        PrincipalFrames.of(np.array([cluster.outline for cluster in clusters])),
-        np.float32(data.samples.margin),
-    )
+    frames = PrincipalFrames.of(np.array([cluster.outline for cluster in clusters]))
+    margin = np.float32(data.samples.margin)
     targets = probes[:, :, :: probes.shape[2] // RAYS].transpose(1, 0, 2)
     towards = facets_towards(frames, np.arange(len(clusters)), targets, margin)[0][:, :, :3]
     known = [footprint.planes[len(BOX_NORMALS) :] for footprint in footprints(clusters)]

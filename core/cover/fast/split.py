@@ -67,10 +67,8 @@ def apply_cuts(clusters: Sequence[Cluster], cuts: dict[int, Cut], data: SearchDa
 def _cuts(data: SearchData, sampling: CutSampling, seed: int, clusters: Sequence[Cluster]) -> list[Cut]:
     count, margin = len(clusters), np.float32(data.samples.margin)
     random = np.random.default_rng((seed, int(clusters[0].members[0])))
-    probes, face_normals = (
-        np.empty((count, 3, sampling.probes), np.float32),
-        np.empty((count, sampling.probes, 3), np.float32),
-    )
+    probes = np.empty((count, 3, sampling.probes), np.float32)
+    face_normals = np.empty((count, sampling.probes, 3), np.float32)
     clouds, blocked, shares = [], [], random.permutation(sampling.probes) / sampling.probes + 0.5 / sampling.probes
     for index, (cluster, footprint) in enumerate(zip(clusters, footprints(clusters), strict=True)):
         probes[index], volume = _probes(footprint.samples, footprint.passage_points, data, shares)

@@ -113,10 +113,8 @@ def find_seen(
     """
     grid, occluders, visibility = params.grid, Occluders(opaque_cells(walkable)), None
     if cameras := evidence.cameras:
-        feet, seen = (
-            feet_under(cameras, grid, walkable),
-            seen_by(cameras, grid, params.scan, walkable.air, occluders.opaque),
-        )
+        feet = feet_under(cameras, grid, walkable)
+        seen = seen_by(cameras, grid, params.scan, walkable.air, occluders.opaque)
     else:
         assert first is not None
         feet = walkable.cells_of(walk_from(walkable, first))

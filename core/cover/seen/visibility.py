@@ -170,9 +170,8 @@ class _RayCaster:
             old, new = own.take(rays), self._table.ends(starts, headings)
             own[rays], differ = new, np.flatnonzero(new != old)
             starts, headings = starts.take(differ), headings.take(differ)
-            return self._table.crossed(starts, headings, old[differ]), self._table.crossed(
-                starts, headings, new[differ]
-            )
+            lost = self._table.crossed(starts, headings, old[differ])
+            return lost, self._table.crossed(starts, headings, new[differ])
 
         for lost, gained in stream(crossed, self._batches(eyes, 4 * BATCH)):
             np.subtract.at(self.crossings.ravel(), lost, np.uint16(1))
