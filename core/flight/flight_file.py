@@ -11,7 +11,7 @@ import numpy as np
 
 from ..feedback.errors import PolyMergeError
 from ..files.plot import Chart, save_charts
-from ..files.text import read_text
+from ..files.table import NoHeaderError, read_table
 from ..geometry.arrays import Array
 from .barriers import FAR
 from .flight import COLUMNS, Flight, Outcome
@@ -97,19 +97,11 @@ def save_history_plot(history: Array, radius: float, path: Path) -> None:
 
 
 def read_path(path: Path) -> Array:
-    """(n, 3) positions from a simulated flight or from the log of `fly.py`: any CSV whose columns begin t,x,y,z."""
-    header, *lines = read_text(path).splitlines() or [""]
-    if header.lower().split(",")[:4] != list(COLUMNS[:4]):
-        raise PolyMergeError(f"{path} is not a flight log: its columns must begin t,x,y,z")
-    rows = []
-    for number, line in enumerate(lines, 2):
-        try:
-            _, x, y, z = map(float, line.split(",")[:4])
-            rows.append((x, y, z))
-        except ValueError as error:
-            if line.strip() and number <= len(lines):  # a log may end in the middle of its last row
-                raise PolyMergeError(f"line {number} of {path} does not begin with four numbers") from error
-    positions = np.reshape(rows, (-1, 3))
+    """(n, 3) positions from a simulated flight or from the log of `fly.py`: any table with the columns t,x,y,z."""
+    try:
+        positions = read_table(path, COLUMNS[:4], unitless=("t",), log=True).values[:, 1:]
+    except NoHeaderError as error:
+        raise PolyMergeError(f"{path} is not a flight log: it needs the columns t,x,y,z") from error
     positions = positions[np.isfinite(positions).all(axis=1)]
     if len(positions) < 2:
         raise PolyMergeError(f"{path} holds no flight")
