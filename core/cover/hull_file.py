@@ -23,7 +23,7 @@ def settings_record(settings: CoverSettings) -> dict[str, Any]:
 
 def settings_from(record: dict[str, Any]) -> CoverSettings:
     """A record that says nothing of unseen space is of a cover that left it free."""
-    names = ("voxel", "method", "planes_per_hull", "min_splats", "unseen", "home")
+    names = ("voxel", "method", "planes_per_hull", "min_splats", "unseen", "home", "ceiling")
     optional: dict[str, Any] = {"unseen": "free"} | {name: record[name] for name in names if name in record}
     return CoverSettings(Box.of(record["box"]), radius=record["radius"], sigma=record["sigma"], **optional)
 

@@ -28,6 +28,7 @@ class CoverSettings:
     min_splats: int = 0  # the paper's filter: voxels that fewer splats meet are left uncovered
     unseen: str | None = None  # what the scan never saw is blocked or free; None is blocked, but free for `paper`
     home: tuple[float, float, float] | None = None  # a point in the place to fly in; None has one proposed
+    ceiling: float | None = None  # the world z at which the seen space ends; None has it judged from the scan
 
     def __post_init__(self) -> None:
         require_range("the voxel size", self.voxel, 0.001, 100, "m")
@@ -48,6 +49,9 @@ class CoverSettings:
             if np.shape(self.home) != (3,) or not (np.abs(self.home) <= FARTHEST).all():
                 raise PolyMergeError("home needs three finite coordinates")
             object.__setattr__(self, "home", tuple(map(float, self.home)))
+        if self.ceiling is not None:
+            require_range("the ceiling's height", self.ceiling, -FARTHEST, FARTHEST, "m")
+            object.__setattr__(self, "ceiling", float(self.ceiling))
 
     @property
     def blocks_unseen(self) -> bool:

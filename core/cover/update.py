@@ -114,6 +114,7 @@ def _check_request(now: Request, checkpoint: Checkpoint) -> None:
         "the voxel size": asked.voxel == built.voxel
         or (now.choices.voxel and before.choices.voxel and asked.voxel == before.settings.voxel),
         "home": asked.home == before.settings.home or asked.home == built.home is not None,
+        "the ceiling": asked.ceiling == built.ceiling,
         "the list of levels": (now.levels, now.choices.finest)
         in ((before.levels, before.choices.finest), (tuple(sorted(checkpoint.levels)), 0)),
         "what is known of the seen space": now.evidence == before.evidence,

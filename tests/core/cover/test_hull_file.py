@@ -24,6 +24,7 @@ def test_a_level_comes_back_to_the_last_bit(room_levels, room_files, tmp_path, e
         (lambda record: record.pop("box"), "no 'box'"),
         (lambda record: record.update(radius=-1), "radius"),
         (lambda record: record.update(radius="wide"), "usable"),
+        (lambda record: record.update(ceiling="high"), "ceiling"),
         (lambda record: record.update(hulls=None), "hulls"),
         (lambda record: record["hulls"][0]["planes"][0].__setitem__(3, float("nan")), "finite"),
         (lambda record: record["hulls"][0]["planes"].append([0, 0, 2, 1]), "unit length"),
@@ -36,3 +37,10 @@ def test_a_damaged_file_is_refused_with_its_cause(room_files, tmp_path, change, 
     (tmp_path / "h.json").write_text(json.dumps(record))
     with pytest.raises(PolyMergeError, match=cause):
         read_level(tmp_path / "h.json")
+
+
+def test_the_ceiling_is_kept_and_may_be_missing(room_files, tmp_path):
+    record = json.loads(room_files[1].read_text())
+    for entries, ceiling in (record | {"ceiling": 2}, 2.0), ({k: record[k] for k in record.keys() - {"ceiling"}}, None):
+        (tmp_path / "h.json").write_text(json.dumps(entries))
+        assert read_level(tmp_path / "h.json").settings.ceiling == ceiling
