@@ -62,3 +62,14 @@ def test_the_manuals_walls_stand_on_the_flight_box(tmp_path, monkeypatch):
     outward = -data.geom_xmat[walls].reshape(-1, 3, 3)[:, :, 2]
     planes = np.column_stack([outward, -(outward * data.geom_xpos[walls]).sum(axis=1)])
     assert sorted(planes.round(6).tolist()) == sorted(level.settings.box.planes.round(6).tolist())
+
+
+def test_one_model_includes_several_scenes(tmp_path):
+    level, files = awkward_level(), ("scene.xml", "kitchen.xml", "2nd floor.xml", "2nd-floor.xml")
+    for name in files:
+        write(level, tmp_path / name)
+    includes = "".join(f'<include file="{name}"/>' for name in files)
+    (tmp_path / "mine.xml").write_text(f"<mujoco>{includes}</mujoco>")
+    model = mujoco.MjModel.from_xml_path(str(tmp_path / "mine.xml"))
+    assert model.geom_group.tolist() == [int(hull.closes_unseen) for hull in level.hulls] * len(files)
+    assert np.allclose(model.site("kitchen/flight_box").size, model.site("flight_box").size)
