@@ -66,4 +66,23 @@ def colmap_binary(folder, centres, rotations):
     return folder / "images.bin"
 
 
+def transforms(folder, centres, rotations, axes="opengl", name="transforms.json", **lens):
+    """As a script writes it, without a trace of nerfstudio."""
+    flip = np.diag([1, -1, -1] if axes == "opengl" else [1, 1, 1])
+    matrices = [
+        [*np.column_stack([r @ flip, c]).tolist(), [0, 0, 0, 1]] for c, r in zip(centres, rotations, strict=True)
+    ]
+    lens = lens or {"w": WIDTH, "h": HEIGHT, "fl_x": FOCAL, "fl_y": FOCAL}
+    (folder / name).write_text(json.dumps({**lens, "frames": [{"transform_matrix": each} for each in matrices]}))
+    return folder / name
+
+
+def colmap_lenses(folder, *lenses):
+    """`cameras.bin` from each lens's number, its model's number, and its parameters."""
+    entries = (
+        struct.pack(f"<iiQQ{len(values)}d", lens, model, WIDTH, HEIGHT, *values) for lens, model, values in lenses
+    )
+    (folder / "cameras.bin").write_bytes(struct.pack("<Q", len(lenses)) + b"".join(entries))
+
+
 WRITERS = (inria, nerfstudio, colmap_text, colmap_binary)
