@@ -42,6 +42,8 @@ class Request:
     def of(cls, settings: CoverSettings, levels: Sequence[int], choices: Choices, evidence: Evidence) -> Self:
         cameras = evidence.cameras
         poses = [cameras.centres, cameras.axes, cameras.views] if cameras else []
+        if cameras and not cameras.axes_certain:
+            poses.append(np.zeros(1))  # so that a cover which took their axes on trust is built afresh
         parts = (np.ascontiguousarray(part, float).tobytes() for part in (*poses, *evidence.known_free))
         digest = hashlib.sha256(b"".join(sorted(hashlib.sha256(part).digest() for part in parts))).hexdigest()
         return cls(settings, tuple(sorted(set(map(int, levels)))), choices, digest)
@@ -75,6 +77,8 @@ class Checkpoint:
             "evidence": self.request.evidence,
             "settings": settings_record(self.settings),
             "cameras": self.cameras and self.cameras.name,
+            "camera_axes_certain": self.cameras and self.cameras.axes_certain,
+            "camera_notes": self.cameras and self.cameras.notes,
             "seen": self.seen and self.seen.record(),
             "levels": list(self.levels),
         }
@@ -117,7 +121,7 @@ class Checkpoint:
             Request(*asked, record["evidence"]),
             settings,
             Fingerprint(**group("fingerprint")),
-            Cameras(**group("cameras"), name=record["cameras"]) if group("cameras") else None,
+            _cameras_of(group("cameras"), record) if group("cameras") else None,
             group("survey"),
             record["seen"] and SeenSpace.of(record["seen"]),
             Occupancy(settings.grid, voxels, arrays["extents"].reshape(len(voxels), 2, 3), np.zeros(0, int)),
@@ -126,6 +130,13 @@ class Checkpoint:
             Runs(settings.grid.shape, ends[::2].copy(), ends[1::2].copy()),
             {int(number): _level_of(group(str(number))) for number in record["levels"]},
         )
+
+
+def _cameras_of(arrays: dict[str, Array], record: dict[str, Any]) -> Cameras:
+    """An older checkpoint does not say whether the axes are certain, but its file's name tells the format."""
+    name = record["cameras"]
+    certain = record.get("camera_axes_certain", name == "cameras.json" or not name.lower().endswith(".json"))
+    return Cameras(**arrays, name=name, axes_certain=certain, notes=tuple(record.get("camera_notes", ())))
 
 
 def _level_arrays(level: Partition) -> dict[str, Array]:
