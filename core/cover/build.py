@@ -1,7 +1,7 @@
 """Building a cover: survey the seen space, voxelise the obstacles, measure the free space and find the hulls."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -42,6 +42,7 @@ class Cover:
     space: Space
     splats_in_box: int
     checkpoint: Checkpoint | None = None  # there is none for the paper's method, nor with its count filter
+    survey: dict[str, Array] = field(default_factory=dict)  # the record of the seen space, if that was surveyed
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,19 +114,22 @@ def build_cover(
         def classify_and_fingerprint() -> tuple[ClassifiedVoxels, Fingerprint]:
             return ClassifiedVoxels.of(occupancy, kinds, space, settings), Fingerprint.of(obstacles, settings)
 
+        record = surveyed.record if surveyed else {}
         if settings.method == "paper":
             voxels = ClassifiedVoxels.of(occupancy, kinds, space, settings)
             hulls = _paper_hulls(settings, occupancy, space, sorted(numbers), pool, part(progress, 0.25, 1))
-            return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box)
+            found = _levels(template, hulls, voxels, space)
+            return Cover(found, voxels.of_obstacles, space, splats_in_box, None, record)
         partitions, extras = together(find_hulls, classify_and_fingerprint)
         voxels, fingerprint = extras
         hulls, checkpoint = {number: level.hulls for number, level in partitions.items()}, None
         if template.dropped is None and space.near_field is not None:
-            inputs = fingerprint, evidence.cameras, surveyed.record if surveyed else {}, seen
+            inputs = fingerprint, evidence.cameras, record, seen
             checkpoint = Checkpoint(
                 request, settings, *inputs, occupancy, kinds, space.near_field, space.reachable_runs, partitions
             )
-        return Cover(_levels(template, hulls, voxels, space), voxels.of_obstacles, space, splats_in_box, checkpoint)
+        found = _levels(template, hulls, voxels, space)
+        return Cover(found, voxels.of_obstacles, space, splats_in_box, checkpoint, record)
 
 
 def measure_free_space(

@@ -1,7 +1,7 @@
 """The state that a survey saves so that `resurvey` can follow an edit, and its form as plain arrays."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from ...geometry.arrays import Array
 from ...geometry.box import Box, Grid
 from .bit_grid import WORD, BitGrid
 from .density import SplatCounts
+from .pose_fit import PoseFit
 from .visibility import Visibility
 
 VERSION = 1  # raise this whenever the same scan would give other surfaces, eyes or rays
@@ -24,6 +25,7 @@ class SurveyParameters:
     least_depth: float  # the optical depth from which a cell is solid
     least_density: float  # the number of splats around a floor from which it counts as walkable
     known_free: BitGrid
+    pose_fit: PoseFit = field(default_factory=PoseFit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +55,7 @@ class SurveyState:
             "splat_counts": self.splats.counts,
             "seen": self.seen.words,
             "homes": self.homes,
+            **params.pose_fit.record(),
         }
         if visibility:
             record |= {
@@ -91,7 +94,7 @@ def _read(record: Mapping[str, Array]) -> SurveyState:
             or (visibility.corner + visibility.crossings.shape > grid.shape).any()
         ):
             raise ValueError
-    params = SurveyParameters(grid, box, scan, least_depth, least_density, bits("known_free"))
+    params = SurveyParameters(grid, box, scan, least_depth, least_density, bits("known_free"), PoseFit.of(record))
     home = record["home"].reshape(3) if record["home"].size else None
     return SurveyState(
         params, home, bits("solid"), splats, visibility, bits("seen"), record["homes"].reshape(-1, 3), ceiling

@@ -20,7 +20,8 @@ from .cells import cells_meeting
 from .density import SplatCounts
 from .homes import propose_homes
 from .overhead import air_overhead, surroundings
-from .poses import check_fit, feet_under, pose_error, seen_by
+from .pose_fit import PoseFit, check_fit, pose_error
+from .poses import feet_under, seen_by
 from .ray_table import Occluders
 from .record import SurveyParameters, SurveyState
 from .region import MOST_CELLS, SeenSpace
@@ -78,15 +79,16 @@ def survey(
         if first is not None:
             break
     progress(STAGE, 0.4)
+    fit = PoseFit()
     if cameras := evidence.cameras:
         walls = roof = 0.0
         if first is not None:
             walls, roof = surroundings(walkable.cells_of(first), walkable, Occluders(opaque_cells(walkable)))
-        check_fit(cameras, clouds, scan, first is not None, walls > 0.75, walls > 0.75 and roof > 0.5)
+        fit = check_fit(cameras, clouds, scan, first is not None, walls > 0.75, walls > 0.75 and roof > 0.5)
     elif first is None:
         return None
     params = SurveyParameters(
-        grid, box, scan, surfaces.least_depth, walkable.least_density, _inside(evidence.known_free, grid)
+        grid, box, scan, surfaces.least_depth, walkable.least_density, _inside(evidence.known_free, grid), fit
     )
     state = find_seen(params, splats, walkable, first, home, evidence, None, progress)
     if not len(state.homes):
@@ -114,7 +116,7 @@ def find_seen(
     grid, occluders, visibility = params.grid, Occluders(opaque_cells(walkable)), None
     if cameras := evidence.cameras:
         feet = feet_under(cameras, grid, walkable)
-        seen = seen_by(cameras, grid, params.scan, walkable.air, occluders.opaque)
+        seen = seen_by(cameras, params.pose_fit.facing, grid, params.scan, walkable.air, occluders.opaque)
     else:
         assert first is not None
         feet = walkable.cells_of(walk_from(walkable, first))
