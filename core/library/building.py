@@ -12,6 +12,7 @@ from ..cover.build import Cover, build_cover
 from ..cover.checkpoint import Checkpoint, Request
 from ..cover.choices import Choices
 from ..cover.obstacles import Obstacles
+from ..cover.seen.pose_fit import PoseFit
 from ..cover.seen.survey import Evidence
 from ..cover.settings import CoverSettings
 from ..cover.update import NoUpdateError, update_cover
@@ -55,7 +56,7 @@ def cover_obstacles(
     report, packed = together(
         lambda: cover_report(done), lambda: done.checkpoint.to_bytes() if done.checkpoint else None
     )
-    chosen = tuple(choice_notes(settings, report.settings, choices.voxel))
+    chosen = (*choice_notes(settings, report.settings, choices.voxel), *_pose_notes(done, evidence))
     report = replace(
         report,
         notes=(*filter(None, [afresh]), *chosen, *report.notes),
@@ -66,6 +67,14 @@ def cover_obstacles(
         seconds=round(time.perf_counter() - began, 1),
     )
     return CoverResult(done.levels, report, packed)
+
+
+def _pose_notes(cover: Cover, evidence: Evidence | None) -> list[str]:
+    """How the camera poses were read, and what is doubtful about their fit to the scan."""
+    survey = cover.checkpoint.survey if cover.checkpoint else cover.survey
+    if not (evidence and evidence.cameras and survey):
+        return []
+    return [*evidence.cameras.notes, *PoseFit.of(survey).notes(evidence.cameras)]
 
 
 def _new_hulls(earlier: Checkpoint, updated: Cover) -> int:
