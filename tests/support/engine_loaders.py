@@ -66,7 +66,7 @@ def in_blender(path):
 
 
 def mujoco_meshes(model):
-    """The vertices that MuJoCo collides with, after it has moved and turned each mesh."""
+    """The vertices that MuJoCo collides with, after it has moved and turned each mesh, by names without a prefix."""
     mujoco = pytest.importorskip("mujoco")
     data = mujoco.MjData(model)
     mujoco.mj_kinematics(model, data)
@@ -80,7 +80,7 @@ def mujoco_meshes(model):
         vertices = kept[np.linalg.norm(vertices[:, None] - kept, axis=2).argmin(axis=1)]
         triangles = model.mesh_face[model.mesh_faceadr[mesh] :][: model.mesh_facenum[mesh]]
         world = vertices @ data.geom_xmat[geom].reshape(3, 3).T + data.geom_xpos[geom]
-        meshes[model.geom(geom).name] = Loaded(world, triangles.copy())
+        meshes[model.geom(geom).name.rpartition("/")[2]] = Loaded(world, triangles.copy())
     return meshes
 
 

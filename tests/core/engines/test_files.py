@@ -95,7 +95,7 @@ def test_users_text_stays_text(tmp_path, suffix, load):
     level, path = two_hulls(ODD_TEXT), tmp_path / f"my 'é' #1 -- 50% & more{suffix}"
     write(level, path)
     meshes = load(path)
-    assert sorted(name.rpartition("/")[2] for name in meshes) == ["hull_0000", "hull_0001_unseen"]
+    assert sorted(meshes) == ["hull_0000", "hull_0001_unseen"]
     assert [len(mesh.vertices) for mesh in meshes.values()] == [8, 8]
     assert sticks_out(level, meshes).max() < 0
 
