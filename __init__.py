@@ -2,8 +2,9 @@
 
     cover = polymerge.cover(polymerge.read("room.ply"))
 
-The library's functions are `read`, `from_arrays`, `clean`, `find_suspects`, `cover`, `load_cover`, `verify`, `fly`,
-`evaluate`, `export` and `convert`. None of them needs Blender, which itself calls `register` and `unregister`.
+The library's functions are `read`, `from_arrays`, `inspect`, `prepare_marks`, `clean`, `find_suspects`, `cover`,
+`load_cover`, `verify`, `fly`, `evaluate`, `export` and `convert`. None of them needs Blender, which itself calls
+`register` and `unregister`.
 """
 
 import importlib

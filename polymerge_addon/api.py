@@ -24,7 +24,8 @@ from ..core.flight.flight import Flight
 from ..core.flight.flight_file import read_path, save_history_plot
 from ..core.geometry.arrays import Array, Point
 from ..core.geometry.box import FARTHEST, Box
-from ..core.library import Conversion, CoverResult
+from ..core.library import Conversion, CoverResult, Match, ScaleEstimate, UpEstimate, prepare_marks
+from ..core.library.placing import Scale
 from ..core.library.report_views import save_trade_off
 from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
@@ -38,9 +39,11 @@ from .scene import (
     clouds,
     hulls,
     markers,
+    marks,
     placing,
     preview,
     seen_space,
+    settling,
     suspects,
     viewport,
 )
@@ -99,7 +102,7 @@ def _settings(**values: Any) -> Iterator[Scene]:
 def import_splats(
     path: File,
     up: str = "AUTO",
-    scale: float = 1.0,
+    scale: Scale = 1.0,
     point_radius: float | None = None,
     scales: str = "auto",
     lod: int = 0,
@@ -108,7 +111,8 @@ def import_splats(
 ) -> Object:
     """Import any splat file as a scan, print what reading it found, and fit a flight box if there is none.
 
-    `origin` is the point, in the file's coordinates, that becomes the drone's origin.
+    `up` is "AUTO", an axis or a vector "x,y,z". `scale` is in metres a unit, or "auto" for an estimate. `origin` is the
+    point, in the file's coordinates, that becomes the drone's origin.
     """
     options = ReadOptions(point_radius=point_radius, scales=scales, lod=lod, opacities=opacities)
     scan, lines = tasks.importing(_path(path), options, up, scale, list(origin)).run(_scene())
@@ -125,13 +129,58 @@ def adopt_splats(obj: Object) -> Object:
 
 
 def set_up_axis(axis: str) -> None:
-    """Turn the scan so that this axis of its file, such as "-Y", points up."""
-    placing.move_world(_scene(), placing.turning_up(_scene(), axis))
+    """Turn the scan so that this axis of its file, such as "-Y", or this vector "x,y,z", points up."""
+    settling.move_and_record(_scene(), placing.turning_up(_scene(), axis), up_by="user")
+
+
+def find_up() -> UpEstimate:
+    """Find which way is up from the splats that are kept and the camera poses, and turn the scan so."""
+    return settling.find_up(_scene()).up
 
 
 def level_floor() -> None:
     """Put the floor at z = 0. In edit mode, the selected splats are taken as the floor."""
-    placing.move_world(_scene(), placing.levelling_floor(_scene()))
+    settling.level_floor(_scene())
+
+
+def use_scale_estimate() -> ScaleEstimate:
+    """Scale the scan by its estimate. Nothing is then exported to a drone until `set_scale` or `match_marks`."""
+    return settling.use_scale_estimate(_scene())
+
+
+def keep_placement() -> None:
+    """Give your word that the scan is upright and in metres as it stands. A cover then only warns if it doubts that."""
+    clouds.current_scan(_scene())
+    settling.keep_placement(_scene())
+
+
+def add_mark(position: Point = (0, 0, 0), point: Point | None = None, name: str = "") -> Object:
+    """Add a mark that is at `point` on the scan as it stands, and at `position` in the drone's frame."""
+    return marks.add_mark(_scene(), name, _point(position), _point(point))
+
+
+def put_mark(name: str, point: Point | None = None) -> None:
+    """Say where on the scan a mark is."""
+    marks.put_mark(_scene(), marks.mark_named(_scene(), name), _point(point))
+
+
+def remove_mark(name: str) -> None:
+    bpy.data.batch_remove([marks.mark_named(_scene(), name)])
+
+
+def load_marks(path: File) -> list[Object]:
+    """Add the marks of a table, or the base stations of a Lighthouse configuration that cfclient has saved."""
+    return settling.load_marks(_scene(), _path(path))
+
+
+def save_mark_reader(folder: File) -> Path:
+    """Write the script that reads marks with a drone, and return its path."""
+    return prepare_marks(_path(folder))[-1]
+
+
+def match_marks() -> Match:
+    """Turn, scale and move the scan so that its marks lie where the drone's frame has them."""
+    return settling.match_frame(_scene())
 
 
 def see_inside(height: float | None = 1.6) -> None:
@@ -153,7 +202,7 @@ def set_scale(distance: float | None = None) -> None:
     """Scale the scan so that points A and B are `distance` apart."""
     with _settings(distance_m=distance) as scene:
         a, b = (placing.ruler_point(scene, name) for name in "AB")
-        placing.move_world(scene, alignment.rescaling(a, b, scene.polymerge.distance_m))
+        settling.move_and_record(scene, alignment.rescaling(a, b, scene.polymerge.distance_m), scale_by="user")
 
 
 def set_origin(heading: bool = True) -> None:
@@ -320,16 +369,19 @@ def build_cover(
     cameras: File | None = None,
     add_finest: bool | None = None,
     full: bool = False,
+    ceiling: float | None = None,
 ) -> dict[str, Any]:
     """Build or update the cover, and return the contents of its `report.json`. `current_cover` gives it as types.
 
     `levels` are counted in `unit`: "hulls", "planes" or "kib".
     `unseen` is "blocked" or "free". `cameras` names the capture's camera poses, and "" takes them away again.
+    `ceiling` is the height at which a place with no scanned ceiling ends.
     Given `levels` are all that is built, unless `add_finest` asks for the finest useful level too.
     A cover that is out of date is updated where that is possible, unless `full` asks for a full build.
     """
     finest = {"finest_wanted": add_finest if levels is None else bool(add_finest)}
-    evidence = {"unseen": unseen, "cameras": None if cameras is None else str(cameras)}
+    evidence: dict[str, Any] = {"unseen": unseen, "cameras": None if cameras is None else str(cameras)}
+    evidence |= {} if ceiling is None else {"set_ceiling": True, "ceiling_m": ceiling}
     budgets = {} if levels is None else {"budgets": ", ".join(map(str, levels)), "budget_unit": unit or "hulls"}
     sizes = {"voxel_m": voxel, "sigma": sigma, "radius_m": radius, "planes_per_hull": planes_per_hull}
     with _settings(**{"budget_unit": unit, "method": method, **sizes, **budgets, **finest, **evidence}) as scene:

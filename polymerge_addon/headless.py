@@ -13,10 +13,11 @@ from ..core.feedback.progress import Progress, part
 from ..core.flight.flight_file import write_flights
 from ..core.library import CoverResult, Scan
 from ..core.library.report_views import report_lines
+from ..core.placement.account import Placement
 from ..core.splats import demo_room
 from ..core.splats.formats.ply import write_ply
 from . import api, is_registered, register, tasks, unregister
-from .scene import clouds, freshness, markers, preview, settings, viewport
+from .scene import clouds, freshness, markers, placements, preview, settings, viewport
 
 PREVIEW_LEVEL = 50  # few enough hulls to tell them apart in a picture
 
@@ -44,7 +45,8 @@ def _save(scene: Scene, path: Path) -> None:
 def save_cover(path: Path, scan: Scan, result: CoverResult) -> None:
     with _empty_scene() as scene:
         level = result.levels[0]
-        clouds.add_scan(scene, Path(scan.name).stem, scan.capture, scan.matrix)
+        added = clouds.add_scan(scene, Path(scan.name).stem, scan.capture, scan.matrix)
+        placements.store(added, Placement.of_source(level.source), scan.matrix)
         markers.set_box(scene, level.settings.box)
         settings.store_cover_settings(scene, level.settings, [level.number for level in result.levels])
         if level.settings.home and "home" not in result.report.left_open:

@@ -8,6 +8,7 @@ from bpy.props import (
     CollectionProperty,
     EnumProperty,
     FloatProperty,
+    FloatVectorProperty,
     IntProperty,
     PointerProperty,
     StringProperty,
@@ -84,7 +85,7 @@ def _shown(
         description=description,
         default=default,
         unit=unit,
-        min=0,
+        min=min(limits[0], 0),
         soft_min=limits[0],
         soft_max=limits[1],
         step=1,
@@ -236,6 +237,14 @@ class Options(PropertyGroup):
         set=_set_unseen_free,
         options=set(),
     )
+    set_ceiling: BoolProperty(
+        name="Set the Ceiling",
+        description="Say how high a place with no scanned ceiling is open. Otherwise it ends at the top of its walls",
+        update=_changed,
+        options=set(),
+    )
+    ceiling_m: _stored(3.0)
+    ceiling: _shown("ceiling_m", "Ceiling", "The height at which the place ends", 3.0, (-1e4, 1e4))
     radius_m: _stored(CoverSettings.radius)
     radius: _shown(
         "radius_m",
@@ -342,6 +351,12 @@ def attach() -> None:
         update=_changed,
         options=set(),
     )
+    bpy.types.Object.polymerge_mark = FloatVectorProperty(
+        name="In the Drone's Frame",
+        description="Where the drone's positioning system has this mark, in metres",
+        precision=3,
+        options=set(),
+    )
     bpy.types.Object.polymerge_known_free = BoolProperty(
         name="Known to Be Free",
         description="The inside of this closed mesh counts as seen. Splats in it are still covered",
@@ -352,3 +367,4 @@ def attach() -> None:
 
 def detach() -> None:
     del bpy.types.Scene.polymerge, bpy.types.Object.polymerge_obstacle, bpy.types.Object.polymerge_known_free
+    del bpy.types.Object.polymerge_mark

@@ -27,12 +27,16 @@ from ..core.geometry.arrays import Array
 from ..core.geometry.box import Box
 from ..core.library import Conversion, CoverResult, Verification
 from ..core.library.building import cover_obstacles
+from ..core.library.checked_cover import cover_if_placed
 from ..core.library.converting import check_conversion, prepare_conversion, save_conversion
 from ..core.library.exporting import export_with_hull_file, save_export
 from ..core.library.flying import compare_levels, rehearse, suggest_start_and_goal
-from ..core.library.reading import ScanFile, ScanToShow, checked_placing, read_to_show
+from ..core.library.placing import Scale, advice, checked_placing
+from ..core.library.reading import ScanFile, ScanToShow, read_to_show
 from ..core.library.report import Report
 from ..core.library.verifying import verify_and_measure
+from ..core.placement.account import Placement
+from ..core.placement.checks import objections_to
 from ..core.splats.formats import ReadOptions
 from .scene import (
     animation,
@@ -43,6 +47,7 @@ from .scene import (
     hulls,
     markers,
     new_cover,
+    placements,
     seen_space,
     settings,
     updated_cover,
@@ -56,7 +61,7 @@ from .task import Task
 
 
 def importing(
-    path: Path, options: ReadOptions, up: str, scale: float, origin: Sequence[float] = (0, 0, 0)
+    path: Path, options: ReadOptions, up: str, scale: Scale, origin: Sequence[float] = (0, 0, 0)
 ) -> Task[tuple[Object, list[str]]]:
     """`up` may be "AUTO". The result is the scan, and lines for the user."""
     checked_placing(up, scale, origin)  # refuses bad values before the worker starts
@@ -66,15 +71,19 @@ def importing(
         capture, up = read.scan.capture, read.scan.placing["up"]
         name = path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
         scan = clouds.add_scan(scene, name, capture, read.scan.matrix, read.discs)
+        placements.store(scan, placement := read.scan.placement, read.scan.matrix)
         if read.inside_below is not None:
             scan[clouds.INSIDE_BELOW] = read.inside_below
         if not object_with(scene, "box"):
             markers.set_box(scene, read.box, fitted=True)
         scene.polymerge.step = "place"
         yield 0.9
-        return scan, [f"Imported {len(capture.splats):,} splats ({capture.format}) with {up} up", *capture.notes]
+        summary = f"Imported {len(capture.splats):,} splats ({capture.format}) with {up} up"
+        objections = [each for each in objections_to(placement, read.scan.matrix) if each.weight != "slight"]
+        return scan, [summary, *(advice(placement, each, placements.BUTTONS) for each in objections), *capture.notes]
 
-    file = ScanFile(path, up, scale, origin, options.point_radius, options.scales, options.opacities, options.lod)
+    said = None if scale == 1 else scale  # the default is nobody's word that the file is in metres
+    file = ScanFile(path, up, said, origin, options.point_radius, options.scales, options.opacities, options.lod)
     return Task.stepwise(read_to_show, (file, not clouds.has_native_splats()), finishing)
 
 
@@ -91,10 +100,17 @@ def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
         "removed": max(sum(data.get(clouds.IMPORTED, 0) for data in datas) - count, 0),
         "obstacles": [obj.name for obj in obstacle_objects(scene)],
         "notes": [note for scan in scans for note in scan.get(clouds.NOTES, "").splitlines()],
+        "placement": placements.of_scene(scene).record(),
     }
     if len(obstacles.clouds) == 1:
         source["matrix"] = obstacles.clouds[0].matrix.tolist()
     return source
+
+
+def _placement_now(scene: Scene, level: Level) -> dict[str, Any]:
+    """A length may be measured, or a match may end, while the cover stays good. So the scene has the last word."""
+    then, now = Placement.of_source(level.source), placements.of_scene(scene)
+    return {"placement": replace(now, findings=now.findings or then.findings, warnings=then.warnings).record()}
 
 
 def what_to_cover(scene: Scene) -> tuple[Obstacles, CoverSettings, Choices, Evidence | None]:
@@ -125,10 +141,9 @@ def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recal
         yield from storing_cover(scene, result, contents, choices.box, wanted.home)
         return result.report
 
-    step = partial(cover_obstacles, evidence=evidence, choices=choices, checkpoint=checkpoint)
-    return Task.stepwise(
-        step, (obstacles, wanted, list(levels) or settings.cover_levels(scene, wanted), source), finishing
-    )
+    numbers = list(levels) or settings.cover_levels(scene, wanted)
+    build = partial(cover_obstacles, levels=numbers, choices=choices, checkpoint=checkpoint)
+    return Task.stepwise(cover_if_placed, (build, obstacles, wanted, source, evidence, placements.BUTTONS), finishing)
 
 
 def store_cover(
@@ -196,7 +211,8 @@ def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
     levels = [hulls.read_level(scene, number, once) for number in numbers]
     if levels[0].seen:
         freshness.require_same_evidence(scene, contents.evidence)
-    source = _source(scene, obstacles) | {name: value for name, value in levels[0].source.items() if name == "cameras"}
+    kept = {name: value for name, value in levels[0].source.items() if name in ("cameras", "unseen_asked")}
+    source = _source(scene, obstacles) | kept | _placement_now(scene, levels[0])
     checked = replace(levels[0].settings, box=now.box, sigma=now.sigma, home=now.home or levels[0].settings.home)
     fresh = freshness.fresh_levels(scene, digest, once)
     unchanged = list(fresh) == numbers and hulls.measured_for_this_drone(scene)
@@ -278,6 +294,7 @@ def exporting(scene: Scene, folder: Path) -> Task[Export]:
     level, levels, digest = fresh_levels(scene)
     freshness.require_fresh_flight(scene, digest)
     made_from = freshness.flight_digest(scene, digest)
+    level = replace(level, source=level.source | _placement_now(scene, level))
     check_folder(folder)
     firmware = Path(bpy.path.abspath(scene.polymerge.firmware)) if scene.polymerge.firmware else None
 

@@ -12,7 +12,14 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[1]
 CONTENTS = ("__init__.py", "__main__.py", "LICENSE", "README.md", "core", "polymerge_addon", "examples")
 # NumPy comes with Blender. These versions work with its NumPy 1.26 as well as with NumPy 2.
-REQUIREMENTS = ("scipy==1.16.3", "plyfile==1.1.3", "pillow==12.0.0", "threadpoolctl==3.6.0", "zstandard==0.25.0")
+REQUIREMENTS = (
+    "scipy==1.16.3",
+    "plyfile==1.1.3",
+    "pillow==12.0.0",
+    "threadpoolctl==3.6.0",
+    "zstandard==0.25.0",
+    "pyyaml==6.0.3",
+)
 # The wheel tags of each platform, and its Blenders' Pythons. Linux distributions build Blender on a newer one.
 PLATFORMS = {
     "linux-x64": (("manylinux_2_28_x86_64", "manylinux2014_x86_64"), ("3.11", "3.13", "3.14")),

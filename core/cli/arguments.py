@@ -59,8 +59,20 @@ def _parser() -> argparse.ArgumentParser:
 
     command("demo", "Run the whole job on a generated room. Needs bpy.", "DIR")
 
-    inspect = _reads_scene(command("inspect", "Say what a splat file holds."))
+    inspect = _reads_scene(command("inspect", "Say what a splat file holds, which way is up in it, and its scale."))
     inspect.add_argument("--json", action="store_true", help="print one JSON object")
+    inspect.add_argument(
+        "--picture",
+        type=partial(output_file, suffix=".png"),
+        metavar="FILE.png",
+        help="draw a plan and a side view of the scan as it is placed, with a person for size",
+    )
+    inspect.add_argument("--cameras", type=Path, metavar="PATH", help="the capture's camera poses, as further evidence")
+
+    marks = command("marks", "Write a table for --match, and a script that reads marks with a drone.", "DIR")
+    marks.add_argument(
+        "--lighthouse", type=Path, metavar="FILE.yaml", help="a configuration from cfclient, for its base stations"
+    )
 
     clean = _reads_scene(command("clean", "Remove floaters and haze, or list what is in a drone's way."))
     clean.add_argument(
@@ -133,17 +145,32 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
+def _scale(text: str) -> float | str:
+    try:
+        return "auto" if text.lower() == "auto" else float(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"it must be a number or auto, not {text!r}") from None
+
+
 def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument(
         "scene", type=Path, metavar="SCENE", help="PLY, SOG, SPZ, .splat, .ksplat, glTF, or a SOG folder"
     )
     parser.add_argument(
-        "--up", metavar="AXIS", help="the file's up axis, such as +Y or -Y; a vector x,y,z; or auto (as stored)"
+        "--up", metavar="AXIS", help="the file's up axis, such as +Y or -Y; a vector x,y,z; or auto to find it (+Z)"
     )
     parser.add_argument(
         "--origin", help="the point, in the file's coordinates, that becomes the drone's origin", **POINT
     )
-    parser.add_argument("--scale", type=float, metavar="METRES_PER_UNIT", help="the file's unit (1)")
+    parser.add_argument(
+        "--scale", type=_scale, metavar="METRES_PER_UNIT", help="the file's unit, or auto for an estimate (1)"
+    )
+    parser.add_argument(
+        "--match",
+        type=Path,
+        metavar="FILE.csv",
+        help="place the scan by marks that are known in it and in the drone's frame: scan_x,scan_y,scan_z,x,y,z",
+    )
     parser.add_argument(
         "--point-radius", type=float, metavar="R", help="load a plain point cloud as spheres, in file units"
     )
@@ -165,6 +192,12 @@ def _space_options(parser: argparse._ActionsContainer) -> None:
         "--unseen",
         choices=UNSEEN,
         help="how to treat space that the scan never saw (blocked; free for paper)",
+    )
+    parser.add_argument(
+        "--ceiling",
+        type=float,
+        metavar="Z",
+        help="the height at which a place with no scanned ceiling ends (the top of its walls)",
     )
     parser.add_argument(
         "--radius",

@@ -19,6 +19,7 @@ def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
         commands = {
             "demo": scene_commands.demo,
             "inspect": scene_commands.inspect,
+            "marks": scene_commands.marks,
             "clean": scene_commands.clean,
             "cover": scene_commands.cover,
             "verify": scene_commands.verify,

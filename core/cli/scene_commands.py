@@ -9,22 +9,21 @@ from .. import library
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, part
 from ..files.output import Staging, check_file
-from ..geometry.box import Box
 from ..library import CoverResult, Scan
 from ..library.cleaning import SuspectsJob
 from ..library.covering import CoverJob
 from ..library.covers import check_cover_folder
+from ..library.inspecting import check_picture
 from ..library.options import given
 from ..library.own_files import DEMO_FILES, FLIGHT_FILES, OutputFolder, check_cleaning_report
 from ..library.reading import ScanFile
 from ..library.report_views import report_lines
 from ..library.scans import refuse_replacing_scan
 from ..splats.floaters import CleanSettings
-from ..splats.placement import nearest_axis, placement_matrix
 from .console import ConsoleProgress
 
 SUSPECTS_PRINTED = 10
-SPACE_OPTIONS = ("box", "home", "unseen", "radius")
+SPACE_OPTIONS = ("box", "home", "unseen", "radius", "ceiling")
 
 
 class Blender(Protocol):
@@ -40,7 +39,8 @@ def _options(args: Namespace, *names: str) -> dict[str, Any]:
 
 
 def _scan_file(args: Namespace) -> ScanFile:
-    return ScanFile(args.scene, **_options(args, "up", "scale", "origin", "point_radius", "scales", "opacities", "lod"))
+    names = "up", "scale", "origin", "match", "point_radius", "scales", "opacities", "lod"
+    return ScanFile(args.scene, **_options(args, *names))
 
 
 def _check_output(path: Path, args: Namespace) -> None:
@@ -58,21 +58,24 @@ def demo(args: Namespace, console: ConsoleProgress) -> int:
 
 
 def inspect(args: Namespace, console: ConsoleProgress) -> int:
-    scan = _scan_file(args).read()
-    capture, bounds, up, box = scan.capture, Box.around(scan.centres), scan.likely_up(), scan.proposed_box()
+    if args.picture:
+        check_file(check_picture(args.picture))
+    found = library.inspect(_scan_file(args), cameras=args.cameras)
+    if args.picture:
+        found.save_picture(args.picture)
     if args.json:
-        facts = {"format": capture.format, "count": len(scan), "dropped": capture.dropped, "bounds": bounds.corners()}
-        vector = placement_matrix(up)[2, :3]
-        facts |= {"likely_up": nearest_axis(vector), "up_vector": (vector.round(5) + 0.0).tolist()}
-        console.say(json.dumps({**facts, "proposed_box": box.corners(), "notes": scan.notes}))
+        console.say(json.dumps(found.record()))
     else:
-        console.say(
-            f"{len(scan):,} splats, {capture.format}",
-            f"Centres lie in  {bounds}",
-            f"Proposed --box  {box}",
-            f"Likely --up     {up}",
-            *scan.notes,
-        )
+        console.say(str(found), *[f"Wrote {args.picture}"] * bool(args.picture))
+    return 0
+
+
+def marks(args: Namespace, console: ConsoleProgress) -> int:
+    written = library.prepare_marks(args.out, args.lighthouse)
+    console.say(
+        f"Wrote {' and '.join(map(str, written))}",
+        "Run the script to read marks with the drone, fill in their places in the scan, and give the table as --match",
+    )
     return 0
 
 

@@ -14,7 +14,7 @@ from functools import cache
 from pathlib import Path
 from typing import IO, Any
 
-LIBRARIES = ("numpy", "scipy", "plyfile", "PIL", "threadpoolctl", "zstandard")
+LIBRARIES = ("numpy", "scipy", "plyfile", "PIL", "threadpoolctl", "zstandard", "yaml")
 PACKAGE = str(__package__).rpartition(".")[0]  # the name under which this process knows `core`
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
+import numpy as np
+
 from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
@@ -17,14 +19,17 @@ from .firmware import PROTOCOL_MARKER, read_firmware, with_image
 from .ground import ways_up_and_down
 from .image import CAPACITY, Image, decode, encode
 from .margin import MARGINS, USUAL_MARGIN, thin_margin_warning, widest_margin
+from .premises import checked_placement, frame_error, frame_line, placement_warnings
 from .script import flight_script
 
 ONBOARD = Path(__file__).with_name("onboard")
 FIRMWARE_NAME = "polymerge_cf2.bin"
 OUTDATED_BY_EXPORT = (FIRMWARE_NAME,)  # it would hold another scene than the new script expects
 SHORTEST_LAG = 0.25  # s; the look-ahead of a shorter one would not cover a real Crazyflie's 0.34 s
-CRAZYFLIE_RADIUS = 0.07  # m, with propellers
+MOST_REPLANS = 5
+MORE_MARKS = "match more marks, further apart and nearer to the route"
 UNSEEN_FREE = "Unseen space is free in this cover: nothing keeps the drone out of places that the scan never saw"
+CRAZYFLIE_RADIUS = 0.07  # m, with propellers
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,39 +50,36 @@ def prepare_export(
 ) -> Export:
     """The files for a flight through the (n, 3) `stops`. The drone always runs the exact filter.
 
-    If `settings` give no margin, it keeps the usual one, or the most that the route fits.
+    If `settings` give no margin, it keeps the usual one, or the most that the route fits. The error of a match
+    comes on top of either.
     """
     if settings.lag < SHORTEST_LAG:
         raise PolyMergeError(f"a Crazyflie lags by about 0.3 s, so an export needs a lag of {SHORTEST_LAG} s or more")
     settings = replace(settings, filter="exact", plan=True, true_lag=None, position_error=0.0)
     firmware = None if firmware_path is None else read_firmware(firmware_path)
-    given, radius = settings.margin_is_given, level.settings.radius
-    progress("Fitting the margin", 0.1)
-    widest = settings.margin if given else widest_margin(level, settings, stops)
-    margins = [widest] if given else [margin for margin in MARGINS if margin <= widest]
-    progress("Flying the route against the image", 0.5)
-    # The route was only planned at that margin. In the rare case that it cannot be flown, a thinner one is tried.
-    for margin in margins:
-        settings = replace(settings, margin=margin)
-        data = encode(level, Limits.of(settings, radius), settings.lag)
-        image = decode(data)
-        stored_level = replace(image.level, number=level.number, seen=level.seen)
-        stored = Navigator(stored_level, settings, other_levels, image.limits)
-        if proven := _is_safe(flight := _flown(Navigator(level, settings, other_levels), stored, stops), stored):
+    placement, given, radius = checked_placement(level), settings.margin_is_given, level.settings.radius
+    # The error of a match grows away from its marks, and the route depends on the room that is kept for the error.
+    error = frame_error(placement, stops)
+    for _ in range(MOST_REPLANS):
+        data, stored, flight, margin = _proven(level, settings, stops, error, other_levels, progress)
+        # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
+        up, down = ways_up_and_down(stored.barriers, stops[0], stops[-1], radius + error + margin * given, level.seen)
+        ground = [(*stops[0, :2], up.floor), (*stops[-1, :2], down.floor)]
+        if (along := frame_error(placement, np.vstack([flight.positions, ground]))) <= error:
             break
-    if not proven:
+        error = along + 0.001
+    else:
         raise PolyMergeError(
-            f"the route does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}"
+            f"every route that leaves room for the match's error leads further from the marks; {MORE_MARKS}"
         )
-    # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
-    up, down = ways_up_and_down(stored.barriers, stops[0], stops[-1], radius + margin * given, level.seen)
+    image = decode(data)
     plan = {
         "scene": str(level.source.get("name", "")),
         "scene_id": image.scene_id,
         "unseen": "blocked" if level.seen else "free",
         "route": flight.route.round(5).tolist(),
         "speed": float(settings.speed),
-        "hand_over_clearance": round(radius + margin / 2, 4),
+        "hand_over_clearance": round(radius + error + margin / 2, 4),
         "lag": float(settings.lag),
         "seconds": round(float(flight.times[-1]), 1),
         "seconds_allowed": round(time_allowed(flight.route, settings.speed)),
@@ -95,6 +97,7 @@ def prepare_export(
         for name, way in ways.items()
         if way.problem
     ]
+    warnings += placement_warnings(placement)
     if level.dropped and len(level.dropped.voxels):
         warnings.append(f"{level.dropped}, and the drone can hit them")
     elif level.settings.min_splats > 1 and not level.dropped:
@@ -111,8 +114,9 @@ def prepare_export(
     if image.limits.clearance < CRAZYFLIE_RADIUS:
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
     summary = [
-        _image_line(image, len(data), margin),
+        _image_line(image, len(data), round(margin + error, 6)),
         f"Simulated with the hulls of the flash image: {flight.message}",
+        frame_line(placement, error),
         *[UNSEEN_FREE] * (not level.seen),
     ]
     return Export(files, tuple(summary), tuple(warnings), not level.seen)
@@ -120,6 +124,39 @@ def prepare_export(
 
 def write_export(export: Export, folder: Path) -> None:
     write_files(export.files, folder)
+
+
+def _proven(
+    level: Level,
+    settings: FlightSettings,
+    stops: Array,
+    error: float,
+    other_levels: Callable[[], Iterable[Level]],
+    progress: Progress,
+) -> tuple[bytes, Navigator, Flight, float]:
+    """The flash image, a navigator of its hulls, a safe flight among them, and the margin on top of `error`."""
+    progress("Fitting the margin", 0.1)
+    widest = settings.margin if settings.margin_is_given else widest_margin(level, settings, stops, error)
+    margins = [widest] if settings.margin_is_given else [margin for margin in MARGINS if margin <= widest]
+    progress("Flying the route against the image", 0.5)
+    # The route was only planned at that margin. In the rare case that it cannot be flown, a thinner one is tried.
+    for margin in margins:
+        tried = replace(settings, margin=margin + error)
+        data = encode(level, Limits.of(tried, level.settings.radius), settings.lag)
+        image = decode(data)
+        stored = Navigator(
+            replace(image.level, number=level.number, seen=level.seen), tried, other_levels, image.limits
+        )
+        if _is_safe(flight := _flown(Navigator(level, tried, other_levels), stored, stops), stored):
+            return data, stored, flight, margin
+    if error and Navigator(level, replace(settings, margin=margins[-1])).find_route(stops).found:
+        raise PolyMergeError(
+            f"the scan may be {100 * error:.1f} cm off along this route, and that closes it, so nothing was exported; "
+            f"{MORE_MARKS}, or choose a roomier route"
+        )
+    raise PolyMergeError(
+        f"the route does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}"
+    )
 
 
 def _flown(original: Navigator, stored: Navigator, stops: Array) -> Flight:

@@ -16,11 +16,14 @@ MARGINS = tuple(millimetres / 1000 for millimetres in range(50, -1, -5))
 ROUNDING = 0.002  # m by which the flash image can grow a hull
 
 
-def widest_margin(level: Level, settings: FlightSettings, stops: Array) -> float:
-    """The usual margin if a route through the (n, 3) `stops` fits it, and otherwise the most that one does, or 0."""
+def widest_margin(level: Level, settings: FlightSettings, stops: Array, error: float = 0.0) -> float:
+    """The usual margin if a route through the (n, 3) `stops` fits it, and otherwise the most that one does, or 0.
+
+    The route must leave room for `error` as well.
+    """
 
     def fits(margin: float) -> bool:
-        navigator = Navigator(level, replace(settings, plan=True, margin=margin + ROUNDING))
+        navigator = Navigator(level, replace(settings, plan=True, margin=margin + error + ROUNDING))
         return navigator.find_route(stops).found
 
     return USUAL_MARGIN if fits(USUAL_MARGIN) else MARGINS[bisect_left(MARGINS, True, 1, len(MARGINS) - 1, key=fits)]

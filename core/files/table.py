@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import compress, cycle
 from pathlib import Path
 
 import numpy as np
@@ -57,13 +58,20 @@ class _Header:
 
 
 def read_table(
-    path: Path, columns: Sequence[str], *, unitless: Collection[str] = (), rows_are: str = "rows", log: bool = False
+    path: Path,
+    columns: Sequence[str],
+    *,
+    unitless: Collection[str] = (),
+    rows_are: str = "rows",
+    log: bool = False,
+    blank: Collection[str] = (),
 ) -> Table:
     """The rows below the first line that names all of `columns`, which are given in lower case.
 
     A column holds lengths, in metres unless its header names a unit, as `x (cm)` and `x [cm]` do. The columns in
     `unitless` are taken as they are written. `rows_are` is the word for the rows in messages. A `log` was written by a
-    program as it ran: it may end in the middle of a row, may hold `nan`, and may have no rows.
+    program as it ran: it may end in the middle of a row, may hold `nan`, and may have no rows. An empty cell in one of
+    the columns `blank` is read as `nan`.
     """
     lines = read_text(path).splitlines()
     try:
@@ -73,7 +81,10 @@ def read_table(
         if not rows and not log:
             raise PolyMergeError(f"it has a header but no {rows_are}")
         cells = [(line, _plain(row[at])) for line, row in rows for at in header.wanted]
-        values = _numbers(cells, log, small_units=min(factors) < 1).reshape(len(rows), len(columns)) * factors
+        filled = [bool(text) or name not in blank for (_, text), name in zip(cells, cycle(columns))]
+        values = np.full(len(cells), np.nan)
+        values[filled] = _numbers(list(compress(cells, filled)), log, small_units=min(factors) < 1)
+        values = values.reshape(len(rows), len(columns)) * factors
     except (PolyMergeError, csv.Error) as error:
         kind = NoHeaderError if isinstance(error, NoHeaderError) else PolyMergeError
         raise kind(f"cannot read {path}: {error}") from error

@@ -58,6 +58,10 @@ class Box:
     def corners(self) -> list[list[float]]:
         return [self.lo.tolist(), self.hi.tolist()]
 
+    def vertices(self) -> Array:
+        """(8, 3) all its corners."""
+        return np.stack(np.meshgrid(*zip(self.lo, self.hi, strict=True)), axis=-1).reshape(8, 3)
+
     def __str__(self) -> str:
         return " ".join(f"{number:.11g}" for number in np.concatenate([self.lo, self.hi]).round(3))
 

@@ -12,12 +12,17 @@ from ..feedback.errors import PolyMergeError
 from ..flight.evaluation import Score
 from ..flight.flight import Flight, Outcome
 from ..geometry.box import Box
+from ..placement.account import Placement
+from ..placement.match import Match
+from ..placement.scale import ScaleEstimate
+from ..placement.up import UpEstimate
 from .cleaning import clean, find_suspects
 from .converting import Conversion, convert
 from .covering import cover
 from .covers import CoverResult
 from .exporting import export
 from .flying import Evaluation, evaluate, fly
+from .inspecting import Inspection, inspect, prepare_marks
 from .levels import CoverLevel, SafetyFilter
 from .loading import load_cover
 from .reading import read
@@ -35,15 +40,20 @@ __all__ = [
     "Export",
     "Flight",
     "Hull",
+    "Inspection",
     "LevelFigures",
+    "Match",
     "Outcome",
+    "Placement",
     "PolyMergeError",
     "Report",
     "SafetyFilter",
+    "ScaleEstimate",
     "Scan",
     "Score",
     "Suspect",
     "Suspects",
+    "UpEstimate",
     "Verdict",
     "Verification",
     "clean",
@@ -54,7 +64,9 @@ __all__ = [
     "find_suspects",
     "fly",
     "from_arrays",
+    "inspect",
     "load_cover",
+    "prepare_marks",
     "read",
     "verify",
 ]

@@ -75,13 +75,14 @@ def find_suspects(
     cameras: File | None = None,
     unseen: str | None = None,
     radius: float | None = None,
+    ceiling: float | None = None,
     progress: Progress = silent,
 ) -> Suspects:
     """The groups of splats that may not be real, ranked by the space that they cost the drone. None is removed.
 
     The options say where the drone is to fly, as for `cover`.
     """
-    job = SuspectsJob.of(scan, given(box=box, home=home, unseen=unseen, radius=radius), cameras)
+    job = SuspectsJob.of(scan, given(box=box, home=home, unseen=unseen, radius=radius, ceiling=ceiling), cameras)
     return job.run(loaded(scan), progress)
 
 

@@ -1,7 +1,8 @@
 """Covering a scan: from a user's options to the settings of a build."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Self
 
 from ..cover.choices import Choices
@@ -10,12 +11,16 @@ from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSetti
 from ..feedback.progress import Progress, silent
 from ..files.output import File
 from ..geometry.arrays import Point
+from ..placement.account import Placement
+from ..placement.wording import sentence
 from ..splats.cameras import Cameras
 from .budgets import Budgets, checked_budgets, hulls_within, most_hulls_on_board
 from .building import cover_obstacles
+from .checked_cover import cover_if_placed
 from .covers import CoverResult
 from .earlier_cover import EarlierCover
 from .options import AnyBox, cover_settings, given
+from .placing import OPTIONS
 from .reading import AnyScan, ScanFile, cameras_of, scan_or_file
 from .report import NO_FLOOR, UNSEEN_NOT_CLOSED
 from .scans import Scan
@@ -38,6 +43,7 @@ def cover(
     planes_per_hull: float | None = None,
     min_splats: int | None = None,
     earlier: CoverResult | File | None = None,
+    ceiling: float | None = None,
     progress: Progress = silent,
 ) -> CoverResult:
     """Cover every splat in the flight box with convex hulls, and close off the space that the scan never saw.
@@ -47,6 +53,9 @@ def cover(
 
     `box` is (x0, y0, z0, x1, y1, z1), and `home` is a point in the open air of the place to fly in. Both are in metres,
     and are chosen if they are left out. `radius` is the drone's (0.1 m). `cameras` names the capture's camera poses.
+    `ceiling` is the height at which a place with no scanned ceiling ends.
+
+    Unless unseen space is left free, it refuses a scan that is plainly not upright, or not in metres.
 
     `earlier` is a cover of the scan before an edit, or its folder. Only the hulls near the edit are then made anew,
     and that cover's settings and levels stand in for those that are left out.
@@ -61,12 +70,16 @@ def cover(
         method=method,
         planes_per_hull=planes_per_hull,
         min_splats=min_splats,
+        ceiling=ceiling,
     )
     job = CoverJob.of(scan, settings, given(hulls=levels, planes=planes, kib=flash_kib), cameras, earlier)
     result = job.run(job.read(), progress)
     if job.settings.blocks_unseen and not result.report.settings.blocks_unseen:
-        # A program may never look at the report, and this is the one note that weakens the guarantee unasked.
+        # A program may never look at the report, and these are the notes that weaken the guarantee.
         warnings.warn(UNSEEN_NOT_CLOSED.format(NO_FLOOR), stacklevel=2)
+    elif result.report.settings.blocks_unseen:
+        for warning in Placement.of_source(result.report.source).warnings:
+            warnings.warn(sentence(warning), stacklevel=2)
     return result
 
 
@@ -110,7 +123,11 @@ class CoverJob:
     def read(self, everything: bool = False) -> Scan:
         if isinstance(self.scan, Scan):
             return self.scan
-        return self.earlier.read_alike(self.scan, everything) if self.earlier else self.scan.read(everything)
+        if self.earlier:
+            scan = self.earlier.read_alike(self.scan, everything, self.cameras)
+            # The file may be quite another scan than the one that was examined then.
+            return replace(scan, placement=replace(scan.placement, findings=None))
+        return self.scan.read(everything, cameras=self.cameras)
 
     def run(self, scan: Scan, progress: Progress = silent) -> CoverResult:
         cameras = self.cameras.placed(scan.matrix) if self.cameras else None
@@ -119,6 +136,5 @@ class CoverJob:
         source = scan.source() | ({"cameras": {"name": cameras.name, "count": len(cameras)}} if cameras else {})
         # Empty bytes are a checkpoint that cannot be read, which leads to a full build that says so.
         checkpoint = (self.earlier.checkpoint or b"") if self.earlier else None
-        return cover_obstacles(
-            scan.obstacles, self.settings, self.levels, source, progress, Evidence(cameras), self.choices, checkpoint
-        )
+        build = partial(cover_obstacles, levels=self.levels, choices=self.choices, checkpoint=checkpoint)
+        return cover_if_placed(build, scan.obstacles, self.settings, source, Evidence(cameras), OPTIONS, progress)

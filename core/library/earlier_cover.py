@@ -43,7 +43,7 @@ class EarlierCover:
         settings = vars(self.report.settings)
         return {name: value for name, value in settings.items() if name not in self.report.left_open}
 
-    def read_alike(self, file: ScanFile, everything: bool) -> Scan:
+    def read_alike(self, file: ScanFile, everything: bool, cameras: Cameras | None = None) -> Scan:
         """An edited copy of the scan is placed as the scan was, but may well be stored in another way."""
         source = self.report.source
         if isinstance(reading := source.get("reading"), dict):
@@ -55,7 +55,7 @@ class EarlierCover:
                     )
             if file.path.resolve().name != source.get("name"):
                 source = source | {"reading": {name: value for name, value in reading.items() if name != "lod"}}
-        return file.read(everything, source, self.name)
+        return file.read(everything, source, self.name, cameras)
 
     def cameras_for(self, scan: Scan) -> Cameras | None:
         """The poses that it was made with, in the world frame. They no longer hold if the scan has moved."""

@@ -23,6 +23,7 @@ from ..flight.settings import STEP
 
 FLIGHT_FILES = ("flight_*.csv", "flight_0.png")
 EXPORT_FILES = ("hulls.pmh", "fly.py", FIRMWARE_NAME)
+MARKS_FILES = ("marks.csv", "read_marks.py")
 DEMO_FILES = ("room.ply", "clean.ply", "scene.blend", "preview.png")
 
 
@@ -79,6 +80,7 @@ class OutputFolder:
             r"flight_0\.png": lambda: len(self._flights) == 1 and "route" in self._flights[0],
             r"hulls\.pmh": lambda: self._bytes(name).startswith(MAGIC),
             r"fly\.py": lambda: b"Fly the route that PolyMerge planned" in self._bytes(name)[:200],
+            r"read_marks\.py": lambda: b"Read the positions of marks for PolyMerge" in self._bytes(name)[:200],
             r"onboard/.*": lambda: self._bytes(name).startswith(b"/* PolyMerge"),
             FIRMWARE_NAME: lambda: not (data := self._bytes(name)) or data.startswith(MAGIC, IMAGE_OFFSET),
             "|".join(DEMO_FILES): lambda: self._json("report.json")["source"]["name"] == "room" and self._is_demo(),

@@ -2,11 +2,9 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
@@ -15,9 +13,9 @@ from ..geometry.arrays import Point
 from ..geometry.box import Box
 from ..splats.cameras import Cameras, read_cameras
 from ..splats.display import Discs, discs_of, height_to_see_inside
-from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
-from ..splats.placement import placement_matrix
+from ..splats.formats import ReadOptions, read_capture
 from .options import Up, as_path, given
+from .placing import Placed, PlacingRequest, Scale
 from .scans import Scan
 
 
@@ -27,34 +25,37 @@ class ScanFile:
 
     path: Path
     up: Up | None = None
-    scale: float | None = None
+    scale: Scale | None = None
     origin: Point | None = None
     point_radius: float | None = None
     scales: str | None = None
     opacities: str | None = None
     lod: int | None = None
+    match: File | None = None
 
-    def read(self, everything: bool = False, like: Mapping[str, Any] | None = None, cover_name: str = "") -> Scan:
+    def read(
+        self,
+        everything: bool = False,
+        like: Mapping[str, Any] | None = None,
+        cover_name: str = "",
+        cameras: Cameras | None = None,
+    ) -> Scan:
         """With `everything`, the higher harmonics and unknown properties are read too.
 
-        `like` is the source of an earlier cover, which fills in the options that were not given.
+        `like` is the source of an earlier cover, which fills in the options that were not given. `cameras` are in the
+        file's coordinates, and help to find what is "auto".
         """
-        like, asked = like or {}, checked_placing(self.up, self.scale, self.origin)
+        like, request = like or {}, PlacingRequest.of(self.up, self.scale, self.origin, self.match)
         reading = given(point_radius=self.point_radius, scales=self.scales, lod=self.lod, opacities=self.opacities)
         ReadOptions(**reading)  # a bad option of the user's is not blamed on the cover
         try:
-            reading, placing = {**like.get("reading", {}), **reading}, {**like.get("placing", {})}
-            options = ReadOptions(everything, **reading)
-            matrix = np.array(like.get("matrix", placement_matrix(**placing)), float).reshape(4, 4)
-            if not np.isfinite(matrix).all():
-                raise ValueError("the matrix is not finite")
+            reading = {**like.get("reading", {}), **reading}
+            options, earlier = ReadOptions(everything, **reading), Placed.of_source(like)
         except (TypeError, ValueError, AttributeError) as error:
             raise PolyMergeError(f"{cover_name} is not usable: its source is damaged") from error
         capture = read_capture(self.path, options)
-        if asked:
-            placing |= with_up_found(asked, capture)
-            matrix = placement_matrix(**placing)
-        return Scan(capture, matrix, self.path.resolve().name, placing, reading, self.path.absolute(), everything)
+        placed, name, path = request.applied(capture, cameras, earlier), self.path.resolve().name, self.path.absolute()
+        return Scan(capture, placed.matrix, name, placed.placing, reading, path, everything, placement=placed.placement)
 
 
 AnyScan = Scan | ScanFile | File
@@ -64,22 +65,27 @@ def read(
     path: File,
     *,
     up: Up | None = None,
-    scale: float | None = None,
+    scale: Scale | None = None,
     origin: Point | None = None,
     point_radius: float | None = None,
     scales: str | None = None,
     opacities: str | None = None,
     lod: int | None = None,
+    match: File | None = None,
+    cameras: File | None = None,
 ) -> Scan:
     """Read a PLY, SOG, SPZ, .splat, .ksplat or glTF file, or a SOG folder. Its coordinates are used as stored.
 
-    `up` is the file's up axis, such as "-Y", or a vector, or "auto" for the axis that seems to be up. `scale` is in
-    metres for each unit of the file. `origin` is the point of the file that becomes (0, 0, 0).
+    `up` is the file's up axis, such as "-Y", or a vector, or "auto" to find it. `scale` is in metres for each unit of
+    the file, or "auto" for an estimate. `origin` is the point of the file that becomes (0, 0, 0). `match` names a table
+    of marks that are known in the file and in the drone's frame, which settles all three. `cameras` names the capture's
+    camera poses, as evidence for what is "auto".
 
     `point_radius` loads a plain point cloud as spheres. `scales` ("log" or "linear") and `opacities` ("logit" or
     "linear") are for a file that does not store them as its format says. `lod` picks a level of a streamed scene.
     """
-    return ScanFile(as_path(path), up, scale, origin, point_radius, scales, opacities, lod).read()
+    file = ScanFile(as_path(path), up, scale, origin, point_radius, scales, opacities, lod, match)
+    return file.read(cameras=cameras_of(file, cameras, blocks_unseen=True))
 
 
 def scan_or_file(scan: AnyScan) -> Scan | ScanFile:
@@ -105,23 +111,6 @@ def cameras_of(scan: Scan | ScanFile, path: File | None, blocks_unseen: bool) ->
     return read_cameras(as_path(path), [scan.path.parent] if scan.path else [])
 
 
-def checked_placing(up: Up | None, scale: float | None, origin: Point | None) -> dict[str, Any]:
-    """The given arguments of `placement_matrix`, checked before a long read. `up` may still be "auto"."""
-    placing = given(up=up, scale=scale, origin=origin)
-    if not isinstance(placing.get("up", ""), str):
-        placing["up"] = ",".join(map(str, np.ravel(placing["up"])))
-    placement_matrix(**{name: value for name, value in placing.items() if name != "up" or not _is_auto(placing)})
-    return placing
-
-
-def with_up_found(placing: dict[str, Any], capture: Capture) -> dict[str, Any]:
-    return placing | {"up": likely_up(capture)} if _is_auto(placing) else placing
-
-
-def _is_auto(placing: dict[str, Any]) -> bool:
-    return bool(placing.get("up", "").lower() == "auto")
-
-
 @dataclass(frozen=True, eq=False)
 class ScanToShow:
     """A whole scan, and all that an editor needs to show it."""
@@ -136,5 +125,6 @@ def read_to_show(file: ScanFile, as_discs: bool, progress: Progress = silent) ->
     progress("Reading", 0.3)
     scan = file.read(everything=True)
     progress("Placing", 0.8)
+    scan = replace(scan, placement=replace(scan.placement, findings=scan.findings()))
     discs = discs_of(scan.splats) if as_discs else None
     return ScanToShow(scan, scan.proposed_box(), discs, height_to_see_inside(scan.splats, scan.matrix))

@@ -15,6 +15,8 @@ from ..cover.space import hull_volume
 from ..crazyflie.image import CAPACITY, level_size
 from ..feedback.errors import PolyMergeError
 from ..files.text import read_text
+from ..placement.account import Placement
+from ..placement.wording import placement_notes
 
 FORMAT = 1
 REPORT_FILE = "report.json"
@@ -186,6 +188,7 @@ def _notes(rows: Sequence[LevelFigures], level: Level, dropped: int, has_room: b
         notes += [f"Level {row.level} leaves no room at home" for row in rows if not row.volume_kept]
     else:
         notes.append("The obstacles leave no room for the drone anywhere in the box; check the scale and the radius")
+    notes += placement_notes(Placement.of_source(level.source), level.settings.box)
     return (*notes, *level.source.get("notes", ()))
 
 

@@ -12,8 +12,13 @@ from ..feedback.errors import PolyMergeError
 from ..files.output import File, output_file, staged_file
 from ..geometry.arrays import Array
 from ..geometry.box import Box
+from ..placement.account import Placement
+from ..placement.checks import placed_up
+from ..placement.findings import Findings, examine
+from ..splats.cameras import Cameras
 from ..splats.floaters import Floaters
-from ..splats.formats import Capture, ReadOptions, likely_up, read_capture
+from ..splats.formats import Capture, ReadOptions, read_capture
+from ..splats.formats.frame import stated_up
 from ..splats.formats.ply import write_ply
 from ..splats.placement import propose_box
 from ..splats.splats import Splats, transform_points
@@ -33,6 +38,7 @@ class Scan:
     is_whole: bool = True  # False if the file may hold harmonics or other properties that were not read
     kept: Array | None = None  # for each splat as it was read, whether cleaning has kept it
     floaters: Floaters | None = None  # what the last cleaning removed, and why
+    placement: Placement = field(default_factory=Placement)  # who decided on `matrix`, and on what evidence
 
     def __len__(self) -> int:
         return len(self.splats)
@@ -68,8 +74,12 @@ class Scan:
         return Obstacles((self.cloud,))
 
     def likely_up(self) -> str:
-        """The axis of the file that seems to point up, as `up` takes it."""
-        return likely_up(self.capture)
+        """The direction of the file that seems to point up, as `up` takes it. `inspect` says how sure that is."""
+        return self.findings().up.up
+
+    def findings(self, cameras: Cameras | None = None) -> Findings:
+        """What the scan's shape says about its up direction and its scale."""
+        return self.placement.findings or examine(self.splats, cameras, stated_up(self.capture), placed_up(self.matrix))
 
     def proposed_box(self) -> Box:
         """A flight box around the scan, without its far strays and its sky."""
@@ -85,6 +95,7 @@ class Scan:
             "checksum": self._checksum(),
             "matrix": self.matrix.tolist(),
             "placing": self.placing,
+            "placement": self.placement.record(),
             "reading": self.reading,
             "notes": list(self.notes),
         }

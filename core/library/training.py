@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from ..feedback.errors import PolyMergeError
+from ..files.output import File
 from ..geometry.arrays import Array, Point
 from ..splats.formats.base import Capture, blank, check_count, dc_of, opacities_of
 from ..splats.formats.frame import with_frame_notes
 from ..splats.formats.repair import repaired
-from ..splats.placement import placement_matrix
 from .options import Up, as_floats
-from .reading import checked_placing, with_up_found
+from .placing import PlacingRequest, Scale
 from .scans import Scan
 
 QUATERNION_ORDERS = ("wxyz", "xyzw")
@@ -28,18 +28,19 @@ def from_arrays(
     logit_opacities: bool = False,
     quaternion_order: str = "wxyz",
     up: Up | None = None,
-    scale: float | None = None,
+    scale: Scale | None = None,
     origin: Point | None = None,
     name: str = "splats",
+    match: File | None = None,
 ) -> Scan:
     """A scan from NumPy arrays, nested lists or PyTorch tensors on any device. They are copied, and never changed.
 
     `means` is (n, 3). `scales` holds standard deviations, or their logarithms with `log_scales`: (n, 3) for ellipsoids,
     (n, 2) for flat discs, or (n,) for spheres. `quaternions` is (n, 4), of any length, and spheres need none.
     `opacities` is (n,) from 0 to 1, or logits with `logit_opacities`. `colours` is (n, 3) RGB from 0 to 1.
-    `up`, `scale` and `origin` are as for `read`.
+    `up`, `scale`, `origin` and `match` are as for `read`.
     """
-    placing = checked_placing(up, scale, origin)
+    request = PlacingRequest.of(up, scale, origin, match)
     if quaternion_order not in QUATERNION_ORDERS:
         raise PolyMergeError(f"the order of a quaternion must be wxyz or xyzw, not {quaternion_order!r}")
     centres = _rows("means", means, None, 3)
@@ -69,8 +70,8 @@ def from_arrays(
         except PolyMergeError as error:
             raise PolyMergeError(f"cannot make a scan of {name!r}: {error}") from error
     capture = with_frame_notes(capture)
-    placing = with_up_found(placing, capture)
-    return Scan(capture, placement_matrix(**placing), str(name), placing)
+    placed = request.applied(capture)
+    return Scan(capture, placed.matrix, str(name), placed.placing, placement=placed.placement)
 
 
 def _rows(name: str, values: Any, count: int | None, *widths: int) -> Array:

@@ -1,12 +1,13 @@
 """The buttons. Each reads its properties, calls `api` or starts a task, and reports."""
 
-from . import cleaning, converting, covering, flying, importing, placing, unblocking
+from . import cleaning, converting, covering, flying, importing, matching, placing, unblocking
 from .base import CancelJob
 
 OPERATORS = (
     CancelJob,
     *importing.OPERATORS,
     *placing.OPERATORS,
+    *matching.OPERATORS,
     *cleaning.OPERATORS,
     *covering.OPERATORS,
     *flying.OPERATORS,

@@ -40,7 +40,7 @@ class ImportSplats(TaskButton):
     up: EnumProperty(
         name="Up Axis",
         description="Which axis of the file points up. It can be changed afterwards",
-        items=[("AUTO", "Automatic", "As the file states, or guessed from where the floor is"), *UP_AXES],
+        items=[("AUTO", "Automatic", "Found from the floor, the walls and the furniture, at any slant"), *UP_AXES],
     )
     scale: FloatProperty(
         name="Metres a Unit", description="The length of the file's unit", default=1, min=1e-6, precision=4

@@ -1,8 +1,9 @@
 """The buttons of the Place panel."""
 
-from bpy.props import EnumProperty
+from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context
 
+from ...core.placement.wording import up_verdict
 from .. import api
 from ..scene import clouds, viewport
 from ..scene.workflow import STEPS
@@ -17,11 +18,11 @@ class Move(Button):
 
     needs: tuple[Need, ...] = (needs.scan,)
 
-    def move(self) -> str:
+    def move(self, context: Context) -> str:
         raise NotImplementedError
 
     def act(self, context: Context) -> str:
-        message = self.move()
+        message = self.move(context)
         leave_edit_mode(context)  # an undo step in edit mode would not hold the object's matrix
         viewport.frame_box(context.scene, screens(context))
         return f"{message}. Check the flight box"
@@ -33,9 +34,47 @@ class SetUpAxis(Move):
     bl_idname, bl_label = "polymerge.set_up_axis", "Up Axis"
     axis: EnumProperty(name="Axis", items=UP_AXES)
 
-    def move(self) -> str:
+    def move(self, context: Context) -> str:
         api.set_up_axis(self.axis)
         return f"Turned {self.axis} up"
+
+
+class FindUp(Move):
+    """Find which way is up from the scan's floor, walls and furniture, and from its camera poses, and turn it so"""
+
+    bl_idname, bl_label = "polymerge.find_up", "Find Up"
+
+    def move(self, context: Context) -> str:
+        return f"Turned the scan upright: {up_verdict(api.find_up())}"
+
+
+class TurnUp(Move):
+    """Turn the scan so that this direction, which could also be up, points up"""
+
+    bl_idname, bl_label, bl_options = "polymerge.turn_up", "Other Way Up", {"UNDO", "INTERNAL"}
+    direction: StringProperty(name="Direction", description="An axis of the file, or a vector x,y,z")
+
+    def move(self, context: Context) -> str:
+        api.set_up_axis(self.direction)
+        return "Turned the scan"
+
+
+class KeepPlacement(Button):
+    """Give your word that the scan is upright and in metres as it stands"""
+
+    bl_idname, bl_label, needs = "polymerge.keep_placement", "Keep This Placement", (needs.scan,)
+
+    def act(self, context: Context) -> None:
+        api.keep_placement()
+
+
+class UseScaleEstimate(Move):
+    """Scale the scan by the estimate, for a first look. A drone gets no export until a length has been measured"""
+
+    bl_idname, bl_label = "polymerge.use_scale_estimate", "Use the Estimate"
+
+    def move(self, context: Context) -> str:
+        return f"Scaled the scan, which now has {' and '.join(api.use_scale_estimate().evidence()[:2])}"
 
 
 class LevelFloor(Move):
@@ -43,7 +82,7 @@ class LevelFloor(Move):
 
     bl_idname, bl_label = "polymerge.level_floor", "Level Floor"
 
-    def move(self) -> str:
+    def move(self, context: Context) -> str:
         api.level_floor()
         return "Levelled the floor"
 
@@ -53,7 +92,7 @@ class SetScale(Move):
 
     bl_idname, bl_label, needs = "polymerge.set_scale", "Set Scale", (needs.scan, needs.points)
 
-    def move(self) -> str:
+    def move(self, context: Context) -> str:
         api.set_scale()
         return "Scaled the scan"
 
@@ -63,7 +102,7 @@ class SetOrigin(Move):
 
     bl_idname, bl_label, needs = "polymerge.set_origin", "Origin at A, Heading to B", (needs.scan, needs.points)
 
-    def move(self) -> str:
+    def move(self, context: Context) -> str:
         api.set_origin()
         return "Set the origin and the heading"
 
@@ -109,4 +148,17 @@ class OpenStep(Button):
         context.scene.polymerge.step = self.step
 
 
-OPERATORS = (ShowScan, OpenStep, SetUpAxis, LevelFloor, SetScale, SetOrigin, MarkPoint, FitBox)
+OPERATORS = (
+    ShowScan,
+    OpenStep,
+    SetUpAxis,
+    FindUp,
+    TurnUp,
+    KeepPlacement,
+    UseScaleEstimate,
+    LevelFloor,
+    SetScale,
+    SetOrigin,
+    MarkPoint,
+    FitBox,
+)

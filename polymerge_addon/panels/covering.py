@@ -69,6 +69,7 @@ class CoverPanel(Step):
         column = layout.column()
         column.active = not options.unseen_free
         column.prop(options, "cameras", text="", placeholder="Camera poses (optional)")
+        fields(column, context, "set_ceiling", *["ceiling"] * options.set_ceiling)
         row = column.row(align=True)
         row.operator(covering.MarkKnownFree.bl_idname)
         row.operator(covering.MarkKnownFree.bl_idname, text="", icon="X").free = False

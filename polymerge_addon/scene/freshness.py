@@ -50,7 +50,7 @@ class Contents:
 
     obstacles: tuple[str, ...]
     sigma: float
-    evidence: str  # of the camera poses and the meshes known to be free; empty if there are none
+    evidence: str  # of the camera poses, the ceiling and the meshes known to be free; empty if there are none
     unseen: str
 
     def digest(self, box: Box, home: Sequence[float] | None) -> str:
@@ -83,6 +83,7 @@ def contents(scene: Scene, recall: Recall = afresh) -> Contents:
     known = [_digest([_settled(mesh)]) for mesh in triangles_of(scene, seen_space.known_free_objects(scene))]
     # The poses count by their file's name, so that a cover stays good when the .blend moves to another machine.
     known += [path.name] if (path := seen_space.cameras_path(scene)) else []
+    known += [f"ceiling {scene.polymerge.ceiling_m:.6g}"] * scene.polymerge.set_ceiling
     evidence = _digest([_of_parts(known)]) if known else ""
     return Contents(tuple(parts), scene.polymerge.sigma, evidence, scene.polymerge.unseen)
 
@@ -162,7 +163,8 @@ def require_same_evidence(scene: Scene, digest: str) -> None:
     """The stored seen space rests on the evidence that it was found from, and only a new cover finds it again."""
     if claimed_collections(scene, "cover")[0].get(EVIDENCE, "") != digest:
         raise PolyMergeError(
-            "the camera poses or a mesh known to be free have changed, and so has the seen space; build the cover again"
+            "the camera poses, the ceiling or a mesh known to be free have changed, and so has the seen space; "
+            "build the cover again"
         )
 
 

@@ -14,7 +14,7 @@ from .frame import ancestors, metres_per_unit, set_world_matrix, world_matrices
 from .meshes import obstacle_objects
 from .roles import object_with, objects_with
 
-POINTS = ("home", "start", "goal", "waypoint", "point A", "point B")
+POINTS = ("home", "start", "goal", "waypoint", "point A", "point B", "mark")
 
 
 def fit_box(scene: Scene) -> Object:
@@ -64,13 +64,21 @@ def turning_up(scene: Scene, axis: str) -> Array:
     return about(matrix[:3, 3], wanted @ turn.T)
 
 
-def levelling_floor(scene: Scene) -> Array:
-    """From the splats that are selected in edit mode, or else from the floor that can be found."""
+def selected_floor(scene: Scene) -> Array | None:
+    """The move that levels the splats that are selected in edit mode, if some are."""
     scan = clouds.current_scan(scene)
-    cloud, chosen = clouds.read_scan(scene, scan), cleanup.selected(scan)
-    if scan.mode == "EDIT" and chosen.any() and not chosen.all():
-        return levelling(transform_points(cloud.splats.centres[chosen], cloud.matrix))
-    return levelling(floor_points(transform_points(thinned(cloud.splats).centres, cloud.matrix)))
+    if scan.mode != "EDIT" or not (chosen := cleanup.selected(scan)).any() or chosen.all():
+        return None
+    cloud = clouds.read_scan(scene, scan)
+    return levelling(transform_points(cloud.splats.centres[chosen], cloud.matrix))
+
+
+def levelling_floor(scene: Scene, turn: Array) -> Array:
+    """The move that begins with `turn`, and then levels the floor that can be found."""
+    cloud = clouds.read_scan(scene, clouds.current_scan(scene))
+    return np.asarray(
+        levelling(floor_points(transform_points(thinned(cloud.splats).centres, turn @ cloud.matrix))) @ turn
+    )
 
 
 def ruler_point(scene: Scene, name: str) -> Array:

@@ -13,7 +13,7 @@ from ...core.cover.seen.survey import Evidence
 from ...core.cover.solids import closed_parts
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
-from ...core.splats.cameras import read_cameras
+from ...core.splats.cameras import Cameras, read_cameras
 from . import clouds, hulls, shading, shapes
 from .frame import metres_per_unit
 from .meshes import triangles_of
@@ -40,11 +40,15 @@ def cameras_path(scene: Scene) -> Path | None:
     return Path(bpy.path.abspath(scene.polymerge.cameras)).expanduser() if scene.polymerge.cameras else None
 
 
+def cameras_in_file(scene: Scene) -> Cameras | None:
+    """The camera poses, in the coordinates of the current scan's file."""
+    return read_cameras(path) if (path := cameras_path(scene)) else None
+
+
 def evidence(scene: Scene, placed: dict[Object, Cloud]) -> Evidence:
     """The camera poses belong to the current scan, and follow it. `placed` has each scan in its file's coordinates."""
-    cameras = None
-    if path := cameras_path(scene):
-        cameras = read_cameras(path).placed(placed[clouds.current_scan(scene)].matrix)
+    if cameras := cameras_in_file(scene):
+        cameras = cameras.placed(placed[clouds.current_scan(scene)].matrix)
     return Evidence(cameras, tuple(closed_triangles(scene, known_free_objects(scene))))
 
 

@@ -35,6 +35,7 @@ def cover_settings(scene: Scene) -> CoverSettings:
         None if every_face else typed(options.planes_per_hull),
         unseen=None if options.unseen == "auto" else options.unseen,
         home=users_home(scene),
+        ceiling=typed(options.ceiling_m) if options.set_ceiling else None,
     )
 
 
@@ -67,3 +68,4 @@ def store_cover_settings(scene: Scene, settings: CoverSettings, levels: list[int
     options.method, options.budget_unit, options.budgets = settings.method, "hulls", ", ".join(map(str, levels))
     options.planes_per_hull = settings.planes_per_hull or options.planes_per_hull
     options.unseen_free = not settings.blocks_unseen
+    options.set_ceiling, options.ceiling_m = settings.ceiling is not None, settings.ceiling or 0.0

@@ -14,7 +14,7 @@ PACKAGE = Path(polymerge.__file__).parent
 # Each folder of the core may import only those that come before it.
 LAYERS = [
     *("feedback", "geometry", "concurrency", "files"),
-    *("splats", "cover", "flight", "cleaning", "crazyflie", "engines"),
+    *("splats", "placement", "cover", "flight", "cleaning", "crazyflie", "engines"),
     *("library", "cli", "compat"),
 ]
 # What does the work of a whole job. The commands and the add-on reach these only through the library.

@@ -15,6 +15,11 @@ BRUSH_LETTERS, OTHER_LETTERS = {"x": "+X", "y": "-Y", "z": "-Z"}, {"z": "+Z"}
 
 def likely_up(capture: Capture) -> str:
     """The up axis, or the slanted vector "x,y,z", that the file states; or else the axis that its shape suggests."""
+    return stated_up(capture) or propose_up(capture.splats)
+
+
+def stated_up(capture: Capture) -> str | None:
+    """The up axis, or the slanted vector "x,y,z", that the file's header states."""
     header = "\n".join(capture.comments).lower()
     for stated in re.findall(r"^comment vertical axis:(.*)$", header, re.MULTILINE)[::-1]:
         if axis := (BRUSH_LETTERS if "brush" in header else OTHER_LETTERS).get(stated.strip()):
@@ -22,7 +27,7 @@ def likely_up(capture: Capture) -> str:
         vector = np.array(re.findall(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?", stated), float)
         if len(vector) == 3 and 1e-6 < np.linalg.norm(vector) < 1e6:
             return up_text(vector)
-    return propose_up(capture.splats)
+    return None
 
 
 def with_frame_notes(capture: Capture) -> Capture:
