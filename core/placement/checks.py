@@ -17,6 +17,8 @@ PLAIN_SLOPE = 12.0  # where only the ground shows it, or the answer is doubtful
 PLAIN_FACTOR = 1.5  # by which the likely scale must differ, as well as being out of the possible range
 
 Topic = Literal["up", "choice", "scale", "match"]
+# "plain" stops a cover. "suspect" stops it if the scan turns out to have a place to fly in. "slight" is a warning.
+Weight = Literal["plain", "suspect", "slight"]
 
 
 @dataclass(frozen=True)
@@ -25,8 +27,7 @@ class Objection:
 
     topic: Topic
     text: str
-    # "plain" stops a cover. "suspect" stops it if the scan turns out to have a place to fly in. "slight" is a warning.
-    weight: Literal["plain", "suspect", "slight"]
+    weight: Weight
 
 
 def placed_up(matrix: Array) -> Array:
@@ -63,17 +64,24 @@ def _to_up(placement: Placement, estimate: UpEstimate, matrix: Array) -> Objecti
         return (
             Objection(topic, f"the scan may not be level: {_leaning(tilt)}", "slight") if tilt > NOTICED_TILT else None
         )
-    nearest = min((degrees_between(placed, direction_of(rival)) for rival in estimate.rivals), default=0.0)
-    if placement.up_by == "estimate" and (not is_axis(estimate.up) or nearest > PLAIN_SLOPE):
-        text = f"it is doubtful which way is up, because {estimate.doubt}"
-        return Objection("choice", text, "plain" if estimate.has_floor else "suspect")
-    if nearest > PLAIN_SLOPE:
-        text = f"the scan is not upright: it is at least {nearest:.0f}° from any direction that could be up"
-        return Objection(topic, text, "plain" if estimate.has_floor else "suspect")
+    return _to_doubtful_up(placement, estimate, placed, topic) if estimate.others else None
+
+
+def _to_doubtful_up(placement: Placement, estimate: UpEstimate, placed: Array, topic: Topic) -> Objection | None:
+    is_ruled_out = all(degrees_between(placed, direction_of(rival)) > PLAIN_SLOPE for rival in estimate.rivals)
+    weight: Weight = "plain" if estimate.has_floor else "suspect"
+    if placement.up_by == "estimate" and (is_ruled_out or not is_axis(estimate.up)):
+        return Objection("choice", f"it is doubtful which way is up, because {estimate.doubt}", weight)
+    if is_ruled_out and estimate.has_floor:
+        return Objection(topic, "the scan is not upright: nothing that could be its floor is level", weight)
+    if is_ruled_out and not placement.match:
+        return Objection(
+            topic, "nothing shows that the scan is upright: it has no level floor and no plumb walls", weight
+        )
     if placement.match and placement.match.is_flat:
         text = "the marks lie in one plane, so a mirrored frame would not be noticed; add one at another height"
         return Objection("match", text, "slight")
-    if placement.up_by in ("file", "estimate") and (estimate.has_floor or placement.up_by == "estimate"):
+    if placement.up_by in ("file", "estimate"):
         return Objection("choice", f"it is not certain that the scan is upright, because {estimate.doubt}", "slight")
     return None
 

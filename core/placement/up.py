@@ -53,7 +53,7 @@ class UpEstimate:
     evidence: tuple[str, ...]
     doubt: str  # why the answer is doubtful, or "" if it is not
     others: tuple[str, ...] = ()  # the other candidates, the likeliest first
-    rivals: tuple[str, ...] = ()  # all directions that the scan does not speak against; empty if it says nothing
+    rivals: tuple[str, ...] = ()  # all directions that the scan does not speak against
     has_floor: bool = False
     is_plumb: bool = False  # whether walls or poles bear it out
 
@@ -106,8 +106,9 @@ def find_up(
         up = _as_stated(chosen, stated)
         evidence = _evidence(candidates) if chosen is best else (chosen.cues[0].finding, reason)
     else:  # an object by itself, or a poor scan, in which only the run of the walls means anything
-        rivals = [other for other in candidates if other.axis.is_plumb]
-        up, evidence = stated or _axis_along_walls(rivals, guess()), (STATED if stated else USUAL,)
+        plumb = [other for other in candidates if other.axis.is_plumb]
+        rivals = [other for other in candidates if other.axis.is_plumb or other.axis.level > SOME_FLOOR / 2]
+        up, evidence = stated or _axis_along_walls(plumb, guess()), (STATED if stated else USUAL,)
     others = [other.text for other in candidates if other.direction @ direction_of(up) < np.cos(np.radians(10))]
     named = tuple(others[:OFFERED]), tuple(rival.text for rival in rivals)
     return UpEstimate(up, round(confidence, 2), evidence, doubt, *named, has_floor, best.axis.is_plumb)
