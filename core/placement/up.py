@@ -109,6 +109,8 @@ def find_up(
         plumb = [other for other in candidates if other.axis.is_plumb]
         rivals = [other for other in candidates if other.axis.is_plumb or other.axis.level > SOME_FLOOR / 2]
         up, evidence = stated or _axis_along_walls(plumb, guess()), (STATED if stated else USUAL,)
+    if stated and up != stated:
+        evidence = *evidence, f"the file's header says {stated}, which the scan does not bear out"
     others = [other.text for other in candidates if other.direction @ direction_of(up) < np.cos(np.radians(10))]
     named = tuple(others[:OFFERED]), tuple(rival.text for rival in rivals)
     return UpEstimate(up, round(confidence, 2), evidence, doubt, *named, has_floor, best.axis.is_plumb)

@@ -96,7 +96,9 @@ def test_the_verdict_on_random_solids_faces_and_wires_agrees_with_brute_force(se
     points = np.vstack([random.dirichlet(np.full(len(part), 0.3), 20_000) @ part for part in (solid, *loose)])
     points, failures = points[((points > box.lo) & (points < box.hi)).all(axis=1)], 0
     assert verify(obstacles, level).covered
-    for _ in range(8):
+    for attempt in range(40):  # much of the damage is harmless, so it goes on until some is not
+        if failures and attempt >= 8:
+            break
         verdict = verify(obstacles, other := damaged(level, random))
         assert not (verdict.covered and checks.uncovered(points, other.hulls))
         assert checks.uncovered(verdict.uncovered, other.hulls) == len(verdict.uncovered)
