@@ -29,7 +29,7 @@ def cues_for(patches: Patches, up: Array, floor: Floor, ceiling: Floor, cameras:
     under = f"{floor.share:.0%} of the scan is one level floor, with {floor.beneath:.0%} beneath it"
     cues = [
         Cue(2.5 * np.log(floor.merit + 0.01), under),
-        Cue(2.0 * _standing(patches, up), "things stand on the level surfaces, and do not hang from them"),
+        Cue(4.0 * _standing(patches, up), "things stand on the level surfaces, and do not hang from them"),
         Cue(4.0 * _lowness(patches, up, storey), "furniture and clutter gather near the floor"),
         Cue(0.7 * _squatness(patches, up, high - low), "the place is wider than it is tall"),
         Cue(_brightening(patches, floor, ceiling), "the ceiling is brighter than the floor"),

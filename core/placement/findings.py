@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ..geometry.arrays import Array
 from ..splats.cameras import Cameras
@@ -45,9 +46,10 @@ def examine(
 
     Where the scan leaves its up direction in doubt, heights are measured along `placed_up`.
     """
-    if (coarse := patches_of(splats, int(effort * SAMPLE))) is None:
-        return Findings(without_evidence(stated, propose_up(splats)), None)
-    fine = single_splats(splats, coarse, int(effort * FINE_SAMPLE))
-    up = find_up(coarse, fine, cameras, stated, lambda: propose_up(splats))
-    along = placed_up if up.is_doubtful and placed_up is not None else up.vector
-    return Findings(up, estimate_scale(coarse, fine, along, cameras))
+    with threadpool_limits(1, "blas"):  # the matrices are long and thin, and more threads only slow them down
+        if (coarse := patches_of(splats, int(effort * SAMPLE))) is None:
+            return Findings(without_evidence(stated, propose_up(splats)), None)
+        fine = single_splats(splats, coarse, int(effort * FINE_SAMPLE))
+        up = find_up(coarse, fine, cameras, stated, lambda: propose_up(splats))
+        along = placed_up if up.is_doubtful and placed_up is not None else up.vector
+        return Findings(up, estimate_scale(coarse, fine, along, cameras))

@@ -37,7 +37,8 @@ def on_floor(coarse: Patches, fine: Patches, up: Array) -> tuple[Standing, Stand
     base = float(np.median(coarse.points[floor.rows] @ up))
     plan = coarse.points - np.outer(coarse.points @ up, up)
     sides = np.linalg.eigh((plan.T * coarse.areas) @ plan)[1][:, 1:]
-    sides = sides * np.sign((plan @ sides).T ** 3 @ coarse.areas + 1e-300)
+    offsets = plan @ sides
+    sides = sides * np.sign(coarse.areas @ (offsets * offsets * offsets) + 1e-300)  # the same for any file's axes
     a, b = (
         Standing(
             one.points @ sides, one.points @ up - base, one.areas, is_level(one, up), is_upright(one, up), one.spacing

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial import KDTree
 
+from ..concurrency.threads import core_count, stream
 from ..geometry.arrays import Array
 from ..splats.splats import Splats, rotation_matrices
 
@@ -47,12 +48,14 @@ def patches_of(splats: Splats, count: int) -> Patches | None:
     if len(sample) < FEWEST:
         return None
     points = sample.centres.astype(float)
-    distances, near = KDTree(points).query(points, NEIGHBOURS)
+    distances, near = KDTree(points, balanced_tree=False).query(points, NEIGHBOURS, workers=core_count())
     radii = distances[:, -1]
     if not (spacing := float(np.median(radii))) > 0:
         return None
     kept = radii < SPARSEST * spacing
-    normals, flatness, lines, slimness = _shapes(sample, points, near[kept])
+    own = _votes(*_own_shapes(sample)[:2])
+    shapes = stream(lambda groups: _shapes(points, own, groups), np.array_split(near[kept], 8))
+    normals, flatness, lines, slimness = map(np.concatenate, zip(*shapes, strict=True))
     # Trainers spend their splats on detail. Weighing by area gives a plain floor its due, up to a limit for haze.
     solidity = np.sqrt(sample.opacities[near[kept]].mean(axis=1) + 1e-6)
     areas = np.minimum(radii[kept], 2 * spacing) ** 2 * solidity
@@ -89,9 +92,10 @@ def _own_shapes(sample: Splats) -> tuple[Array, Array, Array, Array]:
     return frames[:, order[:, 0], each].T, 1 - least / middling, frames[:, order[:, 2], each].T, 1 - middling / most
 
 
-def _shapes(sample: Splats, points: Array, near: Array) -> tuple[Array, Array, Array, Array]:
+def _shapes(points: Array, own_votes: Array, near: Array) -> tuple[Array, Array, Array, Array]:
     """The normal, flatness, line and slimness of each group of neighbours, from their layout and their own shapes."""
-    offsets = points[near] - points[near].mean(axis=1, keepdims=True)
+    offsets = points[near]
+    offsets -= offsets.mean(axis=1, keepdims=True)
     layout = offsets.transpose(0, 2, 1) @ offsets
     layout /= np.maximum(np.trace(layout, axis1=1, axis2=2), 1e-300)[:, None, None]
     spreads, frames = np.linalg.eigh(layout)
@@ -99,7 +103,7 @@ def _shapes(sample: Splats, points: Array, near: Array) -> tuple[Array, Array, A
     slimness = np.clip(1 - 6 * wide / long, 0, 1)
     # The layout and each flat splat vote for a normal, each by how flat it is. A sphere or a needle abstains.
     votes = _votes(frames[:, :, 0], np.clip(1 - 4 * thin / wide, 0, 1) * (1 - slimness))
-    votes += _votes(*_own_shapes(sample)[:2])[near[:, : NEIGHBOURS // 2]].mean(axis=1)
+    votes += own_votes[near[:, : NEIGHBOURS // 2]].mean(axis=1)
     strengths, directions = np.linalg.eigh(votes)
     flatness = np.clip(strengths[:, 2] - strengths[:, 1], 0, 1)
     return directions[:, :, 2], flatness, frames[:, :, 2], slimness

@@ -5,6 +5,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
+from ..concurrency.threads import core_count
 from ..geometry.arrays import Array
 from .landmarks import Standing
 
@@ -43,7 +44,7 @@ def _treads(scan: Standing) -> Array:
     if len(points) < 100:
         return np.zeros((0, 3))
     stretched = points * (1, 1, 6)  # so that a piece spreads sideways, and not from one tread to the next
-    distances, near = KDTree(stretched).query(stretched, 7)
+    distances, near = KDTree(stretched, balanced_tree=False).query(stretched, 7, workers=core_count())
     first, place = np.nonzero(distances < 2 * np.median(distances[:, -1]))
     links = coo_array((np.ones(len(first)), (first, near[first, place])), (len(points), len(points)))
     piece = connected_components(links, directed=False)[1]

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..concurrency.threads import stream
 from ..geometry.arrays import Array
 from ..splats.cameras import Cameras
 from ..splats.placement import UP_ROTATIONS, nearest_axis, placement_matrix, up_text
@@ -121,11 +122,14 @@ def without_evidence(stated: str | None, guess: str) -> UpEstimate:
 
 
 def _candidates(patches: Patches, cameras: Cameras | None) -> list[Candidate]:
-    candidates = []
-    for axis in likely_axes(patches):
+    def both_ways(axis: Axis) -> list[Candidate]:
         lower, upper = floor_of(patches, axis.direction), floor_of(patches, -axis.direction)
-        for up, floor, ceiling in (axis.direction, lower, upper), (-axis.direction, upper, lower):
-            candidates.append(Candidate(up, tuple(cues_for(patches, up, floor, ceiling, cameras)), floor, axis))
+        return [
+            Candidate(up, tuple(cues_for(patches, up, floor, ceiling, cameras)), floor, axis)
+            for up, floor, ceiling in ((axis.direction, lower, upper), (-axis.direction, upper, lower))
+        ]
+
+    candidates = [candidate for pair in stream(both_ways, likely_axes(patches)) for candidate in pair]
     return sorted(candidates, key=lambda candidate: -candidate.points)
 
 
