@@ -9,9 +9,10 @@ from threadpoolctl import threadpool_limits
 
 from ..concurrency.process_pool import ProcessPool
 from ..concurrency.threads import together
-from ..feedback.errors import require_range
+from ..feedback.errors import PolyMergeError, require_range
 from ..feedback.progress import Progress, part, silent
 from ..geometry.arrays import Array
+from ..geometry.box import Box, point_text
 from .budget import with_fewer_planes
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .choices import Choices, box_around_seen, useful_hulls, voxel_sizes
@@ -89,10 +90,14 @@ def build_cover(
         home = None if settings.home is None else np.array(settings.home)
         surveyed = None
         if settings.blocks_unseen:
-            surveyed = survey(obstacles.clouds, settings.box, home, evidence, part(progress, 0, 0.07))
+            surveyed = survey(obstacles.clouds, settings.box, home, evidence, part(progress, 0, 0.07), settings.ceiling)
         if surveyed and choices.box:
-            settings = replace(settings, box=box_around_seen(surveyed))
+            settings = replace(settings, box=box_around_seen(surveyed, settings.ceiling))
+        if not surveyed:
+            settings = replace(settings, box=_below_ceiling(settings))
         if home is not None:
+            if settings.ceiling is not None and home[2] >= settings.ceiling:
+                raise PolyMergeError(f"home {point_text(home)} is not below the ceiling at z = {settings.ceiling:g} m")
             check_home(home, settings.box, surveyed)
         settings, occupancy, splats_in_box = _voxelised(obstacles, settings, choices, part(progress, 0.07, 0.18))
 
@@ -167,6 +172,16 @@ def measured_cover(obstacles: Obstacles, levels: Sequence[Level], progress: Prog
     splats_in_box, occupancy = check_work(obstacles, settings), voxelise(obstacles, settings, progress)
     blocking = _with_border(occupancy, seen, settings)[0]
     return Cover(tuple(levels), occupancy, reachable_space(blocking, settings), splats_in_box)
+
+
+def _below_ceiling(settings: CoverSettings) -> Box:
+    """The flight box, lowered to the ceiling. Without a seen space, nothing else would keep the drone below that."""
+    box, ceiling = settings.box, settings.ceiling
+    if ceiling is None or ceiling >= box.hi[2]:
+        return box
+    if ceiling <= box.lo[2]:
+        raise PolyMergeError(f"the ceiling at z = {ceiling:g} m is below the flight box {box}")
+    return Box(box.lo, np.append(box.hi[:2], ceiling))
 
 
 def _with_border(occupancy: Occupancy, seen: SeenSpace | None, settings: CoverSettings) -> tuple[Occupancy, Array]:

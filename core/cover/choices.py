@@ -25,15 +25,19 @@ class Choices:
     finest: int = 0  # add the finest level that is useful, with at most this many hulls
 
 
-def box_around_seen(survey: Survey) -> Box:
+def box_around_seen(survey: Survey, ceiling: float | None = None) -> Box:
     """A box around the seen space and the surfaces that bound it, rounded outward to 0.1 m.
 
-    Under an open sky, its top is the survey's ceiling.
+    Under an open sky, its top is the `ceiling` that the user gave, or else the survey's.
     """
     bounds = survey.seen.bounds
     lo, hi = bounds.lo - survey.seen.grid.step, bounds.hi + survey.seen.grid.step
-    hi[2] = min(hi[2], survey.ceiling)
-    return Box.of(np.array([np.floor(lo * 10 + 1e-6), np.ceil(hi * 10 - 1e-6)]) / 10)
+    if ceiling is None:
+        hi[2] = min(hi[2], survey.ceiling)
+    lo, hi = np.floor(lo * 10 + 1e-6) / 10, np.ceil(hi * 10 - 1e-6) / 10
+    if ceiling is not None and survey.seen.cells[:, :, -1].any():
+        hi[2] = ceiling
+    return Box.of(np.array([lo, hi]))
 
 
 def voxel_sizes(settings: CoverSettings) -> Iterator[float]:

@@ -49,7 +49,12 @@ def check_home(home: Array, box: Box, survey: Survey | None) -> None:
 
 
 def _unseen(home: Array, survey: Survey) -> PolyMergeError:
+    if (top := survey.seen.wall_top) is not None and home[2] >= top:
+        return PolyMergeError(
+            f"home {point_text(home)} is in unseen space, above walls that end at z = {top:.2f} m; put it lower, or "
+            "give the place's height with --ceiling Z"
+        )
+    example = f", such as at {point_text(survey.homes[0])}" if len(survey.homes) else ""
     return PolyMergeError(
-        f"home {point_text(home)} is in unseen space; put it in open air above a floor that was scanned, "
-        f"such as at {point_text(survey.homes[0])}"
+        f"home {point_text(home)} is in unseen space; put it in open air above a floor that was scanned{example}"
     )

@@ -24,6 +24,10 @@ LEFT_OPEN = ("box", "voxel", "home", "unseen")
 UNSEEN_NOT_CLOSED = "Unseen space was not closed, so the drone may fly where the scan never looked: {}"
 NO_FLOOR = "the scan has no floor to stand on and no camera poses were given; check its up axis and its scale"
 BEFORE_SEEN_SPACE = "This cover leaves unseen space free; build it again to close that off"
+NO_CEILING = (
+    "The scan has walls with no ceiling above them, so the seen space stops at their top, at about z = {:.2f} m. "
+    "If the place is open to the sky, or its ceiling is at another height, say so with --ceiling Z"
+)
 
 
 @dataclass(frozen=True)
@@ -177,6 +181,8 @@ def _notes(rows: Sequence[LevelFigures], level: Level, dropped: int, has_room: b
         if row.hulls < row.level
     ]
     notes += [f"Level {row.level} does not fit the Crazyflie's flash" for row in rows if row.bytes > CAPACITY]
+    if level.seen and level.seen.wall_top is not None:
+        notes.append(NO_CEILING.format(level.seen.wall_top))
     if dropped:
         notes.append(
             f"The count filter (--min-splats) left {dropped:,} voxels uncovered, because fewer than "

@@ -14,7 +14,10 @@ MOST_HOMES = 20_000
 
 
 def propose_homes(seen: BitGrid, walkable: WalkableRegions, feet: BitGrid, grid: Grid, box: Box) -> Array:
-    """(n, 3) seen points in the box: first those over floor that is open, central and densely captured, then any."""
+    """(n, 3) seen points in the box: first those over floor that is open, central and densely captured, then any.
+
+    None of them is above a roof.
+    """
     in_box, walked = cells_meeting(box, grid), feet.holds(walkable.standing)
     standing, density = grid.indices(walkable.standing[walked]), walkable.density[walked]
     footprint = np.zeros(grid.shape[:2], bool)
@@ -26,9 +29,9 @@ def propose_homes(seen: BitGrid, walkable: WalkableRegions, feet: BitGrid, grid:
     score = np.minimum(room, HOME_ROOM) ** 2 * np.sqrt(density) / (1 + apart * len(apart) / max(apart.sum(), 1))
     over_floor = grid.centres(standing[np.argsort(-score, kind="stable")])
     inset = min(0.3, box.size[2] / 2)
-    over_floor[:, 2] = np.clip(over_floor[:, 2] + HOME_HEIGHT, box.lo[2] + inset, box.hi[2] - inset)
+    over_floor[:, 2] = np.clip(over_floor[:, 2] + max(HOME_HEIGHT, grid.step), box.lo[2] + inset, box.hi[2] - inset)
 
-    free = seen & walkable.air & in_box
+    free = seen & walkable.air & in_box & ~walkable.cells_of(walkable.roofs).rise(walkable.air)
     cells = (deep if (deep := free.all_within(2, 2, 2)).any() else free).cells()
     anywhere = grid.centres(grid.indices(cells[:: len(cells) // MOST_HOMES + 1]))
     anywhere[:, 2] = np.clip(anywhere[:, 2], box.lo[2] + inset, box.hi[2] - inset)

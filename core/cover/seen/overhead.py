@@ -17,10 +17,13 @@ OVER_OBJECTS = 30  # cells by which the sky extends sideways over a tree or a ca
 LEVEL_TURNS = 256  # horizontal directions in which walls are looked for
 
 
-def air_overhead(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders) -> BitGrid:
-    """The air straight above walked floor: up to head height indoors, and all the way up under the open sky."""
+def air_overhead(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders, walled_in: Array) -> BitGrid:
+    """The air straight above walked floor: up to head height under a ceiling, and all the way up without one.
+
+    That holds for the (nx, ny) `walled_in` columns too, which the caller must end at their ceiling.
+    """
     step, air = walkable.step, walkable.air
-    body, columns = feet.rise(air, cells_in(HEAD, step) - 2), feet.rise(air)
+    body, columns = feet.rise(air, max(cells_in(HEAD, step) - 2, 1)), feet.rise(air)
     walked, unroofed = feet.columns(), columns.top()
     half = cells_in(SKY_HALF_WIDTH, step)
     side, window = 2 * cells_in(HEAD, step) + 1, window_around(walked)
@@ -32,7 +35,7 @@ def air_overhead(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders)
     walls = total(_walls(feet, unroofed, step, occluders)) / np.maximum(2 * total(unroofed), 1)
     ceiling = total(walked & ~unroofed) / np.maximum(total(walked), 1)
     outdoors = unroofed.copy()
-    outdoors[window] &= walls + ceiling / 2 < INDOORS
+    outdoors[window] &= (walls + ceiling / 2 < INDOORS) | walled_in[window]
     # A morphological closing removes specks in the air, and an opening then removes the narrow shafts.
     wide = any_within(all_within(all_within(any_within(outdoors, 1, 1), 1, 1), half, half), half, half)
     return body | _with_air_over_objects(columns.in_columns(outdoors & wide), air)

@@ -12,7 +12,7 @@ from .density import SplatCounts
 from .pose_fit import PoseFit
 from .visibility import Visibility
 
-VERSION = 1  # raise this whenever the same scan would give other surfaces, eyes or rays
+VERSION = 2  # raise this whenever the same scan would give other surfaces, eyes or rays
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,7 @@ class SurveyParameters:
     least_density: float  # the number of splats around a floor from which it counts as walkable
     known_free: BitGrid
     pose_fit: PoseFit = field(default_factory=PoseFit)
+    ceiling: float | None = None  # the z at which the user ends the seen space
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,7 @@ class SurveyState:
     seen: BitGrid
     homes: Array  # (n, 3) proposed homes, the best first
     ceiling: float
+    wall_top: float | None  # as in `SeenSpace`
 
     def record(self) -> dict[str, Array]:
         """Numeric arrays of at least one dimension. Rising numbers are kept as differences, which compress well."""
@@ -48,6 +50,8 @@ class SurveyState:
             "origin": params.grid.origin,
             "boxes": np.array([params.box.corners(), params.scan.corners()]),
             "numbers": np.array([params.grid.step, params.least_depth, params.least_density, self.ceiling]),
+            "given_ceiling": np.array([] if params.ceiling is None else [params.ceiling], float),
+            "wall_top": np.array([] if self.wall_top is None else [self.wall_top], float),
             "known_free": params.known_free.words,
             "home": np.array([] if self.home is None else self.home, float),
             "solid": self.solid.words,
@@ -94,8 +98,12 @@ def _read(record: Mapping[str, Array]) -> SurveyState:
             or (visibility.corner + visibility.crossings.shape > grid.shape).any()
         ):
             raise ValueError
-    params = SurveyParameters(grid, box, scan, least_depth, least_density, bits("known_free"), PoseFit.of(record))
+    given_ceiling, wall_top = (
+        record[name].item() if record[name].size else None for name in ("given_ceiling", "wall_top")
+    )
+    fit = PoseFit.of(record)
+    params = SurveyParameters(grid, box, scan, least_depth, least_density, bits("known_free"), fit, given_ceiling)
     home = record["home"].reshape(3) if record["home"].size else None
     return SurveyState(
-        params, home, bits("solid"), splats, visibility, bits("seen"), record["homes"].reshape(-1, 3), ceiling
+        params, home, bits("solid"), splats, visibility, bits("seen"), record["homes"].reshape(-1, 3), ceiling, wall_top
     )

@@ -11,7 +11,7 @@ import numpy as np
 from ...feedback.errors import PolyMergeError
 from ...geometry.arrays import Array
 from ...geometry.box import FARTHEST, Box, Grid
-from .bit_grid import BitGrid
+from .bit_grid import BitGrid, Window
 from .cells import indices_of
 
 MOST_CELLS = 16_000_000
@@ -24,6 +24,9 @@ class SeenSpace:
 
     grid: Grid
     cells: Array  # bool, shaped as the grid
+    # Likewise: the tops of the scanned surfaces that have seen air above them. Older files do not record these.
+    ground: Array | None = None
+    wall_top: float | None = None  # m: where walls without a ceiling end the seen space, the usual z at which they do
 
     def holds(self, points: Array) -> Array:
         """Which of the (n, 3) points are seen."""
@@ -41,9 +44,25 @@ class SeenSpace:
     def within(self, box: Box) -> "SeenSpace":
         """The same space inside `box` and up to a cell around it."""
         first, last = self.grid.nearest_cell(np.array([box.lo, box.hi]) + np.array([[-1], [1]]) * self.grid.step)
-        cells = np.ascontiguousarray(self.cells[tuple(map(slice, first, last + 1))])
+        x, y, z = map(slice, first, last + 1)
+        cells, ground = np.ascontiguousarray(self.cells[x, y, z]), None
+        if self.ground is not None:
+            # The lowest layer stands for the ground below the box too.
+            ground = self.ground[x, y, z].copy()
+            ground[:, :, 0] = self.ground_under((x, y), int(first[2])) >= 0
         nx, ny, nz = cells.shape
-        return SeenSpace(Grid(self.grid.origin + first * self.grid.step, self.grid.step, (nx, ny, nz)), cells)
+        grid = Grid(self.grid.origin + first * self.grid.step, self.grid.step, (nx, ny, nz))
+        return SeenSpace(grid, cells, ground, self.wall_top)
+
+    def ground_under(self, window: Window, layer: int) -> Array:
+        """For each column of `window`, the layer of the ground that is met on the way down from `layer`.
+
+        It is -1 where the way leaves the seen space first.
+        """
+        assert self.ground is not None
+        ground, cells = (marked[window][:, :, layer::-1] for marked in (self.ground, self.cells))
+        steps = (ground | ~cells).argmax(axis=2)
+        return np.where(np.take_along_axis(ground, steps[:, :, None], 2)[:, :, 0], layer - steps, -1)
 
     def border(self, box: Box) -> Array:
         """(n, 2, 3) the corners of thin tiles, one wherever a seen cell meets an unseen one inside `box`.
@@ -81,8 +100,9 @@ class SeenSpace:
 
     def record(self) -> dict[str, Any]:
         """Plain data for a hull file or a .blend."""
-        cells = base64.b64encode(zlib.compress(np.packbits(self.cells).tobytes())).decode()
-        return {"origin": self.grid.origin.tolist(), "step": self.grid.step, "shape": self.grid.shape, "cells": cells}
+        record = {"origin": self.grid.origin.tolist(), "step": self.grid.step, "shape": self.grid.shape}
+        optional = {"ground": None if self.ground is None else _packed(self.ground), "wall_top": self.wall_top}
+        return record | {"cells": _packed(self.cells)} | {name: it for name, it in optional.items() if it is not None}
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> Self:
@@ -92,11 +112,21 @@ class SeenSpace:
             valid = min(grid.shape) > 0 and grid.cells <= 8 * MOST_CELLS and 0 < grid.step < FARTHEST
             if not (valid and np.isfinite(grid.origin).all()):
                 raise ValueError
-            packed = zlib.decompressobj().decompress(base64.b64decode(record["cells"]), grid.cells // 8 + 2)
-            if len(packed) != -(-grid.cells // 8):
+            ground = None if record.get("ground") is None else _unpacked(record["ground"], grid)
+            wall_top = None if record.get("wall_top") is None else float(record["wall_top"])
+            if not np.isfinite(wall_top or 0):
                 raise ValueError
+            return cls(grid, _unpacked(record["cells"], grid), ground, wall_top)
         except (KeyError, TypeError, ValueError, OverflowError, zlib.error) as error:
             raise PolyMergeError("its seen space is damaged") from error
-        return cls(
-            grid, np.unpackbits(np.frombuffer(packed, np.uint8), count=grid.cells).view(bool).reshape(grid.shape)
-        )
+
+
+def _packed(cells: Array) -> str:
+    return base64.b64encode(zlib.compress(np.packbits(cells).tobytes())).decode()
+
+
+def _unpacked(text: str, grid: Grid) -> Array:
+    packed = zlib.decompressobj().decompress(base64.b64decode(text), grid.cells // 8 + 2)
+    if len(packed) != -(-grid.cells // 8):
+        raise ValueError
+    return np.unpackbits(np.frombuffer(packed, np.uint8), count=grid.cells).view(bool).reshape(grid.shape)

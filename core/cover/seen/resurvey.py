@@ -15,7 +15,7 @@ from .cells import BLOCK, cells_meeting, gaps_to
 from .density import SplatCounts
 from .record import SurveyState
 from .surfaces import SAMPLE_REACH, centres_in_cells, chunks_of, find_surfaces, rows_of
-from .survey import STAGE, Evidence, Survey, find_seen
+from .survey import STAGE, Evidence, Survey, find_seen, why_unusable
 from .walk import start_regions
 from .walkable import find_walkable
 
@@ -53,7 +53,7 @@ def resurvey(
         return None
     progress(STAGE, 0.4)
     state = find_seen(params, splats, walkable, first, home, evidence, earlier.visibility, progress)
-    return Survey.of(state) if len(state.homes) else None
+    return None if why_unusable(state, evidence.cameras) else Survey.of(state)
 
 
 def _stale_cells(changed: Array, grid: Grid) -> BitGrid:

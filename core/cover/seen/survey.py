@@ -19,6 +19,7 @@ from .bit_grid import BitGrid
 from .cells import cells_meeting
 from .density import SplatCounts
 from .homes import propose_homes
+from .limits import below_ceiling, find_limits
 from .overhead import air_overhead, surroundings
 from .pose_fit import PoseFit, check_fit, pose_error
 from .poses import feet_under, seen_by
@@ -28,7 +29,7 @@ from .region import MOST_CELLS, SeenSpace
 from .surfaces import find_surfaces
 from .visibility import Visibility, cast_visibility, opaque_cells, up_to_surfaces
 from .walk import start_regions, walk_from
-from .walkable import HEAD, WalkableRegions, find_walkable
+from .walkable import HEAD, SHOULDER, WalkableRegions, find_walkable
 
 STAGE = "Finding the seen space"
 FINEST_STEP = 0.1  # m
@@ -47,27 +48,37 @@ class Evidence:
 @dataclass(frozen=True, eq=False)
 class Survey:
     seen: SeenSpace
-    homes: Array  # (n, 3) points that would make a good home, the best first
+    homes: Array  # (n, 3) points that would make a good home, the best first. None is on a roof, so there may be none
     ceiling: float  # the height up to which the scan itself, or a person in it, reaches
     record: dict[str, Array] = field(default_factory=dict)  # numeric arrays from which `resurvey` follows an edit
 
     @classmethod
     def of(cls, state: SurveyState) -> "Survey":
-        seen = SeenSpace(state.params.grid, state.seen.array())
+        ground = state.solid & (state.seen & ~state.solid).shifted(2, 1)
+        seen = SeenSpace(state.params.grid, state.seen.array(), ground.array(), state.wall_top)
         return cls(seen, state.homes, state.ceiling, state.record())
 
 
 def survey(
-    clouds: Sequence[Cloud], box: Box, home: Array | None, evidence: Evidence, progress: Progress = silent
+    clouds: Sequence[Cloud],
+    box: Box,
+    home: Array | None,
+    evidence: Evidence,
+    progress: Progress = silent,
+    ceiling: float | None = None,
 ) -> Survey | None:
-    """The seen space in and around `box`, or None if the scan has nowhere to stand and no cameras are given."""
+    """The seen space in and around `box`, or None if the scan has nowhere to stand and no cameras are given.
+
+    `ceiling` is the z in m at which the user says that the place ends, in place of the top of its walls or the sky.
+    """
     clouds = [cloud for cloud in clouds if len(cloud.splats)]
     if not clouds:
         return None
     scan = _around([np.array(propose_box(cloud.splats, cloud.matrix).corners()) for cloud in clouds])
-    grid = _survey_grid(scan, box, evidence)
+    grid = _survey_grid(scan, box, evidence, ceiling)
     if grid is None:
         return None
+    roof_height = np.inf
     # The floor of a sparse scan may only show in larger cells.
     for step in [grid.step, *([2 * grid.step] * (grid.step < 2 * FINEST_STEP and evidence.cameras is None))]:
         progress(STAGE, 0.0)
@@ -76,8 +87,12 @@ def survey(
         splats = surfaces.counts()
         walkable = find_walkable(surfaces.deeper_than(surfaces.least_depth), splats, step)
         first = start_regions(walkable, cells_meeting(box, grid), None if home is None else grid.nearest_cell(home))
+        if first is not None and _height(walkable.cells_of(first), grid) > roof_height - SHOULDER:
+            first = None  # in larger cells, a low roof passes for rough ground
         if first is not None:
             break
+        if walkable.only_roofs:
+            roof_height = _height(walkable.cells_of(walkable.roofs), grid)
     progress(STAGE, 0.4)
     fit = PoseFit()
     if cameras := evidence.cameras:
@@ -87,15 +102,11 @@ def survey(
         fit = check_fit(cameras, clouds, scan, first is not None, walls > 0.75, walls > 0.75 and roof > 0.5)
     elif first is None:
         return None
-    params = SurveyParameters(
-        grid, box, scan, surfaces.least_depth, walkable.least_density, _inside(evidence.known_free, grid), fit
-    )
+    known_free = _inside(evidence.known_free, grid)
+    params = SurveyParameters(grid, box, scan, surfaces.least_depth, walkable.least_density, known_free, fit, ceiling)
     state = find_seen(params, splats, walkable, first, home, evidence, None, progress)
-    if not len(state.homes):
-        cause = f"saw nothing of the flight box {box}"
-        if cameras:
-            raise pose_error(cameras, f"they {cause}")
-        raise PolyMergeError(f"the scan {cause}, which is all unseen space; move the box to what was scanned")
+    if error := why_unusable(state, cameras):
+        raise error
     return Survey.of(state)
 
 
@@ -123,21 +134,60 @@ def find_seen(
         visibility = cast_visibility(feet, walkable, occluders, earlier)
         seen = visibility.seen() & walkable.air
     progress(STAGE, 0.8)
-    seen = up_to_surfaces(seen | air_overhead(feet, walkable, occluders), walkable.air) | params.known_free
+    air, limits = walkable.air, find_limits(feet, walkable, _holding(cameras, grid), params.ceiling is not None)
+    feet &= ~limits.fenced
+    seen = limits.cut(seen | air_overhead(feet, walkable, occluders, limits.walled_in), air, params.known_free)
+    seen = below_ceiling(limits.below_walls(up_to_surfaces(seen, air)) | params.known_free, grid, params.ceiling)
     homes = propose_homes(seen, walkable, feet, grid, params.box)
-    floor = float(np.median(feet.cells() % feet.height)) * grid.step + grid.origin[2] if feet.any() else -np.inf
     tops = [float(mesh[..., 2].max()) for mesh in evidence.known_free] + ([] if home is None else [home[2] + 0.5])
-    ceiling = float(max(params.scan.hi[2], floor + HEAD + 0.5, *tops))
-    return SurveyState(params, home, ~walkable.air, splats, visibility, seen, homes, ceiling)
+    ceiling = float(max(params.scan.hi[2], _height(feet, grid) + HEAD + 0.5, *tops))
+    return SurveyState(params, home, ~air, splats, visibility, seen, homes, ceiling, limits.wall_top(grid, params.box))
+
+
+def why_unusable(state: SurveyState, cameras: Cameras | None) -> PolyMergeError | None:
+    """The error to raise if the survey leaves no place in the flight box to start from."""
+    box, ceiling = state.params.box, state.params.ceiling
+    if len(state.homes):
+        return None
+    if (state.seen & ~state.solid & cells_meeting(box, state.params.grid)).any():
+        if state.home is not None:
+            return None
+        if ceiling is None or ceiling >= box.hi[2]:
+            return PolyMergeError(f"no home can be proposed in the flight box {box}, other than on a roof; give one")
+    if ceiling is not None and ceiling < box.hi[2]:
+        return PolyMergeError(
+            f"the scan saw no place for home in the flight box {box} below the ceiling at z = {ceiling:g} m; "
+            "the ceiling is a z coordinate, and not a height above the floor"
+        )
+    cause = f"saw nothing of the flight box {box}"
+    if cameras:
+        return pose_error(cameras, f"they {cause}")
+    return PolyMergeError(f"the scan {cause}, which is all unseen space; move the box to what was scanned")
+
+
+def _height(cells: BitGrid, grid: Grid) -> float:
+    """The median z of the cells, in m."""
+    return float(np.median(cells.cells() % cells.height) * grid.step + grid.origin[2]) if cells.any() else -np.inf
+
+
+def _holding(cameras: Cameras | None, grid: Grid) -> BitGrid:
+    """The cells that hold a camera. One that is above the grid counts in the top layer."""
+    centres = cameras.centres if cameras else np.zeros((0, 3))
+    over = (centres >= grid.origin).all(axis=1) & (centres < grid.box.hi)[:, :2].all(axis=1)
+    cells = np.ravel_multi_index(tuple(grid.nearest_cell(centres[over]).T), grid.shape)
+    return BitGrid.at(np.unique(cells), grid.shape)
 
 
 def _around(point_sets: Sequence[Array]) -> Box:
     return Box.around(np.vstack([points.reshape(-1, 3) for points in point_sets]))
 
 
-def _survey_grid(scan: Box, box: Box, evidence: Evidence) -> Grid | None:
+def _survey_grid(scan: Box, box: Box, evidence: Evidence, ceiling: float | None) -> Grid | None:
     """The box and its surroundings over the scan's whole height. What lies far from the scan is left out if need be."""
     known = _around([np.array(scan.corners()) + BEYOND_SCAN, *evidence.known_free])
+    if ceiling is not None and ceiling < box.hi[2]:
+        # The top layer stands for all that is above it, so it must lie above a ceiling that the box does not keep to.
+        known = Box(known.lo, np.maximum(known.hi, (-np.inf, -np.inf, ceiling + FINEST_STEP)))
     near = Box(np.append(box.lo[:2] - BEYOND_BOX, known.lo[2]), np.append(box.hi[:2] + BEYOND_BOX, known.hi[2]))
     # The user's box may take in thin parts of the scan that its proposed box leaves out.
     wide = _around([np.array(known.corners()), np.array(box.corners())])

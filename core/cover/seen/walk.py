@@ -9,14 +9,16 @@ import numpy as np
 from ...geometry.arrays import Array
 from .bit_grid import BitGrid, window_around
 from .cells import cells_in
-from .walkable import HALF_WIDTH, HEAD, SHOULDER, STRIDE, WalkableRegions
+from .railings import HIGHEST
+from .roofs import LEAST_AREA
+from .walkable import HEAD, SHOULDER, STRIDE, WalkableRegions
 
 HOP, HOP_HEIGHT = 1.5, 0.6  # m from one region to the next, over a sill or a patch of floor that the scan missed
-HOP_HEADROOM = 0.4  # m of height that a hop needs; a lower gap is a flaw in a wall or a door, and not a way through
+# m of height and of width that a hop needs. A smaller gap is a flaw in a wall or a door, and not a way through.
+HOP_HEADROOM, HOP_WIDTH = 0.8, 0.5
 MOST_HOPS = 12
 LIFT = 0.5  # m by which a home that lies on the floor is raised
 
-LEAST_AREA = 4.0  # m^2 of floor for a region to start from
 LEAST_NEXT_AREA = 1.0  # m^2 for a region to hop to
 
 
@@ -32,6 +34,8 @@ def _best_region(walkable: WalkableRegions, in_box: BitGrid) -> Array | None:
     The score combines area and density. Area alone would pick the ground that was seen from a tower, and density alone
     a shelf.
     """
+    if walkable.only_roofs:
+        return None
     eligible = (walkable.areas >= LEAST_AREA) & ~walkable.roofs
     for among in (
         (in_box & walkable.air).fall(walkable.air).holds(walkable.standing),
@@ -68,12 +72,13 @@ def _regions_under(walkable: WalkableRegions, home: Array) -> Array | None:
     return None
 
 
-def walk_from(walkable: WalkableRegions, first: Array) -> Array:
+def walk_from(walkable: WalkableRegions, first: Array, over_railings: bool = False) -> Array:
     """The set of regions that can be reached by hops from the set `first`."""
     step = walkable.step
     hop, height, head = (cells_in(length, step) for length in (HOP, HOP_HEIGHT, HEAD))
-    width = cells_in(HALF_WIDTH, step, least=0)
-    roomy = walkable.air.all_within(width, width, (0, cells_in(HOP_HEADROOM, step) - 1))
+    roomy = _room_to_hop(walkable)
+    if not over_railings:
+        roomy &= ~walkable.rails.any_within(0, 0, (-head, cells_in(HIGHEST, step)))
     eligible = (walkable.areas >= LEAST_NEXT_AREA) & ~walkable.roofs
     reached, new = first.copy(), first
     for _ in range(MOST_HOPS):
@@ -87,3 +92,10 @@ def walk_from(walkable: WalkableRegions, first: Array) -> Array:
         new = walkable.touching(landings.placed(window, roomy.shape)) & eligible & ~reached
         reached |= new
     return reached
+
+
+def _room_to_hop(walkable: WalkableRegions) -> BitGrid:
+    """The cells with room for a stooping person around and above them. That room is an octagon, seen from above."""
+    half = max(int((HOP_WIDTH / walkable.step - 1) / 2 + 1e-6), 0)
+    blocked = (~walkable.air).any_within(0, 0, (0, cells_in(HOP_HEADROOM, walkable.step) - 1))
+    return ~(blocked.any_within(half - 1, half - 1, 0).beside((0, 1)) if half else blocked)

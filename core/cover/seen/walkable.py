@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
 from ...geometry.arrays import Array
 from .bit_grid import BitGrid
 from .cells import cells_in, indices_of
 from .density import Density, SplatCounts
+from .parts import label_parts
+from .railings import HIGHEST, find_rails
+from .roofs import RegionFigures, raised_edges
 
 # A person, in metres.
 KNEE, SHOULDER, HEAD, STOREY = 0.4, 1.3, 2.0, 3.5
@@ -27,6 +28,7 @@ class WalkableRegions:
     step: float  # m along the side of a cell
     air: BitGrid  # the cells outside every surface
     floor: BitGrid  # the tops of the surfaces that can be stood on
+    rails: BitGrid  # the cells in and beside handrails
     footing: BitGrid  # the cells at foot height that belong to a region
     cells: Array  # (m,) the same, as flat cells
     labels: Array  # (m,) the region of each of those
@@ -35,7 +37,8 @@ class WalkableRegions:
     density: Array  # (n,) how many splats lie around each, from the floor up to head height
     least_density: float  # the density from which a floor counts
     areas: Array  # m^2 of floor in each region
-    roofs: Array  # the regions with more splats under than on them, such as a roof or the top of an object
+    roofs: Array  # the regions that are roofs, or the tops of objects
+    only_roofs: bool  # whether the floors that are no roofs hold next to nothing of the scan
 
     def cells_of(self, chosen: Array) -> BitGrid:
         return BitGrid.at(self.cells[chosen.take(self.labels)], self.air.shape)
@@ -60,20 +63,38 @@ def find_walkable(
     if least_density is None:
         least_density = LEAST_DENSITY * _median(density, density)
     floors, density = tops[density >= least_density], density[density >= least_density]
+    rails = find_rails(solid, BitGrid.at(floors, solid.shape), step)
+    floors, density = floors[~rails.holds(floors)], density[~rails.holds(floors)]
     floor = BitGrid.at(floors, solid.shape)
+    clear &= ~rails.any_within(0, 0, (knee, cells_in(HIGHEST, step) + stair))
 
     cells = (floor.any_within(stride, stride, (0, stair)) & clear).cells()
     cells = cells[table.around(cells, side, -stair, head) >= least_density]
     footing = BitGrid.at(cells, solid.shape)
-    labels, count = _connected(footing, cells)
+    labels, count = label_parts(footing, cells)
 
     roomy = clear.holds(floors)
     standing, density = floors[roomy], density[roomy]
-    own, below = labels.take(np.searchsorted(cells, standing)), table.around(standing, side, -storey, -stair - 1)
-    areas, on, under = (np.bincount(own, weights, count + 1) for weights in (None, density, below))
-    return WalkableRegions(
-        step, ~solid, floor, footing, cells, labels, standing, own, density, least_density, areas * step**2, under > on
+    own = labels.take(np.searchsorted(cells, standing))
+
+    def total(weights: Array | None) -> Array:
+        return np.bincount(own, weights, count + 1)
+
+    def splats_between(lowest: int, highest: int) -> Array:
+        return total(table.around(standing, side, lowest, highest))
+
+    areas = total(None) * step**2
+    figures = RegionFigures(
+        areas=areas,
+        covered=total(solid.any_within(0, 0, (1, solid.height)).holds(standing)) / np.maximum(total(None), 1),
+        raised=raised_edges(footing, cells, labels, areas, step),
+        on=total(density),
+        under=splats_between(-storey, -stair - 1),
+        all_over=splats_between(-stair, solid.height),
+        all_under=splats_between(-solid.height, -stair - 1),
     )
+    regions = cells, labels, standing, own, density, least_density, areas, figures.roofs, figures.only_roofs
+    return WalkableRegions(step, ~solid, floor, rails, footing, *regions)
 
 
 def _wide_tops(solid: BitGrid, stair: int, shoulder: int) -> Array:
@@ -90,23 +111,6 @@ def _wide_tops(solid: BitGrid, stair: int, shoulder: int) -> Array:
     for along, across in np.ndindex(2 * stair + 1, 2 * stair + 1):
         support += marked[(along * ny + across) * nz :].take(corners)
     return np.asarray(cells[support > 0.6 * (2 * stair + 1) ** 2])
-
-
-def _connected(marked: BitGrid, cells: Array) -> tuple[Array, int]:
-    """For `cells`, the marked flat cells: the label of each one's connected component, from 1; and how many there are.
-
-    The graph has one node for each vertical run of cells, so its size grows with the floor and not with the grid.
-    """
-    _, ny, nz = marked.shape
-    starts, links = (marked & ~marked.shifted(2, -1)).cells(), []
-    for axis, apart in enumerate((ny * nz, nz)):
-        both = marked & marked.shifted(axis, 1)
-        lowest = (both & ~both.shifted(2, -1)).cells()
-        links.append(np.searchsorted(starts, [lowest, lowest + apart], "right") - 1)
-    pairs = np.hstack(links).astype(np.int32)
-    graph = sparse.csr_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (len(starts), len(starts)))
-    count, parts = connected_components(graph, directed=False)
-    return np.repeat(parts + 1, np.diff(np.searchsorted(cells, starts), append=len(cells))), count
 
 
 def _median(values: Array, weights: Array) -> float:
