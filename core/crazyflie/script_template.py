@@ -364,7 +364,7 @@ def settle(drone: Drone) -> None:
             f"({start[0]:.2f}, {start[1]:.2f}, {floor:.2f}); move it, or align the scan with the positioning system"
         )
     drone.ground = z
-    if PLAN["landing"]["floor"] > z + FLOOR_DEPTH and not drone.options.accept_unclear_way:
+    if PLAN["landing"]["floor"] - PLAN["landing"]["rise"] > z + FLOOR_DEPTH and not drone.options.accept_unclear_way:
         raise Stop(
             "the way down is not clear: the hull under the goal stands well above the ground that the drone is on"
         )
