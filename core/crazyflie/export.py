@@ -16,7 +16,7 @@ from ..flight.settings import FlightSettings, Limits
 from ..flight.simulate import time_allowed
 from ..geometry.arrays import Array
 from .firmware import PROTOCOL_MARKER, read_firmware, with_image
-from .ground import ways_up_and_down
+from .ground import require_scanned_ground, ways_up_and_down
 from .image import CAPACITY, Image, decode, encode
 from .margin import MARGINS, USUAL_MARGIN, thin_margin_warning, widest_margin
 from .premises import checked_placement, frame_error, frame_line, placement_warnings
@@ -72,6 +72,7 @@ def prepare_export(
         raise PolyMergeError(
             f"every route that leaves room for the match's error leads further from the marks; {MORE_MARKS}"
         )
+    require_scanned_ground(level.seen, stops[0], stops[-1], radius)
     image = decode(data)
     plan = {
         "scene": str(level.source.get("name", "")),
