@@ -135,8 +135,10 @@ def find_suspects(
     if settings.blocks_unseen:
         # Thick haze in a doorway would hide the very room that it cuts off.
         clouds = [Cloud(cloud.splats[candidates.kinds != HAZE], cloud.matrix), *others.clouds]
-        surveyed = survey(clouds, settings.box, home, evidence or Evidence(), part(progress, 0.2, 0.35))
-    settings = replace(settings, box=box_around_seen(surveyed)) if surveyed and fit_box else settings
+        surveyed = survey(
+            clouds, settings.box, home, evidence or Evidence(), part(progress, 0.2, 0.35), settings.ceiling
+        )
+    settings = replace(settings, box=box_around_seen(surveyed, settings.ceiling)) if surveyed and fit_box else settings
     if home is not None:
         check_home(home, settings.box, surveyed)
     settings = replace(settings, voxel=max(settings.voxel, settings.radius / 3), min_splats=0)
