@@ -42,7 +42,7 @@ class Limits:
 
     def wall_top(self, grid: Grid, box: Box) -> float | None:
         """The usual height in m at which walls end the seen space, or None if they hardly do within `box`."""
-        heights = grid.origin[2] + self.tops[self.walked.columns() & cells_meeting(box, grid).columns()] * grid.step
+        heights = grid.origin[2] + self.tops[self.walled_in & cells_meeting(box, grid).columns()] * grid.step
         heights = heights[heights < box.hi[2]]
         return round(float(np.median(heights)), 3) if len(heights) * grid.step**2 >= LEAST_AREA else None
 
@@ -55,7 +55,7 @@ def find_limits(feet: BitGrid, walkable: WalkableRegions, cameras: BitGrid, ceil
     fenced = walkable.cells_of(walk_from(walkable, walked, over_railings=True) & ~walked)
     tops = wall_tops(feet & ~fenced, walkable)
     limit = np.full(tops.shape, np.inf) if ceiling_is_given else _raised_to_cameras(tops, cameras)
-    return Limits(walkable.cells_of(walked), fenced, np.isfinite(tops), limit, cameras)
+    return Limits(walkable.cells_of(walked), fenced, np.isfinite(tops) & feet.rise(walkable.air).top(), limit, cameras)
 
 
 def below_ceiling(cells: BitGrid, grid: Grid, ceiling: float | None) -> BitGrid:

@@ -37,7 +37,8 @@ def wall_tops(feet: BitGrid, walkable: WalkableRegions) -> Array:
     A column that was not walked goes with the nearest one that was.
     """
     step, walked = walkable.step, feet.columns()
-    tops, bare = np.full(walked.shape, np.inf), _without_ceiling(feet, walkable)
+    unroofed = feet.rise(walkable.air).top()
+    tops, bare = np.full(walked.shape, np.inf), _without_ceiling(walked, unroofed, step)
     if not bare.any():
         return tops
     floors, columns, solid = _highest(feet), _spots(bare, step), ~walkable.air
@@ -46,16 +47,20 @@ def wall_tops(feet: BitGrid, walkable: WalkableRegions) -> Array:
     for layer in np.unique(layers):
         floor = int(np.median(heights[layers == layer]))
         found = _tops_around(columns, heights, _walls(solid, feet, floor, step), floor, step)
-        among = bare & (floors < found)
         # The person with the camera had room to stand.
-        tops[among] = np.minimum(tops, np.maximum(found, floors + cells_in(HEAD, step) - 1))[among]
-    return _from_nearest(tops, walked) if np.isfinite(tops).any() else tops
+        found = np.maximum(found, floor + cells_in(HEAD, step) - 1)
+        tops = np.where(walked & (floors < found), np.minimum(tops, found), tops)
+    if np.isinf(tops).all():
+        return tops
+    # Where such a place has a part of its ceiling, that is the limit. Rays through the hole would open the air above it.
+    ceilings = _from_nearest(np.where(unroofed | bare, 0, _highest(feet.rise(walkable.air)) + 2), walked)
+    ceilings = ndimage.median_filter(ceilings, 2 * cells_in(LEAST_HOLE / 3, step) + 1)
+    return np.asarray(np.maximum(_from_nearest(tops, walked), ceilings))
 
 
-def _without_ceiling(feet: BitGrid, walkable: WalkableRegions) -> Array:
+def _without_ceiling(walked: Array, unroofed: Array, step: float) -> Array:
     """(nx, ny) the walked columns under a large hole in a ceiling, or with no more than lamps and floaters above."""
-    walked, unroofed = feet.columns(), feet.rise(walkable.air).top()
-    half, reach = cells_in(LEAST_HOLE / 2, walkable.step), cells_in(HEAD, walkable.step)
+    half, reach = cells_in(LEAST_HOLE / 2, step), cells_in(HEAD, step)
     holes = any_within(all_within(unroofed, half, half), 2 * half, 2 * half) & unroofed
     votes = sum_within(2 * unroofed.astype(np.int16) - walked, reach, reach)
     return np.asarray(holes | (walked & (votes > 0)))
