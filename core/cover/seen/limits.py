@@ -1,4 +1,4 @@
-"""Where the seen space ends although rays go on: at railings, at the top of walls, and at a ceiling that the user gives."""
+"""Where the seen space ends although rays go on: at railings, at the top of walls, and at a given ceiling."""
 
 from dataclasses import dataclass
 
@@ -7,6 +7,7 @@ from scipy import ndimage
 
 from ...geometry.arrays import Array
 from ...geometry.box import Box, Grid
+from ...splats.cameras import Cameras
 from .bit_grid import BitGrid
 from .cells import cells_meeting
 from .parts import parts_meeting
@@ -56,6 +57,14 @@ def find_limits(feet: BitGrid, walkable: WalkableRegions, cameras: BitGrid, ceil
     tops = wall_tops(feet & ~fenced, walkable)
     limit = np.full(tops.shape, np.inf) if ceiling_is_given else _raised_to_cameras(tops, cameras)
     return Limits(walkable.cells_of(walked), fenced, np.isfinite(tops) & feet.rise(walkable.air).top(), limit, cameras)
+
+
+def camera_cells(cameras: Cameras | None, grid: Grid) -> BitGrid:
+    """The cells that hold a camera. One that is above the grid counts in the top layer."""
+    centres = cameras.centres if cameras else np.zeros((0, 3))
+    over = (centres >= grid.origin).all(axis=1) & (centres < grid.box.hi)[:, :2].all(axis=1)
+    cells = np.ravel_multi_index(tuple(grid.nearest_cell(centres[over]).T), grid.shape)
+    return BitGrid.at(np.unique(cells), grid.shape)
 
 
 def below_ceiling(cells: BitGrid, grid: Grid, ceiling: float | None) -> BitGrid:

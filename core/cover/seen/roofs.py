@@ -17,7 +17,7 @@ EDGE_SHARE = 0.7  # of a roof's edge that has such ground beside it
 
 @dataclass(frozen=True, eq=False)
 class RegionFigures:
-    """One entry for each region. Splats are counted around each cell that one can stand on, and those counts added up."""
+    """One entry for each region. Its splats are the sum of those around each cell that one can stand on."""
 
     areas: Array  # m^2
     covered: Array  # the share that has a surface above it

@@ -18,23 +18,21 @@ from ..solids import closed_parts, enclosed_voxels
 from .bit_grid import BitGrid
 from .cells import cells_meeting
 from .density import SplatCounts
+from .extent import FINEST_STEP, box_around, survey_grid, wider_grid
 from .homes import propose_homes
-from .limits import below_ceiling, find_limits
+from .limits import below_ceiling, camera_cells, find_limits
 from .overhead import air_overhead, surroundings
 from .pose_fit import PoseFit, check_fit, pose_error
 from .poses import feet_under, seen_by
 from .ray_table import Occluders
 from .record import SurveyParameters, SurveyState
-from .region import MOST_CELLS, SeenSpace
+from .region import SeenSpace
 from .surfaces import find_surfaces
 from .visibility import Visibility, cast_visibility, opaque_cells, up_to_surfaces
 from .walk import start_regions, walk_from
 from .walkable import HEAD, SHOULDER, WalkableRegions, find_walkable
 
 STAGE = "Finding the seen space"
-FINEST_STEP = 0.1  # m
-BEYOND_BOX = 4.0  # m around the flight box from which one can still look into it
-BEYOND_SCAN = np.array([[-1, -1, -0.5], [1, 1, HEAD + 0.5]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,10 +72,36 @@ def survey(
     clouds = [cloud for cloud in clouds if len(cloud.splats)]
     if not clouds:
         return None
-    scan = _around([np.array(propose_box(cloud.splats, cloud.matrix).corners()) for cloud in clouds])
-    grid = _survey_grid(scan, box, evidence, ceiling)
-    if grid is None:
+    scan = box_around([np.array(propose_box(cloud.splats, cloud.matrix).corners()) for cloud in clouds])
+    grid = survey_grid(scan, box, evidence.known_free, ceiling)
+    state = _survey_on(grid, clouds, scan, box, home, evidence, ceiling, progress) if grid else None
+    if state is None:
         return None
+    if error := why_unusable(state, evidence.cameras):
+        raise error
+    # A small box in the middle of a hall has no wall near it, and would take an unscanned ceiling for the sky.
+    if ceiling is None and _has_sky(state) and (wider := wider_grid(state.params.grid, scan, box)):
+        again = _survey_on(wider, clouds, scan, box, home, evidence, ceiling, silent)
+        if again and not _has_sky(again) and not why_unusable(again, evidence.cameras):
+            state = again
+    return Survey.of(state)
+
+
+def _has_sky(state: SurveyState) -> bool:
+    """Whether the seen space goes up without end anywhere over the flight box."""
+    return bool((state.seen.top() & cells_meeting(state.params.box, state.params.grid).columns()).any())
+
+
+def _survey_on(
+    grid: Grid,
+    clouds: Sequence[Cloud],
+    scan: Box,
+    box: Box,
+    home: Array | None,
+    evidence: Evidence,
+    ceiling: float | None,
+    progress: Progress,
+) -> SurveyState | None:
     roof_height = np.inf
     # The floor of a sparse scan may only show in larger cells.
     for step in [grid.step, *([2 * grid.step] * (grid.step < 2 * FINEST_STEP and evidence.cameras is None))]:
@@ -104,10 +128,7 @@ def survey(
         return None
     known_free = _inside(evidence.known_free, grid)
     params = SurveyParameters(grid, box, scan, surfaces.least_depth, walkable.least_density, known_free, fit, ceiling)
-    state = find_seen(params, splats, walkable, first, home, evidence, None, progress)
-    if error := why_unusable(state, cameras):
-        raise error
-    return Survey.of(state)
+    return find_seen(params, splats, walkable, first, home, evidence, None, progress)
 
 
 def find_seen(
@@ -134,11 +155,12 @@ def find_seen(
         visibility = cast_visibility(feet, walkable, occluders, earlier)
         seen = visibility.seen() & walkable.air
     progress(STAGE, 0.8)
-    air, limits = walkable.air, find_limits(feet, walkable, _holding(cameras, grid), params.ceiling is not None)
+    air, limits = walkable.air, find_limits(feet, walkable, camera_cells(cameras, grid), params.ceiling is not None)
     feet &= ~limits.fenced
     seen = limits.cut(seen | air_overhead(feet, walkable, occluders, limits.walled_in), air, params.known_free)
     seen = below_ceiling(limits.below_walls(up_to_surfaces(seen, air)) | params.known_free, grid, params.ceiling)
-    homes = propose_homes(seen, walkable, feet, grid, params.box)
+    only_on_roofs = not cameras and not (walkable.touching(feet) & ~walkable.roofs).any()
+    homes = np.zeros((0, 3)) if only_on_roofs else propose_homes(seen, walkable, feet, grid, params.box)
     tops = [float(mesh[..., 2].max()) for mesh in evidence.known_free] + ([] if home is None else [home[2] + 0.5])
     ceiling = float(max(params.scan.hi[2], _height(feet, grid) + HEAD + 0.5, *tops))
     return SurveyState(params, home, ~air, splats, visibility, seen, homes, ceiling, limits.wall_top(grid, params.box))
@@ -168,39 +190,6 @@ def why_unusable(state: SurveyState, cameras: Cameras | None) -> PolyMergeError 
 def _height(cells: BitGrid, grid: Grid) -> float:
     """The median z of the cells, in m."""
     return float(np.median(cells.cells() % cells.height) * grid.step + grid.origin[2]) if cells.any() else -np.inf
-
-
-def _holding(cameras: Cameras | None, grid: Grid) -> BitGrid:
-    """The cells that hold a camera. One that is above the grid counts in the top layer."""
-    centres = cameras.centres if cameras else np.zeros((0, 3))
-    over = (centres >= grid.origin).all(axis=1) & (centres < grid.box.hi)[:, :2].all(axis=1)
-    cells = np.ravel_multi_index(tuple(grid.nearest_cell(centres[over]).T), grid.shape)
-    return BitGrid.at(np.unique(cells), grid.shape)
-
-
-def _around(point_sets: Sequence[Array]) -> Box:
-    return Box.around(np.vstack([points.reshape(-1, 3) for points in point_sets]))
-
-
-def _survey_grid(scan: Box, box: Box, evidence: Evidence, ceiling: float | None) -> Grid | None:
-    """The box and its surroundings over the scan's whole height. What lies far from the scan is left out if need be."""
-    known = _around([np.array(scan.corners()) + BEYOND_SCAN, *evidence.known_free])
-    if ceiling is not None and ceiling < box.hi[2]:
-        # The top layer stands for all that is above it, so it must lie above a ceiling that the box does not keep to.
-        known = Box(known.lo, np.maximum(known.hi, (-np.inf, -np.inf, ceiling + FINEST_STEP)))
-    near = Box(np.append(box.lo[:2] - BEYOND_BOX, known.lo[2]), np.append(box.hi[:2] + BEYOND_BOX, known.hi[2]))
-    # The user's box may take in thin parts of the scan that its proposed box leaves out.
-    wide = _around([np.array(known.corners()), np.array(box.corners())])
-    for limits in (wide, known):
-        region = Box(np.maximum(near.lo, limits.lo), np.minimum(near.hi, limits.hi))
-        if Grid.over(region, FINEST_STEP).cells <= MOST_CELLS:
-            break
-    if (region.size <= 0).any():
-        return None
-    step = FINEST_STEP
-    while Grid.over(region, step).cells > MOST_CELLS:
-        step = round(step + 0.05 * max(round(2 * step), 1), 2)
-    return Grid.over(region, step)
 
 
 def _inside(meshes: Sequence[Array], grid: Grid) -> BitGrid:

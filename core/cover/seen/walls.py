@@ -1,7 +1,7 @@
 """Telling an unscanned ceiling from the sky.
 
-A plain ceiling often leaves no splats. So a place that has walls around it and nothing above is *walled in*: it is taken
-to have a ceiling at the top of its walls. A courtyard looks just the same, and is treated in the same way.
+A plain ceiling often leaves no splats. So a place that has walls around it and nothing above is *walled in*: it is
+taken to have a ceiling at the top of its walls. A courtyard looks just the same, and is treated in the same way.
 """
 
 import numpy as np
@@ -52,7 +52,7 @@ def wall_tops(feet: BitGrid, walkable: WalkableRegions) -> Array:
         tops = np.where(walked & (floors < found), np.minimum(tops, found), tops)
     if np.isinf(tops).all():
         return tops
-    # Where such a place has a part of its ceiling, that is the limit. Rays through the hole would open the air above it.
+    # Where a part of the ceiling was scanned, that is the limit. Rays through the hole would open the air above it.
     ceilings = _from_nearest(np.where(unroofed | bare, 0, _highest(feet.rise(walkable.air)) + 2), walked)
     ceilings = ndimage.median_filter(ceilings, 2 * cells_in(LEAST_HOLE / 3, step) + 1)
     return np.asarray(np.maximum(_from_nearest(tops, walked), ceilings))
@@ -149,7 +149,7 @@ def _low_tops(met: Array) -> Array:
 
 
 def _walls_met(spots: Array, walls: Array) -> tuple[Array, Array]:
-    """For level rays from the (n, 2) `spots`, both (n, TURNS): the entry of `walls` that each meets, or 0; and its length."""
+    """(n, TURNS) twice, for level rays from the (n, 2) `spots`: the entry of `walls` met, or 0; and the length."""
     turns = (np.arange(TURNS) + 0.5) * 2 * np.pi / TURNS
     moves = np.tile(np.array([np.cos(turns), np.sin(turns)]), len(spots))
     points, padded = np.repeat(spots.T + 1.5, TURNS, axis=1), np.pad(walls, 1, constant_values=-1)
