@@ -1,7 +1,7 @@
 """The ground that the scan shows under a point.
 
-Hulls cannot tell that. A hull that closes an unscanned opening in a floor looks like the floor, and so does a coarse one
-that spans a stairwell.
+Hulls cannot tell that. A hull that closes an unscanned opening in a floor looks like the floor, and so does a coarse
+one that spans a stairwell.
 """
 
 from dataclasses import dataclass
