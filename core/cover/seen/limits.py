@@ -9,12 +9,13 @@ from ...geometry.arrays import Array
 from ...geometry.box import Box, Grid
 from ...splats.cameras import Cameras
 from .bit_grid import BitGrid
-from .cells import cells_meeting
+from .cells import cells_in, cells_meeting
 from .parts import parts_meeting
 from .railings import behind_railings
+from .record import SurveyParameters
 from .walk import walk_from
 from .walkable import WalkableRegions
-from .walls import wall_tops
+from .walls import BLUR, wall_tops
 
 LEAST_AREA = 1.0  # m^2 of floor in the box that must be walled in for the report to say so
 
@@ -44,22 +45,26 @@ class Limits:
     def wall_top(self, grid: Grid, box: Box) -> float | None:
         """The usual height in m at which walls end the seen space, or None if they hardly do within `box`."""
         heights = grid.origin[2] + self.tops[self.walled_in & cells_meeting(box, grid).columns()] * grid.step
-        heights = heights[heights < box.hi[2]]
+        heights = heights[heights < box.hi[2] - 1e-6]
         return round(float(np.median(heights)), 3) if len(heights) * grid.step**2 >= LEAST_AREA else None
 
 
-def find_limits(feet: BitGrid, walkable: WalkableRegions, cameras: BitGrid, ceiling_is_given: bool) -> Limits:
-    """The limits of a walk on `feet`, or of the cells that hold `cameras` if there are any."""
+def find_limits(feet: BitGrid, walkable: WalkableRegions, poses: Cameras | None, params: SurveyParameters) -> Limits:
+    """The limits of a walk on `feet`, or of the camera `poses` if there are any."""
+    grid, cameras = params.grid, _camera_cells(poses, params.grid)
     # With cameras, the feet reach to the side of each one, and so past a railing that the photographer leant on.
     under = walkable.touching(cameras.fall(walkable.air))
     walked = walk_from(walkable, under) if under.any() else walkable.touching(feet)
     fenced = walkable.cells_of(walk_from(walkable, walked, over_railings=True) & ~walked)
     tops = wall_tops(feet & ~fenced, walkable)
-    limit = np.full(tops.shape, np.inf) if ceiling_is_given else _raised_to_cameras(tops, cameras)
+    limit = _raised_to_cameras(tops, cameras) if params.ceiling is None else np.full(tops.shape, np.inf)
+    # A box that ends at the top of the walls is the limit already, and needs no hulls to line it.
+    box_top = np.ceil((params.box.hi[2] - grid.origin[2]) / grid.step - 1e-6)
+    limit[(limit < box_top) & (limit + cells_in(BLUR, grid.step, least=0) >= box_top)] = box_top
     return Limits(walkable.cells_of(walked), fenced, np.isfinite(tops) & feet.rise(walkable.air).top(), limit, cameras)
 
 
-def camera_cells(cameras: Cameras | None, grid: Grid) -> BitGrid:
+def _camera_cells(cameras: Cameras | None, grid: Grid) -> BitGrid:
     """The cells that hold a camera. One that is above the grid counts in the top layer."""
     centres = cameras.centres if cameras else np.zeros((0, 3))
     over = (centres >= grid.origin).all(axis=1) & (centres < grid.box.hi)[:, :2].all(axis=1)

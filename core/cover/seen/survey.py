@@ -20,7 +20,7 @@ from .cells import cells_meeting
 from .density import SplatCounts
 from .extent import FINEST_STEP, box_around, survey_grid, wider_grid
 from .homes import propose_homes
-from .limits import below_ceiling, camera_cells, find_limits
+from .limits import below_ceiling, find_limits
 from .overhead import air_overhead, surroundings
 from .pose_fit import PoseFit, check_fit, pose_error
 from .poses import feet_under, seen_by
@@ -155,7 +155,7 @@ def find_seen(
         visibility = cast_visibility(feet, walkable, occluders, earlier)
         seen = visibility.seen() & walkable.air
     progress(STAGE, 0.8)
-    air, limits = walkable.air, find_limits(feet, walkable, camera_cells(cameras, grid), params.ceiling is not None)
+    air, limits = walkable.air, find_limits(feet, walkable, cameras, params)
     feet &= ~limits.fenced
     seen = limits.cut(seen | air_overhead(feet, walkable, occluders, limits.walled_in), air, params.known_free)
     seen = below_ceiling(limits.below_walls(up_to_surfaces(seen, air)) | params.known_free, grid, params.ceiling)

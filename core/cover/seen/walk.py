@@ -14,8 +14,9 @@ from .roofs import LEAST_AREA
 from .walkable import HEAD, SHOULDER, STRIDE, WalkableRegions
 
 HOP, HOP_HEIGHT = 1.5, 0.6  # m from one region to the next, over a sill or a patch of floor that the scan missed
-# m of height and of width that a hop needs. A smaller gap is a flaw in a wall or a door, and not a way through.
-HOP_HEADROOM, HOP_WIDTH = 0.8, 0.5
+# The width and height in m of the opening that a hop needs. A hatch is smaller than a way for a person, and must be
+# clear of even the faintest splat. Otherwise it is a thin patch in a wall or a shut door, and not a way through.
+WAY, HATCH = (0.5, 0.8), (0.3, 0.3)
 MOST_HOPS = 12
 LIFT = 0.5  # m by which a home that lies on the floor is raised
 
@@ -76,7 +77,7 @@ def walk_from(walkable: WalkableRegions, first: Array, over_railings: bool = Fal
     """The set of regions that can be reached by hops from the set `first`."""
     step = walkable.step
     hop, height, head = (cells_in(length, step) for length in (HOP, HOP_HEIGHT, HEAD))
-    roomy = _room_to_hop(walkable)
+    roomy = _with_room(walkable.air, *WAY, step) | _with_room(walkable.empty, *HATCH, step)
     if not over_railings:
         roomy &= ~walkable.rails.any_within(0, 0, (-head, cells_in(HIGHEST, step)))
     eligible = (walkable.areas >= LEAST_NEXT_AREA) & ~walkable.roofs
@@ -94,8 +95,8 @@ def walk_from(walkable: WalkableRegions, first: Array, over_railings: bool = Fal
     return reached
 
 
-def _room_to_hop(walkable: WalkableRegions) -> BitGrid:
-    """The cells with room for a stooping person around and above them. That room is an octagon, seen from above."""
-    half = max(int((HOP_WIDTH / walkable.step - 1) / 2 + 1e-6), 0)
-    blocked = (~walkable.air).any_within(0, 0, (0, cells_in(HOP_HEADROOM, walkable.step) - 1))
-    return ~(blocked.any_within(half - 1, half - 1, 0).beside((0, 1)) if half else blocked)
+def _with_room(free: BitGrid, width: float, height: float, step: float) -> BitGrid:
+    """The cells at the foot of a `free` space of this size in m. Seen from above, a wide one is an octagon."""
+    half = max(int((width / step - 1) / 2 + 1e-6), 0)
+    free = free.all_within(0, 0, (0, cells_in(height, step) - 1))
+    return free.all_within(half, half, 0) if half < 2 else ~(~free).any_within(half - 1, half - 1, 0).beside((0, 1))

@@ -27,6 +27,7 @@ class WalkableRegions:
 
     step: float  # m along the side of a cell
     air: BitGrid  # the cells outside every surface
+    empty: BitGrid  # those of them that no splat reaches
     floor: BitGrid  # the tops of the surfaces that can be stood on
     rails: BitGrid  # the cells in and beside handrails
     footing: BitGrid  # the cells at foot height that belong to a region
@@ -94,7 +95,8 @@ def find_walkable(
         all_under=splats_between(-solid.height, -stair - 1),
     )
     regions = cells, labels, standing, own, density, least_density, areas, figures.roofs, figures.only_roofs
-    return WalkableRegions(step, ~solid, floor, rails, footing, *regions)
+    empty = ~(solid | BitGrid.at(splats.cells[splats.counts > 0], solid.shape))
+    return WalkableRegions(step, ~solid, empty, floor, rails, footing, *regions)
 
 
 def _wide_tops(solid: BitGrid, stair: int, shoulder: int) -> Array:

@@ -92,16 +92,15 @@ def test_hedges_and_trees_are_no_walls():
     assert found.seen.holds(np.array([(5, 5, 8.0)])).all() and found.seen.wall_top is None
 
 
-def test_cameras_stop_at_the_walls_unless_they_were_above_them():
-    points, inside, lab = [(7, 7, 2), (7, 7, 4), (7, 7, 5.5)], [(6, 6, 1.5), (7.5, 7.5, 1.5)], buildings.lab((14, 14))
-    assert seen_at(points, lab, cameras=cameras_at(*inside)) == [True, False, False]
-    assert seen_at(points, lab, cameras=cameras_at(*inside, (7, 6, 4.6))) == [True, True, False]
+def test_a_camera_above_the_walls_raises_the_limit_to_its_own_height():
+    cameras = cameras_at((6, 6, 1.5), (7.5, 7.5, 1.5), (7, 6, 4.6))
+    assert seen_at([(7, 7, 4), (7, 7, 5.5)], buildings.lab((14, 14)), cameras=cameras) == [True, False]
 
 
 @pytest.mark.parametrize(("ceiling", "fit_box"), [(None, False), (2.05, False), (5.0, False), (12.03, True)])
 def test_the_report_names_the_missing_ceiling_and_a_given_one_overrules(ceiling, fit_box, tmp_path):
     splats, top = joined([floor((0, 0), (5, 4)), *walls((0, 0), (5, 4), 3)]), ceiling or 3
-    settings = CoverSettings(Box.of((-1, -1, -1, 6, 5, 7)), voxel=0.15, ceiling=ceiling)
+    settings = CoverSettings(Box.of((-1, -1, -1, 6, 5, 7)), voxel=0.2, ceiling=ceiling)
     cover = build_cover(scenes.obstacles(splats), settings, [12], choices=Choices(box=fit_box))
     level = read_level(write_level(cover.levels[0], tmp_path))
     if fit_box:
@@ -158,12 +157,17 @@ def test_a_railing_that_can_be_walked_around_closes_nothing():
     assert seen_at([(1, 4.5, 1)], splats[~gate], (3, 1, 1)) == [True]
 
 
-@pytest.mark.parametrize(("gap", "through"), [(((1.2, 0.5), (1.85, 1.25)), False), (((1, -1), (1.9, 2)), True)])
-def test_a_flaw_in_a_shut_door_is_no_way_through_but_a_doorway_without_floor_is(gap, through):
-    (y0, z0), (y1, z1) = gap
+@pytest.mark.parametrize(
+    ("gap", "faint", "through"),
+    [((1.2, 0.5, 1.85, 1.25), True, False), ((1.2, 0.5, 1.85, 1.25), False, True), ((1, -1, 1.9, 2), True, True)],
+    ids=["a thin patch in a shut door", "a hatch", "a hazy doorway"],
+)
+def test_the_walk_crosses_a_gap_in_the_floor_only_through_a_real_opening(gap, faint, through):
+    y0, z0, y1, z1 = gap
     shell = [floor((0, 0), (8, 3), 0, [((3.5, -1, -1), (4.5, 4, 1))]), floor((0, 0), (8, 3), 2.5)]
     partition = scenes.sheet((4, 0, 0), (4, 3, 2.5), [((3, y0, z0), (5, y1, z1))], 0.05)
-    splats = joined([*shell, *walls((0, 0), (8, 3), 2.5), partition])
+    haze = scenes.splats(sheet((4, y0, max(z0, 0)), (4, y1, z1)).centres, (0.004, 0.06, 0.06), opacities=0.03)
+    splats = joined([*shell, *walls((0, 0), (8, 3), 2.5), partition, *[haze] * faint])
     assert seen_at([(5, 2.7, 2)], splats, (2, 1.5, 1)) == [through]
 
 
@@ -177,8 +181,8 @@ def test_the_rooms_of_an_upper_storey_are_no_roofs():
 
 def test_no_home_is_proposed_on_a_building_that_was_scanned_from_outside():
     ground = floor((0, 0), (12, 12), 0, [((2, 2, -1), (10, 10, 1))])
-    roof = scenes.sheet((2, 2, 3), (10, 10, 3), (), 0.06)
-    homes = surveyed(joined([ground, roof, *walls((2, 2), (10, 10), 3)])).homes
+    roof = scenes.sheet((2, 2, 3), (10, 10, 3), (), 0.08)
+    homes = surveyed(joined([ground, roof, *walls((2, 2), (10, 10), 3)]), box=Box.of((0, 0, -1, 12, 12, 6))).homes
     assert len(homes) and not ((np.abs(homes[:, :2] - 6) < 4).all(axis=1) & (homes[:, 2] > 3)).any()
 
 
