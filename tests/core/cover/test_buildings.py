@@ -5,7 +5,8 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from polymerge.core.cover.build import build_cover
-from polymerge.core.cover.choices import Choices
+from polymerge.core.cover.choices import box_around_seen
+from polymerge.core.cover.home import check_home
 from polymerge.core.cover.hull_file import read_level, write_level
 from polymerge.core.cover.obstacles import Cloud
 from polymerge.core.cover.seen.resurvey import resurvey
@@ -22,6 +23,8 @@ from support.buildings import floor, sheet, walls
 
 LAB = buildings.lab((7, 6))
 LAB_BOX = Box.of((-1, -1, -1, 8, 7, 6))
+ROOM = joined([floor((0, 0), (4, 4)), *walls((0, 0), (4, 4), 3)])
+ROOM_BOX = Box.of((-0.5, -0.5, -0.5, 4.5, 4.5, 6))
 
 
 def placement(seed, scale=1.0):
@@ -93,27 +96,33 @@ def test_hedges_and_trees_are_no_walls():
 
 
 def test_a_camera_above_the_walls_raises_the_limit_to_its_own_height():
-    cameras = cameras_at((6, 6, 1.5), (7.5, 7.5, 1.5), (7, 6, 4.6))
+    cameras = cameras_at((6, 6, 1.5), (7, 6, 4.6))
     assert seen_at([(7, 7, 4), (7, 7, 5.5)], buildings.lab((14, 14)), cameras=cameras) == [True, False]
 
 
-@pytest.mark.parametrize(("ceiling", "fit_box"), [(None, False), (2.05, False), (5.0, False), (12.03, True)])
-def test_the_report_names_the_missing_ceiling_and_a_given_one_overrules(ceiling, fit_box, tmp_path):
-    splats, top = joined([floor((0, 0), (5, 4)), *walls((0, 0), (5, 4), 3)]), ceiling or 3
-    settings = CoverSettings(Box.of((-1, -1, -1, 6, 5, 7)), voxel=0.2, ceiling=ceiling)
-    cover = build_cover(scenes.obstacles(splats), settings, [12], choices=Choices(box=fit_box))
+@pytest.mark.parametrize("ceiling", [None, 5.0])
+def test_the_report_names_the_missing_ceiling_and_a_given_one_overrules(ceiling, tmp_path):
+    settings, top = CoverSettings(ROOM_BOX, voxel=0.25, ceiling=ceiling), ceiling or 3
+    cover = build_cover(scenes.obstacles(ROOM), settings, [12])
     level = read_level(write_level(cover.levels[0], tmp_path))
-    if fit_box:
-        assert level.settings.box.hi[2] == ceiling and level.seen.holds(np.array([(2.5, 2, top - 0.1)])).all()
-    else:
-        assert checks.reachable(level, (2.5, 2, 1), [(2.5, 2, top - 0.6), (2.5, 2, top + 0.2)]) == [True, False]
+    assert checks.reachable(level, (2, 2, 1), [(2, 2, top - 0.6), (2, 2, top + 0.2)], step=0.1) == [True, False]
     assert level.seen.wall_top == (None if ceiling else pytest.approx(2.85, abs=0.15))
     assert any("--ceiling Z" in note for note in cover_report(cover).notes) == (ceiling is None)
 
 
+def test_a_given_ceiling_may_be_below_the_walls_or_far_above_the_scan():
+    assert seen_at([(2, 2, 1.9), (2, 2, 2.06)], ROOM, ceiling=2.05) == [True, False]
+    assert box_around_seen(surveyed(ROOM, ceiling=12.03), 12.03).hi[2] == 12.03
+
+
+def test_a_box_that_ends_at_the_top_of_the_walls_is_the_limit_itself():
+    seen = surveyed(ROOM, box=Box.of((0, 0, 0, 4, 4, 3))).seen
+    assert seen.wall_top is None and seen.holds(np.array([(2, 2, 2.99)])).all()
+
+
 def test_a_ceiling_holds_where_unseen_space_is_free():
-    settings = CoverSettings(LAB_BOX, voxel=0.3, unseen="free", ceiling=2.5)
-    assert build_cover(scenes.obstacles(LAB), settings, [1]).levels[0].settings.box.hi[2] == 2.5
+    settings = CoverSettings(ROOM_BOX, voxel=0.5, unseen="free", ceiling=2.5)
+    assert build_cover(scenes.obstacles(ROOM), settings, [1]).levels[0].settings.box.hi[2] == 2.5
 
 
 @pytest.mark.parametrize(
@@ -147,7 +156,7 @@ def test_the_floor_behind_a_glass_railing_opens_nothing(seed, scale):
 
 
 def test_cameras_do_not_see_through_a_glass_railing_either():
-    cameras = cameras_at((2, 1, 1.5), (4, 2.4, 1.5))
+    cameras = cameras_at((3.5, 2.4, 1.5))
     assert seen_at([(3, 2.3, 0.8), (4, 3.6, 0.6)], buildings.balcony(), cameras=cameras) == [True, False]
 
 
@@ -188,12 +197,12 @@ def test_no_home_is_proposed_on_a_building_that_was_scanned_from_outside():
 
 def test_a_refusal_suggests_no_home_on_a_roof_but_a_home_there_is_the_users_choice():
     hut = [floor((0, 0), (4, 4), z) for z in (0, 0.3, 0.6, 1)] + walls((0, 0), (4, 4), 1)
-    obstacles, box = scenes.obstacles(joined(hut)), Box.of((-1, -1, -1, 5, 5, 4))
     assert surveyed(joined(hut)) is None
-    assert not len(surveyed(joined(hut), (2, 2, 2)).homes)
-    assert build_cover(obstacles, CoverSettings(box, 0.2, home=(2, 2, 2)), [3]).levels[0].seen
+    box = Box.of((-1, -1, -1, 5, 5, 4))
+    found = surveyed(joined(hut), (2, 2, 2), box=box)
+    check_home(np.array([2, 2, 2.0]), box, found)
     with pytest.raises(PolyMergeError, match=r"above a floor that was scanned$"):
-        build_cover(obstacles, CoverSettings(box, 0.2, home=(4.9, 2, 2.9)), [3])
+        check_home(np.array([4.9, 2, 2.9]), box, found)
 
 
 def test_a_real_apartment_leaks_neither_past_its_railing_nor_through_its_door(capture_folder):
