@@ -85,15 +85,17 @@ def _spots(columns: Array, step: float) -> Array:
 def _walls(solid: BitGrid, feet: BitGrid, floor: int, step: float) -> Array:
     """(nx, ny) for the walls that stand on a floor in layer `floor`, the number of cells below their tops; else 0."""
 
-    def part(cells: BitGrid, low: float, high: float) -> BitGrid:
-        first, last = (floor + round(height / step) for height in (low, high))
-        layers = np.arange(cells.height)
-        return cells & BitGrid.of(((layers >= first) & (layers <= last))[None, None])
+    def part(cells: BitGrid, first: int, last: int) -> BitGrid:
+        above = np.arange(cells.height) - floor
+        return cells & BitGrid.of(((above >= first) & (above <= last))[None, None])
 
-    upper = part(solid, *UPPER_PART)
-    standing = any_within(upper.columns(), 1, 1) & any_within(part(solid, *LOWER_PART).columns(), 1, 1)
+    # However large the cells are, the two parts lie above the floor and above each other.
+    low, middle = (cells_in(height, step) for height in LOWER_PART)
+    high, top = (cells_in(height, step, least=middle + 1) for height in UPPER_PART)
+    upper = part(solid, high, top)
+    standing = any_within(upper.columns(), 1, 1) & any_within(part(solid, low, middle).columns(), 1, 1)
     # Where one can walk, the lower part is only rising ground.
-    standing &= ~part(feet, -LOWER_PART[1], UPPER_PART[1]).columns()
+    standing &= ~part(feet, -middle, top).columns()
     labels, _ = ndimage.label(standing, np.ones((3, 3)))
     lengths = [np.hypot(x.stop - x.start, y.stop - y.start) * step for x, y in ndimage.find_objects(labels)]
     long = np.array([False, *(length >= LEAST_LENGTH for length in lengths)])[labels]
