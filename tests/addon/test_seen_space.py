@@ -122,4 +122,5 @@ def test_a_released_file_keeps_its_cover_and_its_flight(api, released, tmp_path)
         assert (found.cover_problem, found.flight_problem) == ("", "")
         assert all(verdict.covered for verdict in api.verify_cover().values())
         api.export(tmp_path / "out")
-        assert json.loads((tmp_path / "out" / "hulls_50.json").read_text())["unseen"] == "free"
+        was, now = (json.loads((folder / "hulls_50.json").read_text()) for folder in (path.parent, tmp_path / "out"))
+        assert now["unseen"] == was.get("unseen", "free")
