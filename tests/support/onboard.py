@@ -15,7 +15,7 @@ from polymerge.core.crazyflie.export import ONBOARD
 
 SOURCES = Path(__file__).with_name("firmware")
 FLAGS = ["-std=gnu11", "-Os", "-Wall", "-Wextra", "-Werror", "-Wdouble-promotion", "-fno-math-errno"]
-HEADERS = "FreeRTOS task app commander controller controller_pid crtp_commander_high_level estimator log param"
+HEADERS = "FreeRTOS task app commander controller controller_pid crtp crtp_commander_high_level estimator log param"
 HEADERS += " planner platform_defaults supervisor"
 # cflib and drone-models need a newer NumPy than Blender 4.5 has, so they may live in an environment of their own.
 PYTHON = os.environ.get("POLYMERGE_CFLIB_PYTHON", sys.executable)
@@ -60,8 +60,10 @@ class World(ctypes.Structure):
         ("ground", ctypes.c_double),
         *((name, ctypes.c_double * 3) for name in ("accelerometer_bias", "gyro_bias", "fix_offset")),
         *((name, ctypes.c_double) for name in ("resting_volts", "volts_per_second", "thrust_share")),
+        ("stations", ctypes.c_double * 12 * 4),
         ("seed", ctypes.c_uint64),
-        *((name, ctypes.c_uint32) for name in ("fixes_come", "fixes_hold_attitude", "rows")),
+        *((name, ctypes.c_uint32) for name in ("fixes_come", "fixes_hold_attitude", "station_count", "hidden_stations")),
+        *((name, ctypes.c_uint32) for name in ("radio_is_up", "heard_ms", "rows")),
         ("track", ctypes.c_float * (7 * 30_000)),
     ]
 
@@ -83,16 +85,19 @@ def build_library(folder, onboard=ONBOARD):
     """The module is compiled as strictly as the firmware compiles it, and the model around it for speed."""
     (folder / "body.c").write_bytes(subprocess.check_output([PYTHON, "-I", Path(__file__).with_name("body_source.py")]))
     board = build("board.c", folder, "-c", "-fPIC", onboard=onboard)
-    model = [SOURCES / f"{name}.c" for name in ("world", "estimator", "cascade", "stack")]
+    model = [SOURCES / f"{name}.c" for name in ("world", "stations", "deck", "estimator", "cascade", "supervisor", "stack")]
     flags = ["-std=gnu11", "-O2", "-shared", "-fPIC", "-Wl,-Bsymbolic" if sys.platform == "linux" else "-g0"]
     subprocess.run(["cc", *flags, f"-I{folder}", *model, board, "-lm", "-o", folder / "drone.so"], check=True)
     return folder / "drone.so"
 
 
 class Drone:
-    """A freshly powered drone on the ground. Each loads its own copy of the library, and so has its own statics."""
+    """A freshly powered drone on the ground. Each loads its own copy of the library, and so has its own statics.
 
-    def __init__(self, library, image, position=(0, 0, 0), heading=0.0):
+    It is tracked by Lighthouse if it is given `stations`, each an origin and a rotation, and else by motion capture.
+    """
+
+    def __init__(self, library, image, position=(0, 0, 0), heading=0.0, stations=()):
         copy = Path(shutil.copy(library, f"{library}.{os.getpid()}.{next(_copies)}"))
         self.c = ctypes.CDLL(copy)
         copy.unlink()
@@ -100,7 +105,10 @@ class Drone:
         self.world, self.clock = World.in_dll(self.c, "world"), ctypes.c_uint32.in_dll(self.c, "clock_ms")
         self.world.position[:], self.world.ground = position, position[2]
         self.world.attitude[2:] = np.sin(np.radians(heading) / 2), np.cos(np.radians(heading) / 2)
-        self.params = self._table(True, {6: ctypes.c_float, 8: ctypes.c_uint8, 10: ctypes.c_uint32})
+        self.world.station_count = len(stations)
+        for row, (origin, rotation) in zip(self.world.stations, stations, strict=False):
+            row[:] = *origin, *np.ravel(rotation)
+        self.params = self._table(True, {6: ctypes.c_float, 8: ctypes.c_uint8, 9: ctypes.c_uint16, 10: ctypes.c_uint32})
         self.logs = self._table(False, {7: ctypes.c_float, 1: ctypes.c_uint8, 2: ctypes.c_uint16, 3: ctypes.c_uint32})
         self.c.boot(image, ctypes.c_size_t(len(image)))
 
@@ -155,12 +163,16 @@ class Drone:
     def send_velocity(self, x, y, z, yaw_rate=0.0):
         self.c.send_velocity(*map(ctypes.c_float, (x, y, z, yaw_rate)))
 
+    def send_thrust(self, thrust):
+        """Manual flight, with the drone held level."""
+        self.c.send_thrust(ctypes.c_float(thrust))
+
     def send_move(self, height, seconds, landing=False):
         """The high-level commander's takeoff() or land()."""
         self.c.send_move(landing, ctypes.c_float(height), ctypes.c_float(seconds))
 
     def wait(self, seconds, velocity=None):
-        """Let time pass, with a pilot who asks for a velocity fifty times a second, or with a silent radio."""
+        """Let time pass, with a pilot who asks for a velocity fifty times a second, or without setpoints."""
         for _ in range(round(seconds * 50)):
             if velocity is not None:
                 self.send_velocity(*velocity)

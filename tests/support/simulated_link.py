@@ -53,6 +53,7 @@ class Link:
 
     def sleep(self, seconds):
         for _ in range(round(seconds * 100)):
+            self.drone.world.radio_is_up = self.up
             self.drone.c.advance(10)
             self.each_step(self)
             if self.script and self.script.options.positioning == "external" and self.drone.world.fixes_come:

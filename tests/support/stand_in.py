@@ -8,7 +8,7 @@ import threading
 import time
 
 LOG_FORMATS = {1: "<B", 2: "<H", 3: "<I", 7: "<f"}
-PARAM_FORMATS = {6: "<f", 8: "<B", 10: "<I"}
+PARAM_FORMATS = {6: "<f", 8: "<B", 9: "<H", 10: "<I"}
 
 
 class StandIn:
@@ -48,6 +48,7 @@ class StandIn:
                     if reply is not None:
                         self._send(packet[0] >> 4, packet[0] & 3, reply)
             due = max(due + 0.01, time.monotonic() - 0.05)  # after a hiccup, time slips rather than jumps
+            self.drone.world.radio_is_up = not self.deaf
             self.drone.c.advance(10)
             self._report()
 

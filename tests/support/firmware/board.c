@@ -13,7 +13,11 @@ static uint32_t wake_ms;
 static ucontext_t board, app;
 
 void add_variable(variable added) { variables[variable_count++] = added; }
-float logGetFloat(logVarId_t id) { return *(const float *)variables[id].address; }
+
+float logGetFloat(logVarId_t id) {
+  const void *const at = variables[id].address;
+  return variables[id].type == LOG_FLOAT ? *(const float *)at : variables[id].type == LOG_UINT8 ? *(const uint8_t *)at : *(const uint16_t *)at;
+}
 
 logVarId_t logGetVarId(const char *group, const char *name) {
   for (uint32_t id = 0; id < variable_count; id++) {

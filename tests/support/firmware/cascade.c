@@ -6,6 +6,7 @@
 static struct {
   double velocity_sum[3], angle_sum[3], rate_sum[3], last_rate[3], angles[3], thrust;
 } loops;
+static uint16_t thrust_base = 36000;
 
 bool controllerPidTest(void) { return true; }
 void controllerPidInit(void) { memset(&loops, 0, sizeof loops); }
@@ -23,7 +24,7 @@ static void steer_velocity(const setpoint_t *setpoint, const state_t *state, dou
   loops.angles[0] = level ? 0 : -within(25 * own[1] + loops.velocity_sum[1], 20);
   loops.angles[1] = level ? 0 : within(25 * own[0] + loops.velocity_sum[0], 20);
   loops.angles[2] += setpoint->mode.yaw == modeVelocity ? setpoint->attitudeRate.yaw * 0.01 : 0;
-  loops.thrust = fmax(20000, fmin(36000 + 25000 * own[2] + 15000 * loops.velocity_sum[2], 65535));
+  loops.thrust = fmax(20000, fmin(thrust_base + 25000 * own[2] + 15000 * loops.velocity_sum[2], 65535));
 }
 
 void controllerPid(control_t *control, const setpoint_t *setpoint, const sensorData_t *sensors, const state_t *state,
@@ -52,3 +53,5 @@ void controllerPid(control_t *control, const setpoint_t *setpoint, const sensorD
     loops.last_rate[i] = rate;
   }
 }
+
+PARAM_GROUP_START(posCtlPid) PARAM_ADD(PARAM_UINT16, thrustBase, &thrust_base) PARAM_GROUP_STOP(posCtlPid)

@@ -41,6 +41,7 @@ int commanderGetActivePriority(void);
 uint32_t commanderGetInactivityTime(void);
 enum trajectory_state crtpCommanderHighLevelGetPlannerState(void);
 bool crtpCommanderHighLevelIsTrajectoryFinished(void);
+bool crtpIsConnected(void);
 bool supervisorIsFlying(void);
 bool supervisorCanFly(void);
 StateEstimatorType stateEstimatorGetType(void);

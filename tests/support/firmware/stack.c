@@ -1,14 +1,12 @@
-/* The rest of the model flight stack: setpoints by priority, smooth moves to a point, a supervisor, and the main loop. */
+/* The rest of the model flight stack: setpoints by priority, smooth moves to a point, and the main loop. */
 #include "stack.h"
 
 #define OUT_OF_TREE 6
-enum { READY, FLYING, LEVELLING, LOCKED };
 
 static setpoint_t commanded;
 static state_t state;
-static int priority, supervisor;
-static uint8_t controller = 1, running_controller = 1, has_deck = 1, lighthouse;
-static uint16_t information;
+static int priority;
+static uint8_t controller = OUT_OF_TREE, running_controller;
 static uint32_t thrust_ms;
 static float volts;
 static struct {
@@ -28,17 +26,17 @@ int commanderGetActivePriority(void) { return priority; }
 uint32_t commanderGetInactivityTime(void) { return clock_ms - commanded.timestamp; }
 enum trajectory_state crtpCommanderHighLevelGetPlannerState(void) { return move.state; }
 bool crtpCommanderHighLevelIsTrajectoryFinished(void) { return clock_ms / 1000.0 >= move.began + move.seconds; }
-bool supervisorIsFlying(void) { return supervisor == FLYING || supervisor == LEVELLING; }
-bool supervisorCanFly(void) { return supervisor != LOCKED; }
+bool crtpIsConnected(void) { return clock_ms - world.heard_ms < 1000; }
 
 /* What comes by radio. */
 void send_velocity(float x, float y, float z, float yaw_rate) {
   const setpoint_mode_t modes = {modeVelocity, modeVelocity, modeVelocity, .yaw = modeVelocity};
   commanderSetSetpoint(&(setpoint_t){.velocity = {x, y, z}, .attitudeRate.yaw = yaw_rate, .mode = modes}, COMMANDER_PRIORITY_CRTP);
 }
+void send_thrust(float thrust) {
+  commanderSetSetpoint(&(setpoint_t){.thrust = thrust, .mode = {.roll = modeAbs, .pitch = modeAbs, .yaw = modeVelocity}}, COMMANDER_PRIORITY_CRTP);
+}
 void send_stop(void) { commanderSetSetpoint(&(setpoint_t){0}, COMMANDER_PRIORITY_CRTP); }
-void send_emergency_stop(void) { supervisor = LOCKED; }
-void send_arming(bool arm) { supervisor = arm || supervisor == LOCKED ? supervisor : READY; } /* it arms again by itself */
 
 void send_move(bool landing, float height, float seconds) {
   move.from = move.state == TRAJECTORY_STATE_IDLE ? state.position : commanded.position;
@@ -59,29 +57,22 @@ static void follow_move(void) {
   commanderSetSetpoint(&next, COMMANDER_PRIORITY_HIGHLEVEL);
 }
 
-/* The drone counts as flying until 2 s after its last thrust. Old setpoints level it meanwhile, and then lock it. */
-static void supervise(void) {
-  const uint32_t age = commanderGetInactivityTime();
-  const bool thrusting = thrust_ms && clock_ms - thrust_ms < 2000;
-  if (supervisor == READY) supervisor = thrusting ? FLYING : READY;
-  else if (supervisor != LOCKED) supervisor = age > 2000 ? LOCKED : age > 500 ? LEVELLING : thrusting ? FLYING : READY;
-  information = supervisor == LOCKED ? 0x44 : 0x0E | 0x10 * supervisorIsFlying();
-}
-
 void stack_step(const readings_t *readings, double motors[4]) {
   static control_t control;
   const double *const gyro = readings->gyro;
   const sensorData_t sensors = {TRIPLE(readings->acc), {gyro[0] * DEGREES, gyro[1] * DEGREES, gyro[2] * DEGREES}};
-  volts = readings->volts, lighthouse = 2 * world.fixes_come;
+  volts = readings->volts;
+  report_stations();
   if (controller != running_controller) ((running_controller = controller) == OUT_OF_TREE ? controllerOutOfTreeInit : controllerPidInit)();
   estimate(readings, &state);
-  if (RATE_DO_EXECUTE(100, clock_ms)) follow_move();
-  if (RATE_DO_EXECUTE(25, clock_ms)) supervise();
-  setpoint_t setpoint = supervisor == LOCKED ? (setpoint_t){0} : commanded;
-  if (supervisor == LEVELLING) setpoint.mode.x = setpoint.mode.y = modeDisable;
+  if (!supervisorCanFly()) move.state = TRAJECTORY_STATE_IDLE;
+  else if (RATE_DO_EXECUTE(100, clock_ms)) follow_move();
+  if (RATE_DO_EXECUTE(25, clock_ms)) supervise(thrust_ms);
+  setpoint_t setpoint = supervisorCanFly() ? commanded : (setpoint_t){0};
+  if (supervisor_levels()) setpoint.mode.x = setpoint.mode.y = modeDisable;
   (controller == OUT_OF_TREE ? controllerOutOfTree : controllerPid)(&control, &setpoint, &sensors, &state, clock_ms);
 
-  const bool on = control.thrust > 0 && supervisor != LOCKED;
+  const bool on = control.thrust > 0 && supervisorCanFly();
   for (int i = 0; i < 4; i++) {
     const double torque = (i < 2 ? -0.5 : 0.5) * control.torque.x + (i % 3 ? 0.5 : -0.5) * control.torque.y + (i % 2 ? 1 : -1) * control.torque.z;
     motors[i] = on * fmax(0, fmin((control.thrust + torque) / 65535, 1));
@@ -93,8 +84,5 @@ LOG_GROUP_START(stateEstimate)
 LOG_ADD(LOG_FLOAT, x, &state.position.x) LOG_ADD(LOG_FLOAT, y, &state.position.y) LOG_ADD(LOG_FLOAT, z, &state.position.z)
 LOG_ADD(LOG_FLOAT, vx, &state.velocity.x) LOG_ADD(LOG_FLOAT, vy, &state.velocity.y) LOG_ADD(LOG_FLOAT, vz, &state.velocity.z)
 LOG_GROUP_STOP(stateEstimate)
-LOG_GROUP_START(supervisor) LOG_ADD(LOG_UINT16, info, &information) LOG_GROUP_STOP(supervisor)
 LOG_GROUP_START(pm) LOG_ADD(LOG_FLOAT, vbat, &volts) LOG_GROUP_STOP(pm)
-LOG_GROUP_START(lighthouse) LOG_ADD(LOG_UINT8, status, &lighthouse) LOG_GROUP_STOP(lighthouse)
 PARAM_GROUP_START(stabilizer) PARAM_ADD(PARAM_UINT8, controller, &controller) PARAM_GROUP_STOP(stabilizer)
-PARAM_GROUP_START(deck) PARAM_ADD(PARAM_UINT8, bcLighthouse4, &has_deck) PARAM_GROUP_STOP(deck)

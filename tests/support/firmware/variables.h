@@ -4,7 +4,7 @@
 #include <stdint.h>
 
 /* The type numbers are those of the radio protocol, so the stand-in can serve the table as it is. */
-enum { PARAM_FLOAT = 6, PARAM_UINT8 = 8, PARAM_UINT32 = 10, PARAM_RONLY = 64 };
+enum { PARAM_FLOAT = 6, PARAM_UINT8 = 8, PARAM_UINT16 = 9, PARAM_UINT32 = 10, PARAM_RONLY = 64 };
 enum { LOG_UINT8 = 1, LOG_UINT16 = 2, LOG_UINT32 = 3, LOG_FLOAT = 7 };
 typedef struct { const char *group, *name; uint32_t type, is_parameter; const void *address; } variable;
 typedef uint16_t logVarId_t;

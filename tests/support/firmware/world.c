@@ -19,12 +19,17 @@
 void tick(void);
 uint8_t module_status(void);
 
-world_t world = {.attitude = {0, 0, 0, 1}, .resting_volts = 4.15, .thrust_share = 1, .seed = 1, .fixes_come = 1};
+world_t world = {.attitude = {0, 0, 0, 1}, .resting_volts = 4.15, .thrust_share = 1, .seed = 1, .fixes_come = 1, .radio_is_up = 1};
 static readings_t readings = {.acc = {0, 0, 1}};
 
-/* Nearly Gaussian: the sum of four uniform numbers from one step of a linear congruential generator. */
-static double noise(double deviation) {
-  const uint64_t bits = (world.seed = world.seed * 6364136223846793005u + 1442695040888963407u) >> 16;
+/* 48 bits from one step of a linear congruential generator. */
+static uint64_t random_bits(void) { return (world.seed = world.seed * 6364136223846793005u + 1442695040888963407u) >> 16; }
+
+double uniform(void) { return random_bits() / 0x1p48; }
+
+/* Nearly Gaussian: the sum of four uniform numbers. */
+double noise(double deviation) {
+  const uint64_t bits = random_bits();
   return ((bits & 4095) + (bits >> 12 & 4095) + (bits >> 24 & 4095) + (bits >> 36) - 8190.0) / 2365 * deviation;
 }
 
@@ -78,7 +83,9 @@ void advance(int milliseconds) {
     double *const motors = asked[clock_ms % DEAD_MS];
     move(motors);
     stack_step(&readings, motors);
-    if (clock_ms % FIX_PERIOD_MS == 3) pass_on_fix();
+    if (world.station_count) turn_rotors();
+    else if (clock_ms % FIX_PERIOD_MS == 3) pass_on_fix();
+    if (world.radio_is_up) world.heard_ms = clock_ms;
     if (clock_ms % 10 == 0 && world.rows < MOST_ROWS) {
       const double *const p = world.position;
       const float row[] = {p[0], p[1], p[2], world.velocity[2], module_status(), motors[0] + motors[1] + motors[2] + motors[3] > 0, clock_ms * STEP};

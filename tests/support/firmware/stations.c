@@ -1,0 +1,31 @@
+/* Lighthouse V2 base stations. With each turn of its rotor, a station sweeps two tilted planes of light over the deck. */
+#include <math.h>
+
+#include "world.h"
+
+#define SWEEP_NOISE 0.0001 /* rad */
+
+static const double PERIODS_MS[MOST_STATIONS] = {19.979, 19.938, 19.854, 19.771}; /* of the first four channels */
+
+/* The rotor's angle at which one of its planes meets a sensor of a drone with this pose. */
+double sweep_angle(const station_t *station, const double position[3], const double attitude[4], int sensor, int sweep) {
+  double arm[3], own[3] = {0};
+  rotate(attitude, (double[]){sensor < 2 ? -0.015 : 0.015, sensor % 2 ? -0.0075 : 0.0075, 0}, TO_WORLD, arm);
+  for (int i = 0; i < 3; i++) for (int k = 0; k < 3; k++) own[i] += station->rotation[k][i] * (position[k] + arm[k] - station->origin[k]);
+  const double lean = (sweep ? 1 : -1) * own[2] / sqrt(3 * (own[0] * own[0] + own[1] * own[1])); /* the planes lean by 30 degrees */
+  return atan2(own[1], own[0]) + asin(fmax(-1, fmin(lean, 1)));
+}
+
+/* Every millisecond. */
+void turn_rotors(void) {
+  for (uint32_t number = 0; number < world.station_count; number++) {
+    const bool due = fmod(clock_ms + 7.3 * number, PERIODS_MS[number]) < 1;
+    if (!due || !world.fixes_come || world.hidden_stations >> number & 1) continue;
+    double position[3], angles[SENSORS][2];
+    for (int i = 0; i < 3; i++) position[i] = world.position[i] + world.fix_offset[i];
+    for (int k = 0; k < 2 * SENSORS; k++) {
+      angles[k / 2][k % 2] = sweep_angle(world.stations + number, position, world.attitude, k / 2, k % 2) + noise(SWEEP_NOISE);
+    }
+    receive_sweeps(number, angles);
+  }
+}
