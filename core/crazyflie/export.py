@@ -15,7 +15,7 @@ from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings, Limits
 from ..flight.simulate import time_allowed
 from ..geometry.arrays import Array
-from .firmware import PROTOCOL_MARKER, read_firmware, with_image
+from .firmware import read_firmware, version_warnings, with_image
 from .ground import require_scanned_ground, ways_up_and_down
 from .image import CAPACITY, Image, decode, encode
 from .margin import MARGINS, USUAL_MARGIN, thin_margin_warning, widest_margin
@@ -108,10 +108,8 @@ def prepare_export(
         )
     if not given and margin < USUAL_MARGIN:
         warnings.append(thin_margin_warning(margin))
-    if firmware is not None and PROTOCOL_MARKER not in firmware:
-        warnings.append(
-            "The firmware has another version of the module, so fly.py will not arm: build it again with this onboard/"
-        )
+    if firmware is not None:
+        warnings += version_warnings(firmware)
     if image.limits.clearance < CRAZYFLIE_RADIUS:
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
     summary = [

@@ -5,7 +5,7 @@ near, going down, is the floor, and the scan shows ground there. The main floor 
 the top of their lowest hull. Any other large, level ground is a floor too, such as an upper storey.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from .scanned_ground import ScannedGround, ground_under
 FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height
 FLOOR_DEPTH = 0.4  # m that the scanned ground may lie below the top of its hull. The module allows the same
 SPARES = (0.15, 0.1, 0.06, 0.03)  # m by which a drone may stand off its planned place
+ROOMS = (0.4, 0.3, 0.25, 0.2, *SPARES)  # m to the side at which a way is tried, for a position that is uncertain
 OFF_THE_EDGE = 2.5  # m from unseen space at which a start or a goal is best suggested
 COLUMNS = 24  # along each side of the box
 FLOOR_COLUMNS = 64  # over which the hull of a higher floor is measured
@@ -31,7 +32,8 @@ FLOOR_COLUMNS = 64  # over which the hull of a higher floor is measured
 class Way:
     floor: float  # m, the height of the floor's hull below the point, or of the box's floor where there is none
     problem: str  # empty when the way is clear
-    spare: float = SPARES[-1]  # m to the side within which it is clear too
+    spare: float = SPARES[-1]  # m by which the drone may stand off its planned place
+    room: float = field(default=0.0, kw_only=True)  # m to the side within which the way is clear too
 
 
 @dataclass(frozen=True)
@@ -52,19 +54,36 @@ def require_scanned_ground(seen: SeenSpace | None, start: Array, goal: Array, cl
 def ways_up_and_down(
     barriers: Barriers, start: Array, goal: Array, clearance: float, seen: SeenSpace | None = None
 ) -> tuple[Way, WayDown]:
-    """The way up is checked as widely as it is clear, since nobody stands a drone on an exact spot."""
+    """Each way is checked as widely as it is clear, since nobody stands a drone on an exact spot."""
     main = _floor_height(barriers, float(min(start[2], goal[2])), seen)
     under_start, under_goal = ground_under(seen, start), ground_under(seen, goal)
     at_start, at_goal = (_own_floor(barriers, ground, main) for ground in (under_start, under_goal))
     up = _way_down(barriers, start, clearance, at_start, under_start)
-    wider = (it for it in SPARES if not _way_down(barriers, start, clearance + it, at_start, under_start).problem)
+    room = _room(barriers, start, clearance, at_start, under_start)
     rise = under_goal.height - under_start.height if under_start and under_goal and len(under_goal.floor()) else 0.0
     rise = rise if FLOOR_UNEVENNESS < rise < np.inf else 0.0
     # A coarse level can bury the furniture in one thick hull. The floor under the start gives that away.
     if up.floor > barriers.box.lo[2] + 0.01:
         at_goal = min(at_goal, up.floor + rise + FLOOR_UNEVENNESS)
     down = _way_down(barriers, goal, clearance, at_goal, under_goal)
-    return replace(up, spare=next(wider, SPARES[-1])), WayDown(down.floor, down.problem, rise=round(rise, 3))
+    return (
+        replace(up, spare=min(max(room, SPARES[-1]), SPARES[0]), room=room),
+        WayDown(
+            down.floor, down.problem, rise=round(rise, 3), room=_room(barriers, goal, clearance, at_goal, under_goal)
+        ),
+    )
+
+
+def _room(barriers: Barriers, point: Array, clearance: float, usual: float, ground: ScannedGround | None) -> float:
+    """A wide sphere around a low point touches the floor before anything else, so a ring of narrow ways is tried too."""
+    turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
+    ring, room = np.column_stack([np.cos(turns), np.sin(turns), np.zeros(len(turns))]), 0.0
+    for wider in sorted(ROOMS):
+        beside = _first_hulls(barriers, point + wider * ring, clearance).max()
+        if beside > usual + FLOOR_UNEVENNESS or _way_down(barriers, point, clearance + wider, usual, ground).problem:
+            break
+        room = wider
+    return room
 
 
 def _way_down(barriers: Barriers, point: Array, clearance: float, usual: float, ground: ScannedGround | None) -> Way:

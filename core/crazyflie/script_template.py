@@ -34,7 +34,9 @@ PLAN: dict[str, Any] = {}
 
 PERIOD = 0.02  # s between setpoints
 FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull
-SETTLED_VARIANCE = 0.001  # m^2
+VAGUE_VARIANCE = 0.01  # m^2, at which the module counts a position as none
+SETTLED_VARIANCE = 0.001  # m^2, which a module that does not widen its clearance needs
+DEVIATIONS, USUAL_ERROR = 2.0, 0.01  # the module keeps so many standard deviations of room, less what the margin covers
 SILENCE = 0.5  # s without news, after which the radio or the tracking counts as lost
 FIX_PERIOD = 0.008  # s; fixes that come faster would crowd the setpoints off the radio
 EMPTY_VOLTS, FULL_VOLTS = 3.7, 4.15  # at rest. A straight line between them understates the charge of a LiPo cell
@@ -150,11 +152,26 @@ class Drone:
     def supervisor(self) -> int:
         return int(self.latest["supervisor.info"])
 
+    @property
+    def is_revised(self) -> bool:
+        """Whether the module is of revision 1 or later."""
+        return self.parameter("polymerge.wayUp") is not None
+
+    def widening(self) -> list[float]:
+        """The room in metres that the uncertain position needs along each axis, on top of the margin."""
+        return [max(DEVIATIONS * math.sqrt(abs(variance)) - USUAL_ERROR, 0) for variance in self.values(VARIANCE)]
+
+    def poor_tracking(self) -> str:
+        """What to add to a reason for stopping, if the tracking may be behind it."""
+        stations = int(self.latest.get("lighthouse.bsActive", 3)).bit_count()
+        if stations < 2:
+            return f"; it sees {'only one' if stations else 'no'} Lighthouse base station"
+        return "; its position is uncertain" if max(self.widening()) > USUAL_ERROR else ""
+
     def cause(self) -> str:
         time.sleep(0.1)  # for the slower reports to catch up
-        return CAUSES.get(int(self.latest["polymerge.cause"]), "it was told to").format(
-            self.latest["polymerge.headingError"]
-        )
+        text = CAUSES.get(int(self.latest["polymerge.cause"]), "it was told to")
+        return text.format(self.latest["polymerge.headingError"]) + self.poor_tracking()
 
     def start_reports(self) -> None:
         from cflib.crazyflie.log import LogConfig
@@ -166,6 +183,11 @@ class Drone:
                 f"this script and the drone's module do not match: they speak protocols {PROTOCOL} and {protocol:g}; "
                 "build the firmware again with this export's onboard/, export with it, and flash the result"
             )
+        if not self.is_revised:
+            print(
+                "The drone's module is out of date, and lands when a Lighthouse base station is hidden; "
+                "build the firmware again with this export's onboard/"
+            )
         blocks = {
             20: [*POSITION, *VELOCITY, FILTER[2], "polymerge.cause"],
             40: [*VARIANCE, *FILTER[:2], "polymerge.sceneId", "supervisor.info"],
@@ -174,7 +196,7 @@ class Drone:
         if self.options.positioning == "lighthouse":
             if not self.parameter("deck.bcLighthouse4"):
                 raise Stop("no Lighthouse deck is fitted; for motion capture, see --positioning in --help")
-            blocks[80].append("lighthouse.status")
+            blocks[80] += ["lighthouse.status", "lighthouse.bsActive"]
         for milliseconds, names in blocks.items():
             block = LogConfig(f"every {milliseconds} ms", milliseconds)
             for name in names:
@@ -349,25 +371,78 @@ def settle(drone: Drone) -> None:
     drone.set("kalman.resetEstimation", 0)
     recent: deque[list[float]] = deque(maxlen=round(1 / PERIOD))
 
+    limit = VAGUE_VARIANCE if drone.is_revised else SETTLED_VARIANCE
+
     def settled() -> bool:
         fresh = time.monotonic() - min(drone.tracked, drone.heard) < SILENCE
-        if not (fresh and all(variance < SETTLED_VARIANCE for variance in drone.values(VARIANCE))):
+        if not (fresh and all(variance < limit for variance in drone.values(VARIANCE))):
             recent.clear()
         recent.append(drone.values(POSITION))
         return len(recent) == recent.maxlen and all(math.dist(point, recent[0]) < 0.02 for point in recent)
 
-    drone.wait(settled, drone.options.timeout, "the position estimate never settled; check the positioning system")
-    (x, y, z), start, floor = drone.values(POSITION), PLAN["route"][0], PLAN["take_off"]["floor"]
-    if math.dist((x, y), start[:2]) > PLAN["take_off"]["spare"] or not floor - FLOOR_DEPTH <= z <= floor + 0.1:
+    try:
+        drone.wait(settled, drone.options.timeout, "the position estimate never settled")
+    except Stop as error:
+        raise Stop(f"{error}{drone.poor_tracking()}; check the positioning system") from error
+    # With one base station, the range to it takes some seconds more to settle.
+    with contextlib.suppress(Stop):
+        drone.wait(lambda: settled() and not any(drone.widening()), 8 * any(drone.widening()), "")
+
+
+def check_position(drone: Drone) -> None:
+    (x, y, z), start, up, down = drone.values(POSITION), PLAN["route"][0], PLAN["take_off"], PLAN["landing"]
+    widening, off, floor = drone.widening(), math.dist((x, y), start[:2]), up["floor"]
+    sideways = math.hypot(*widening[:2])
+    if off > up["spare"] + sideways or not floor - FLOOR_DEPTH - widening[2] <= z <= floor + 0.1 + widening[2]:
         raise Stop(
             f"the drone is at ({x:.2f}, {y:.2f}, {z:.2f}), and the plan starts on the ground at about "
             f"({start[0]:.2f}, {start[1]:.2f}, {floor:.2f}); move it, or align the scan with the positioning system"
         )
+    for name, needed, room, vouched in (
+        ("the route", math.hypot(*widening), min(row[4] for row in PLAN["route"][1:]), False),
+        ("the way up", sideways, max(up["room"] - off, 0), up["problem"]),
+        ("the way down", sideways, down["room"], down["problem"]),
+    ):
+        if needed > max(room, USUAL_ERROR) and not vouched:
+            raise Stop(
+                f"the position is too uncertain: it needs {needed:.2f} m of room, and {name} has {room:.2f} m"
+                f"{drone.poor_tracking()}"
+            )
+    if max(widening) > USUAL_ERROR:
+        print(f"The drone will keep up to {math.hypot(*widening):.2f} m more from the hulls{drone.poor_tracking()}")
     drone.ground = z
-    if PLAN["landing"]["floor"] - PLAN["landing"]["rise"] > z + FLOOR_DEPTH and not drone.options.accept_unclear_way:
+    if down["floor"] - down["rise"] > z + FLOOR_DEPTH + widening[2] and not drone.options.accept_unclear_way:
         raise Stop(
             "the way down is not clear: the hull under the goal stands well above the ground that the drone is on"
         )
+
+
+def arm(drone: Drone) -> None:
+    """The supervisor disarms a drone that has waited 30 s, or 3 s since a landing. Arming afresh restarts its clock."""
+    drone.in_charge = not drone.supervisor & IS_FLYING
+    if not drone.in_charge:
+        raise Stop(f"the drone cannot arm: {CANNOT_ARM[IS_FLYING]}")
+    drone.cf.commander.send_stop_setpoint()
+    drone.cf.supervisor.send_arming_request(False)
+    time.sleep(0.4)
+
+    def armed() -> bool:
+        drone.cf.supervisor.send_arming_request(True)
+        return bool(drone.supervisor & CAN_FLY)
+
+    drone.wait(armed, 3, "the drone would not arm; restart it")
+    if drone.is_revised:
+        drone.set("polymerge.wayUp", max(PLAN["route"][0][2] - drone.latest[POSITION[2]], 0.01))
+    drone.set("polymerge.mode", TAKE_OFF)
+    drone.wait(lambda: drone.status != LANDED, 1, "the drone would not leave its landing mode")
+
+
+def disarm(drone: Drone) -> None:
+    """Leave the drone ready for any other flight, with the filter on."""
+    drone.cf.supervisor.send_arming_request(False)
+    with contextlib.suppress(Stop):
+        drone.request("polymerge.mode", FLY)
+    time.sleep(0.1)  # for both to be sent before the link closes
 
 
 def fly(drone: Drone) -> None:
@@ -405,7 +480,7 @@ def fly(drone: Drone) -> None:
 
     drone.stream(along_route, lambda: pilot.outcome, PLAN["seconds_allowed"], "the flight took too long")
     if pilot.outcome != "arrived":
-        raise Stop("the drone stalled")
+        raise Stop(f"the drone stalled{drone.poor_tracking()}")
 
 
 def land(drone: Drone) -> str:
@@ -446,15 +521,12 @@ def run(drone: Drone, files: contextlib.ExitStack) -> None:
     check_battery(drone)
     drone.set("stabilizer.controller", OUR_CONTROLLER)
     settle(drone)
+    check_position(drone)
     if options.check:
         print("Every check passed")
         return
     drone.log = csv.writer(files.enter_context(open_log(options.log)))
-    drone.cf.commander.send_stop_setpoint()
-    drone.set("polymerge.mode", TAKE_OFF)
-    drone.cf.supervisor.send_arming_request(True)
-    drone.wait(lambda: drone.supervisor & CAN_FLY, 3, "the drone would not arm; restart it")
-    drone.wait(lambda: drone.status != LANDED, 1, "the drone would not leave its landing mode")
+    arm(drone)
     fly(drone)
 
 
@@ -537,8 +609,8 @@ def main() -> int:
         if drone is None:
             return 2
         ending = land(drone) if drone.airborne else "Never left the ground"
-        if drone.log and ending:
-            drone.cf.supervisor.send_arming_request(False)
+        if drone.log and ending and drone.in_charge:
+            disarm(drone)
         drone.log = None
     if ending and drone.in_charge:
         drone.cf.close_link()

@@ -1,4 +1,4 @@
-"""Flights with faults, on a rigid body behind a model of the flight stack. Exits with 1 if any of them is unsafe."""
+"""Flights with faults, on a rigid body behind a model of the flight stack. Exits with 1 if any of them fails."""
 
 import argparse
 import sys
@@ -20,15 +20,20 @@ from support import captures, checks, faults, onboard, scenes
 
 ROUTES = 25
 BIASES = np.linspace(-0.003, 0.003, 7)
+WORKER = {}
 
 
-def flown(library, level, case, job):
-    seed, route = job
-    return faults.fly(library, route, case, seed, BIASES[seed % len(BIASES)], checks.Distances(level))
+def start_worker(library, level, routes):
+    WORKER.update(library=library, distances=checks.Distances(level), routes=routes)
 
 
-def report(library, level, routes, cases, flights):
-    """Print a row for each case, and return how many flights were unsafe."""
+def flown(system, case, seed):
+    route, bias = WORKER["routes"][seed % len(WORKER["routes"])], BIASES[seed % len(BIASES)]
+    return faults.fly(WORKER["library"], route, case, seed, bias, WORKER["distances"], system)
+
+
+def report(library, level, routes, system, cases, flights):
+    """Print a row for each case. Returns how many flights were unsafe, or were held or landed without a reason."""
     figures = (
         "Least distance (m)",
         "Most climb (m)",
@@ -36,20 +41,22 @@ def report(library, level, routes, cases, flights):
         "Most drift (m)",
         "Hardest touchdown (m/s)",
     )
-    header("Case", "Flights", "Arrived", "Unsafe", "Locked", *figures)
+    header(system, "Arrived", "Refused", "Holds", "Landed itself", "Unsafe", "Locked", *figures)
     unsafe = 0
     for case in cases:
-        with Pool() as pool:
-            jobs = [(seed, routes[seed % len(routes)]) for seed in range(flights)]
-            outcomes = pool.map(partial(flown, library, level, case), jobs)
+        with Pool(None, start_worker, (library, level, routes)) as pool:
+            outcomes = pool.map(partial(flown, system, case), range(flights))
         found = [outcome.faults(level.settings.radius) for outcome in outcomes]
         told = ", ".join(f"{count} {name}" for name, count in Counter(name for some in found for name in some).items())
-        unsafe += sum(map(bool, found))
+        holds, landed = sum(o.holds for o in outcomes), sum("land by itself" in o.printed for o in outcomes)
+        unsafe += sum(map(bool, found)) + (holds + landed) * (case in faults.UNDISTURBED)
         least = min(outcome.least for outcome in outcomes)
         row(
             case,
-            flights,
             sum(outcome.status == 0 for outcome in outcomes),
+            sum("Not flying" in outcome.printed for outcome in outcomes),
+            holds,
+            landed,
             told or 0,
             sum(outcome.locked for outcome in outcomes),
             f"{least:.3f}" if least < np.inf else "",
@@ -72,11 +79,17 @@ def scene():
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--flights", type=int, default=100, help="for each case")
-    parser.add_argument("--cases", nargs="+", choices=faults.CASES, default=faults.CASES)
+    parser.add_argument("--cases", nargs="+", choices=faults.SYSTEMS[faults.LIGHTHOUSE])
+    parser.add_argument("--systems", nargs="+", choices=faults.SYSTEMS, default=list(faults.SYSTEMS))
     args, level = parser.parse_args(), scene()
+    routes, failed = faults.random_routes(level, ROUTES), 0
     with tempfile.TemporaryDirectory() as folder:
         library = onboard.build_library(Path(folder))
-        sys.exit(bool(report(library, level, faults.random_routes(level, ROUTES), args.cases, args.flights)))
+        for system in args.systems:
+            cases = [case for case in faults.SYSTEMS[system] if case in (args.cases or [case])]
+            failed += report(library, level, routes, system, cases, args.flights)
+            print()
+    sys.exit(bool(failed))
 
 
 if __name__ == "__main__":

@@ -10,10 +10,16 @@ from polymerge.core.crazyflie.ground import ways_up_and_down
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings
-from support.onboard import FILTERING, HOLDING, IN_DOUBT, LANDING, Drone
-from support.simulated_link import Link, run_script
+from support import lighthouse
+from support.mishaps import Mishap
+from support.onboard import FILTERING, HOLDING, IN_DOUBT, LANDING, TAKING_OFF, Drone
 
+MOTION_CAPTURE, LIGHTHOUSE = "motion capture", "Lighthouse"
 CASES = ("planned route", "pushing pilot", "radio loss", "tracking loss", "occlusion", "wrong heading", "low battery")
+CASES += ("long hover", "aborted take-off", "late arming", "light drone", "high-level radio loss")
+STATION_CASES = ("station hidden", "one station", "hidden by the scene")
+SYSTEMS = {LIGHTHOUSE: CASES + STATION_CASES, MOTION_CAPTURE: CASES}
+UNDISTURBED = ("planned route", "long hover", "late arming")
 MOST_CLIMB, HIGHEST_STOP = 0.1, 0.15  # m
 AFTERMATH = 60  # s within which a landing must end
 
@@ -26,6 +32,7 @@ class Route:
     script: str
     stand: tuple[float, float, float]
     seconds: float
+    goal: tuple[float, float, float]  # on the ground too
 
 
 @dataclass(frozen=True)
@@ -39,6 +46,7 @@ class Outcome:
     touchdown: float  # m/s
     ended: bool
     locked: bool
+    holds: int  # how often the drone stopped to wait for fixes
 
     def faults(self, radius):
         checks = {
@@ -53,7 +61,9 @@ class Outcome:
 def route_of(level, stops, ground, settings=None):
     files = prepare_export(level, settings or FlightSettings(), np.array(stops, float)).files
     plan = plan_of(files["fly.py"])
-    return Route(files["hulls.pmh"], files["fly.py"].decode(), (*stops[0][:2], ground), plan["seconds"])
+    return Route(
+        files["hulls.pmh"], files["fly.py"].decode(), (*stops[0][:2], ground), plan["seconds"], (*stops[-1][:2], ground)
+    )
 
 
 def plan_of(script):
@@ -72,61 +82,38 @@ def random_routes(level, count):
     return routes
 
 
-def fly(library, route, case, seed, bias, distances):
-    """One flight under position-only motion capture. `bias` is the accelerometer's along Z, in g."""
-    random = np.random.default_rng([seed, CASES.index(case)])
+def fly(library, route, case, seed, bias, distances, system=MOTION_CAPTURE):
+    """One flight. Motion capture gives the position alone. `bias` is the accelerometer's along Z, in g."""
+    random = np.random.default_rng([seed, SYSTEMS[LIGHTHOUSE].index(case)])
     heading = random.choice([-135, -90, -60, 60, 90, 135, 180]) if case == "wrong heading" else random.uniform(-5, 5)
-    drone = Drone(library, route.image, route.stand + np.append(random.uniform(-0.02, 0.02, 2), 0), heading)
+    stand = route.stand + np.append(random.uniform(-0.02, 0.02, 2), 0)
+    stations = lighthouse.in_the_corners(route.stand, route.goal) if system == LIGHTHOUSE else []
+    if case == "hidden by the scene":
+        stations = lighthouse.in_sight_of(stand, distances, random) or stations
+    drone = Drone(library, route.image, stand, heading, stations)
     world = drone.world
     world.seed, world.thrust_share = seed, random.uniform(0.95, 1.05)
     world.accelerometer_bias[:] = (*random.uniform(-0.003, 0.003, 2), bias)
     world.gyro_bias[:] = np.radians(random.uniform(-0.05, 0.05, 3))
-    due, gap, began = random.uniform(0.1, 0.7) * route.seconds, random.uniform(0.3, 0.7), []
-
-    def each_step(link):
-        if not began and drone["status"] == FILTERING:
-            began.append(drone.seconds)
-        since = drone.seconds - began[0] - due if began else -1
-        if case in ("radio loss", "tracking loss", "occlusion"):
-            world.fixes_come = since < 0 or (case == "occlusion" and since > gap)
-            link.up = case != "radio loss" or since < 0
-        elif case == "low battery" and began:
-            world.resting_volts = min(world.resting_volts, 3.62)
-            world.volts_per_second = 0.01
-
-    link = Link(drone, each_step)
-    if case == "pushing pilot":
-        link.commander.send_velocity_world_setpoint = _pushing(link, random, began)
-    status, printed = run_script(route.script, link, "--positioning", "external")
+    mishap = Mishap(drone, route, case, random)
+    if case == "hidden by the scene":
+        mishap.shadows = lighthouse.Shadows(distances, stations)
+    status, printed = mishap.fly("--positioning", "lighthouse" if stations else "external")
     for _ in range(AFTERMATH // 3):
-        link.sleep(3)
+        mishap.link.sleep(3)
         if not drone.track["motors"][-300:].any():
             break
-    outcome = Outcome(status, printed, *judged(drone, distances))
+    outcome = Outcome(status, printed, *judged(drone, distances, 0.7 if case == "aborted take-off" else np.inf))
     drone.power_off()
     return outcome
 
 
-def _pushing(link, random, began):
-    """Once the drone is up, a pilot holds the stick fully over in one direction after another, lets go, and lands."""
-
-    def send(*velocity):
-        if began and not link.script.interrupts:
-            for way in [*random.normal(size=(10, 3)) * (1, 1, 0.5), np.zeros(3)]:
-                for _ in range(random.integers(40, 120)):
-                    link.drone.send_velocity(*way / max(np.linalg.norm(way), 1e-9))
-                    link.sleep(0.02)
-            link.script.interrupts, velocity = 1, (0, 0, 0)
-        link.drone.send_velocity(*velocity)
-
-    return send
-
-
-def judged(drone, distances):
-    """The fields of an `Outcome` that follow from the drone's track."""
+def judged(drone, distances, filtered_above=np.inf):
+    """The fields of an `Outcome` that follow from the drone's track. A take-off counts above the given height."""
     track = drone.track
     heights, running = track["position"][:, 2] - drone.world.ground, track["motors"] > 0
-    filtered = track["position"][np.isin(track["status"], (FILTERING, IN_DOUBT, HOLDING))].astype(float)
+    high = (track["status"] == TAKING_OFF) & (heights > filtered_above)
+    filtered = track["position"][np.isin(track["status"], (FILTERING, IN_DOUBT, HOLDING)) | high].astype(float)
     rows = np.flatnonzero((track["status"] == LANDING) & (heights > 0.01))
     landings = np.split(track["position"][rows], np.flatnonzero(np.diff(rows) > 300) + 1)
     return (
@@ -137,4 +124,5 @@ def judged(drone, distances):
         max(float(-track["climb"][heights < 0.04].min(initial=0)), 0.0),
         not running[-1],
         drone.locked,
+        int((np.diff((track["status"] == HOLDING).astype(int)) > 0).sum()),
     )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-CORNERS = np.array([(2.5, 2.5, 2.5), (-2.5, -2.5, 2.5)])  # m from the floor below the middle of a flight
+HEIGHT = 2.5  # m above the floor
 
 
 def aimed(origin, target):
@@ -12,17 +12,33 @@ def aimed(origin, target):
     return np.array(origin, float), np.column_stack([ahead, left, np.cross(ahead, left)])
 
 
-def in_the_corners(middle):
-    """Two stations, as Bitcraze suggests, around a point on the floor."""
-    return [aimed(middle + corner, np.add(middle, (0, 0, 0.5))) for corner in CORNERS]
+def in_the_corners(*places):
+    """Two stations at opposite corners of a square of 5 m or more, around some places on the floor."""
+    lo, hi = np.min(places, axis=0), np.max(places, axis=0)
+    middle, half = (lo + hi) / 2, np.maximum((hi - lo)[:2] / 2 + 1, 2.5)
+    return [aimed(middle + np.append(side * half, HEIGHT), middle + np.array([0, 0, 0.5])) for side in (1, -1)]
+
+
+def in_sight_of(place, distances, random):
+    """Two stations high up in the scene's free space, which both see a place on the floor from a few metres away."""
+    stations = []
+    for offset in random.uniform((-3, -3, 1.5), (3, 3, HEIGHT), (2000, 3)):
+        origin = place + offset
+        apart = np.linalg.norm(offset[:2]) > 1 and all(np.linalg.norm(origin - other) > 1.5 for other, _ in stations)
+        if apart and distances.least(origin[None]) > 0.05:
+            station = aimed(origin, np.add(place, (0, 0, 0.8)))
+            stations += [station] * (not Shadows(distances, [station]).hidden_from(place))
+        if len(stations) == 2:
+            break
+    return stations
 
 
 class Shadows:
     """Which stations the hulls hide from a point. The drone may stand in the floor's hull, which then hides nothing."""
 
-    def __init__(self, level, stations):
-        self.planes = np.vstack([hull.planes for hull in level.hulls])
-        self.firsts = np.cumsum([0, *(len(hull.planes) for hull in level.hulls[:-1])])
+    def __init__(self, distances, stations):
+        self.planes = np.vstack([solid.equations for solid in distances.solids])
+        self.firsts = np.cumsum([0, *(len(solid.equations) for solid in distances.solids[:-1])])
         self.of_stations = [self._heights(origin) for origin, _ in stations]
 
     def _heights(self, point):

@@ -62,7 +62,10 @@ class World(ctypes.Structure):
         *((name, ctypes.c_double) for name in ("resting_volts", "volts_per_second", "thrust_share")),
         ("stations", ctypes.c_double * 12 * 4),
         ("seed", ctypes.c_uint64),
-        *((name, ctypes.c_uint32) for name in ("fixes_come", "fixes_hold_attitude", "station_count", "hidden_stations")),
+        *(
+            (name, ctypes.c_uint32)
+            for name in ("fixes_come", "fixes_hold_attitude", "station_count", "hidden_stations")
+        ),
         *((name, ctypes.c_uint32) for name in ("radio_is_up", "heard_ms", "rows")),
         ("track", ctypes.c_float * (7 * 30_000)),
     ]
@@ -85,7 +88,9 @@ def build_library(folder, onboard=ONBOARD):
     """The module is compiled as strictly as the firmware compiles it, and the model around it for speed."""
     (folder / "body.c").write_bytes(subprocess.check_output([PYTHON, "-I", Path(__file__).with_name("body_source.py")]))
     board = build("board.c", folder, "-c", "-fPIC", onboard=onboard)
-    model = [SOURCES / f"{name}.c" for name in ("world", "stations", "deck", "estimator", "cascade", "supervisor", "stack")]
+    model = [
+        SOURCES / f"{name}.c" for name in ("world", "stations", "deck", "estimator", "cascade", "supervisor", "stack")
+    ]
     flags = ["-std=gnu11", "-O2", "-shared", "-fPIC", "-Wl,-Bsymbolic" if sys.platform == "linux" else "-g0"]
     subprocess.run(["cc", *flags, f"-I{folder}", *model, board, "-lm", "-o", folder / "drone.so"], check=True)
     return folder / "drone.so"

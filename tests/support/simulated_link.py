@@ -75,7 +75,9 @@ def run_script(code, link, *options):
     script["time"] = Namespace(monotonic=lambda: link.drone.seconds, sleep=link.sleep, strftime=str)
     script["signal"], script["logging"] = mock.Mock(), mock.Mock()
     script["open_log"] = lambda path: io.StringIO()
-    script["Drone"].start_feed = lambda self: setattr(link, "script", self)
+    connect = script["Drone"].connect
+    script["Drone"].connect = lambda self: setattr(link, "script", self) or connect(self)
+    script["Drone"].start_feed = lambda self: None
     cflib = Namespace(Crazyflie=lambda: link, LogConfig=_log_block, crtp=Namespace(init_drivers=tuple))
     modules = dict.fromkeys(("cflib", "cflib.crtp", "cflib.crazyflie", "cflib.crazyflie.log"), cflib)
     with (

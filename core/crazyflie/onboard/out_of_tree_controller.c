@@ -13,6 +13,7 @@
 #include "commander.h"
 #include "controller.h"
 #include "controller_pid.h"
+#include "crtp.h"
 #include "crtp_commander_high_level.h"
 #include "estimator.h"
 #include "log.h"
@@ -31,15 +32,22 @@
 #define PM_CHASE_PER_S 2.0f
 #define PM_AIRSPEED_SHARE 0.8f /* of the usual gain against a velocity, since the airspeed is smoothed and so comes late */
 
-/* The exporter looks for this in the firmware before it appends an image. fly.py compares the protocol with its own. */
-static const char *const volatile marker = "PolyMerge module: image format 1 at 0x08060000, protocol 2";
+#define PM_LIGHTHOUSE_IS_USED 2.0f /* lighthouse.status */
+
+/* The exporter looks for this in the firmware before it appends an image. fly.py compares the protocol with its own.
+ * A revision keeps the protocol, so older scripts still work with it. */
+static const char *const volatile marker = "PolyMerge module: image format 1 at 0x08060000, protocol 2\0revision 1";
 static uint8_t protocol = 2;
 
-static pm_pilot pilot = {.status = PM_CHECKING_IMAGE};
-static volatile bool imageIsGood;
+static pm_pilot pilot = {.status = PM_IDLE};
+static volatile uint8_t imageStatus = PM_CHECKING_IMAGE;
+static uint8_t reportedStatus = PM_CHECKING_IMAGE;
+static volatile bool started;
 static volatile uint32_t lastControlTick;
 static uint32_t sceneId;
-static logVarId_t varianceIds[3], batteryId;
+static logVarId_t varianceIds[3], attitudeVarianceIds[3], batteryId, lighthouseId;
+
+static void report(void) { reportedStatus = imageStatus == PM_IMAGE_OK ? pilot.status : imageStatus; }
 
 static void breathe(void) { vTaskDelay(1); }
 
@@ -48,15 +56,21 @@ static void start(void) {
   varianceIds[0] = logGetVarId("kalman", "varX");
   varianceIds[1] = logGetVarId("kalman", "varY");
   varianceIds[2] = logGetVarId("kalman", "varZ");
+  attitudeVarianceIds[0] = logGetVarId("kalman", "varD0");
+  attitudeVarianceIds[1] = logGetVarId("kalman", "varD1");
+  attitudeVarianceIds[2] = logGetVarId("kalman", "varD2");
   batteryId = logGetVarId("pm", "vbat");
+  lighthouseId = logGetVarId("lighthouse", "status");
+  started = true;
   const pm_image_status status = pm_image_check(PM_IMAGE, PM_CAPACITY, breathe);
   sceneId = status == PM_IMAGE_OK ? PM_IMAGE->scene_id : 0;
-  pilot.status = status == PM_IMAGE_OK ? (uint8_t)PM_IDLE : (uint8_t)status;
-  imageIsGood = status == PM_IMAGE_OK;
+  imageStatus = (uint8_t)status;
+  report();
 }
 
 /* Old setpoints make the supervisor cut the motors and lock, until 2 s after the last thrust. So a landing feeds it
  * setpoints of its own, and afterwards hands over to the high-level commander, which keeps asking for no thrust.
+ * A high-level flight that a landing has cut short is stopped too, or it would start again when the mode is reset.
  * With another controller selected, the module stands back, and stop commands and the supervisor act as they always do. */
 static void tendSetpoints(void) {
   static setpoint_t sink = {.velocity.z = -PM_DESCENT_MPS, .mode = {.x = modeVelocity, .y = modeVelocity, .z = modeVelocity, .yaw = modeVelocity}};
@@ -70,10 +84,11 @@ static void tendSetpoints(void) {
     return;
   }
   const bool stale = commanderGetInactivityTime() > M2T(PM_STALE_MS);
+  const bool cutShort = *status == PM_LANDED && crtpCommanderHighLevelGetPlannerState() == TRAJECTORY_STATE_FLYING;
   if (*status == PM_LANDING && stale) {
     commanderSetSetpoint(&sink, COMMANDER_PRIORITY_CRTP);
     fed = true;
-  } else if ((*status == PM_IDLE || *status == PM_LANDED) && (fed || (stale && supervisorIsFlying()))) {
+  } else if ((*status == PM_IDLE || *status == PM_LANDED) && (fed || cutShort || (stale && supervisorIsFlying()))) {
     commanderSetSetpoint(&stop, COMMANDER_PRIORITY_CRTP);
     commanderRelaxPriority();
     fed = false;
@@ -84,7 +99,8 @@ void appMain(void) {
   start();
   for (;;) {
     vTaskDelay(M2T(20));
-    if (imageIsGood) tendSetpoints();
+    tendSetpoints();
+    report();
   }
 }
 
@@ -94,29 +110,45 @@ void controllerOutOfTreeInit(void) {
   lastControlTick = xTaskGetTickCount();
   pilot.tracking = (pm_tracking){0};
   pilot.flight = (pm_flight){0};
+  pm_forget_the_word(&pilot);
   pilot.inertial.attitude = (pm_quaternion){0}; /* which takes on the estimated one */
   pilot.resting_s = pilot.battery_v = 0.0f;
-  if (imageIsGood) pilot.status = supervisorIsFlying() ? PM_BYPASSED : PM_IDLE;
+  pilot.status = supervisorIsFlying() ? PM_BYPASSED : PM_IDLE;
 }
 
 /* A failed self-test would stop the radio too, and then nobody could read the status. */
 bool controllerOutOfTreeTest(void) { return controllerPidTest(); }
 
-static float logged(logVarId_t id) { return logVarIdIsValid(id) ? logGetFloat(id) : 0.0f; }
+static float logged(logVarId_t id) { return started && logVarIdIsValid(id) ? logGetFloat(id) : 0.0f; }
+static pm_vec loggedVector(const logVarId_t ids[3]) { return (pm_vec){logged(ids[0]), logged(ids[1]), logged(ids[2])}; }
 
-static pm_senses sensed(const state_t *state, pm_vec force_g, pm_vec spin_per_s, float thrust) {
+/* Whether the estimator has taken in a measurement since the last millisecond, which is what lowers its variances. The
+ * position's can be outweighed by a prediction in the same millisecond. The sum of the attitude's grows evenly, and cannot. */
+static bool justMeasured(void) {
+  static float lastPosition, lastAttitude;
+  const pm_vec ones = {1.0f, 1.0f, 1.0f};
+  const float position = pm_dot(loggedVector(varianceIds), ones), attitude = pm_dot(loggedVector(attitudeVarianceIds), ones);
+  const bool fell = position < lastPosition || attitude < lastAttitude;
+  lastPosition = position;
+  lastAttitude = attitude;
+  return fell;
+}
+
+static pm_senses sensed(const state_t *state, pm_vec force_g, pm_vec spin_per_s, float thrust, bool measured) {
   const quaternion_t q = state->attitudeQuaternion;
-  const pm_vec variance = {logged(varianceIds[0]), logged(varianceIds[1]), logged(varianceIds[2])};
   return (pm_senses){
       .position_m = {state->position.x, state->position.y, state->position.z},
       .velocity_mps = {state->velocity.x, state->velocity.y, state->velocity.z},
       .attitude = {{q.x, q.y, q.z}, q.w},
       /* No other estimator takes position fixes. A variance of 0 counts as having none. */
-      .variance_m2 = stateEstimatorGetType() == StateEstimatorTypeKalman ? variance : PM_STOP,
+      .variance_m2 = stateEstimatorGetType() == StateEstimatorTypeKalman ? loggedVector(varianceIds) : PM_STOP,
       .force_g = force_g,
       .spin_per_s = spin_per_s,
       .thrust = thrust,
       .battery_v = logged(batteryId),
+      .connected = crtpIsConnected(),
+      .measured = measured,
+      .lighthouse = logged(lighthouseId) == PM_LIGHTHOUSE_IS_USED,
   };
 }
 
@@ -145,7 +177,7 @@ static const setpoint_t *guarded(const setpoint_t *setpoint, const state_t *stat
   static const setpoint_t motorsOff;
   static setpoint_t filtered;
   static bool wasComingDown;
-  if (!imageIsGood || (pilot.status == PM_LANDED && pilot.mode >= PM_MODE_LAND)) return &motorsOff;
+  if (pilot.status == PM_LANDED && pilot.mode >= PM_MODE_LAND) return &motorsOff;
 
   /* A high-level landing ends on time, wherever the drone is, and then asks for no thrust. The module finishes it. */
   const bool planned = commanderGetActivePriority() == COMMANDER_PRIORITY_HIGHLEVEL && supervisorCanFly();
@@ -162,14 +194,18 @@ static const setpoint_t *guarded(const setpoint_t *setpoint, const state_t *stat
     pilot.status = setpoint->mode.z == modeDisable && setpoint->thrust <= 0.0f ? PM_IDLE : PM_BYPASSED;
     pilot.command_mps = PM_STOP;
     pilot.flight.finishing = pilot.flight.sinking = pilot.flight.vertical = false;
+    pilot.looked_up_m = pilot.most_room_m = 0.0f;
     return setpoint;
   }
   if (senses) {
-    const pm_orders orders = {.wanted_mps = wantedVelocity(setpoint, state, planned),
-                              .link_lost = xTaskGetTickCount() - setpoint->timestamp > M2T(PM_SILENCE_MS),
+    /* The high-level commander makes its setpoints on board, so they stay fresh without the radio. */
+    const bool abandoned = planned && !comingDown && !pilot.flight.finishing && !senses->connected;
+    const pm_image *const image = imageStatus == PM_IMAGE_OK ? PM_IMAGE : 0;
+    const pm_orders orders = {.wanted_mps = image ? wantedVelocity(setpoint, state, planned) : PM_STOP,
+                              .link_lost = abandoned || xTaskGetTickCount() - setpoint->timestamp > M2T(PM_SILENCE_MS),
                               .coming_down = comingDown,
                               .low_battery_v = DEFAULT_BAT_LOW_VOLTAGE};
-    pm_pilot_step(&pilot, PM_IMAGE, senses, &orders);
+    pm_pilot_step(&pilot, image, senses, &orders);
   }
   if (pm_motors_are_off(&pilot)) return &motorsOff;
 
@@ -204,17 +240,20 @@ void controllerOutOfTree(control_t *control, const setpoint_t *setpoint, const s
                          const stabilizerStep_t step) {
   static pm_vec force_g, spin_per_s; /* means over the current step */
   static float thrust;
+  static bool measured;
   static pm_senses senses;
   static state_t felt;
-  const bool due = imageIsGood && RATE_DO_EXECUTE(POSITION_RATE, step);
+  const bool due = RATE_DO_EXECUTE(POSITION_RATE, step);
   lastControlTick = xTaskGetTickCount();
   force_g = pm_plus(force_g, 0.001f / PM_STEP_S, (pm_vec){sensors->acc.x, sensors->acc.y, sensors->acc.z});
   spin_per_s = pm_plus(spin_per_s, 0.001f / PM_STEP_S / PM_DEGREES, (pm_vec){sensors->gyro.x, sensors->gyro.y, sensors->gyro.z});
+  measured |= justMeasured();
   if (due) {
-    senses = sensed(state, force_g, spin_per_s, thrust);
+    senses = sensed(state, force_g, spin_per_s, thrust, measured);
     pm_pilot_sense(&pilot, &senses);
+    force_g = spin_per_s = PM_STOP;
+    measured = false;
   }
-  if (RATE_DO_EXECUTE(POSITION_RATE, step)) force_g = spin_per_s = PM_STOP;
 
   const setpoint_t *const safe = guarded(setpoint, state, due ? &senses : 0);
   const bool sinking = pilot.status == PM_LANDING && pilot.flight.sinking, blind = sinking && pilot.flight.blind;
@@ -222,11 +261,13 @@ void controllerOutOfTree(control_t *control, const setpoint_t *setpoint, const s
   controllerPid(control, safe, sensors, blind ? &felt : state, step);
   if (sinking) control->thrust = pilot.descent.thrust;
   thrust = control->thrust;
+  report();
 }
 
 PARAM_GROUP_START(polymerge)
 PARAM_ADD(PARAM_UINT8, mode, &pilot.mode)
-PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, status, &pilot.status)
+PARAM_ADD(PARAM_FLOAT, wayUp, &pilot.way_up_m)
+PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, status, &reportedStatus)
 PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, cause, &pilot.cause)
 PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, protocol, &protocol)
 PARAM_ADD(PARAM_UINT32 | PARAM_RONLY, sceneId, &sceneId)
@@ -235,10 +276,11 @@ PARAM_ADD(PARAM_FLOAT | PARAM_RONLY, intervention, &pilot.intervention_mps)
 PARAM_GROUP_STOP(polymerge)
 
 LOG_GROUP_START(polymerge)
-LOG_ADD(LOG_UINT8, status, &pilot.status)
+LOG_ADD(LOG_UINT8, status, &reportedStatus)
 LOG_ADD(LOG_UINT8, cause, &pilot.cause)
 LOG_ADD(LOG_FLOAT, headingError, &pilot.heading_error_deg)
 LOG_ADD(LOG_UINT32, sceneId, &sceneId)
 LOG_ADD(LOG_FLOAT, clearance, &pilot.clearance_m)
+LOG_ADD(LOG_FLOAT, widening, &pilot.widening_m)
 LOG_ADD(LOG_FLOAT, intervention, &pilot.intervention_mps)
 LOG_GROUP_STOP(polymerge)

@@ -1,7 +1,8 @@
 /* PolyMerge: the safety filter. SPDX-License-Identifier: GPL-3.0-or-later
  *
  * With the look-ahead point q = p + T v, each nearby hull contributes the face with the greatest
- * gap = min(gap(p), gap(q)), and the command u must have n.u >= -gain * gap.
+ * gap = min(gap(p), gap(q)), and the command u must have n.u >= -gain * gap. A gap is measured from the
+ * clearance, widened by how uncertain the position is along the face's normal.
  * It knows nothing of the firmware, allocates nothing, and every loop is bounded by a checked count.
  */
 #pragma once
@@ -16,6 +17,7 @@
 
 /* Too large for the task's stack, so the caller owns it. */
 typedef struct {
+  pm_vec widening_m; /* the caller's to set: half the sides of a box around the estimate, in which the drone may be */
   pm_row rows[PM_MOST_ROWS];
   int row_count;
   int32_t lowest; /* the least height above a chosen face in this step */
@@ -57,10 +59,11 @@ PM_INLINE int32_t pm_fine_along(pm_plane n, const pm_point *at) {
 
 /* `height` is that of the nearer end of the probe above the face. */
 PM_INLINE void pm_add_row(const pm_image *image, pm_workspace *work, const pm_plane *face, int32_t height) {
-  const float gap = (float)height * (1.0f / PM_HEIGHT(PM_MM)) - image->clearance_m - PM_SKIN_M;
+  const pm_vec normal = pm_scaled((pm_vec){face->x, face->y, face->z}, 1.0f / PM_NORMAL_ONE);
+  const float widening = pm_dot((pm_vec){fabsf(normal.x), fabsf(normal.y), fabsf(normal.z)}, work->widening_m);
+  const float gap = (float)height * (1.0f / PM_HEIGHT(PM_MM)) - image->clearance_m - widening - PM_SKIN_M;
   /* Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible. */
   const float least = gap < 0.0f && gap > -PM_SKIN_M / 2.0f ? 0.0f : -image->gain_per_s * gap;
-  const pm_vec normal = pm_scaled((pm_vec){face->x, face->y, face->z}, 1.0f / PM_NORMAL_ONE);
   if (work->row_count < PM_MOST_ROWS) work->rows[work->row_count] = (pm_row){normal, least};
   work->row_count++;
   if (height < work->lowest) work->lowest = height;
@@ -137,14 +140,14 @@ static inline void pm_add_walls(const pm_image *image, const pm_probe *probe, pm
   }
 }
 
-static inline pm_probe pm_probe_at(const pm_image *image, pm_vec p_mm, pm_vec q_mm) {
+static inline pm_probe pm_probe_at(const pm_image *image, pm_vec p_mm, pm_vec q_mm, float widening_m) {
   const pm_vec p = pm_scaled(p_mm, PM_NORMAL_ONE), q = pm_scaled(q_mm, PM_NORMAL_ONE);
   return (pm_probe){
       .middle = pm_point_at(pm_scaled(pm_plus(q_mm, 1.0f, p_mm), 0.5f)),
       .half = pm_point_at(pm_scaled(pm_plus(q_mm, -1.0f, p_mm), 0.5f)),
       .lo = {(int32_t)pm_min(p.x, q.x), (int32_t)pm_min(p.y, q.y), (int32_t)pm_min(p.z, q.z)},
       .hi = {(int32_t)pm_max(p.x, q.x), (int32_t)pm_max(p.y, q.y), (int32_t)pm_max(p.z, q.z)},
-      .reach = (int32_t)((image->clearance_m + PM_SKIN_M + image->speed_mps / image->gain_per_s) * PM_HEIGHT(PM_MM)),
+      .reach = (int32_t)((image->clearance_m + widening_m + PM_SKIN_M + image->speed_mps / image->gain_per_s) * PM_HEIGHT(PM_MM)),
   };
 }
 
@@ -167,7 +170,7 @@ static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_
     return (pm_answer){PM_STOP, 0.0f, true};
   }
   const pm_vec p = pm_scaled(local, PM_MM);
-  const pm_probe probe = pm_probe_at(image, p, pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps));
+  const pm_probe probe = pm_probe_at(image, p, pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps), pm_length(work->widening_m));
   work->row_count = 0;
   work->lowest = probe.reach;
   pm_add_hulls(image, &probe, work);

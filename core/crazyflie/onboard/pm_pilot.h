@@ -1,126 +1,42 @@
-/* PolyMerge: take-off, filtered flight and landing. SPDX-License-Identifier: GPL-3.0-or-later
- *
- * The floor is a hull and the box is a wall, so the ways up and down cannot be filtered. They are slow and
- * vertical instead. Like the filter, this knows nothing of the firmware.
- */
+/* PolyMerge: take-off, filtered flight and landing. Like the filter, this knows nothing of the firmware.
+ * SPDX-License-Identifier: GPL-3.0-or-later */
 #pragma once
 
-#include "pm_descent.h"
-#include "pm_filter.h"
-#include "pm_heading.h"
-#include "pm_tracking.h"
+#include "pm_ways.h"
 
 #define PM_CLIMB_MPS 0.4f
 #define PM_LOWER_MPS 0.7f    /* the fastest that a high-level landing may come down */
-#define PM_DRIFT_MPS 0.15f   /* sideways, while climbing or descending */
 #define PM_PAD_RADIUS_M 0.3f /* a take-off that strays farther from where it began lands again */
-#define PM_FLOOR_DEPTH_M 0.4f      /* that the ground may lie below the top of its hull */
-#define PM_FLOOR_UNEVENNESS_M 0.15f
-#define PM_HOLD_PER_S 1.5f
 #define PM_BRAKE_S 1.0f
 #define PM_DOUBT_S 2.0f   /* a doubt that lasts this long ends in a landing */
 #define PM_HEADING_S 4.0f /* and so does a heading that is still unknown after this long in the air */
-#define PM_PUSH_S 0.5f    /* a pilot who pushes straight down at the floor for this long means to land */
 #define PM_REST_S 0.3f    /* with the motors off and the weight felt, after which the drone stands on something */
-
-/* What the ground station asks for. A landing ignores it until the drone is down. With PM_MODE_TAKE_OFF it vouches for
- * the way up; with PM_MODE_FLY the drone looks for itself. */
-typedef enum { PM_MODE_FLY = 0, PM_MODE_TAKE_OFF = 1, PM_MODE_LAND = 2, PM_MODE_LAND_BLIND = 3 } pm_mode;
-
-/* The values of pm_image_status follow on from these. */
-typedef enum {
-  PM_IDLE = 1,
-  PM_FILTERING = 2,
-  PM_IN_DOUBT = 3,
-  PM_BYPASSED = 4,
-  PM_TAKING_OFF = 5,
-  PM_LANDING = 6,
-  PM_LANDED = 7,
-  PM_HOLDING = 8,  /* waiting for position fixes */
-  PM_LOWERING = 9, /* a pilot or the high-level commander is bringing the drone down */
-  PM_CHECKING_IMAGE = 10,
-} pm_status;
-
-/* Why the module began to land, or does not take off. */
-typedef enum {
-  PM_NO_CAUSE,
-  PM_RADIO_SILENT,
-  PM_FIXES_LOST,
-  PM_ESTIMATE_JUMPED,
-  PM_HEADING_IS_WRONG,
-  PM_HEADING_IS_UNKNOWN,
-  PM_BATTERY_LOW,
-  PM_LASTING_DOUBT,
-  PM_STRAYED,
-  PM_WAY_UP_BLOCKED,
-} pm_cause;
-
-typedef struct {
-  pm_vec wanted_mps;
-  bool link_lost;
-  bool coming_down; /* the high-level commander is in a landing */
-  float low_battery_v;
-} pm_orders;
-
-/* What holds for one flight. It is all zero on the ground. */
-typedef struct {
-  pm_heading heading;
-  bool vertical;  /* on a way up or down, where the filter is off */
-  bool vouched;   /* the ground station has checked this way up */
-  bool finishing; /* the landing ends a high-level one, so it is no emergency and does not keep the drone down */
-  bool blind;     /* the estimate is not to be used again */
-  bool sinking;   /* the landing has braked, and sets the thrust itself */
-  bool knows_floor;
-  float floor_m;    /* the least height at which the drone was clear of the floor that it took off from */
-  float gate_m;     /* the height at which a way up hands over to the filter */
-  pm_vec anchor_m;  /* where the way up or down began */
-  float doubt_s, push_s, landing_s;
-} pm_flight;
-
-typedef struct {
-  uint8_t mode;   /* pm_mode */
-  uint8_t status; /* pm_status or pm_image_status */
-  uint8_t cause;  /* pm_cause */
-  pm_vec command_mps;
-  float clearance_m, intervention_mps, heading_error_deg;
-  float battery_v, resting_s, ground_m;
-  float looked_up_m, most_room_m; /* how far the search for a way up has come, and the most clearance that it has met */
-  pm_flight flight;
-  pm_tracking tracking;
-  pm_inertial inertial;
-  pm_descent descent;
-  pm_workspace work;
-} pm_pilot;
-
-static inline bool pm_motors_are_off(const pm_pilot *pilot) { return pilot->status == PM_IDLE || pilot->status == PM_LANDED; }
-
-static inline pm_vec pm_slow_sideways(pm_vec sideways, float up) {
-  const pm_vec drift = pm_limited((pm_vec){sideways.x, sideways.y, 0.0f}, PM_DRIFT_MPS);
-  return (pm_vec){drift.x, drift.y, up};
-}
-
-static inline pm_vec pm_over_anchor(const pm_flight *flight, pm_vec position_m, float up) {
-  return pm_slow_sideways(pm_scaled(pm_plus(flight->anchor_m, -1.0f, position_m), PM_HOLD_PER_S), up);
-}
 
 /* Every step at 100 Hz, whoever is flying. */
 static inline void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
   pm_track(&pilot->tracking, senses);
+  pilot->work.widening_m = pm_widening(senses->variance_m2);
+  pilot->widening_m = pm_length(pilot->work.widening_m);
+  pm_age_the_word(pilot, senses->connected);
   pilot->battery_v = pilot->battery_v > 0.0f ? pm_smoothed(pilot->battery_v, senses->battery_v, 1.0f) : senses->battery_v;
   const bool resting = pm_motors_are_off(pilot) && senses->force_g.z > 0.5f;
   pilot->resting_s = resting ? pm_min(pilot->resting_s + PM_STEP_S, PM_REST_S) : 0.0f;
   if (pilot->resting_s >= PM_REST_S) {
     pilot->flight = (pm_flight){0};
     pilot->ground_m = senses->position_m.z;
+    pilot->inertial.climb_mps = 0.0f;
   }
   const float height_m = pm_motors_are_off(pilot) ? 0.0f : fabsf(senses->position_m.z - pilot->ground_m);
   const bool trusted = pm_is_tracked(&pilot->tracking) && !pilot->flight.blind;
   const bool coming_down = pilot->flight.sinking || pilot->status == PM_LOWERING;
   pm_heading *const heading = &pilot->flight.heading;
-  /* In a take-off, the gyro alone knows the attitude better than an estimate whose heading is still in doubt. */
-  const bool attitude_is_sound = trusted && (heading->verdict == PM_HEADING_GOOD || pilot->status == PM_BYPASSED);
+  /* In a take-off, the gyro alone knows the attitude better than an estimate whose heading is still in doubt.
+   * A manual flight may go on without fixes for longer than the sensors alone can keep the attitude or the climb rate. */
+  const bool attitude_is_sound = (trusted && heading->verdict == PM_HEADING_GOOD) || pilot->status == PM_BYPASSED;
+  if (pilot->status == PM_BYPASSED && !trusted) pilot->inertial.climb_mps = pm_smoothed(pilot->inertial.climb_mps, 0.0f, 2.0f);
   pm_follow_attitude(&pilot->inertial, senses, pilot->resting_s >= PM_REST_S ? 1.0f : attitude_is_sound ? PM_STEP_S : 0.0f);
   pm_feel(&pilot->inertial, senses, trusted, height_m > 0.1f && !coming_down);
+  pm_guess_hover(&pilot->inertial, senses, coming_down);
   if (trusted) pm_check_heading(heading, senses, !coming_down && height_m > 0.015f);
   else if (heading->verdict == PM_HEADING_UNKNOWN) *heading = (pm_heading){0};
   if (heading->verdict != PM_HEADING_UNKNOWN) pilot->heading_error_deg = heading->error_deg;
@@ -141,22 +57,6 @@ static inline pm_cause pm_cause_to_land(const pm_pilot *pilot, const pm_senses *
   return flight->doubt_s >= PM_DOUBT_S ? PM_LASTING_DOUBT : PM_NO_CAUSE;
 }
 
-/* Looks 2 cm higher with each step, until it finds where the drone would be clear. The way is blocked if that is
- * higher than a floor can be thick, or if it passes through something on the way. */
-static inline bool pm_way_up_is_clear(pm_pilot *pilot, const pm_image *image, pm_vec position_m) {
-  position_m.z += pilot->looked_up_m;
-  const pm_answer there = pm_filter(image, &pilot->work, position_m, PM_STOP, PM_STOP);
-  if (there.clearance_m >= image->clearance_m) return true;
-  const bool in_the_way = pilot->looked_up_m > PM_FLOOR_UNEVENNESS_M && pilot->most_room_m > 0.04f && there.clearance_m < 0.02f;
-  pilot->most_room_m = pm_max(pilot->most_room_m, there.clearance_m);
-  pilot->looked_up_m += 0.02f;
-  if (in_the_way || pilot->looked_up_m > PM_FLOOR_DEPTH_M + image->clearance_m) {
-    pilot->cause = PM_WAY_UP_BLOCKED;
-    pilot->looked_up_m = pilot->most_room_m = 0.0f;
-  }
-  return false;
-}
-
 /* Whether a drone on the ground may start its motors. If so, this sets up its way up. */
 static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders) {
   pm_flight *const flight = &pilot->flight;
@@ -166,16 +66,19 @@ static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, c
     return false;
   }
   flight->vouched = pilot->mode == PM_MODE_TAKE_OFF;
-  if (!flight->vouched && !(pm_way_up_is_clear(pilot, image, senses->position_m) && orders->wanted_mps.z > 0.02f)) return false;
+  if (!flight->vouched && !pm_way_up_is_clear(pilot, image, senses->position_m)) return false;
+  flight->gate_m = senses->position_m.z + pilot->looked_up_m;
+  pilot->looked_up_m = pilot->most_room_m = 0.0f; /* a drone that stays down may be moved, so it looks again */
+  if (flight->vouched) pm_begin_vouched_way(pilot, image, senses->position_m.z);
+  else if (!(orders->wanted_mps.z > 0.02f)) return false;
   flight->vertical = true;
   flight->anchor_m = senses->position_m;
-  flight->gate_m = senses->position_m.z + pilot->looked_up_m;
-  pilot->looked_up_m = pilot->most_room_m = pilot->heading_error_deg = 0.0f;
+  pilot->heading_error_deg = 0.0f;
   pilot->cause = PM_NO_CAUSE;
   return true;
 }
 
-/* Brake under the filter while the estimate is still good, then sink straight down. */
+/* Brake under the filter while the estimate is still good, then sink straight down. `image` may be null. */
 static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_senses *senses) {
   pm_flight *const flight = &pilot->flight;
   if (pilot->status != PM_LANDING) {
@@ -188,6 +91,7 @@ static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_sens
   /* With a wrong heading, holding a position would drive the drone away from it. */
   flight->blind |= pilot->mode == PM_MODE_LAND_BLIND || pilot->tracking.jumped || pilot->tracking.gap_s > PM_LONGEST_GAP_S ||
                    flight->heading.verdict == PM_HEADING_WRONG || pilot->cause == PM_STRAYED || pilot->cause == PM_HEADING_IS_UNKNOWN;
+  if (!image) flight->blind = flight->sinking = true;
   if (!flight->sinking) {
     flight->sinking = flight->blind || flight->vertical || flight->landing_s >= PM_BRAKE_S || pm_within(senses->velocity_mps, 0.1f);
     const pm_vec against_climbing = {0.0f, 0.0f, -2.0f * pm_max(senses->velocity_mps.z, 0.0f)};
@@ -201,35 +105,10 @@ static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_sens
   pilot->command_mps = flight->blind ? PM_STOP : pm_over_anchor(flight, senses->position_m, 0.0f);
   pm_sink(&pilot->descent, &pilot->inertial, flight->blind || !pm_is_tracked(&pilot->tracking));
   /* The time limit is a last resort. It allows for ground that lies 10 m below the box. */
-  const float longest_s = PM_BRAKE_S + 1.2f * (image->box_hi_m.z - image->box_lo_m.z + 10.0f) / PM_DESCENT_MPS;
+  const float longest_s = PM_BRAKE_S + 1.2f * ((image ? image->box_hi_m.z - image->box_lo_m.z : 0.0f) + 10.0f) / PM_DESCENT_MPS;
   if (pm_touched_down(&pilot->descent, &pilot->inertial, senses, 0.65f) || flight->landing_s >= longest_s) {
     pilot->status = pilot->mode >= PM_MODE_LAND ? PM_LANDED : PM_IDLE;
     flight->finishing = flight->sinking = false;
-  }
-}
-
-/* Decides whether the drone is on a way up or down, given the filter's answer to what is wanted. */
-static inline void pm_choose_way(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders,
-                                 const pm_answer *answer) {
-  pm_flight *const flight = &pilot->flight;
-  const pm_vec wanted = orders->wanted_mps, here = senses->position_m;
-  const bool clear = !answer->doubt && answer->clearance_m >= image->clearance_m;
-  if (flight->vertical && clear && !flight->knows_floor && pilot->status == PM_TAKING_OFF) {
-    flight->knows_floor = true;
-    flight->floor_m = here.z;
-  }
-  const bool straight_down = wanted.z < -0.2f && pm_within((pm_vec){wanted.x, wanted.y, 0.0f}, -0.2f * wanted.z);
-  const bool over_floor = flight->knows_floor && here.z < flight->floor_m + PM_FLOOR_UNEVENNESS_M;
-  flight->push_s = straight_down && over_floor && !answer->doubt && answer->command_mps.z > -0.1f ? flight->push_s + PM_STEP_S : 0.0f;
-
-  if (!flight->vertical && (pilot->mode == PM_MODE_TAKE_OFF || orders->coming_down || flight->push_s >= PM_PUSH_S)) {
-    flight->vertical = true;
-    flight->vouched = pilot->mode == PM_MODE_TAKE_OFF;
-    flight->anchor_m = here;
-    flight->gate_m = here.z;
-  } else if (flight->vertical && pilot->mode == PM_MODE_FLY && !orders->coming_down) {
-    flight->vertical = !(flight->vouched || (wanted.z >= 0.0f && (clear || here.z > flight->gate_m + 0.02f)));
-    flight->vouched = false;
   }
 }
 
@@ -259,9 +138,13 @@ static inline void pm_fly(pm_pilot *pilot, const pm_image *image, const pm_sense
 }
 
 /* One step at 100 Hz while a setpoint asks to fly. It leaves the answer in `status` and `command_mps`, and while
- * `flight.sinking` holds, in `descent.thrust`. */
+ * `flight.sinking` holds, in `descent.thrust`. Without an `image` nothing can be filtered, so the drone comes down. */
 static inline void pm_pilot_step(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders) {
   pilot->intervention_mps = 0.0f;
+  if (!image) {
+    if (!pm_motors_are_off(pilot)) pm_land(pilot, image, senses);
+    return;
+  }
   if (pm_motors_are_off(pilot)) {
     pilot->status = pilot->mode >= PM_MODE_LAND ? PM_LANDED : PM_IDLE; /* a mode that is not known lands too */
     if (pilot->status == PM_LANDED) return;

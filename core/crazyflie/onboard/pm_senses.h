@@ -19,6 +19,9 @@ typedef struct {
   pm_vec force_g, spin_per_s;      /* the means of the accelerometer and the gyro over the step, in the body frame */
   float thrust;                    /* as last sent to the motors, from 0 to 65535 */
   float battery_v;
+  bool connected;  /* the radio has been heard within the last second */
+  bool measured;   /* the estimator took in a measurement during the step */
+  bool lighthouse; /* the Lighthouse deck says that it feeds the estimator */
 } pm_senses;
 
 /* One step of a first-order low-pass filter. */
