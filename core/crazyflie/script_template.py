@@ -36,11 +36,12 @@ PERIOD = 0.02  # s between setpoints
 FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull
 VAGUE_VARIANCE = 0.01  # m^2, at which the module counts a position as none
 SETTLED_VARIANCE = 0.001  # m^2, which a module that does not widen its clearance needs
-DEVIATIONS, USUAL_ERROR = 2.0, 0.01  # the module keeps so many standard deviations of room, less what the margin covers
+DEVIATIONS, USUAL_ERROR = 3.0, 0.015  # the module keeps so many standard deviations of room, less what the margin covers
 SILENCE = 0.5  # s without news, after which the radio or the tracking counts as lost
 FIX_PERIOD = 0.008  # s; fixes that come faster would crowd the setpoints off the radio
 EMPTY_VOLTS, FULL_VOLTS = 3.7, 4.15  # at rest. A straight line between them understates the charge of a LiPo cell
 DRAG = 0.45  # 1/s. An estimator that knows of no drag takes it for a tilt, and strays at once when the fixes stop
+RESETS = 3  # of the estimator, at most, before a flight
 RESERVE = 1.5  # times the planned flight, which the battery must hold
 
 PROTOCOL = 2  # of the module that this script can talk to
@@ -53,7 +54,7 @@ CAUSES = {  # polymerge.cause
     1: "the radio was silent",
     2: "the tracking is lost",
     3: "the tracking is lost: the position fixes disagree with the estimate",
-    4: "its heading is wrong by {:+.0f} degrees or more; stand it facing +X",
+    4: "its heading is wrong by {:+.0f} degrees or more; stand it facing +X, and keep it well below any base station",
     5: "it could not check its heading",
     6: "its battery is low",
     7: "the filter could not find a safe command",
@@ -356,7 +357,7 @@ def check_scene(drone: Drone) -> None:
         raise Stop(f"the drone holds scene {found:08x}, and this route is for {PLAN['scene_id']:08x}; flash its export")
 
 
-def settle(drone: Drone) -> None:
+def set_up_estimator(drone: Drone) -> None:
     drone.set("stabilizer.estimator", KALMAN_ESTIMATOR)
     usual = MOTION_CAPTURE_DEVIATIONS if drone.options.positioning in MOTION_CAPTURE else (None, None)
     given = drone.options.position_deviation, drone.options.attitude_deviation
@@ -366,6 +367,25 @@ def settle(drone: Drone) -> None:
     for name in ("kalman.dragB_x", "kalman.dragB_y"):
         if drone.parameter(name) == 0:
             drone.set(name, DRAG)
+    # An estimate that starts metres away can lock on to one base station, and reject the other's sweeps as outliers.
+    for axis, place in zip("XYZ", (*PLAN["route"][0][:2], PLAN["take_off"]["floor"]), strict=True):
+        if drone.parameter(f"kalman.initial{axis}") is not None:
+            drone.set(f"kalman.initial{axis}", place)
+
+
+def locate(drone: Drone) -> None:
+    """Now and then the estimator goes astray after a reset, so it gets several tries."""
+    for tries_left in reversed(range(RESETS)):
+        try:
+            settle(drone, max(drone.options.timeout / RESETS, 3))
+            check_position(drone)
+            return
+        except Stop:
+            if drone.interrupts or not tries_left:
+                raise
+
+
+def settle(drone: Drone, seconds: float) -> None:
     drone.request("kalman.resetEstimation", 1)
     time.sleep(0.1)
     drone.set("kalman.resetEstimation", 0)
@@ -381,7 +401,7 @@ def settle(drone: Drone) -> None:
         return len(recent) == recent.maxlen and all(math.dist(point, recent[0]) < 0.02 for point in recent)
 
     try:
-        drone.wait(settled, drone.options.timeout, "the position estimate never settled")
+        drone.wait(settled, seconds, "the position estimate never settled")
     except Stop as error:
         raise Stop(f"{error}{drone.poor_tracking()}; check the positioning system") from error
     # With one base station, the range to it takes some seconds more to settle.
@@ -398,6 +418,17 @@ def check_position(drone: Drone) -> None:
             f"the drone is at ({x:.2f}, {y:.2f}, {z:.2f}), and the plan starts on the ground at about "
             f"({start[0]:.2f}, {start[1]:.2f}, {floor:.2f}); move it, or align the scan with the positioning system"
         )
+    drone.ground = z
+    if down["floor"] - down["rise"] > z + FLOOR_DEPTH + widening[2] and not drone.options.accept_unclear_way:
+        raise Stop(
+            "the way down is not clear: the hull under the goal stands well above the ground that the drone is on"
+        )
+
+
+def check_room(drone: Drone) -> None:
+    """An uncertain position needs more room than the export has kept."""
+    up, down, widening = PLAN["take_off"], PLAN["landing"], drone.widening()
+    sideways, off = math.hypot(*widening[:2]), math.dist(drone.values(POSITION[:2]), PLAN["route"][0][:2])
     for name, needed, room, vouched in (
         ("the route", math.hypot(*widening), min(row[4] for row in PLAN["route"][1:]), False),
         ("the way up", sideways, max(up["room"] - off, 0), up["problem"]),
@@ -410,11 +441,6 @@ def check_position(drone: Drone) -> None:
             )
     if max(widening) > USUAL_ERROR:
         print(f"The drone will keep up to {math.hypot(*widening):.2f} m more from the hulls{drone.poor_tracking()}")
-    drone.ground = z
-    if down["floor"] - down["rise"] > z + FLOOR_DEPTH + widening[2] and not drone.options.accept_unclear_way:
-        raise Stop(
-            "the way down is not clear: the hull under the goal stands well above the ground that the drone is on"
-        )
 
 
 def arm(drone: Drone) -> None:
@@ -520,8 +546,9 @@ def run(drone: Drone, files: contextlib.ExitStack) -> None:
     check_scene(drone)
     check_battery(drone)
     drone.set("stabilizer.controller", OUR_CONTROLLER)
-    settle(drone)
-    check_position(drone)
+    set_up_estimator(drone)
+    locate(drone)
+    check_room(drone)
     if options.check:
         print("Every check passed")
         return

@@ -48,7 +48,7 @@ def report(library, level, routes, system, cases, flights):
             outcomes = pool.map(partial(flown, system, case), range(flights))
         found = [outcome.faults(level.settings.radius) for outcome in outcomes]
         told = ", ".join(f"{count} {name}" for name, count in Counter(name for some in found for name in some).items())
-        holds, landed = sum(o.holds for o in outcomes), sum("land by itself" in o.printed for o in outcomes)
+        holds, landed = sum(o.holds for o in outcomes), sum(o.cause > 0 for o in outcomes)
         unsafe += sum(map(bool, found)) + (holds + landed) * (case in faults.UNDISTURBED)
         least = min(outcome.least for outcome in outcomes)
         row(

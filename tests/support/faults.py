@@ -33,6 +33,7 @@ class Route:
     stand: tuple[float, float, float]
     seconds: float
     goal: tuple[float, float, float]  # on the ground too
+    height: float  # m above the ground that the route reaches
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,7 @@ class Outcome:
     ended: bool
     locked: bool
     holds: int  # how often the drone stopped to wait for fixes
+    cause: int  # why the module last landed by itself, or did not take off
 
     def faults(self, radius):
         checks = {
@@ -62,7 +64,7 @@ def route_of(level, stops, ground, settings=None):
     files = prepare_export(level, settings or FlightSettings(), np.array(stops, float)).files
     plan = plan_of(files["fly.py"])
     return Route(
-        files["hulls.pmh"], files["fly.py"].decode(), (*stops[0][:2], ground), plan["seconds"], (*stops[-1][:2], ground)
+        files["hulls.pmh"], files["fly.py"].decode(), (*stops[0][:2], ground), plan["seconds"], (*stops[-1][:2], ground), max(row[2] for row in plan['route']) - ground
     )
 
 
@@ -87,7 +89,8 @@ def fly(library, route, case, seed, bias, distances, system=MOTION_CAPTURE):
     random = np.random.default_rng([seed, SYSTEMS[LIGHTHOUSE].index(case)])
     heading = random.choice([-135, -90, -60, 60, 90, 135, 180]) if case == "wrong heading" else random.uniform(-5, 5)
     stand = route.stand + np.append(random.uniform(-0.02, 0.02, 2), 0)
-    stations = lighthouse.in_the_corners(route.stand, route.goal) if system == LIGHTHOUSE else []
+    height = max(lighthouse.HEIGHT, route.height + 1)
+    stations = lighthouse.in_the_corners(route.stand, route.goal, height=height) if system == LIGHTHOUSE else []
     if case == "hidden by the scene":
         stations = lighthouse.in_sight_of(stand, distances, random) or stations
     drone = Drone(library, route.image, stand, heading, stations)
@@ -125,4 +128,5 @@ def judged(drone, distances, filtered_above=np.inf):
         not running[-1],
         drone.locked,
         int((np.diff((track["status"] == HOLDING).astype(int)) > 0).sum()),
+        drone["cause"] if "polymerge.cause" in drone.logs else 0,
     )

@@ -12,11 +12,11 @@ def aimed(origin, target):
     return np.array(origin, float), np.column_stack([ahead, left, np.cross(ahead, left)])
 
 
-def in_the_corners(*places):
+def in_the_corners(*places, height=HEIGHT):
     """Two stations at opposite corners of a square of 5 m or more, around some places on the floor."""
     lo, hi = np.min(places, axis=0), np.max(places, axis=0)
     middle, half = (lo + hi) / 2, np.maximum((hi - lo)[:2] / 2 + 1, 2.5)
-    return [aimed(middle + np.append(side * half, HEIGHT), middle + np.array([0, 0, 0.5])) for side in (1, -1)]
+    return [aimed(middle + np.append(side * half, height), middle + np.array([0, 0, 0.5])) for side in (1, -1)]
 
 
 def in_sight_of(place, distances, random):

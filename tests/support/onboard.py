@@ -59,7 +59,7 @@ class World(ctypes.Structure):
         ("spin_and_rotors", ctypes.c_double * 7),
         ("ground", ctypes.c_double),
         *((name, ctypes.c_double * 3) for name in ("accelerometer_bias", "gyro_bias", "fix_offset")),
-        *((name, ctypes.c_double) for name in ("resting_volts", "volts_per_second", "thrust_share")),
+        *((name, ctypes.c_double) for name in ("heading_offset", "resting_volts", "volts_per_second", "thrust_share")),
         ("stations", ctypes.c_double * 12 * 4),
         ("seed", ctypes.c_uint64),
         *(

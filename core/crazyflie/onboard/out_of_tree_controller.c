@@ -112,7 +112,7 @@ void controllerOutOfTreeInit(void) {
   pilot.flight = (pm_flight){0};
   pm_forget_the_word(&pilot);
   pilot.inertial.attitude = (pm_quaternion){0}; /* which takes on the estimated one */
-  pilot.resting_s = pilot.battery_v = 0.0f;
+  pilot.resting_s = pilot.calm_s = pilot.battery_v = 0.0f;
   pilot.status = supervisorIsFlying() ? PM_BYPASSED : PM_IDLE;
 }
 

@@ -3,6 +3,9 @@
  * Fixes that hold only a position say nothing of the heading while the drone is still. Once it moves, the estimated
  * tilt says which way it should accelerate, and the fixes say which way it does. The angle between the two is the
  * error of the heading. A small sway during take-off makes sure that there is enough movement to tell.
+ *
+ * Later, bad measurements can still turn the estimate away from the gyro, as those of a Lighthouse base station that is
+ * level with the deck do. That is watched for all through the flight.
  */
 #pragma once
 
@@ -17,6 +20,8 @@
 /* The estimate follows the fixes with a delay, so the angle that is found is as little as half the true one. */
 #define PM_MOST_HEADING_ERROR_DEG 18.0f
 #define PM_PLAIN_HEADING_ERROR_DEG 36.0f
+#define PM_MOST_SLIP_DEG 20.0f
+#define PM_SLIP_S 3.0f /* over which a slip is remembered */
 
 typedef enum { PM_HEADING_UNKNOWN, PM_HEADING_GOOD, PM_HEADING_WRONG } pm_heading_verdict;
 
@@ -24,6 +29,8 @@ typedef struct {
   pm_vec moved[3], tilted[3]; /* the states of two chains of filters */
   float along, across, energy, watched_s;
   float error_deg; /* by which the drone is turned to the left of where it thinks it faces */
+  float slip_deg;  /* by which the estimate has lately turned further to the left than the gyro has */
+  pm_quaternion last;
   uint8_t verdict; /* pm_heading_verdict */
   bool started;
 } pm_heading;
@@ -61,6 +68,20 @@ static inline void pm_check_heading(pm_heading *heading, const pm_senses *senses
   const float size_deg = fabsf(heading->error_deg);
   if (size_deg <= PM_MOST_HEADING_ERROR_DEG) heading->verdict = PM_HEADING_GOOD;
   else if (size_deg > PM_PLAIN_HEADING_ERROR_DEG || heading->energy > 2.0f * PM_ENOUGH_MOVEMENT_M2S) heading->verdict = PM_HEADING_WRONG;
+}
+
+/* Every step. */
+static inline void pm_check_slip(pm_heading *heading, const pm_senses *senses) {
+  const pm_quaternion now = senses->attitude, last = heading->last;
+  heading->last = now;
+  if (heading->verdict != PM_HEADING_GOOD) return;
+  const float half = last.w * now.axis.z - now.w * last.axis.z - pm_cross(now.axis, last.axis).z;
+  const float turned = (pm_dot(now.axis, last.axis) + now.w * last.w < 0.0f ? -2.0f : 2.0f) * half;
+  const float slipped = turned - pm_to_world(now, senses->spin_per_s).z * PM_STEP_S;
+  heading->slip_deg = pm_smoothed(heading->slip_deg, 0.0f, PM_SLIP_S) + slipped * PM_DEGREES;
+  if (fabsf(heading->slip_deg) <= PM_MOST_SLIP_DEG) return;
+  heading->error_deg = -heading->slip_deg;
+  heading->verdict = PM_HEADING_WRONG;
 }
 
 /* The velocity to add to the command for as long as the heading is unknown. */

@@ -7,9 +7,13 @@
 #define PM_CLIMB_MPS 0.4f
 #define PM_LOWER_MPS 0.7f    /* the fastest that a high-level landing may come down */
 #define PM_PAD_RADIUS_M 0.3f /* a take-off that strays farther from where it began lands again */
+#define PM_CAREFUL_M2PS 0.05f /* the top speed times the widening. In brisk flight, one station's error outgrows its variance */
+#define PM_SLOWEST_MPS 0.3f
 #define PM_BRAKE_S 1.0f
 #define PM_DOUBT_S 2.0f   /* a doubt that lasts this long ends in a landing */
 #define PM_HEADING_S 4.0f /* and so does a heading that is still unknown after this long in the air */
+#define PM_CALM_S 0.5f    /* for which the estimate must have been at rest too, before a take-off */
+#define PM_CALM_MPS 0.15f
 #define PM_REST_S 0.3f    /* with the motors off and the weight felt, after which the drone stands on something */
 
 /* Every step at 100 Hz, whoever is flying. */
@@ -21,6 +25,7 @@ static inline void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
   pilot->battery_v = pilot->battery_v > 0.0f ? pm_smoothed(pilot->battery_v, senses->battery_v, 1.0f) : senses->battery_v;
   const bool resting = pm_motors_are_off(pilot) && senses->force_g.z > 0.5f;
   pilot->resting_s = resting ? pm_min(pilot->resting_s + PM_STEP_S, PM_REST_S) : 0.0f;
+  pilot->calm_s = pm_within(senses->velocity_mps, PM_CALM_MPS) ? pm_min(pilot->calm_s + PM_STEP_S, PM_CALM_S) : 0.0f;
   if (pilot->resting_s >= PM_REST_S) {
     pilot->flight = (pm_flight){0};
     pilot->ground_m = senses->position_m.z;
@@ -39,6 +44,7 @@ static inline void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
   pm_guess_hover(&pilot->inertial, senses, coming_down);
   if (trusted) pm_check_heading(heading, senses, !coming_down && height_m > 0.015f);
   else if (heading->verdict == PM_HEADING_UNKNOWN) *heading = (pm_heading){0};
+  pm_check_slip(heading, senses);
   if (heading->verdict != PM_HEADING_UNKNOWN) pilot->heading_error_deg = heading->error_deg;
 }
 
@@ -60,7 +66,8 @@ static inline pm_cause pm_cause_to_land(const pm_pilot *pilot, const pm_senses *
 /* Whether a drone on the ground may start its motors. If so, this sets up its way up. */
 static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders) {
   pm_flight *const flight = &pilot->flight;
-  const pm_cause cause = pilot->tracking.gap_s > 0.0f ? PM_FIXES_LOST : pm_cause_to_land(pilot, senses, orders);
+  pm_cause cause = pilot->tracking.gap_s > 0.0f ? PM_FIXES_LOST : pm_cause_to_land(pilot, senses, orders);
+  if (cause == PM_NO_CAUSE && pilot->calm_s < PM_CALM_S) cause = PM_ESTIMATE_JUMPED; /* it has yet to settle after a reset */
   if (cause != PM_NO_CAUSE) {
     pilot->cause = cause;
     return false;
@@ -112,11 +119,15 @@ static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_sens
   }
 }
 
+static inline pm_vec pm_with_care(pm_vec wanted_mps, float widening_m) {
+  return widening_m > 0.0f ? pm_limited(wanted_mps, pm_max(PM_CAREFUL_M2PS / widening_m, PM_SLOWEST_MPS)) : wanted_mps;
+}
+
 static inline void pm_fly(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders) {
   pm_flight *const flight = &pilot->flight;
   const bool holding = !pm_is_tracked(&pilot->tracking), unsure = flight->heading.verdict == PM_HEADING_UNKNOWN;
   const pm_vec asked = holding ? PM_STOP : orders->wanted_mps, sway = pm_sway(&flight->heading);
-  const pm_vec wanted = unsure ? pm_plus(pm_slow_sideways(asked, asked.z), 1.0f, sway) : asked;
+  const pm_vec wanted = unsure ? pm_plus(pm_slow_sideways(asked, asked.z), 1.0f, sway) : pm_with_care(asked, pilot->widening_m);
   const pm_answer answer = pm_filter(image, &pilot->work, senses->position_m, senses->velocity_mps, wanted);
   pilot->clearance_m = answer.clearance_m;
   if (!holding) pm_choose_way(pilot, image, senses, orders, &answer);

@@ -70,7 +70,7 @@ typedef struct {
   float asked_s;  /* since it vouched for a take-off that has not begun */
   pm_vec command_mps;
   float clearance_m, widening_m, intervention_mps, heading_error_deg;
-  float battery_v, resting_s, ground_m;
+  float battery_v, resting_s, calm_s, ground_m;
   float looked_up_m, most_room_m; /* how far the search for a way up has come, and the most clearance that it has met */
   pm_flight flight;
   pm_tracking tracking;

@@ -14,8 +14,8 @@
 #define PM_LONGEST_GAP_S 1.0f /* from the last fix. After it, the estimate is not used again in this flight */
 #define PM_JUMP_M 0.25f       /* fixes that move the estimate this far at once disagree with it */
 #define PM_VAGUE_M2 0.01f     /* a position with this variance along any axis counts as none */
-#define PM_DEVIATIONS 2.0f    /* standard deviations by which the drone is taken to be off, along each axis */
-#define PM_USUAL_ERROR_M 0.01f /* the part of that which the export's margin allows for */
+#define PM_DEVIATIONS 3.0f    /* standard deviations by which the drone is taken to be off, along each axis */
+#define PM_USUAL_ERROR_M 0.015f /* the part of that which the export's margin allows for */
 
 typedef struct {
   float last_m2[3], least_m2[3], growing_s[3];

@@ -12,7 +12,7 @@
 enum { POSITION = 0, VELOCITY = 3, TILT = 6, HEADING = 8, STATES }; /* a tilt accelerates the drone along X or Y */
 
 static double attitude[4] = {0, 0, 0, 1}, position[3], velocity[3], covariance[STATES][STATES];
-static float drag[3], variance[STATES], fix_deviation = 0.01f, attitude_deviation = 0.0045f;
+static float initial[3], drag[3], variance[STATES], fix_deviation = 0.01f, attitude_deviation = 0.0045f;
 static uint8_t reset_asked = 1, estimator_type = StateEstimatorTypeKalman;
 
 StateEstimatorType stateEstimatorGetType(void) { return estimator_type; }
@@ -20,7 +20,7 @@ StateEstimatorType stateEstimatorGetType(void) { return estimator_type; }
 static void reset(void) {
   memcpy(attitude, (double[]){0, 0, 0, 1}, sizeof attitude);
   memset(covariance, 0, sizeof covariance);
-  for (int i = 0; i < 3; i++) position[i] = velocity[i] = 0;
+  for (int i = 0; i < 3; i++) position[i] = initial[i], velocity[i] = 0;
   for (int i = 0; i < STATES; i++) covariance[i][i] = i < 2 ? 100 : i == 2 ? 1 : 1e-4;
   reset_asked = 0;
 }
@@ -59,7 +59,7 @@ static void measure(const double slope[STATES], double surprise, double deviatio
 }
 
 static void measure_heading(const double measured[4], double deviation) {
-  measure((double[STATES]){[HEADING] = 1}, remainder(yaw_of(measured) - yaw_of(attitude), 2 * M_PI), deviation);
+  measure((double[STATES]){[HEADING] = 1}, remainder(yaw_of(measured) + world.heading_offset - yaw_of(attitude), 2 * M_PI), deviation);
 }
 
 void send_fix(const double fix[3], const double *fixed_attitude) {
@@ -67,11 +67,21 @@ void send_fix(const double fix[3], const double *fixed_attitude) {
   if (fixed_attitude) measure_heading(fixed_attitude, attitude_deviation);
 }
 
+/* Sweeps that agree with the estimate earn credit, and others cost twice as much. While it lasts, those are rejected. */
+static bool is_an_outlier(double miss_m) {
+  static int64_t credit_ms, last_ms;
+  const bool agrees = fabs(miss_m) < 0.05, strict = clock_ms < last_ms + credit_ms;
+  credit_ms = fmax(-16, fmin(credit_ms + (agrees ? 4 : -8), 40)), last_ms = clock_ms;
+  return strict && !agrees;
+}
+
 /* The firmware works the heading out from the four sensors' angles. Here the true one stands in for that. */
 void measure_sweeps(const station_t *station, const double angles[SENSORS][2]) {
   for (int sensor = 0; sensor < SENSORS; sensor++) {
     for (int sweep = 0; sweep < 2; sweep++) {
       const double expected = sweep_angle(station, position, attitude, sensor, sweep), nudge = 1e-6;
+      const double range = hypot(position[0] - station->origin[0], position[1] - station->origin[1]);
+      if (is_an_outlier(range * (angles[sensor][sweep] - expected))) continue;
       double slope[STATES] = {0};
       for (int i = 0; i < 3; i++) {
         const double moved[] = {position[0] + nudge * (i == 0), position[1] + nudge * (i == 1), position[2] + nudge * (i == 2)};
@@ -104,6 +114,7 @@ LOG_GROUP_STOP(kalman)
 
 PARAM_GROUP_START(kalman)
 PARAM_ADD(PARAM_UINT8, resetEstimation, &reset_asked) PARAM_ADD(PARAM_FLOAT, dragB_x, drag) PARAM_ADD(PARAM_FLOAT, dragB_y, drag + 1)
+PARAM_ADD(PARAM_FLOAT, initialX, initial) PARAM_ADD(PARAM_FLOAT, initialY, initial + 1) PARAM_ADD(PARAM_FLOAT, initialZ, initial + 2)
 PARAM_GROUP_STOP(kalman)
 
 PARAM_GROUP_START(stabilizer) PARAM_ADD(PARAM_UINT8, estimator, &estimator_type) PARAM_GROUP_STOP(stabilizer)

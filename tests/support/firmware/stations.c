@@ -4,6 +4,9 @@
 #include "world.h"
 
 #define SWEEP_NOISE 0.0001 /* rad */
+#ifndef LEAST_ELEVATION
+#define LEAST_ELEVATION 0.05 /* rad */
+#endif
 
 static const double PERIODS_MS[MOST_STATIONS] = {19.979, 19.938, 19.854, 19.771}; /* of the first four channels */
 
@@ -12,10 +15,13 @@ static void in_own_frame(const station_t *station, const double point[3], double
   for (int i = 0; i < 3; i++) for (int k = 0; k < 3; k++) own[i] += station->rotation[k][i] * (point[k] - station->origin[k]);
 }
 
-/* The field of view is 160 degrees wide and 115 high. */
+/* The field of view is 160 degrees wide and 115 high. The deck's sensors face up, and miss light that only grazes them. */
 static bool is_in_view(const station_t *station) {
-  double own[3];
+  double own[3], way[3], from_deck[3];
   in_own_frame(station, world.position, own);
+  for (int i = 0; i < 3; i++) way[i] = station->origin[i] - world.position[i];
+  rotate(world.attitude, way, TO_BODY, from_deck);
+  if (atan2(from_deck[2], hypot(from_deck[0], from_deck[1])) < LEAST_ELEVATION) return false;
   return fabs(atan2(own[1], own[0])) < 1.4 && fabs(atan2(own[2], hypot(own[0], own[1]))) < 1.0;
 }
 

@@ -18,6 +18,7 @@ typedef struct {
   double accelerometer_bias[3];           /* g */
   double gyro_bias[3];                    /* rad/s */
   double fix_offset[3];                   /* by which the positioning system is wrong */
+  double heading_offset;                  /* the same for the headings that it gives */
   double resting_volts, volts_per_second; /* the second is what the battery loses while the motors run */
   double thrust_share;                    /* of the asked thrust that the motors give */
   station_t stations[MOST_STATIONS];
