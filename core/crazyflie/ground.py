@@ -75,7 +75,7 @@ def ways_up_and_down(
 
 
 def _room(barriers: Barriers, point: Array, clearance: float, usual: float, ground: ScannedGround | None) -> float:
-    """A wide sphere around a low point touches the floor before anything else, so a ring of narrow ways is tried too."""
+    """A wide sphere around a low point touches the floor first, so a ring of narrow ways is tried too."""
     turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     ring, room = np.column_stack([np.cos(turns), np.sin(turns), np.zeros(len(turns))]), 0.0
     for wider in sorted(ROOMS):

@@ -36,7 +36,10 @@ PERIOD = 0.02  # s between setpoints
 FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull
 VAGUE_VARIANCE = 0.01  # m^2, at which the module counts a position as none
 SETTLED_VARIANCE = 0.001  # m^2, which a module that does not widen its clearance needs
-DEVIATIONS, USUAL_ERROR = 3.0, 0.015  # the module keeps so many standard deviations of room, less what the margin covers
+DEVIATIONS, USUAL_ERROR = (
+    3.0,
+    0.015,
+)  # the module keeps that many standard deviations of room, less that many m
 SILENCE = 0.5  # s without news, after which the radio or the tracking counts as lost
 FIX_PERIOD = 0.008  # s; fixes that come faster would crowd the setpoints off the radio
 EMPTY_VOLTS, FULL_VOLTS = 3.7, 4.15  # at rest. A straight line between them understates the charge of a LiPo cell
@@ -197,7 +200,8 @@ class Drone:
         if self.options.positioning == "lighthouse":
             if not self.parameter("deck.bcLighthouse4"):
                 raise Stop("no Lighthouse deck is fitted; for motion capture, see --positioning in --help")
-            blocks[80] += ["lighthouse.status", "lighthouse.bsActive"]
+            blocks[80].append("lighthouse.status")
+            blocks[80] += filter(self.cf.log.toc.get_element_by_complete_name, ["lighthouse.bsActive"])
         for milliseconds, names in blocks.items():
             block = LogConfig(f"every {milliseconds} ms", milliseconds)
             for name in names:

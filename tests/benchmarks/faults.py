@@ -16,7 +16,7 @@ from polymerge.core.cover.hull_file import read_level
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.geometry.box import Box
 from polymerge.core.splats import demo_room
-from support import captures, checks, faults, onboard, scenes
+from support import captures, checks, faults, lighthouse, onboard, scenes
 
 ROUTES = 25
 BIASES = np.linspace(-0.003, 0.003, 7)
@@ -28,7 +28,8 @@ def start_worker(library, level, routes):
 
 
 def flown(system, case, seed):
-    route, bias = WORKER["routes"][seed % len(WORKER["routes"])], BIASES[seed % len(BIASES)]
+    routes = WORKER["routes"][case in faults.PAIR_CASES]
+    route, bias = routes[seed % len(routes)], BIASES[seed % len(BIASES)]
     return faults.fly(WORKER["library"], route, case, seed, bias, WORKER["distances"], system)
 
 
@@ -68,6 +69,11 @@ def report(library, level, routes, system, cases, flights):
     return unsafe
 
 
+def both_kinds_of_routes(level):
+    """Those of any length, and those that one pair of stations covers."""
+    return faults.random_routes(level, ROUTES), faults.random_routes(level, ROUTES, lighthouse.ONE_PAIR)
+
+
 def scene():
     """The real room if the captures are there, and otherwise the demo's."""
     if captures.folder():
@@ -82,7 +88,7 @@ def main():
     parser.add_argument("--cases", nargs="+", choices=faults.SYSTEMS[faults.LIGHTHOUSE])
     parser.add_argument("--systems", nargs="+", choices=faults.SYSTEMS, default=list(faults.SYSTEMS))
     args, level = parser.parse_args(), scene()
-    routes, failed = faults.random_routes(level, ROUTES), 0
+    routes, failed = both_kinds_of_routes(level), 0
     with tempfile.TemporaryDirectory() as folder:
         library = onboard.build_library(Path(folder))
         for system in args.systems:

@@ -17,8 +17,8 @@ from support.onboard import FILTERING, HOLDING, IN_DOUBT, LANDING, TAKING_OFF, D
 MOTION_CAPTURE, LIGHTHOUSE = "motion capture", "Lighthouse"
 CASES = ("planned route", "pushing pilot", "radio loss", "tracking loss", "occlusion", "wrong heading", "low battery")
 CASES += ("long hover", "aborted take-off", "late arming", "light drone", "high-level radio loss")
-STATION_CASES = ("station hidden", "one station", "hidden by the scene")
-SYSTEMS = {LIGHTHOUSE: CASES + STATION_CASES, MOTION_CAPTURE: CASES}
+PAIR_CASES = ("station hidden", "one station")  # for routes that one pair of stations covers
+SYSTEMS = {LIGHTHOUSE: (*CASES, *PAIR_CASES, "hidden by the scene"), MOTION_CAPTURE: CASES}
 UNDISTURBED = ("planned route", "long hover", "late arming")
 MOST_CLIMB, HIGHEST_STOP = 0.1, 0.15  # m
 AFTERMATH = 60  # s within which a landing must end
@@ -34,6 +34,13 @@ class Route:
     seconds: float
     goal: tuple[float, float, float]  # on the ground too
     height: float  # m above the ground that the route reaches
+
+    def stations(self):
+        return lighthouse.along(self.stand, self.goal, max(lighthouse.HEIGHT, self.height + 1))
+
+    def drone(self, library):
+        """One that stands ready, under Lighthouse."""
+        return Drone(library, self.image, self.stand, stations=self.stations())
 
 
 @dataclass(frozen=True)
@@ -63,19 +70,21 @@ class Outcome:
 def route_of(level, stops, ground, settings=None):
     files = prepare_export(level, settings or FlightSettings(), np.array(stops, float)).files
     plan = plan_of(files["fly.py"])
-    return Route(
-        files["hulls.pmh"], files["fly.py"].decode(), (*stops[0][:2], ground), plan["seconds"], (*stops[-1][:2], ground), max(row[2] for row in plan['route']) - ground
-    )
+    start, goal = (*stops[0][:2], ground), (*stops[-1][:2], ground)
+    height = max(row[2] for row in plan["route"]) - ground
+    return Route(files["hulls.pmh"], files["fly.py"].decode(), start, plan["seconds"], goal, height)
 
 
 def plan_of(script):
     return next(ast.literal_eval(node.value) for node in ast.parse(script).body if isinstance(node, ast.AnnAssign))
 
 
-def random_routes(level, count):
+def random_routes(level, count, farthest=np.inf):
     """Default exports between random points over clear floor. The ground lies 5 cm into the floor's hull."""
     navigator, routes = Navigator(level, FlightSettings(margin=0.055)), []
     for stops in random_pairs(navigator, 40 * count, 0, apart=2.0):
+        if np.linalg.norm(stops[1] - stops[0]) > farthest:
+            continue
         up, down = ways_up_and_down(navigator.barriers, *stops, level.settings.radius, level.seen)
         if len(routes) == count:
             break
@@ -89,8 +98,7 @@ def fly(library, route, case, seed, bias, distances, system=MOTION_CAPTURE):
     random = np.random.default_rng([seed, SYSTEMS[LIGHTHOUSE].index(case)])
     heading = random.choice([-135, -90, -60, 60, 90, 135, 180]) if case == "wrong heading" else random.uniform(-5, 5)
     stand = route.stand + np.append(random.uniform(-0.02, 0.02, 2), 0)
-    height = max(lighthouse.HEIGHT, route.height + 1)
-    stations = lighthouse.in_the_corners(route.stand, route.goal, height=height) if system == LIGHTHOUSE else []
+    stations = route.stations() if system == LIGHTHOUSE else []
     if case == "hidden by the scene":
         stations = lighthouse.in_sight_of(stand, distances, random) or stations
     drone = Drone(library, route.image, stand, heading, stations)

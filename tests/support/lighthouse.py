@@ -3,6 +3,7 @@
 import numpy as np
 
 HEIGHT = 2.5  # m above the floor
+ONE_PAIR = 3.5  # m between the ends of a route that two stations can cover
 
 
 def aimed(origin, target):
@@ -12,11 +13,19 @@ def aimed(origin, target):
     return np.array(origin, float), np.column_stack([ahead, left, np.cross(ahead, left)])
 
 
-def in_the_corners(*places, height=HEIGHT):
-    """Two stations at opposite corners of a square of 5 m or more, around some places on the floor."""
-    lo, hi = np.min(places, axis=0), np.max(places, axis=0)
-    middle, half = (lo + hi) / 2, np.maximum((hi - lo)[:2] / 2 + 1, 2.5)
-    return [aimed(middle + np.append(side * half, height), middle + np.array([0, 0, 0.5])) for side in (1, -1)]
+def in_the_corners(middle, height=HEIGHT, turn=0.0):
+    """Two stations at opposite corners of a square of 5 m, around a place on the floor."""
+    corner = 2.5 * np.sqrt(2) * np.array([np.cos(turn + np.pi / 4), np.sin(turn + np.pi / 4)])
+    return [aimed(np.add(middle, (*side * corner, height)), np.add(middle, (0, 0, 0.5))) for side in (1, -1)]
+
+
+def along(start, goal, height=HEIGHT):
+    """One pair of stations for a short route, and for a longer one a pair across each half."""
+    way = np.subtract(goal, start)
+    if np.linalg.norm(way) <= ONE_PAIR:
+        return in_the_corners(start + way / 2, height)
+    across = np.arctan2(way[1], way[0]) + np.pi / 4
+    return [station for share in (0.25, 0.75) for station in in_the_corners(start + share * way, height, across)]
 
 
 def in_sight_of(place, distances, random):

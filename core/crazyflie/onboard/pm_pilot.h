@@ -141,7 +141,9 @@ static inline void pm_fly(pm_pilot *pilot, const pm_image *image, const pm_sense
   }
   const pm_vec sound = pm_within(asked, 1e6f) ? asked : PM_STOP;
   const bool lowering = !flight->vouched && (orders->coming_down || sound.z < 0.0f);
-  const float up = pm_max(orders->coming_down ? -PM_LOWER_MPS : -PM_DESCENT_MPS, pm_min(sound.z, PM_CLIMB_MPS));
+  const float left_m = pm_max(flight->gate_m - senses->position_m.z, 0.0f);
+  const float most_up = flight->vouched ? pm_min(PM_CREEP_MPS + PM_HOLD_PER_S * left_m, PM_CLIMB_MPS) : PM_CLIMB_MPS;
+  const float up = pm_max(orders->coming_down ? -PM_LOWER_MPS : -PM_DESCENT_MPS, pm_min(sound.z, most_up));
   const pm_vec command = flight->vouched ? pm_slow_sideways(sound, up) : pm_over_anchor(flight, senses->position_m, up);
   pilot->command_mps = lowering ? command : pm_plus(command, 1.0f, sway);
   pilot->status = lowering ? PM_LOWERING : PM_TAKING_OFF;

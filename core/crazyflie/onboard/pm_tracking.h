@@ -13,6 +13,7 @@
 #define PM_AGREE_S 0.3f       /* for which returning fixes must agree with the estimate before the flight goes on */
 #define PM_LONGEST_GAP_S 1.0f /* from the last fix. After it, the estimate is not used again in this flight */
 #define PM_JUMP_M 0.25f       /* fixes that move the estimate this far at once disagree with it */
+#define PM_SWEEP_JUMP_M 0.1f  /* sweeps already do if they move it this much further than its uncertainty explains */
 #define PM_VAGUE_M2 0.01f     /* a position with this variance along any axis counts as none */
 #define PM_DEVIATIONS 3.0f    /* standard deviations by which the drone is taken to be off, along each axis */
 #define PM_USUAL_ERROR_M 0.015f /* the part of that which the export's margin allows for */
@@ -21,6 +22,7 @@ typedef struct {
   float last_m2[3], least_m2[3], growing_s[3];
   pm_vec position_m;
   pm_vec correction_m; /* how far fixes have lately moved the estimate, beyond its own velocity */
+  float explained_m;   /* how far they might have, by its uncertainty of late */
   float gap_s;         /* since the fixes stopped, until they have returned and agreed. It is 0 while all is well */
   float agreed_s, unmeasured_s;
   bool started, stopped, jumped, by_sweeps;
@@ -67,7 +69,8 @@ static inline void pm_track(pm_tracking *tracking, const pm_senses *senses) {
 
   const pm_vec expected = tracking->started ? pm_plus(tracking->position_m, PM_STEP_S, senses->velocity_mps) : senses->position_m;
   const pm_vec correction = pm_plus(pm_plus(senses->position_m, -1.0f, expected), 0.98f, tracking->correction_m);
-  tracking->jumped = !pm_within(correction, PM_JUMP_M);
+  tracking->explained_m = pm_max(pm_length(pm_widening(variance)), 0.98f * tracking->explained_m);
+  tracking->jumped = !pm_within(correction, tracking->by_sweeps ? pm_min(PM_SWEEP_JUMP_M + tracking->explained_m, PM_JUMP_M) : PM_JUMP_M);
   /* What is remembered of a jump is limited, so that the estimate is soon trusted again after a reset on the ground. */
   tracking->correction_m = pm_within(correction, 1e6f) ? pm_limited(correction, 1.2f * PM_JUMP_M) : PM_STOP;
   tracking->position_m = senses->position_m;

@@ -14,7 +14,7 @@
 #define PM_HOLD_PER_S 1.5f
 #define PM_PUSH_S 0.5f      /* a pilot who pushes straight down at the floor for this long means to land */
 #define PM_ASKED_S 5.0f     /* within which a take-off that is vouched for must begin */
-#define PM_OVERSHOOT_M 0.1f /* that it may climb above the checked height */
+#define PM_CREEP_MPS 0.1f /* at which it may reach the end of the checked way */
 
 static inline pm_vec pm_slow_sideways(pm_vec sideways, float up) {
   const pm_vec drift = pm_limited((pm_vec){sideways.x, sideways.y, 0.0f}, PM_DRIFT_MPS);
@@ -62,11 +62,11 @@ static inline void pm_begin_vouched_way(pm_pilot *pilot, const pm_image *image, 
   const float top_m = image->origin_m.z + image->box_hi_m.z - image->clearance_m;
   const float out_of_floor_m = ground_m + PM_FLOOR_DEPTH_M + PM_FLOOR_UNEVENNESS_M + image->clearance_m;
   flight->checked_m = pm_min(ground_m + pm_max(pilot->way_up_m, 0.0f), top_m);
-  flight->gate_m = pm_min(pilot->way_up_m > 0.0f ? flight->checked_m + PM_OVERSHOOT_M : out_of_floor_m, top_m);
+  flight->gate_m = pilot->way_up_m > 0.0f ? flight->checked_m : pm_min(out_of_floor_m, top_m);
   flight->vouched_s = 15.0f + 5.0f * (flight->gate_m - ground_m); /* longer than fly.py waits */
 }
 
-/* The filter takes over when it is asked to, when the drone is `clear` at the checked height, or at the end of the word.
+/* The filter takes over when it is asked to, when the drone is `clear` above the checked height, or where the word ends.
  * It cannot lead a drone out of a hull, so one that is not `outside` them by then comes down again. */
 static inline void pm_follow_vouched_way(pm_pilot *pilot, float height_m, bool clear, bool outside) {
   pm_flight *const flight = &pilot->flight;

@@ -109,7 +109,8 @@ def test_a_table_under_or_beside_the_goal_makes_the_way_down_unclear(floor):
     table = scenes.cuboid((1.5, -0.95, 0.6), (2.5, 0, 0.7))
     level = scenes.level([*(hull.vertices for hull in scenes.wall_with_door(0.9, floor).hulls), table])
     export = prepare_export(level, FlightSettings(), STOPS)
-    assert plan_of(export)["take_off"] == {"floor": pytest.approx(0.1 * floor, abs=0.002), "problem": "", "spare": 0.15}
+    up = plan_of(export)["take_off"]
+    assert (up["floor"], up["problem"], up["spare"]) == (pytest.approx(0.1 * floor, abs=0.002), "", 0.15)
     assert "above the floor" in plan_of(export)["landing"]["problem"]
     assert "down from the goal" in export.warnings[0]
 

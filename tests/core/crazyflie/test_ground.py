@@ -18,7 +18,6 @@ from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.geometry.box import Box
 from polymerge.core.library.flying import suggest_start_and_goal
 from support import buildings, faults, scenes
-from support.onboard import Drone
 from support.simulated_link import Link, run_script
 
 BOX = Box.of((-0.3, -0.3, -0.3, 7.3, 5.3, 5.7))
@@ -81,7 +80,7 @@ def test_both_storeys_are_floors_and_a_table_is_none(level):
 
 def test_the_script_flies_on_the_upper_storey(library, level):
     route = faults.route_of(level, [UPSTAIRS, (3.5, 1.5, 3.8)], 2.8)
-    drone = Drone(library, route.image, route.stand)
+    drone = route.drone(library)
     status, printed = run_script(route.script, Link(drone))
     assert (status, "Landed" in printed) == (0, True), printed
     assert drone.position == pytest.approx((3.5, 1.5, 2.8), abs=0.15)
@@ -89,5 +88,5 @@ def test_the_script_flies_on_the_upper_storey(library, level):
 
 def test_the_script_arms_for_a_landing_on_the_storey_above(library, level):
     route = faults.route_of(level, [DOWNSTAIRS, UPSTAIRS], 0.0)
-    status, printed = run_script(route.script, Link(Drone(library, route.image, route.stand)), "--check")
+    status, printed = run_script(route.script, Link(route.drone(library)), "--check")
     assert (status, "Every check passed" in printed) == (0, True), printed

@@ -12,6 +12,7 @@ from polymerge.core.crazyflie.export import prepare_export, write_export
 from polymerge.core.flight.flight_file import read_path
 from polymerge.core.flight.settings import FlightSettings
 from support import checks, faults, scenes
+from support.lighthouse import in_the_corners
 from support.onboard import FILTERING, LANDING, PYTHON, Drone
 from support.stand_in import StandIn
 
@@ -45,7 +46,7 @@ def folder(tmp_path):
 
 @pytest.fixture
 def drone(library, folder):
-    return Drone(library, (folder / "hulls.pmh").read_bytes(), ON_THE_GROUND)
+    return Drone(library, (folder / "hulls.pmh").read_bytes(), ON_THE_GROUND, stations=in_the_corners((0, 0, 0)))
 
 
 @pytest.fixture

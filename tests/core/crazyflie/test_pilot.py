@@ -5,9 +5,6 @@ import math
 import numpy as np
 import pytest
 
-from polymerge.core.crazyflie import image
-from polymerge.core.flight.settings import FlightSettings, Limits
-from support import checks, faults, scenes
 from support.onboard import (
     ABSOLUTE,
     BYPASSED,
@@ -19,37 +16,10 @@ from support.onboard import (
     LANDED,
     LANDING,
     LOWERING,
-    TAKING_OFF,
     VELOCITY,
     Drone,
 )
-
-# The floor's hull reaches from the bottom of the box to 0.1 m. A table and a low shelf stand on it.
-FURNITURE = [scenes.cuboid((-3, 2, 0), (-2, 3, 0.45)), scenes.cuboid((1, -3, 0.3), (2, -2, 0.32))]
-LEVEL = scenes.level([*(hull.vertices for hull in scenes.wall_with_door(0.9, floor=True).hulls), *FURNITURE])
-IMAGE = image.encode(LEVEL, Limits.of(FlightSettings(margin=0.05), 0.1), 0.3)
-PAD, STILL = (-1.5, -1, -0.01), (0, 0, 0)
-DISTANCES = checks.Distances(LEVEL)
-
-
-def outcome(drone):
-    return faults.Outcome(0, "", *faults.judged(drone, DISTANCES))
-
-
-def hovering(library, seconds=3.0, **world):
-    drone = Drone(library, IMAGE, PAD)
-    for name, value in world.items():
-        setattr(drone.world, name, value)
-    drone.switch_on_the_module().wait(seconds, (0, 0, 0.4))
-    drone.wait(1.5, STILL)
-    assert drone["status"] == FILTERING
-    return drone
-
-
-def assert_down_safely(drone):
-    found = outcome(drone)
-    assert (found.faults(0.1), found.locked, drone.position[2]) == ([], False, drone.world.ground)
-    assert found.stop_height < 0.02
+from support.piloting import IMAGE, PAD, STILL, assert_down_safely, hovering, outcome
 
 
 @pytest.fixture
@@ -62,12 +32,19 @@ def drone(library):
     [(b"", 11), (IMAGE[:4] + b"\2" + IMAGE[5:], 12), (IMAGE[:-9], 13)],
     ids=["none", "version", "cut"],
 )
-def test_without_a_good_image_the_motors_stay_off(library, damaged, status):
-    drone = Drone(library, damaged, PAD).switch_on_the_module()
-    for modes in ((VELOCITY,) * 6, (DISABLED,) * 6):
-        drone.send(modes, velocity=(0, 0, 1), thrust=40000)
-        drone.wait(0.2)
+def test_without_a_good_image_only_manual_flight_is_allowed(library, damaged, status):
+    drone = Drone(library, damaged, PAD)
+    drone.wait(2)
+    drone.wait(1, (0, 0, 1))
     assert (drone["status"], drone["sceneId"], drone.track["motors"].any()) == (status, 0, False)
+    for _ in range(2):
+        while drone.position[2] < 0.5:
+            drone.send_thrust(45000)
+            drone.wait(0.02)
+            assert drone.seconds < 30
+        drone.wait(8, (1, 0, 1))  # position hold cannot be filtered, so it brings the drone down gently
+        assert_down_safely(drone)
+        assert (drone["status"], outcome(drone).touchdown < 0.8) == (status, True)
 
 
 @pytest.mark.parametrize(
@@ -206,20 +183,6 @@ def test_a_way_up_that_nobody_vouches_for_must_be_clear(library, pad):
     drone = Drone(library, IMAGE, pad).switch_on_the_module()
     drone.wait(2, (0, 0, 0.4))
     assert (drone.track["motors"].any(), drone["cause"]) == (False, 9)
-
-
-def test_a_take_off_is_slow_and_lands_again_if_it_strays(library):
-    drone = Drone(library, IMAGE, PAD).switch_on_the_module()
-    drone["mode"] = 1
-    drone.wait(1.5, (0, 3, 3))
-    assert (drone["status"], drone.track["climb"].max() < 0.45, drone.world.velocity[1] < 0.2) == (
-        TAKING_OFF,
-        True,
-        True,
-    )
-    drone.wait(8, (0, 3, 3))
-    assert drone["cause"] == 8
-    assert_down_safely(drone)
 
 
 def test_a_low_battery_lands_the_drone_but_a_brief_sag_does_not(drone):

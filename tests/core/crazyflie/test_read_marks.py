@@ -6,6 +6,7 @@ import pytest
 
 import polymerge
 from polymerge.core.placement.marks_file import read_any_marks
+from support.lighthouse import in_the_corners
 from support.onboard import PYTHON, Drone
 from support.stand_in import StandIn
 
@@ -15,7 +16,7 @@ def read(library, tmp_path):
     if subprocess.run([PYTHON, "-c", "import cflib"], capture_output=True).returncode:
         pytest.skip("cflib is not installed")
     polymerge.prepare_marks(tmp_path)
-    drone = Drone(library, b"", (1.5, -0.5, 0.02))
+    drone = Drone(library, b"", (1.5, -0.5, 0.02), stations=in_the_corners((0, 0, 0)))
 
     def read(typed, *options):
         with StandIn(drone) as radio:

@@ -1,8 +1,5 @@
 """The exported fly.py and the exported module together, on a rigid body and on simulated time."""
 
-import subprocess
-import tarfile
-from io import BytesIO
 from unittest.mock import Mock
 
 import numpy as np
@@ -10,14 +7,13 @@ import pytest
 
 from polymerge.core.crazyflie import script_template
 from polymerge.core.flight.settings import FlightSettings
-from support import checks, faults, in_blender, onboard, scenes
+from support import checks, faults, scenes
 from support.onboard import BYPASSED, FILTERING, LANDING, Drone
 from support.simulated_link import Link, run_script
 
 LEVEL = scenes.wall_with_door(0.7, floor=True)
 STOPS = np.array([(-1.5, 0, 0.9), (1.5, 0, 1.2)])
 DISTANCES = checks.Distances(LEVEL)
-RELEASED = "d16d9ac"
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +23,7 @@ def route():
 
 @pytest.fixture
 def drone(library, route):
-    return Drone(library, route.image, route.stand)
+    return route.drone(library)
 
 
 def flown(script, drone, *options, each_step=lambda link: None):
@@ -41,17 +37,21 @@ def flown(script, drone, *options, each_step=lambda link: None):
     ("case", "words"),
     [
         ("planned route", "Landed"),
-        ("pushing pilot", "interrupted"),
+        ("pushing pilot", "Ending the flight"),
         ("radio loss", "radio link is lost"),
         ("tracking loss", "tracking is lost"),
         ("occlusion", "Landed"),
         ("wrong heading", "heading is wrong"),
         ("low battery", "battery is low"),
+        ("light drone", "tracking is lost"),
     ],
 )
-def test_flights_with_faults_end_safely(library, route, case, words):
-    for seed, bias in enumerate(np.linspace(-0.003, 0.003, 5)):
-        outcome = faults.fly(library, route, case, seed, bias, DISTANCES)
+@pytest.mark.parametrize("system", faults.SYSTEMS)
+def test_flights_with_faults_end_safely(library, route, system, case, words):
+    if (system, case) == (faults.LIGHTHOUSE, "wrong heading"):
+        words = "Landed"  # the deck measures the heading
+    for seed, bias in enumerate(np.linspace(-0.003, 0.003, 4)):
+        outcome = faults.fly(library, route, case, seed, bias, DISTANCES, system)
         assert (outcome.faults(0.1), outcome.locked, outcome.status) == ([], False, words != "Landed"), outcome
         assert words in outcome.printed
         assert outcome.touchdown < 0.8 and outcome.drift < 1
@@ -111,8 +111,8 @@ def set_world(name, value):
     [
         (lambda drone: drone.__setitem__("sceneId", 0xABC), "holds scene 00000abc"),
         (lambda drone: drone.c.boot(b"PMHI\1\0\x60\0", 8), "corrupt hull image"),
-        (set_world("fixes_come", False), "never settled"),
-        (lambda drone: drone.__setitem__("locSrv.extPosStdDev", 3.0), "never settled"),
+        (set_world("fixes_come", False), "never settled; it sees no Lighthouse base station"),
+        (set_world("hidden_stations", 1), "sees only one Lighthouse base station"),
         (set_world("position", (-2, 0, 0.04)), "the plan starts on the ground at"),
         (lambda drone: [drone.params.pop(n) for n in list(drone.params) if "polymerge" in n], "lacks the PolyMerge"),
         (lambda drone: drone.__setitem__("deck.bcLighthouse4", 0), "no Lighthouse deck"),
@@ -120,12 +120,18 @@ def set_world(name, value):
         (set_world("resting_volts", 3.73), "battery is too low for this route"),
         (lambda drone: drone.__setitem__("protocol", 3), "do not match"),
     ],
-    ids=["scene", "image", "no fixes", "vague fixes", "place", "stock", "deck", "locked", "battery", "newer module"],
+    ids=["scene", "image", "no fixes", "one station", "place", "stock", "deck", "locked", "battery", "newer module"],
 )
 def test_a_failed_check_never_starts_the_motors(drone, route, fault, words, options):
     fault(drone)
     outcome = flown(route.script, drone, "--timeout", "4", *options)
     assert (outcome.status, words in outcome.printed, drone.track["motors"].any()) == (2, True, False), outcome.printed
+
+
+def test_vague_fixes_from_motion_capture_never_start_the_motors(library, route):
+    drone = Drone(library, route.image, route.stand)
+    outcome = flown(route.script, drone, "--positioning", "external", "--position-deviation", "3", "--timeout", "4")
+    assert (outcome.status, "position is uncertain" in outcome.printed, drone.track["motors"].any()) == (2, True, False)
 
 
 def test_the_battery_is_weighed_against_the_length_of_the_route(drone, route):
@@ -141,46 +147,6 @@ def test_a_check_leaves_a_drone_in_the_air_alone(drone, route):
     drone.wait(4)
     assert "already flying" in flown(route.script, drone, "--check").printed
     assert drone.position[2] == pytest.approx(1, abs=0.05)
-
-
-@pytest.fixture(scope="module")
-def released(library, tmp_path_factory):
-    """The module of the first release, and its script with one of today's plans in it."""
-    folder, command = tmp_path_factory.mktemp("released"), ["git", "archive", RELEASED, "core/crazyflie"]
-    archive = subprocess.run(command, cwd=in_blender.ROOT, capture_output=True)
-    if archive.returncode:
-        pytest.skip("the project's git history is not at hand")
-    with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
-        files.extractall(folder, filter="data")
-    return onboard.build_library(
-        folder, folder / "core/crazyflie/onboard"
-    ), folder / "core/crazyflie/script_template.py"
-
-
-@pytest.fixture
-def released_route(released, monkeypatch):
-    monkeypatch.setattr("polymerge.core.crazyflie.script.TEMPLATE", released[1])
-    return faults.route_of(LEVEL, STOPS, 0.04, FlightSettings(margin=0))
-
-
-@pytest.mark.parametrize(
-    ("case", "fault"),
-    [("radio loss", "climbed"), ("wrong heading", "stopped in the air"), ("pushing pilot", "entered the radius")],
-)
-def test_the_model_shows_the_faults_of_the_first_release(released, released_route, case, fault):
-    outcomes = (faults.fly(released[0], released_route, case, seed, -0.002, DISTANCES) for seed in range(20))
-    assert any(fault in outcome.faults(0.1) for outcome in outcomes)
-
-
-def test_an_export_of_the_first_release_flies_on_todays_module(library, released_route):
-    outcome = faults.fly(library, released_route, "planned route", 0, 0.0, DISTANCES)
-    assert (outcome.status, outcome.faults(0.1), outcome.locked) == (0, [], False)
-
-
-def test_todays_script_does_not_arm_the_first_releases_module(released, route):
-    drone = Drone(released[0], route.image, route.stand)
-    assert "do not match" in flown(route.script, drone).printed
-    assert not drone.track["motors"].any()
 
 
 def test_cut_motors_are_not_called_a_landing_when_the_supervisors_word_comes_last(monkeypatch):

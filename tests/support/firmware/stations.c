@@ -4,9 +4,8 @@
 #include "world.h"
 
 #define SWEEP_NOISE 0.0001 /* rad */
-#ifndef LEAST_ELEVATION
 #define LEAST_ELEVATION 0.05 /* rad */
-#endif
+#define RANGE 7.0 /* m */
 
 static const double PERIODS_MS[MOST_STATIONS] = {19.979, 19.938, 19.854, 19.771}; /* of the first four channels */
 
@@ -21,7 +20,7 @@ static bool is_in_view(const station_t *station) {
   in_own_frame(station, world.position, own);
   for (int i = 0; i < 3; i++) way[i] = station->origin[i] - world.position[i];
   rotate(world.attitude, way, TO_BODY, from_deck);
-  if (atan2(from_deck[2], hypot(from_deck[0], from_deck[1])) < LEAST_ELEVATION) return false;
+  if (atan2(from_deck[2], hypot(from_deck[0], from_deck[1])) < LEAST_ELEVATION || hypot(way[0], hypot(way[1], way[2])) > RANGE) return false;
   return fabs(atan2(own[1], own[0])) < 1.4 && fabs(atan2(own[2], hypot(own[0], own[1]))) < 1.0;
 }
 
