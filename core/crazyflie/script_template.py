@@ -40,6 +40,7 @@ DEVIATIONS, USUAL_ERROR = (
     3.0,
     0.015,
 )  # the module keeps that many standard deviations of room, less that many m
+CAREFUL, SLOWEST = 0.05, 0.3  # and flies no faster than the first, in m^2/s, over that room, or than the second
 SILENCE = 0.5  # s without news, after which the radio or the tracking counts as lost
 FIX_PERIOD = 0.008  # s; fixes that come faster would crowd the setpoints off the radio
 EMPTY_VOLTS, FULL_VOLTS = 3.7, 4.15  # at rest. A straight line between them understates the charge of a LiPo cell
@@ -164,6 +165,10 @@ class Drone:
     def widening(self) -> list[float]:
         """The room in metres that the uncertain position needs along each axis, on top of the margin."""
         return [max(DEVIATIONS * math.sqrt(abs(variance)) - USUAL_ERROR, 0) for variance in self.values(VARIANCE)]
+
+    def slowdown(self) -> float:
+        """How many times longer than planned the route takes, with the position as uncertain as it is now."""
+        return float(max(PLAN["speed"] / max(CAREFUL / max(math.hypot(*self.widening()), 1e-6), SLOWEST), 1))
 
     def poor_tracking(self) -> str:
         """What to add to a reason for stopping, if the tracking may be behind it."""
@@ -338,11 +343,11 @@ def check_supervisor(drone: Drone) -> None:
         raise Stop(f"the drone cannot arm: {why}")
 
 
-def check_battery(drone: Drone) -> None:
+def check_battery(drone: Drone, slowdown: float = 1.0) -> None:
     up, down = (
         PLAN["route"][at][2] - PLAN[way]["floor"] + FLOOR_DEPTH for at, way in ((0, "take_off"), (-1, "landing"))
     )
-    needed, volts = RESERVE * (PLAN["seconds"] + 3 * (up + down) + 5), drone.latest["pm.vbat"]
+    needed, volts = RESERVE * (slowdown * PLAN["seconds"] + 3 * (up + down) + 5), drone.latest["pm.vbat"]
     left = drone.options.endurance * max(min((volts - EMPTY_VOLTS) / (FULL_VOLTS - EMPTY_VOLTS), 1), 0)
     if not left >= needed:
         remedy = "charge it" if needed <= drone.options.endurance else "shorten the route, or see --endurance"
@@ -371,22 +376,26 @@ def set_up_estimator(drone: Drone) -> None:
     for name in ("kalman.dragB_x", "kalman.dragB_y"):
         if drone.parameter(name) == 0:
             drone.set(name, DRAG)
-    # An estimate that starts metres away can lock on to one base station, and reject the other's sweeps as outliers.
-    for axis, place in zip("XYZ", (*PLAN["route"][0][:2], PLAN["take_off"]["floor"]), strict=True):
-        if drone.parameter(f"kalman.initial{axis}") is not None:
-            drone.set(f"kalman.initial{axis}", place)
 
 
 def locate(drone: Drone) -> None:
-    """Now and then the estimator goes astray after a reset, so it gets several tries."""
-    for tries_left in reversed(range(RESETS)):
-        try:
-            settle(drone, max(drone.options.timeout / RESETS, 3))
-            check_position(drone)
-            return
-        except Stop:
-            if drone.interrupts or not tries_left:
-                raise
+    """Reset the estimator at the planned start. Now and then it goes astray after a reset, so it gets several tries.
+
+    An estimate that starts metres away can lock on to one base station, and reject the other's sweeps as outliers.
+    """
+    with contextlib.ExitStack() as undo:
+        for axis, place in zip("XYZ", (*PLAN["route"][0][:2], PLAN["take_off"]["floor"]), strict=True):
+            if (before := drone.parameter(name := f"kalman.initial{axis}")) is not None:
+                undo.callback(drone.set, name, before)
+                drone.set(name, place)
+        for tries_left in reversed(range(RESETS)):
+            try:
+                settle(drone, max(drone.options.timeout / RESETS, 3))
+                check_position(drone)
+                return
+            except Stop:
+                if drone.interrupts or not tries_left:
+                    raise
 
 
 def settle(drone: Drone, seconds: float) -> None:
@@ -508,7 +517,9 @@ def fly(drone: Drone) -> None:
             raise Stop("the filter is no longer in control")
         return pilot.steer(now, drone.values(POSITION), drone.values(VELOCITY))
 
-    drone.stream(along_route, lambda: pilot.outcome, PLAN["seconds_allowed"], "the flight took too long")
+    drone.stream(
+        along_route, lambda: pilot.outcome, drone.slowdown() * PLAN["seconds_allowed"], "the flight took too long"
+    )
     if pilot.outcome != "arrived":
         raise Stop(f"the drone stalled{drone.poor_tracking()}")
 
@@ -553,6 +564,7 @@ def run(drone: Drone, files: contextlib.ExitStack) -> None:
     set_up_estimator(drone)
     locate(drone)
     check_room(drone)
+    check_battery(drone, drone.slowdown())
     if options.check:
         print("Every check passed")
         return

@@ -70,7 +70,7 @@ static void start(void) {
 
 /* Old setpoints make the supervisor cut the motors and lock, until 2 s after the last thrust. So a landing feeds it
  * setpoints of its own, and afterwards hands over to the high-level commander, which keeps asking for no thrust.
- * A high-level flight that a landing has cut short is stopped too, or it would start again when the mode is reset.
+ * A high-level flight that was refused, or cut short by a landing, is stopped too, or it would start unasked later.
  * With another controller selected, the module stands back, and stop commands and the supervisor act as they always do. */
 static void tendSetpoints(void) {
   static setpoint_t sink = {.velocity.z = -PM_DESCENT_MPS, .mode = {.x = modeVelocity, .y = modeVelocity, .z = modeVelocity, .yaw = modeVelocity}};
@@ -84,7 +84,9 @@ static void tendSetpoints(void) {
     return;
   }
   const bool stale = commanderGetInactivityTime() > M2T(PM_STALE_MS);
-  const bool cutShort = *status == PM_LANDED && crtpCommanderHighLevelGetPlannerState() == TRAJECTORY_STATE_FLYING;
+  const bool refused = pilot.refused;
+  pilot.refused = false;
+  const bool cutShort = (*status == PM_LANDED || refused) && crtpCommanderHighLevelGetPlannerState() == TRAJECTORY_STATE_FLYING;
   if (*status == PM_LANDING && stale) {
     commanderSetSetpoint(&sink, COMMANDER_PRIORITY_CRTP);
     fed = true;

@@ -19,9 +19,10 @@ typedef struct {
   float thrust; /* the answer */
 } pm_descent;
 
-/* Whether the ground carries the drone: it feels its whole weight although the thrust is under `share` of a hover's. */
+/* Whether the ground carries the drone: it feels its whole weight although the thrust is under `share` of a hover's.
+ * The force is felt late, so the thrust must be that low both now and as late as that. */
 static inline bool pm_touched_down(pm_descent *descent, const pm_inertial *inertial, const pm_senses *senses, float share) {
-  const bool carried = senses->thrust < share * pm_hover_thrust(inertial) && inertial->force_g.z > 0.9f;
+  const bool carried = pm_max(senses->thrust, inertial->felt_thrust) < share * pm_hover_thrust(inertial) && inertial->force_g.z > 0.9f;
   descent->carried_s = carried ? descent->carried_s + PM_STEP_S : 0.0f;
   return descent->carried_s >= PM_TOUCHDOWN_S;
 }

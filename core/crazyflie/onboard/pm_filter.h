@@ -26,7 +26,7 @@ typedef struct {
 typedef struct {
   pm_vec command_mps;
   float clearance_m; /* never more than the distance to the nearest hull or wall */
-  bool doubt;        /* the command is a stop because nothing safe could be worked out */
+  bool doubt;        /* nothing safe could be worked out, so the command is a stop, or goes no nearer to any hull */
 } pm_answer;
 
 /* Planes are searched in whole numbers, which takes fewer instructions. Heights are then in PM_NORMAL_ONE parts of a millimetre. */
@@ -57,11 +57,14 @@ PM_INLINE int32_t pm_fine_along(pm_plane n, const pm_point *at) {
   return (n.x * at->fine_x + n.y * at->fine_y + n.z * at->fine_z) >> PM_FINE_BITS;
 }
 
+PM_INLINE float pm_widening_across(const pm_workspace *work, pm_vec normal) {
+  return pm_dot((pm_vec){fabsf(normal.x), fabsf(normal.y), fabsf(normal.z)}, work->widening_m);
+}
+
 /* `height` is that of the nearer end of the probe above the face. */
 PM_INLINE void pm_add_row(const pm_image *image, pm_workspace *work, const pm_plane *face, int32_t height) {
   const pm_vec normal = pm_scaled((pm_vec){face->x, face->y, face->z}, 1.0f / PM_NORMAL_ONE);
-  const float widening = pm_dot((pm_vec){fabsf(normal.x), fabsf(normal.y), fabsf(normal.z)}, work->widening_m);
-  const float gap = (float)height * (1.0f / PM_HEIGHT(PM_MM)) - image->clearance_m - widening - PM_SKIN_M;
+  const float gap = (float)height * (1.0f / PM_HEIGHT(PM_MM)) - image->clearance_m - pm_widening_across(work, normal) - PM_SKIN_M;
   /* Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible. */
   const float least = gap < 0.0f && gap > -PM_SKIN_M / 2.0f ? 0.0f : -image->gain_per_s * gap;
   if (work->row_count < PM_MOST_ROWS) work->rows[work->row_count] = (pm_row){normal, least};
@@ -161,6 +164,15 @@ static inline pm_vec pm_within_reach(pm_vec command, pm_vec velocity, float chan
   return pm_scaled(command, (along + __builtin_sqrtf(along * along + square * spare)) / square);
 }
 
+/* In a passage that is narrower than the widened clearance, the drone cannot back away from both sides. The widening
+ * then only keeps it from going nearer, which lets it leave along the passage. */
+static inline bool pm_solve_cramped(const pm_image *image, pm_workspace *work, pm_vec *command) {
+  for (pm_row *row = work->rows; row < work->rows + work->row_count; row++) {
+    row->least = pm_max(row->least - image->gain_per_s * pm_widening_across(work, row->normal), pm_min(row->least, 0.0f));
+  }
+  return pm_qp_solve(work->rows, work->row_count, command);
+}
+
 /* The safe velocity nearest to `wanted_mps`. All vectors are in the world frame. Call it at 100 Hz. */
 static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_vec position_m, pm_vec velocity_mps,
                                   pm_vec wanted_mps) {
@@ -177,8 +189,9 @@ static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_
   pm_add_walls(image, &probe, work);
 
   pm_vec command = pm_limited(wanted_mps, image->speed_mps);
-  const bool solved = work->row_count <= PM_MOST_ROWS && pm_qp_solve(work->rows, work->row_count, &command);
+  const bool complete = work->row_count <= PM_MOST_ROWS, solved = complete && pm_qp_solve(work->rows, work->row_count, &command);
+  const bool cramped = complete && !solved && !pm_within(work->widening_m, 0.0f) && pm_solve_cramped(image, work, &command);
   command = pm_within_reach(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);
-  const bool sound = solved && pm_within(command, 1.01f * image->speed_mps);
-  return (pm_answer){sound ? command : PM_STOP, (float)work->lowest / PM_HEIGHT(PM_MM), !sound};
+  const bool sound = (solved || cramped) && pm_within(command, 1.01f * image->speed_mps);
+  return (pm_answer){sound ? command : PM_STOP, (float)work->lowest / PM_HEIGHT(PM_MM), !sound || cramped};
 }

@@ -25,6 +25,7 @@ static inline void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
   pilot->battery_v = pilot->battery_v > 0.0f ? pm_smoothed(pilot->battery_v, senses->battery_v, 1.0f) : senses->battery_v;
   const bool resting = pm_motors_are_off(pilot) && senses->force_g.z > 0.5f;
   pilot->resting_s = resting ? pm_min(pilot->resting_s + PM_STEP_S, PM_REST_S) : 0.0f;
+  pilot->has_flown = !pm_motors_are_off(pilot) || (pilot->has_flown && pilot->resting_s < PM_REST_S);
   pilot->calm_s = pm_within(senses->velocity_mps, PM_CALM_MPS) ? pm_min(pilot->calm_s + PM_STEP_S, PM_CALM_S) : 0.0f;
   if (pilot->resting_s >= PM_REST_S) {
     pilot->flight = (pm_flight){0};
@@ -70,6 +71,7 @@ static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, c
   if (cause == PM_NO_CAUSE && pilot->calm_s < PM_CALM_S) cause = PM_ESTIMATE_JUMPED; /* it has yet to settle after a reset */
   if (cause != PM_NO_CAUSE) {
     pilot->cause = cause;
+    pilot->refused = true;
     return false;
   }
   flight->vouched = pilot->mode == PM_MODE_TAKE_OFF;
@@ -155,14 +157,15 @@ static inline void pm_fly(pm_pilot *pilot, const pm_image *image, const pm_sense
 static inline void pm_pilot_step(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders) {
   pilot->intervention_mps = 0.0f;
   if (!image) {
-    if (!pm_motors_are_off(pilot)) pm_land(pilot, image, senses);
+    if (pm_motors_are_off(pilot)) pilot->refused = true;
+    else pm_land(pilot, image, senses);
     return;
   }
   if (pm_motors_are_off(pilot)) {
     pilot->status = pilot->mode >= PM_MODE_LAND ? PM_LANDED : PM_IDLE; /* a mode that is not known lands too */
     if (pilot->status == PM_LANDED) return;
-    /* A drone that is falling is caught at once. */
-    if (pilot->resting_s > 0.0f && !(pilot->resting_s >= PM_REST_S && pm_leave_the_ground(pilot, image, senses, orders))) return;
+    const bool falling = pilot->has_flown && pilot->resting_s <= 0.0f; /* it is caught at once */
+    if (!falling && !(pilot->resting_s >= PM_REST_S && pm_leave_the_ground(pilot, image, senses, orders))) return;
   }
   if (pilot->mode < PM_MODE_LAND) {
     const pm_cause cause = pm_cause_to_land(pilot, senses, orders);

@@ -68,6 +68,8 @@ typedef struct {
   uint8_t cause;  /* pm_cause */
   float way_up_m; /* how far up the ground station has checked, or 0 if only out of the floor's hull */
   float asked_s;  /* since it vouched for a take-off that has not begun */
+  bool has_flown; /* since the drone last rested */
+  bool refused;   /* a take-off, since the caller last cleared this */
   pm_vec command_mps;
   float clearance_m, widening_m, intervention_mps, heading_error_deg;
   float battery_v, resting_s, calm_s, ground_m;

@@ -37,6 +37,7 @@ static inline bool pm_way_up_is_clear(pm_pilot *pilot, const pm_image *image, pm
   pilot->looked_up_m += 0.02f;
   if (in_the_way || pilot->looked_up_m > PM_FLOOR_DEPTH_M + needed_m) {
     pilot->cause = PM_WAY_UP_BLOCKED;
+    pilot->refused = true;
     pilot->looked_up_m = pilot->most_room_m = 0.0f;
   }
   return false;

@@ -225,3 +225,22 @@ def test_a_stop_during_a_landing_is_obeyed(drone):
     stopped = drone.world.rows
     drone.wait(3)
     assert not drone.track["motors"][stopped - 1 :].any()
+
+
+@pytest.mark.parametrize("share", [1.0, 1.5])
+@pytest.mark.parametrize("mode", [2, 3])
+def test_a_landing_that_begins_while_the_drone_is_pulling_up_keeps_the_motors_on(library, share, mode):
+    for seconds in 0.1, 0.2, 0.3, 0.4:
+        drone = hovering(library, 4.0, thrust_share=share)
+        drone.wait(1, (0, 0, -0.5))
+        drone.wait(seconds, (0, 0, 1))
+        drone["mode"] = mode
+        drone.wait(8, STILL)
+        assert outcome(drone).stop_height < 0.02
+
+
+def test_a_jolt_on_the_ground_is_not_taken_for_a_fall(library):
+    drone = Drone(library, IMAGE, PAD).switch_on_the_module()
+    drone.world.ground -= 0.01
+    drone.wait(2, STILL)
+    assert not drone.track["motors"].any()

@@ -9,7 +9,7 @@ from polymerge.core.crazyflie import script_template
 from support import checks, faults, scenes
 from support.faults import LIGHTHOUSE
 from support.lighthouse import Shadows, aimed, in_the_corners
-from support.onboard import FILTERING, HOLDING, LANDED, Drone
+from support.onboard import FILTERING, HOLDING, IN_DOUBT, LANDED, Drone
 from support.piloting import DISTANCES, LEVEL, PAD, STILL, assert_down_safely, hovering, outcome
 from support.simulated_link import Link, run_script
 
@@ -95,3 +95,28 @@ def test_a_drone_that_flies_into_the_shadow_of_a_wall_does_not_arrive(library, r
     link = Link(drone, lambda link: setattr(drone.world, "hidden_stations", shadows.hidden_from(drone.position)))
     status, printed = run_script(route.script, link)
     assert (status, "Lighthouse base station" in printed, outcome(drone).faults(0.1)) == (1, True, []), printed
+
+
+def test_a_drone_that_a_poor_fix_catches_in_a_passage_can_leave_it_but_not_stay(library):
+    walls = [scenes.cuboid((-1, y, 0), (0.2, y + 0.1, 2)) for y in (-0.3, 0.2)]
+    level = scenes.level([scenes.cuboid((-3, -3, 0), (3, 3, 0.1)), *walls])
+    route = faults.route_of(level, [(1, 0, 1), (2, 0, 1)], 0.04)
+    for speed, status in (0.5, FILTERING), (0, LANDED):
+        drone = Drone(library, route.image, (0, 0, 0.04), stations=in_the_corners((0, 0, 0))).switch_on_the_module()
+        drone.wait(3, (0, 0, 0.4))
+        drone.world.hidden_stations = 1
+        while drone["status"] != IN_DOUBT:
+            drone.wait(0.02, STILL)
+            assert drone.seconds < 10
+        drone.wait(4, (speed, 0, 0))
+        drone.wait(3, STILL)
+        assert drone["status"] == status
+
+
+def test_the_battery_must_last_for_the_slower_flight_of_one_station(library):
+    route = faults.route_of(scenes.level([scenes.cuboid((-3, -3, 0), (3, 3, 0.1))]), [(-2, 0, 1), (2, 0, 1)], 0.04)
+    for hidden, status in (0, 0), (2, 2):
+        drone = Drone(library, route.image, route.stand, stations=[aimed((x, 2.7, 2.55), (0, 0, 0.5)) for x in (-2, 2)])
+        drone.world.hidden_stations = hidden
+        found, printed = run_script(route.script, Link(drone), "--check", "--endurance", "32")
+        assert (found, "battery" in printed) == (status, status > 0), printed

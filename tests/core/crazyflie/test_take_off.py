@@ -173,3 +173,25 @@ def test_a_drone_of_any_weight_comes_down_when_its_fixes_end_early(library, shar
         drone.wait(8, (0, 0, 0.4))
         assert_down_safely(drone)
         assert outcome(drone).touchdown < 0.8
+
+
+@pytest.mark.parametrize("lack", ["fixes_come", "radio_is_up"])
+def test_a_high_level_take_off_that_was_refused_does_not_begin_later(library, lack):
+    drone = Drone(library, IMAGE, PAD).switch_on_the_module()
+    setattr(drone.world, lack, False)
+    drone.wait(1.2)
+    drone.send_move(1.0, 2.0)
+    drone.wait(3)
+    setattr(drone.world, lack, True)
+    drone.wait(5)
+    assert not drone.track["motors"].any()
+    drone.send_move(1.0, 2.0)
+    drone.wait(4)
+    assert drone["status"] == FILTERING
+
+
+def test_a_check_leaves_the_estimators_origin_as_it_was(library, route):
+    drone = route.drone(library)
+    drone["kalman.initialY"] = 0.5
+    assert run_script(route.script, Link(drone), "--check")[0] == 0
+    assert [drone[f"kalman.initial{axis}"] for axis in "XYZ"] == [0, 0.5, 0]
