@@ -3,6 +3,7 @@ import pytest
 from polymerge.__main__ import main
 from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.hull_file import write_level
+from polymerge.core.cover.obstacles import Obstacles
 from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.geometry.box import Box
 from polymerge.core.splats import demo_room
@@ -40,6 +41,12 @@ def capture_folder():
     if captures.folder() is None:
         pytest.skip("POLYMERGE_CAPTURES does not name a folder of real captures")
     return captures.folder()
+
+
+@pytest.fixture(scope="session")
+def apartment_level(capture_folder):
+    cloud, box = captures.load("apartment")
+    return build_cover(Obstacles((cloud,)), CoverSettings(box), [1000]).levels[0]
 
 
 @pytest.fixture

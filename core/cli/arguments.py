@@ -265,4 +265,10 @@ def _flies(parser: argparse.ArgumentParser, required: bool, margin: str) -> argp
         metavar="M",
         help=f"room to keep on top of the radius ({margin})",
     )
+    parser.add_argument(
+        "--lighthouse",
+        type=Path,
+        metavar="FILE.yaml",
+        help="a configuration from cfclient, to check that its base stations see all of the route",
+    )
     return parser

@@ -31,12 +31,13 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
         margin=args.margin,
         true_lag=args.true_lag,
         position_error=args.position_error,
+        lighthouse=args.lighthouse,
     )
     result.save(args.out, plot=single)
 
     flights, table = result.flights, args.compare or not single
-    problems = [number for number, flight in enumerate(flights) if not flight.arrived_safely]
-    problems.sort(key=lambda number: not flights[number].breach)
+    problems = [number for number, flight in enumerate(flights) if flight.warnings or not flight.arrived_safely]
+    problems.sort(key=lambda number: (not flights[number].breach, flights[number].arrived_safely))
     messages = [f"Pair {number}: {flights[number].message}" for number in problems[:PROBLEMS_PRINTED]]
     console.say(
         *[breach_line(result.scores)] * table,
@@ -49,6 +50,7 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
 
 def export(args: Namespace, console: ConsoleProgress) -> int:
     options = {"speed": args.speed, "lag": args.lag, "margin": args.margin, "firmware": args.firmware}
+    options["lighthouse"] = args.lighthouse
     result = library.export(args.hulls, args.out, args.start, args.goal, args.via, **options, progress=console)
     console.say(*result.summary, *result.warnings, f"Wrote {args.out}")
     return 0

@@ -1,6 +1,6 @@
 """Everything that goes to the drone, checked against the exported bytes before a file is written."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
@@ -15,9 +15,12 @@ from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings, Limits
 from ..flight.simulate import time_allowed
 from ..geometry.arrays import Array
+from ..placement.lighthouse_file import BaseStation
 from .firmware import read_firmware, version_warnings, with_image
 from .ground import require_scanned_ground, ways_up_and_down
 from .image import CAPACITY, Image, decode, encode
+from .lighthouse.tracker import Tracker
+from .lighthouse.tracking import Tracking
 from .margin import MARGINS, USUAL_MARGIN, thin_margin_warning, widest_margin
 from .premises import checked_placement, frame_error, frame_line, placement_warnings
 from .script import flight_script
@@ -38,6 +41,7 @@ class Export:
     summary: tuple[str, ...]
     warnings: tuple[str, ...]
     unseen_free: bool = False  # whether the cover lets the drone fly where the scan never looked
+    tracking: Tracking | None = None  # if base stations were given
 
 
 def prepare_export(
@@ -47,11 +51,12 @@ def prepare_export(
     firmware_path: Path | None = None,
     other_levels: Callable[[], Iterable[Level]] = tuple,
     progress: Progress = silent,
+    stations: Sequence[BaseStation] = (),
 ) -> Export:
     """The files for a flight through the (n, 3) `stops`. The drone always runs the exact filter.
 
     If `settings` give no margin, it keeps the usual one, or the most that the route fits. The error of a match
-    comes on top of either.
+    comes on top of either. If `stations` are given, one of them must see the drone all the way.
     """
     if settings.lag < SHORTEST_LAG:
         raise PolyMergeError(f"a Crazyflie lags by about 0.3 s, so an export needs a lag of {SHORTEST_LAG} s or more")
@@ -73,7 +78,12 @@ def prepare_export(
             f"every route that leaves room for the match's error leads further from the marks; {MORE_MARKS}"
         )
     require_scanned_ground(level.seen, stops[0], stops[-1], radius)
-    image = decode(data)
+    image, tracking = decode(data), None
+    if stations:
+        progress("Checking where the base stations see the drone", 0.8)
+        tracking = Tracker(stations, level, other_levels()).along(flight, image.limits.clearance, (up, down))
+        if tracking.refusal:
+            raise PolyMergeError(f"nothing was exported, because {tracking.refusal}")
     plan = {
         "scene": str(level.source.get("name", "")),
         "scene_id": image.scene_id,
@@ -118,7 +128,10 @@ def prepare_export(
         frame_line(placement, error),
         *[UNSEEN_FREE] * (not level.seen),
     ]
-    return Export(files, tuple(summary), tuple(warnings), not level.seen)
+    if tracking:
+        summary.append(tracking.summary)
+        warnings += tracking.warnings
+    return Export(files, tuple(summary), tuple(warnings), not level.seen, tracking)
 
 
 def write_export(export: Export, folder: Path) -> None:

@@ -8,6 +8,7 @@ from ..cleaning.suspects import Suspect, Suspects
 from ..cover.hull import Hull
 from ..cover.verify import Verdict
 from ..crazyflie.export import Export
+from ..crazyflie.lighthouse.tracking import Tracking
 from ..feedback.errors import PolyMergeError
 from ..flight.evaluation import Score
 from ..flight.flight import Flight, Outcome
@@ -53,6 +54,7 @@ __all__ = [
     "Score",
     "Suspect",
     "Suspects",
+    "Tracking",
     "UpEstimate",
     "Verdict",
     "Verification",

@@ -12,9 +12,11 @@ from ..files.output import File, check_folder
 from ..flight.navigation import checked_stops
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array, Point
+from ..placement.lighthouse_file import BaseStation
 from .loading import AnyCover, chosen_level
 from .options import as_path
 from .own_files import EXPORT_FILES, OutputFolder
+from .tracking import stations_in
 
 
 def export(
@@ -30,18 +32,21 @@ def export(
     margin: float | None = None,
     firmware: File | None = None,
     progress: Progress = silent,
+    lighthouse: File | None = None,
 ) -> Export:
     """Write the flash image, the flight script and the on-board module into the folder `out`.
 
     The route is first flown against the image, and nothing is written unless it arrives safely. Read the result's
     `warnings`. The level is the cover's finest, or the one named. The options are those of `polymerge export`.
+    `lighthouse` is a configuration that cfclient has saved. One of its base stations must then see all of the route.
     """
     settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
     stops, folder = checked_stops(start, goal, via), as_path(out)
     check_folder(folder)
     OutputFolder(folder).check(EXPORT_FILES[:2])
+    stations = stations_in(lighthouse)
     chosen, firmware_path = chosen_level(cover, level), None if firmware is None else as_path(firmware)
-    prepared = prepare_export(chosen.level, settings, stops, firmware_path, chosen.every_level, progress)
+    prepared = prepare_export(chosen.level, settings, stops, firmware_path, chosen.every_level, progress, stations)
     save_export(prepared, folder)
     return prepared
 
@@ -53,9 +58,10 @@ def export_with_hull_file(
     stops: Array,
     firmware: Path | None,
     progress: Progress = silent,
+    stations: Sequence[BaseStation] = (),
 ) -> Export:
     """An export that is not yet saved, for a level that has no hull file of its own. It includes that file."""
-    prepared = prepare_export(level, settings, stops, firmware, lambda: others, progress)
+    prepared = prepare_export(level, settings, stops, firmware, lambda: others, progress, stations)
     return replace(prepared, files=prepared.files | {level_file_name(level.number): level_text(level).encode()})
 
 

@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 
 from ..cover.hull import Level
 from ..crazyflie.ground import suggested_ends
+from ..crazyflie.lighthouse.tracker import Tracker
+from ..crazyflie.lighthouse.tracking import Tracking
 from ..crazyflie.margin import ROUNDING, USUAL_MARGIN, thin_margin_warning, widest_margin
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
@@ -26,9 +28,11 @@ from ..flight.navigation import Navigator
 from ..flight.pairs_file import read_pairs
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array, Point
-from .loading import AnyCover, chosen_level
+from ..placement.lighthouse_file import BaseStation
+from .loading import AnyCover, ChosenLevel, chosen_level
 from .options import as_path, given
 from .own_files import FLIGHT_FILES, OutputFolder
+from .tracking import stations_in, track, with_tracking
 
 
 def fly(
@@ -45,11 +49,13 @@ def fly(
     plan: bool = True,
     true_lag: float | None = None,
     position_error: float = 0.0,
+    lighthouse: File | None = None,
 ) -> Flight:
     """Plan a route through the cover's finest level, or the one named, and simulate a flight under the safety filter.
 
     Without a start and a goal, two points that are far apart are chosen. A flight that cannot be made is no error:
     see its `outcome` and its `message`. The other options are those of `polymerge fly`, with its defaults.
+    With `lighthouse`, the message and the warnings say where the base stations of that file see the drone.
     """
     kept = NO_MARGIN_GIVEN if margin is None else margin
     settings = FlightSettings(filter, plan, speed, lag, kept, true_lag, position_error)
@@ -58,7 +64,13 @@ def fly(
     chosen = chosen_level(cover, level)
     if start is None or goal is None:
         start, goal = suggest_start_and_goal(chosen.level, settings)
-    return Navigator(chosen.level, settings, chosen.every_level).fly(start, goal, via)
+    navigator, tracker = Navigator(chosen.level, settings, chosen.every_level), _tracker(lighthouse, chosen)
+    return with_tracking(navigator.fly(start, goal, via), navigator.limits.clearance, tracker)
+
+
+def _tracker(lighthouse: File | None, chosen: ChosenLevel) -> Tracker | None:
+    stations = stations_in(lighthouse)
+    return Tracker(stations, chosen.level, chosen.every_level()) if stations else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,6 +98,7 @@ def evaluate(
     seed: int = 0,
     compare: bool = False,
     progress: Progress = silent,
+    lighthouse: File | None = None,
     **options: Any,
 ) -> Evaluation:
     """Fly between many starts and goals, and score the flights. It also takes the options of `fly`.
@@ -94,11 +107,11 @@ def evaluate(
     With `compare`, the scores are of both filters on every level of the cover.
     """
     settings, chosen = FlightSettings(**given(**options)), chosen_level(cover, level)
-    navigator = Navigator(chosen.level, settings, chosen.every_level)
+    navigator, tracker = Navigator(chosen.level, settings, chosen.every_level), _tracker(lighthouse, chosen)
     ends, flights = _pairs(pairs, navigator, seed), []
     for number, (start, goal) in enumerate(ends):
         progress("Flying", number / len(ends))
-        flights.append(navigator.fly(start, goal, via))
+        flights.append(with_tracking(navigator.fly(start, goal, via), navigator.limits.clearance, tracker))
     if compare:
         scores = evaluation.evaluate(chosen.every_level(), settings, ends, progress, via)
     else:
@@ -136,7 +149,27 @@ def rehearse(
     level: Level, others: Sequence[Level], settings: FlightSettings, stops: Array, progress: Progress = silent
 ) -> Flight:
     """A flight through the (n, 3) `stops`, with the margin that an export of it will keep."""
+    return _rehearsal(level, others, settings, stops, progress)[0]
 
+
+def rehearse_and_track(
+    level: Level,
+    others: Sequence[Level],
+    settings: FlightSettings,
+    stops: Array,
+    stations: Sequence[BaseStation],
+    progress: Progress = silent,
+) -> tuple[Flight, Tracking | None]:
+    """The same flight, and where the `stations` see it."""
+    flight, margin = _rehearsal(level, others, settings, stops, progress)
+    if stations:
+        progress("Checking where the base stations see the drone", 0.8)
+    return flight, track(flight, level.settings.radius + margin, stations, level, others)
+
+
+def _rehearsal(
+    level: Level, others: Sequence[Level], settings: FlightSettings, stops: Array, progress: Progress
+) -> tuple[Flight, float]:
     def flown_with(margin: float) -> Flight:
         navigator = Navigator(level, replace(settings, margin=margin), lambda: others)
         return navigator.fly_plan(navigator.find_route(stops))
@@ -146,15 +179,16 @@ def rehearse(
     progress("Planning and flying", 0.3)
     flight = flown_with(margin)
     if settings.margin_is_given or margin >= USUAL_MARGIN:
-        return flight
+        return flight, margin
     if flight.outcome in (Outcome.START_BLOCKED, Outcome.GOAL_BLOCKED):
         # The free spot that is offered instead should leave room for the usual margin, if any does.
         roomier = flown_with(USUAL_MARGIN + ROUNDING)
-        return roomier if roomier.outcome == flight.outcome and roomier.nearest_free is not None else flight
+        return (roomier if roomier.outcome == flight.outcome and roomier.nearest_free is not None else flight), margin
     if flight.outcome != Outcome.ARRIVED:
-        return flight
+        return flight, margin
     warning = thin_margin_warning(margin)
-    return replace(flight, message=f"{flight.message}. WARNING: {warning}", warnings=(*flight.warnings, warning))
+    message = f"{flight.message}. WARNING: {warning}"
+    return replace(flight, message=message, warnings=(*flight.warnings, warning)), margin
 
 
 def compare_levels(

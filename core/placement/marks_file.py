@@ -5,16 +5,14 @@ import io
 from pathlib import Path
 
 import numpy as np
-import yaml
 
 from ..feedback.errors import PolyMergeError
 from ..files.table import NoHeaderError, Table, read_table
-from ..files.text import read_text
 from ..geometry.arrays import Array
+from .lighthouse_file import read_unchecked_stations
 from .match import Marks
 
 SCAN_COLUMNS, WORLD_COLUMNS = ("scan_x", "scan_y", "scan_z"), ("x", "y", "z")
-LIGHTHOUSE_TYPE = "lighthouse_system_configuration"
 LIGHTHOUSE_SUFFIXES = (".yaml", ".yml")
 
 
@@ -57,21 +55,8 @@ def _names(table: Table) -> tuple[str, ...]:
 
 
 def read_base_stations(path: Path) -> list[tuple[str, Array]]:
-    """The file counts base stations from 0. They are named by their channels, from 1, as cfclient shows them."""
-    text = read_text(path)
-    try:
-        record = yaml.safe_load(text)
-        if not isinstance(record, dict) or record.get("type") != LIGHTHOUSE_TYPE:
-            raise PolyMergeError(f"{path} is not a Lighthouse configuration; save one from cfclient's Lighthouse tab")
-        stations = [
-            (f"base station {int(number) + 1}", np.array(pose["origin"], float).reshape(3))
-            for number, pose in sorted((record.get("geos") or {}).items())
-        ]
-    except (yaml.YAMLError, LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
-        raise PolyMergeError(f"{path} is not a usable Lighthouse configuration: it is damaged or cut short") from error
-    if not stations or not np.isfinite([origin for _, origin in stations]).all():
-        raise PolyMergeError(f"{path} holds no positions of base stations; estimate the geometry in cfclient first")
-    return stations
+    """The name and the origin of each station in a Lighthouse configuration."""
+    return [(station.name, station.origin) for station in read_unchecked_stations(path)]
 
 
 def marks_table(places: list[tuple[str, Array]]) -> str:

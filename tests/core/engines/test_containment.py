@@ -6,10 +6,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from polymerge.core.cover.build import build_cover
 from polymerge.core.cover.hull import Hull
-from polymerge.core.cover.obstacles import Obstacles
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.engines import engine_files, game_objects, shapes
 from polymerge.core.engines.limits import GAME_ENGINES, MUJOCO, PHYSX, WELD
 from polymerge.core.feedback.errors import PolyMergeError
@@ -134,12 +131,11 @@ def test_the_check_notices_a_wrong_up_axis(monkeypatch, tmp_path):
 
 
 @pytest.fixture(scope="module")
-def apartment(capture_folder):
+def apartment(apartment_level):
     """Its cover of 1,000 hulls, and points of its splats in order of X."""
     cloud, box = captures.load("apartment")
-    (level,) = build_cover(Obstacles((cloud,)), CoverSettings(box), [1000]).levels
     points = checks.surface_points(cloud.splats[::100], box, cloud.matrix, each=10)
-    return level, points[np.argsort(points[:, 0])]
+    return apartment_level, points[np.argsort(points[:, 0])]
 
 
 @every_loader
