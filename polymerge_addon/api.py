@@ -27,6 +27,7 @@ from ..core.geometry.box import FARTHEST, Box
 from ..core.library import Conversion, CoverResult, Match, ScaleEstimate, UpEstimate, prepare_marks
 from ..core.library.placing import Scale
 from ..core.library.report_views import save_trade_off
+from ..core.library.tracking import stations_in
 from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
@@ -44,7 +45,9 @@ from .scene import (
     preview,
     seen_space,
     settling,
+    stations,
     suspects,
+    tracked_route,
     viewport,
 )
 from .scene.frame import cursor_position, metres_per_unit
@@ -448,6 +451,44 @@ def move_to_free_spot() -> Object:
     return markers.place(_scene(), flight.blocked_end, _point(flight.nearest_free))
 
 
+def load_stations(path: File) -> list[Object]:
+    """Replace the base stations with those of a Lighthouse configuration that cfclient has saved."""
+    return stations.replace_stations(_scene(), stations_in(_path(path)))
+
+
+def add_station(point: Point | None = None, target: Point | None = None) -> Object:
+    """Add a base station that looks at `target`. Without one, it looks at the route, or else into the flight box."""
+    origin = _point(point)
+    return stations.add_station(_scene(), origin, _likely_target(origin) if target is None else _point(target))
+
+
+def _likely_target(origin: Array) -> Array:
+    """It is lower than the station, which must look down on the drone."""
+    try:
+        middle = markers.read_stops(_scene()).mean(axis=0)
+    except PolyMergeError:
+        middle = markers.read_box(_scene()).centre if object_with(_scene(), "box") else origin + np.array([2, 0, 0])
+    return np.append(middle[:2], min(middle[2], origin[2] - 1))
+
+
+def aim_station(station: Object, target: Point | None = None) -> None:
+    """Turn a base station to look at a point."""
+    stations.aim_station(_scene(), station, _point(target))
+
+
+def clear_stations() -> None:
+    stations.clear_stations(_scene())
+
+
+def tracking() -> tracked_route.TrackedRoute:
+    """Where the base stations see the last simulated flight: see its `summary`, `refusal` and `warnings`."""
+    status.forget()
+    now = status.status_of(_scene())
+    if problem := now.flight_problem or now.tracked.problem or "there are no base stations" * (not now.tracked.digest):
+        raise PolyMergeError(problem)
+    return now.tracked
+
+
 def simulate(
     filter: str | None = None,
     plan: bool | None = None,
@@ -492,7 +533,10 @@ def evaluate(pairs: int | None = None, progress: Progress = silent) -> list[dict
 
 
 def export(folder: File, firmware: File | None = None) -> Export:
-    """Write the shown level and the route for the Crazyflie. It refuses a cover or a flight that is out of date."""
+    """Write the shown level and the route for the Crazyflie. It refuses a cover or a flight that is out of date.
+
+    If the scene has base stations, it also refuses a route with a stretch that none of them sees.
+    """
     with _settings(firmware=None if firmware is None else str(firmware)) as scene:
         return tasks.exporting(scene, _path(folder)).run(scene)
 
@@ -513,5 +557,7 @@ def import_flight_log(path: File) -> Object:
 def render_preview(path: File) -> None:
     """Render the flight box from above to a PNG. This sets the scene's camera and render settings."""
     with staged_file(_output(path, ".png")) as scratch:
+        if object_with(_scene(), tracked_route.ROLE):
+            status.status_of(_scene())  # this hides the coloured route if it is out of date
         preview.set_up_overview(_scene())
         preview.render(_scene(), scratch)

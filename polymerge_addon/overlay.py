@@ -1,4 +1,4 @@
-"""What a million splats would hide, drawn on top: marked splats, a suspect, the flight's path and what blocks it."""
+"""What a million splats would hide, drawn on top: marked splats, a suspect, the path, what blocks it, and stations."""
 
 from functools import lru_cache
 from typing import Any
@@ -15,6 +15,7 @@ from .scene.workflow import open_step
 
 SELECTED, REMOVED = (1.0, 0.05, 0.35, 1.0), (0.1, 0.5, 1.0, 1.0)
 BLOCKED = (1.0, 0.55, 0.0, 1.0)
+STATION = (0.0, 0.6, 1.0, 1.0)
 RING = 0.15  # m between a ring and what it marks
 MOST_DOTS = 200_000
 _handles: list[Any] = []
@@ -41,6 +42,8 @@ def _draw() -> None:
         if (path := status.latest().path) and context.region_data.view_perspective != "CAMERA":
             _draw_path(*path)
         now, scene = status.latest(), context.scene
+        if now.tracked.views is not None and context.region_data.view_perspective != "CAMERA":
+            _draw_lines(now.tracked.views, STATION, 1.5)
         if now.suspect_axes is not None and len(now.suspect_axes) and open_step(scene) == "clean":
             _draw_lines(now.suspect_axes, SELECTED, 2)
             _draw_ring(now.suspect_axes, SELECTED)

@@ -332,8 +332,17 @@ class Options(PropertyGroup):
     )
     evaluation: StringProperty(options={"HIDDEN"})
     evaluation_made_from: StringProperty(options={"HIDDEN"})
+    lighthouse_version: EnumProperty(
+        name="Lighthouse",
+        description="The version of the base stations, which sets their field of view",
+        items=[("V1", "V1", "120 degrees each way"), ("V2", "V2", "150 degrees across and 110 from top to bottom")],
+        default="V2",
+        update=_changed,
+        options=set(),
+    )
     # Export
     last_export: StringProperty(options={"HIDDEN"})
+    last_export_stations: StringProperty(options={"HIDDEN"})
     last_conversion: StringProperty(options={"HIDDEN"})
     firmware: StringProperty(
         name="Firmware",

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import bpy
@@ -13,12 +13,23 @@ from ..core.feedback.errors import PolyMergeError
 from ..core.geometry.arrays import Array
 from ..core.splats.splats import transform_points
 from . import jobs
-from .scene import animation, attributes, checkpoints, cleanup, clouds, freshness, hulls, revisions, suspects
+from .scene import (
+    animation,
+    attributes,
+    checkpoints,
+    cleanup,
+    clouds,
+    freshness,
+    hulls,
+    revisions,
+    suspects,
+    tracked_route,
+)
 from .scene.frame import view_layer
 from .scene.revisions import remembered
 from .scene.roles import collection_with, role_of
 
-STOPS = ("start", "waypoint", "goal")
+STOPS = ("start", "waypoint", "goal", "station")
 PAUSE = 0.25  # s
 EDITING = ("TRANSFORM_", "VIEW3D_OT_select", "GIZMOGROUP_", "OBJECT_", "MESH_", "CURVE", "SCULPT", "PAINT_", "NODE_")
 
@@ -37,6 +48,7 @@ class Status:
     level_digest: str = ""  # of the shown level, if it is up to date
     decisions: Array | None = None  # for each suspect in the list
     suspect_axes: Array | None = None  # of the one that is shown, for the overlay
+    tracked: tracked_route.TrackedRoute = field(default_factory=tracked_route.TrackedRoute)
 
 
 @dataclass
@@ -168,8 +180,13 @@ def _with_flight(scene: Scene, found: Status) -> Status:
             freshness.require_fresh_flight(scene, found.level_digest, remembered)
     except PolyMergeError as error:
         problem = str(error)
-    path = remembered(revisions.SCENE, "path", None, lambda: animation.path_line(scene))
-    return replace(found, flight_problem=problem, path=None if problem else path)
+    tracked = tracked_route.current(scene)
+    holds = bool(tracked.summary) and not problem
+    tracked_route.show(scene, holds)
+    path = remembered(
+        revisions.SCENE, "path", holds, lambda: (holds and tracked_route.line(scene)) or animation.path_line(scene)
+    )
+    return replace(found, flight_problem=problem, path=None if problem else path, tracked=tracked)
 
 
 def _with_marks(scene: Scene, found: Status) -> Status:

@@ -18,6 +18,7 @@ from ..core.cover.seen.survey import Evidence
 from ..core.cover.settings import CoverSettings
 from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import Export
+from ..core.crazyflie.lighthouse.tracking import Tracking
 from ..core.engines import EngineFiles
 from ..core.feedback.errors import PolyMergeError
 from ..core.files.output import check_folder
@@ -30,7 +31,7 @@ from ..core.library.building import cover_obstacles
 from ..core.library.checked_cover import cover_if_placed
 from ..core.library.converting import check_conversion, prepare_conversion, save_conversion
 from ..core.library.exporting import export_with_hull_file, save_export
-from ..core.library.flying import compare_levels, rehearse, suggest_start_and_goal
+from ..core.library.flying import compare_levels, rehearse_and_track, suggest_start_and_goal
 from ..core.library.placing import Scale, advice, checked_placing
 from ..core.library.reading import ScanFile, ScanToShow, read_to_show
 from ..core.library.report import Report
@@ -50,6 +51,8 @@ from .scene import (
     placements,
     seen_space,
     settings,
+    stations,
+    tracked_route,
     updated_cover,
 )
 from .scene.meshes import obstacle_objects, triangles_of
@@ -256,14 +259,19 @@ def suggesting(scene: Scene, keep_placed: bool = False) -> Task[Array]:
 def flying(scene: Scene) -> Task[Flight]:
     level, levels, digest = fresh_levels(scene)
     made_from, auto_margin = freshness.flight_digest(scene, digest), scene.polymerge.auto_margin
+    level = replace(level, source=level.source | _placement_now(scene, level))
 
-    def finish(scene: Scene, flight: Flight) -> Flight:
+    def finish(scene: Scene, result: tuple[Flight, Tracking | None]) -> Flight:
+        flight, tracking = result
         flown = animation.replace_flight(scene, flight, level.settings.radius)
         flown[freshness.MADE_FROM], flown[freshness.AUTO_MARGIN] = made_from, auto_margin
-        scene.polymerge.step = "export" if flight.arrived_safely else "fly"
+        if tracking:
+            tracked_route.store(scene, flown, tracking)
+        scene.polymerge.step = "export" if flight.arrived_safely and not (tracking and tracking.refusal) else "fly"
         return flight
 
-    return Task(rehearse, (level, levels, settings.flight_settings(scene), markers.read_stops(scene)), finish)
+    route = settings.flight_settings(scene), markers.read_stops(scene)
+    return Task(rehearse_and_track, (level, levels, *route, stations.read_stations(scene)), finish)
 
 
 def covering_and_flying(get_scene: Callable[[], Scene]) -> Iterator[tuple[Task[Any], tuple[float, float]]]:
@@ -297,17 +305,21 @@ def exporting(scene: Scene, folder: Path) -> Task[Export]:
     level = replace(level, source=level.source | _placement_now(scene, level))
     check_folder(folder)
     firmware = Path(bpy.path.abspath(scene.polymerge.firmware)) if scene.polymerge.firmware else None
+    placed = stations.read_stations(scene)
 
     def finishing(scene: Scene, export: Export) -> Stepwise[Export]:
         yield 0.0
         if freshness.flight_digest(scene, freshness.require_fresh_level(scene, hulls.shown_level(scene))) != made_from:
             raise PolyMergeError("the scene changed during the export, so nothing was written")
+        if (seen_by := freshness.stations_digest(placed)) != freshness.stations_digest(stations.read_stations(scene)):
+            raise PolyMergeError("the base stations changed during the export, so nothing was written")
         yield 0.5
         save_export(export, folder)
+        scene.polymerge.last_export_stations = seen_by
         return export
 
     flight = settings.flight_settings(scene), markers.read_stops(scene)
-    return Task.stepwise(export_with_hull_file, (level, levels, *flight, firmware), finishing)
+    return Task.stepwise(partial(export_with_hull_file, stations=placed), (level, levels, *flight, firmware), finishing)
 
 
 def converting(scene: Scene, path: Path, names: str) -> Task[Conversion]:

@@ -13,10 +13,10 @@ from ...core.feedback.errors import PolyMergeError
 from ...core.flight.evaluation import Score, breach_line
 from ...core.flight.flight import Flight
 from .. import api, tasks
-from ..scene import viewport
+from ..scene import tracked_route, viewport
 from ..task import Task
 from . import needs
-from .base import Button, TaskButton, browse, leave_edit_mode, make_active, screens, show_picture
+from .base import Button, TaskButton, browse, leave_edit_mode, make_active, screens, sentence, show_picture
 
 
 class PlaceMarker(Button):
@@ -62,8 +62,11 @@ class MoveToFreeSpot(Button):
         make_active(context, api.move_to_free_spot())
 
 
-def _report_flight(operator: Button, flight: Flight) -> None:
-    operator.report({"INFO" if flight.arrived_safely else "WARNING"}, flight.message)
+def _report_flight(operator: Button, context: Context, flight: Flight) -> None:
+    tracked = tracked_route.current(context.scene)
+    good = flight.arrived_safely and not tracked.refusal and not tracked.warnings
+    lines = filter(None, [flight.message, sentence(tracked.refusal or tracked.summary)])
+    operator.report({"INFO" if good else "WARNING"}, ". ".join(lines))
 
 
 class Simulate(TaskButton):
@@ -75,7 +78,7 @@ class Simulate(TaskButton):
         return tasks.flying(context.scene)
 
     def done(self, context: Context, result: Flight) -> None:
-        _report_flight(self, result)
+        _report_flight(self, context, result)
 
 
 class CoverAndFly(TaskButton):
@@ -90,7 +93,7 @@ class CoverAndFly(TaskButton):
     def done(self, context: Context, result: Flight) -> None:
         context.scene.polymerge.shown_suspect = 0
         viewport.show_scan(context.scene, screens(context))
-        _report_flight(self, result)
+        _report_flight(self, context, result)
 
 
 class Chase(Button):

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from bpy.types import Context
 
 from .. import jobs, status
-from ..scene import animation, clouds, hulls, suspects
-from ..scene.roles import object_with
+from ..scene import animation, clouds, hulls, stations, suspects
+from ..scene.roles import object_with, role_of
 
 Need = Callable[[Context], str]
 
@@ -73,6 +73,11 @@ def stops(context: Context) -> str:
     return (
         "" if all(object_with(context.scene, role) for role in ("start", "goal")) else "place a start and a goal first"
     )
+
+
+def active_station(context: Context) -> str:
+    active = context.view_layer.objects.active
+    return "" if active and role_of(active) == stations.ROLE else "click a base station first"
 
 
 def flight(context: Context) -> str:

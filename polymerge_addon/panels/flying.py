@@ -9,8 +9,8 @@ from ...core.flight.evaluation import Score, breach_line, score_cells
 from ...core.flight.flight import Outcome
 from ...core.flight.flight_file import FlightSummary
 from .. import status
-from ..operators import cleaning, converting, covering, flying, unblocking
-from ..scene import animation, hulls, markers
+from ..operators import cleaning, converting, covering, flying, stations, unblocking
+from ..scene import animation, hulls, markers, tracked_route
 from .parts import Step, Summary, fields, folded, main_button, note
 
 MOST_SUSPECTS = 4  # that are offered for one blockage
@@ -19,6 +19,21 @@ MOST_SUSPECTS = 4  # that are offered for one blockage
 def _draw_message(layout: UILayout, context: Context, flight: FlightSummary) -> None:
     good = flight.outcome == Outcome.ARRIVED and not flight.warnings
     note(layout, context, flight.message, "CHECKMARK" if good else "ERROR")
+
+
+def _draw_tracking_verdict(layout: UILayout, context: Context) -> None:
+    """What a user must know of the base stations even while their fold is closed."""
+    tracked = status.latest().tracked
+    if tracked.refusal or tracked.problem:
+        note(layout, context, tracked.refusal or tracked.problem, "ERROR" if tracked.refusal else "INFO")
+    elif tracked.summary:
+        note(layout, context, tracked.summary, "ERROR" if tracked.warnings else "CHECKMARK")
+
+
+def _last_export(context: Context) -> str:
+    """What it said no longer holds once the base stations have changed."""
+    options = context.scene.polymerge
+    return str(options.last_export) if options.last_export_stations == status.latest().tracked.digest else ""
 
 
 class FlyPanel(Step):
@@ -32,6 +47,8 @@ class FlyPanel(Step):
             return Summary("Out of date", "ERROR")
         if flight.outcome != Outcome.ARRIVED or flight.breach:
             return Summary("Breach" if flight.breach else flight.outcome.replace("_", " ").capitalize(), "ERROR")
+        if status.latest().tracked.refusal:
+            return Summary("Not tracked", "ERROR")
         return Summary(f"Arrived in {flight.seconds:.0f} s", "CHECKMARK")
 
     def draw_step(self, layout: UILayout, context: Context) -> None:
@@ -49,11 +66,35 @@ class FlyPanel(Step):
             margin = ["auto_margin", *["margin"] * (not context.scene.polymerge.auto_margin)]
             fields(body, context, "speed", "lag", *margin, "error", "plan")
             body.row().prop(context.scene.polymerge, "filter", expand=True)
+        if body := folded(layout, "stations", "Base Stations"):
+            self._draw_stations(body, context)
         if body := folded(layout, "evaluate", "Compare Levels"):
             fields(body, context, "pairs")
             main_button(body, context, flying.Evaluate, "SORTSIZE")
             if context.scene.polymerge.evaluation:
                 self._draw_scores(body, context)
+
+    def _draw_stations(self, layout: UILayout, context: Context) -> None:
+        row, tracked = layout.row(align=True), status.latest().tracked
+        row.operator(stations.LoadStations.bl_idname, text="Load", icon="IMPORT")
+        row.operator(stations.AddStation.bl_idname, text="Add", icon="CURSOR")
+        if not tracked.digest:
+            note(layout, context, "Give the Lighthouse base stations to see where the drone can be tracked")
+            return
+        row = layout.row(align=True)
+        row.operator(stations.AimStation.bl_idname)
+        row.operator(stations.ClearStations.bl_idname, text="Clear")
+        layout.row().prop(context.scene.polymerge, "lighthouse_version", expand=True)
+        if tracked.problem:
+            note(layout, context, tracked.problem, "INFO")
+        elif not status.latest().flight_problem:
+            note(
+                layout,
+                context,
+                f"{tracked_route.LEGEND}. {tracked.summary}" if tracked.refusal else tracked_route.LEGEND,
+            )
+            for warning in tracked.warnings:
+                note(layout, context, warning, "ERROR")
 
     def _draw_scores(self, layout: UILayout, context: Context) -> None:
         if not status.latest().evaluation_holds:
@@ -79,6 +120,7 @@ class FlyPanel(Step):
         if level := flight.connecting_level:
             layout.operator(covering.ShowLevel.bl_idname, text=f"Switch to Level {level}").level = level
         if flight.was_flown:
+            _draw_tracking_verdict(layout, context)
             layout.operator(flying.PlotFlight.bl_idname, icon="GRAPH")
         elif not blockage:
             layout.operator(unblocking.WhatBlocks.bl_idname, icon="QUESTION")
@@ -103,16 +145,17 @@ class ExportPanel(Step):
     step = "export"
 
     def summary(self, context: Context) -> Summary:
-        exported = context.scene.polymerge.last_export and not status.latest().flight_problem
+        exported = _last_export(context) and not status.latest().flight_problem
         return Summary("Written", "CHECKMARK") if exported else Summary()
 
     def draw_step(self, layout: UILayout, context: Context) -> None:
         if (flight := animation.stored_flight(context.scene)) and not status.latest().flight_problem:
             _draw_message(layout, context, flight)
+            _draw_tracking_verdict(layout, context)
         layout.prop(context.scene.polymerge, "firmware", text="", placeholder="Firmware (optional)")
         main_button(layout, context, flying.ExportFlight, "EXPORT")
         if not flying.ExportFlight.why_disabled(context):
-            for index, line in enumerate(context.scene.polymerge.last_export.splitlines()):
+            for index, line in enumerate(_last_export(context).splitlines()):
                 note(layout, context, line, "ERROR" if index > 1 else "NONE")
         layout.operator(flying.ImportFlightLog.bl_idname, icon="IMPORT")
         layout.separator()

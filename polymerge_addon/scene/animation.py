@@ -61,9 +61,9 @@ def stored_history(scene: Scene) -> Array:
     return np.array(collection[HISTORY]).reshape(3, -1)
 
 
-def path_line(scene: Scene) -> tuple[Array, Array] | None:
+def path_line(scene: Scene, role: str = "path") -> tuple[Array, Array] | None:
     """Points along the simulated path in Blender's units, and their colours, if the path is shown."""
-    path = object_with(scene, "path")
+    path = object_with(scene, role)
     if path is None or path.type != "MESH" or not path.visible_get() or shading.COLOUR not in path.data.attributes:
         return None
     points = transform_points(attributes.read(path.data, "position"), np.array(path.matrix_world)).astype(np.float32)

@@ -15,6 +15,7 @@ from bpy.types import Object, Scene
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
 from ...core.geometry.box import Box
+from ...core.placement.lighthouse_file import BaseStation
 from . import attributes, clouds, hiding, hulls, markers, seen_space
 from .frame import EXACT, world_matrices
 from .meshes import obstacle_objects, triangles_of
@@ -118,6 +119,12 @@ def _drone(scene: Scene) -> Array:
 
 def flight_digest(scene: Scene, level: str, recall: Recall = afresh) -> str:
     return _digest([_of_parts([level, scene.polymerge.filter]), markers.read_stops(scene, recall), _drone(scene)])
+
+
+def stations_digest(stations: Sequence[BaseStation]) -> str:
+    """Empty if there are none. The rounding is far above the noise of a rotation in float32."""
+    poses = [np.r_[each.origin, each.rotation.ravel(), each.version].round(4) + 0.0 for each in stations]
+    return _digest([_of_parts(_digest([pose]) for pose in poses)]) if poses else ""
 
 
 def evaluation_digest(scene: Scene, fresh: Iterable[int]) -> str:

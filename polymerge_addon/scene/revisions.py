@@ -11,7 +11,7 @@ from bpy.types import ID
 
 Value = TypeVar("Value")
 HULLS = "hulls"  # stands for the shapes of all hulls together
-SCENE = "scene"  # stands for everything but the places of the start, the waypoints and the goal
+SCENE = "scene"  # stands for everything but the places of the start, the waypoints, the goal and the stations
 Memory = dict[Hashable, dict[str, tuple[Hashable, Any]]]
 _remembered: Memory = {}
 
