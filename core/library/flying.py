@@ -98,7 +98,6 @@ def evaluate(
     seed: int = 0,
     compare: bool = False,
     progress: Progress = silent,
-    lighthouse: File | None = None,
     **options: Any,
 ) -> Evaluation:
     """Fly between many starts and goals, and score the flights. It also takes the options of `fly`.
@@ -106,6 +105,7 @@ def evaluate(
     `pairs` is a number of random pairs, an (n, 2, 3) array, or a CSV file with the header sx,sy,sz,gx,gy,gz.
     With `compare`, the scores are of both filters on every level of the cover.
     """
+    lighthouse = options.pop("lighthouse", None)
     settings, chosen = FlightSettings(**given(**options)), chosen_level(cover, level)
     navigator, tracker = Navigator(chosen.level, settings, chosen.every_level), _tracker(lighthouse, chosen)
     ends, flights = _pairs(pairs, navigator, seed), []

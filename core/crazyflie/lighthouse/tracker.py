@@ -40,7 +40,7 @@ class Tracker:
         up, down = ways or ways_up_and_down(self._flown, start, end, self.level.settings.radius, self.level.seen)
         # Every ray to the route is within half the spacing of one that is tested, so no shadow is too thin to find.
         pad = SPACING / 2 + frame_error(Placement.of_source(self.level.source), flight.positions)
-        (rise, first_floor), (descent, last_floor) = self._way_up(start), self._way_up(end)
+        (rise, first_floor), (descent, last_floor) = (way_up(self.finest, self._shading, at) for at in (start, end))
         route = _evenly(flight.positions)
         sizes = len(rise), len(route), len(descent)
         points = np.vstack([rise, route, descent[::-1]])
@@ -60,18 +60,19 @@ class Tracker:
             self._mounts[pad] = [Mount(each.origin, self._shading, self.finest.seen, pad) for each in self.stations]
         return self._mounts[pad]
 
-    def _way_up(self, point: Array) -> tuple[Array, float]:
-        """(n, 3) points from the ground up to `point`, and the height up to which hulls count as the floor there.
 
-        The ground errs low, where the shadows are longest.
-        """
-        radius, bottom = self.level.settings.radius, np.append(point[:2], self._shading.box.lo[2] - 0.01)
-        enter, leave = self._shading.crossings(point[None], bottom[None], radius - 1e-9)
-        floor = point[2] + np.where(enter < leave, enter, 1).min(initial=1) * (bottom[2] - point[2]) - radius
-        ground = floor - USUAL_FLOOR_DEPTH
-        if (scanned := ground_under(self.finest.seen, point)) and np.isfinite(scanned.height):
-            ground = np.clip(scanned.height - scanned.seen.grid.step, floor - FLOOR_DEPTH, floor)
-        return _evenly(np.array([(*point[:2], ground), point])), float(floor + FLOOR_BUMPS)
+def way_up(level: Level, barriers: Barriers, point: Array) -> tuple[Array, float]:
+    """(n, 3) points from the ground up to `point`, and the height up to which hulls count as the floor there.
+
+    The ground is the bottom of its cell. That errs low, where the shadows are longest.
+    """
+    radius, bottom = level.settings.radius, np.append(point[:2], barriers.box.lo[2] - 0.01)
+    enter, leave = barriers.crossings(point[None], bottom[None], radius - 1e-9)
+    floor = point[2] + np.where(enter < leave, enter, 1).min(initial=1) * (bottom[2] - point[2]) - radius
+    ground = floor - USUAL_FLOOR_DEPTH
+    if (scanned := ground_under(level.seen, point)) and np.isfinite(scanned.height):
+        ground = np.clip(scanned.height - scanned.seen.grid.step, floor - FLOOR_DEPTH, floor)
+    return _evenly(np.array([(*point[:2], ground), point])), float(floor + FLOOR_BUMPS)
 
 
 def _evenly(path: Array) -> Array:

@@ -17,8 +17,10 @@ SAME_FRAME = "the scan must be in the drone's frame, so match marks if it is not
 
 
 def summary(tracking: Tracking) -> str:
-    two, one, none = (_metres(tracking.length(*tracking.stretches(count))) for count in (ENOUGH, 1, 0))
-    return f"Two or more base stations see {two} of the route from ground to ground, one sees {one}, and none {none}"
+    names = {ENOUGH: "two or more base stations", 1: "only one base station", 0: "no base station"}
+    found = [(tracking.stretches(count), name) for count, name in names.items()]
+    parts = [f"{_metres(tracking.length(*stretches))} by {name}" for stretches, name in found if stretches]
+    return f"From ground to ground, the route is seen for {', and for '.join(parts)}"
 
 
 def refusal(tracking: Tracking, mounts: Sequence[Mount]) -> str:
@@ -73,7 +75,7 @@ def _lone_station(tracking: Tracking, stretch: slice) -> str:
     room = "and the route has that much room"
     if tracking.room[narrowest] < ONE_STATION_ROOM:
         spare = np.floor(tracking.room[narrowest] * 100) / 100
-        room = f"but has only {spare:.2f} m to spare at {_point(tracking, narrowest)}, so it may stop there"
+        room = f"but has only {spare:.2f} m to spare at {_place(tracking, narrowest)}, so it may stop there"
     return (
         f"Only {who} sees the {_metres(tracking.length(stretch))} from {_place(tracking, stretch.start)} to "
         f"{_place(tracking, stretch.stop - 1)}. The drone then keeps up to {ONE_STATION_ROOM:g} m more from the hulls, "

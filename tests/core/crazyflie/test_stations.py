@@ -166,7 +166,7 @@ def test_a_file_that_cannot_be_used_gets_one_message(tmp_path, fields, words):
 def test_the_commands_export_a_seen_route_and_refuse_or_report_another(run, room_files, tmp_path):
     file, (start, goal) = write_stations(tmp_path / "a.yaml", FIRST_ROOM), IN_FIRST_ROOM
     common = room_files[80], "--lighthouse", file, "--start", *start, "--goal"
-    assert "and none 0 m" in run("export", *common, *goal, "--out", tmp_path / "near")
+    assert "by two or more base stations" in run("export", *common, *goal, "--out", tmp_path / "near")
     refusal = run("export", *common, *demo_room.GOAL, "--out", tmp_path / "far", status=2)
     assert "tracking would end at" in refusal and place_in(refusal)[0] > 0.7
     assert not (tmp_path / "far").exists()
@@ -182,7 +182,7 @@ def test_stations_change_no_exported_file(room_levels, tmp_path):
 
 
 def test_stations_in_a_real_living_room_track_it_but_not_the_way_to_the_utility_room(apartment_level, tmp_path):
-    file = write_stations(tmp_path / "a.yaml", [((-1.8, -1.2, 2.1), (0, -3.5, 0)), ((-1.3, -5.9, 2.1), (0, -3, 0))])
+    file = write_stations(tmp_path / "a.yaml", [((-1.95, -1.2, 2.1), (0, -3.5, 0)), ((0.25, -6.45, 1.9), (0, -3, 0))])
     start = (0.6, -1.5, 0.7)
     assert polymerge.export(apartment_level, tmp_path / "a", start, (0, -5, 0.7), lighthouse=file).tracking.counts.all()
     with pytest.raises(PolyMergeError, match="tracking would end at") as refused:
