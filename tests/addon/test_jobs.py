@@ -98,7 +98,7 @@ def test_the_example_script_does_the_whole_job(room_ply, tmp_path, request):
 @pytest.mark.parametrize(("name", "value"), [("PYTHONHOME", "/nowhere"), ("PYTHONSAFEPATH", "1")])
 def test_the_worker_ignores_variables_that_were_set_for_another_python(flown, monkeypatch, name, value):
     monkeypatch.setenv(name, value)
-    assert jobs.Job(tasks.flying(bpy.context.scene), "Simulate").result().outcome == "arrived"
+    assert jobs.Job(tasks.flying(bpy.context.scene), "Simulate").result()[0].outcome == "arrived"
 
 
 def test_the_status_waits_for_a_transform_to_end(api, monkeypatch):

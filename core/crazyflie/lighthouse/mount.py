@@ -30,20 +30,23 @@ class Mount:
         box = barriers.box
         self.outside_box = float(np.linalg.norm(origin - origin.clip(box.lo, box.hi)))  # m
         self.is_unseen = seen is not None and not seen.holds(origin[None])[0]
+        self.is_over_walls = seen is not None and _is_over_walls(origin, seen)
+        # Over the walls, the box ends just above the hulls that close the room, and those are part of the mount.
+        self._shines_in = self.outside_box > ON_THE_EDGE and not self.is_over_walls
         self.in_air = bool(self._is_air(origin[None], pad)[0])
         half = int(np.ceil((DEEPEST + SLANT) / CELL))
         self._grid = Grid(origin - (half + 0.5) * CELL, CELL, (2 * half + 1,) * 3)
-        self._own_air = None if self.in_air or self.outside_box > ON_THE_EDGE else self._nearest_air()
+        self._own_air = None if self.in_air or self._shines_in else self._nearest_air()
 
     @property
     def is_buried(self) -> bool:
-        if self.outside_box > ON_THE_EDGE:
+        if self._shines_in:
             return self.outside_box > DEEPEST
         return not self.in_air and self._own_air is None
 
     def exits(self, directions: Array) -> Array:
         """How far each ray with one of the (n, 3) unit `directions` goes to reach the station's air, or infinity."""
-        if self.outside_box > ON_THE_EDGE:
+        if self._shines_in:
             return self._box_entries(directions)
         if self._own_air is None:
             return np.full(len(directions), 0.0 if self.in_air else np.inf)
@@ -74,19 +77,29 @@ class Mount:
         if not air[nearest] or distances[nearest] > DEEPEST:
             return None
         is_inside = self._seen is None or self._seen.holds(centres[distances <= ON_THE_EDGE]).any()
-        if not is_inside and not self._only_openings_before(centres[nearest]):
+        if not is_inside and not self._is_open_towards(centres[nearest]):
             return None
         parts, _ = ndimage.label((air & (distances <= distances[nearest] + SLANT)).reshape(self._grid.shape))
         return np.asarray(parts == parts.flat[nearest])
 
-    def _only_openings_before(self, point: Array) -> bool:
+    def _is_open_towards(self, point: Array) -> bool:
+        """Whether the hulls on the way close an opening. Over the walls, the way may also clip a wall's hull."""
         hulls, ends = self._barriers.hulls, np.array([self.origin, point])
         enter, leave = self._barriers.crossings(ends[:1], ends[1:], 0.0)
         crossed = self._barriers.near(ends, 0.0)[(enter < leave)[:, 0]]
-        return all(hulls[number].closes_unseen for number in crossed if number < len(hulls))
+        closing = [hulls[number].closes_unseen for number in crossed if number < len(hulls)]
+        return all(closing) or (self.is_over_walls and any(closing))
 
     def _is_air(self, points: Array, clearance: float) -> Array:
         barriers = self._barriers
         near = [barriers.faces[hull, : barriers.counts[hull]] for hull in barriers.near(points, clearance)]
         clear = ClearanceQuery(near)(points) > clearance if near else np.ones(len(points), bool)
         return clear if self._seen is None else clear & self._seen.holds(points)
+
+
+def _is_over_walls(point: Array, seen: SeenSpace) -> bool:
+    """Whether the point is above a room whose seen space ends at the top of its walls, for want of a ceiling."""
+    if seen.wall_top is None or point[2] < seen.wall_top:
+        return False
+    here, below = seen.holds(np.array([point, (*point[:2], seen.wall_top - seen.grid.step)]))
+    return bool(below and not here)

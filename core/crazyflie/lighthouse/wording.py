@@ -112,7 +112,9 @@ def _reason(tracking: Tracking, number: int, mount: Mount, index: int) -> str:
 
 def _burial(tracking: Tracking, number: int, mount: Mount) -> str:
     where = f"in the hulls, over {DEEPEST:g} m from open air"
-    if mount.outside_box:
+    if mount.is_over_walls:
+        where = "above the seen space, which ends at the top of the walls unless a ceiling is given (--ceiling)"
+    elif mount.outside_box:
         where = f"{_metres(mount.outside_box)} outside the flight box"
     elif mount.is_unseen:
         where = "in a wall or in space that the scan never saw"

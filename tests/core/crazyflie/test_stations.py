@@ -101,6 +101,16 @@ def test_a_station_in_unseen_space_counts_only_at_its_edge_or_behind_an_opening(
     assert any("unseen space" in line for line in tracking.warnings) == (sees and x < -3)
 
 
+@pytest.mark.parametrize(("z", "opening", "sees"), [(3.1, True, True), (3.1, False, False), (3.5, True, False)])
+def test_a_station_sees_into_a_room_without_a_scanned_ceiling_from_just_above_it(z, opening, sees):
+    level, grid = level_of((-5, -5, 2.8, 5, 5, 2.85)), Grid.over(BOX, 0.1)
+    cells = np.zeros(grid.shape, bool)
+    cells[:, :, :31] = True
+    hulls = level.hulls[0], replace(level.hulls[1], closes_unseen=opening)
+    tracking = tracked(replace(level, hulls=hulls, seen=SeenSpace(grid, cells, wall_top=2.8)), (-1, 0, z))
+    assert (tracking.counts == sees).all() and ("--ceiling" in tracking.refusal) != sees
+
+
 def test_a_station_outside_the_box_counts_only_close_to_it_and_never_through_a_hull():
     near = tracked(level_of(), (-2, 0, 3.3))
     assert near.counts.all() and "outside the flight box" in near.warnings[0]
