@@ -10,7 +10,7 @@ from .mount import DEEPEST, Mount
 from .sight import LEAST_ELEVATION, RANGE, View
 from .tracking import ENOUGH, Tracking
 
-ONE_STATION_ROOM = 0.15  # m that the on-board module keeps on top of the clearance while it sees only one station
+ONE_STATION_ROOM = 0.2  # m that the on-board module keeps on top of the clearance when its only station is 4 m away
 MOST_STRETCHES = 3  # that get a warning each
 USUAL_CHANNELS = 4  # that the firmware listens to, unless it is built for more
 SAME_FRAME = "the scan must be in the drone's frame, so match marks if it is not, and cover again"
@@ -78,7 +78,7 @@ def _lone_station(tracking: Tracking, stretch: slice) -> str:
         room = f"but has only {spare:.2f} m to spare at {_place(tracking, narrowest)}, so it may stop there"
     return (
         f"Only {who} sees the {_metres(tracking.length(stretch))} from {_place(tracking, stretch.start)} to "
-        f"{_place(tracking, stretch.stop - 1)}. The drone then keeps up to {ONE_STATION_ROOM:g} m more from the hulls, "
+        f"{_place(tracking, stretch.stop - 1)}. The drone then keeps about {ONE_STATION_ROOM:g} m more from the hulls, "
         f"{room}"
     )
 

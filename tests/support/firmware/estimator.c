@@ -1,5 +1,5 @@
 /* A Kalman filter over position, velocity and attitude. As on the real drone, it knows of no sensor bias, and of drag only
- * if it is told, and takes the heading from the gyro alone unless a measurement holds one. Without measurements it drifts. */
+ * if it is told, and learns the heading only slowly unless a measurement holds one. Without measurements it drifts. */
 #include <math.h>
 #include <string.h>
 
@@ -43,6 +43,7 @@ static void predict(const double acc[3], const double gyro[3]) {
     propagate(POSITION + i, VELOCITY + i, STEP);
     propagate(VELOCITY + i, VELOCITY + i, -flying * drag[i] * STEP);
     if (i < 2) propagate(VELOCITY + i, TILT + i, GRAVITY * STEP);
+    if (i < 2) propagate(VELOCITY + i, HEADING, (i ? force[0] : -force[1]) * GRAVITY * STEP);
   }
 }
 
