@@ -115,7 +115,8 @@ void controllerOutOfTreeInit(void) {
   pm_forget_the_word(&pilot);
   pilot.inertial.attitude = (pm_quaternion){0}; /* which takes on the estimated one */
   pilot.resting_s = pilot.calm_s = pilot.battery_v = 0.0f;
-  pilot.status = supervisorIsFlying() ? PM_BYPASSED : PM_IDLE;
+  pilot.has_flown = supervisorIsFlying();
+  pilot.status = pilot.has_flown ? PM_BYPASSED : PM_IDLE;
 }
 
 /* A failed self-test would stop the radio too, and then nobody could read the status. */

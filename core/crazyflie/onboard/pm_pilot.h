@@ -14,6 +14,7 @@
 #define PM_HEADING_S 4.0f /* and so does a heading that is still unknown after this long in the air */
 #define PM_CALM_S 0.5f    /* for which the estimate must have been at rest too, before a take-off */
 #define PM_CALM_MPS 0.15f
+#define PM_WANDER_PER_S 1.5f /* an uncertain estimate at rest moves faster, by this times the widening */
 #define PM_REST_S 0.3f    /* with the motors off and the weight felt, after which the drone stands on something */
 
 /* Every step at 100 Hz, whoever is flying. */
@@ -26,7 +27,8 @@ static inline void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
   const bool resting = pm_motors_are_off(pilot) && senses->force_g.z > 0.5f;
   pilot->resting_s = resting ? pm_min(pilot->resting_s + PM_STEP_S, PM_REST_S) : 0.0f;
   pilot->has_flown = !pm_motors_are_off(pilot) || (pilot->has_flown && pilot->resting_s < PM_REST_S);
-  pilot->calm_s = pm_within(senses->velocity_mps, PM_CALM_MPS) ? pm_min(pilot->calm_s + PM_STEP_S, PM_CALM_S) : 0.0f;
+  const bool calm = pm_within(senses->velocity_mps, PM_CALM_MPS + PM_WANDER_PER_S * pilot->widening_m);
+  pilot->calm_s = calm ? pm_min(pilot->calm_s + PM_STEP_S, PM_CALM_S) : 0.0f;
   if (pilot->resting_s >= PM_REST_S) {
     pilot->flight = (pm_flight){0};
     pilot->ground_m = senses->position_m.z;
@@ -79,7 +81,7 @@ static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, c
   flight->gate_m = senses->position_m.z + pilot->looked_up_m;
   pilot->looked_up_m = pilot->most_room_m = 0.0f; /* a drone that stays down may be moved, so it looks again */
   if (flight->vouched) pm_begin_vouched_way(pilot, image, senses->position_m.z);
-  else if (!(orders->wanted_mps.z > 0.02f)) return false;
+  else if (orders->coming_down || !(orders->wanted_mps.z > 0.02f)) return false;
   flight->vertical = true;
   flight->anchor_m = senses->position_m;
   pilot->heading_error_deg = 0.0f;

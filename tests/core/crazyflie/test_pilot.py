@@ -244,3 +244,16 @@ def test_a_jolt_on_the_ground_is_not_taken_for_a_fall(library):
     drone.world.ground -= 0.01
     drone.wait(2, STILL)
     assert not drone.track["motors"].any()
+
+
+def test_a_drone_that_falls_from_another_controller_is_caught(library):
+    drone = Drone(library, IMAGE, PAD).switch_on_the_module()
+    drone["stabilizer.controller"] = 1
+    drone.wait(4.5, (0, 0, 0.4))
+    drone.wait(1, STILL)
+    drone.c.send_stop()
+    drone.c.advance(23)
+    drone["stabilizer.controller"] = 6
+    drone.wait(0.14)
+    drone.wait(1, STILL)
+    assert drone.track["position"][-100:, 2].min() > 0.2

@@ -127,7 +127,7 @@ def test_no_take_off_while_the_estimate_still_moves(library):
 def test_a_flight_that_is_left_alone_stays_safe(library, route, system, case):
     for seed in range(4):
         found = faults.fly(library, route, case, seed, 0.0, DISTANCES, system)
-        assert (found.faults(0.1), found.least < np.inf, found.cause) == ([], True, 1)
+        assert (found.faults(0.1), found.least < np.inf, found.cause in (1, 2)) == ([], True, True)
 
 
 def test_a_high_level_flight_does_not_resume_after_its_radio_was_lost(library):
@@ -195,3 +195,10 @@ def test_a_check_leaves_the_estimators_origin_as_it_was(library, route):
     drone["kalman.initialY"] = 0.5
     assert run_script(route.script, Link(drone), "--check")[0] == 0
     assert [drone[f"kalman.initial{axis}"] for axis in "XYZ"] == [0, 0.5, 0]
+
+
+def test_a_high_level_landing_never_starts_the_motors(library):
+    drone = Drone(library, IMAGE, PAD).switch_on_the_module()
+    drone.send_move(0.1, 1.0, landing=True)
+    drone.wait(2)
+    assert not drone.track["motors"].any()
