@@ -45,7 +45,7 @@ def load_blender() -> "Blender":
         else:
             advice = f"it does not load ({error}); on Debian and Ubuntu, `python dev.py demo` installs its libraries"
         raise PolyMergeError(f"this needs Blender's Python module: {advice}") from error
-    from .polymerge_addon import headless
+    from .polymerge_addon.startup import headless
 
     return headless
 

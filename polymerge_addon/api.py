@@ -15,7 +15,6 @@ from bpy.types import Object, Scene
 
 from ..core.cleaning.blockage import Blockage
 from ..core.cleaning.suspects import Suspect
-from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import Export
 from ..core.feedback.errors import PolyMergeError
 from ..core.feedback.progress import Progress, part, silent
@@ -32,6 +31,7 @@ from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
 from ..core.splats.formats.ply import write_ply
+from ..core.verify import Verdict
 from . import cleaning_tasks, status, tasks
 from .scene import (
     adoption,

@@ -10,15 +10,15 @@ from bpy.types import Object, Scene
 
 from ..core.cleaning.blockage import Blockage
 from ..core.cleaning.suspects import Suspects
-from ..core.cover.obstacles import Cloud, Obstacles
 from ..core.feedback.errors import PolyMergeError
 from ..core.geometry.arrays import Array
 from ..core.library import cleaning
+from ..core.obstacles.obstacles import Cloud, Obstacles
 from ..core.splats.floaters import Floaters
+from .long_job import Task
 from .scene import animation, attributes, cleanup, clouds, freshness, markers, settings, suspects
 from .scene.frame import world_matrices
 from .scene.roles import collection_with
-from .task import Task
 from .tasks import fresh_levels, what_to_cover
 
 

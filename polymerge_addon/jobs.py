@@ -15,8 +15,8 @@ from bpy.types import Scene
 from ..core.concurrency import processes, worker
 from ..core.feedback.errors import PolyMergeError
 from ..core.feedback.progress import Countdown
+from .long_job import Task
 from .scene.stepwise import Stepwise
-from .task import Task
 
 STORING_SECONDS = 0.05  # between two redraws
 _running: list["Job"] = []

@@ -15,8 +15,8 @@ from bpy.props import (
 )
 from bpy.types import Context, Object, PropertyGroup
 
-from ..core.cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..core.flight.settings import FlightSettings
+from ..core.hulls.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..core.splats.floaters import DEFAULT_STRENGTH
 from . import status
 from .scene import cleanup, suspects

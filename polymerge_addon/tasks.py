@@ -12,13 +12,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ..core.cover.choices import Choices
-from ..core.cover.hull import Level
-from ..core.cover.obstacles import Obstacles
-from ..core.cover.seen.survey import Evidence
-from ..core.cover.settings import CoverSettings
-from ..core.cover.verify import Verdict
 from ..core.crazyflie.export import Export
-from ..core.crazyflie.lighthouse.tracking import Tracking
 from ..core.engines import EngineFiles
 from ..core.feedback.errors import PolyMergeError
 from ..core.files.output import check_folder
@@ -26,6 +20,8 @@ from ..core.flight.evaluation import Score
 from ..core.flight.flight import Flight
 from ..core.geometry.arrays import Array
 from ..core.geometry.box import Box
+from ..core.hulls.hull import Level
+from ..core.hulls.settings import CoverSettings
 from ..core.library import Conversion, CoverResult, Verification
 from ..core.library.building import cover_obstacles
 from ..core.library.checked_cover import cover_if_placed
@@ -36,9 +32,14 @@ from ..core.library.placing import Scale, advice, checked_placing
 from ..core.library.reading import ScanFile, ScanToShow, read_to_show
 from ..core.library.report import Report
 from ..core.library.verifying import verify_and_measure
+from ..core.lighthouse.tracking import Tracking
+from ..core.obstacles.obstacles import Obstacles
 from ..core.placement.account import Placement
 from ..core.placement.checks import objections_to
+from ..core.seen.survey import Evidence
 from ..core.splats.formats import ReadOptions
+from ..core.verify import Verdict
+from .long_job import Task
 from .scene import (
     animation,
     checkpoints,
@@ -48,7 +49,7 @@ from .scene import (
     hulls,
     markers,
     new_cover,
-    placements,
+    placement_record,
     seen_space,
     settings,
     stations,
@@ -60,7 +61,6 @@ from .scene.revisions import Recall, afresh, read_once
 from .scene.roles import object_with
 from .scene.stepwise import Stepwise, completed
 from .scene.verifying import evaluated_obstacles
-from .task import Task
 
 
 def importing(
@@ -74,7 +74,7 @@ def importing(
         capture, up = read.scan.capture, read.scan.placing["up"]
         name = path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
         scan = clouds.add_scan(scene, name, capture, read.scan.matrix, read.discs)
-        placements.store(scan, placement := read.scan.placement, read.scan.matrix)
+        placement_record.store(scan, placement := read.scan.placement, read.scan.matrix)
         if read.inside_below is not None:
             scan[clouds.INSIDE_BELOW] = read.inside_below
         if not object_with(scene, "box"):
@@ -83,7 +83,11 @@ def importing(
         yield 0.9
         summary = f"Imported {len(capture.splats):,} splats ({capture.format}) with {up} up"
         objections = [each for each in objections_to(placement, read.scan.matrix) if each.weight != "slight"]
-        return scan, [summary, *(advice(placement, each, placements.BUTTONS) for each in objections), *capture.notes]
+        return scan, [
+            summary,
+            *(advice(placement, each, placement_record.BUTTONS) for each in objections),
+            *capture.notes,
+        ]
 
     said = None if scale == 1 else scale  # the default is nobody's word that the file is in metres
     file = ScanFile(path, up, said, origin, options.point_radius, options.scales, options.opacities, options.lod)
@@ -103,7 +107,7 @@ def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
         "removed": max(sum(data.get(clouds.IMPORTED, 0) for data in datas) - count, 0),
         "obstacles": [obj.name for obj in obstacle_objects(scene)],
         "notes": [note for scan in scans for note in scan.get(clouds.NOTES, "").splitlines()],
-        "placement": placements.of_scene(scene).record(),
+        "placement": placement_record.of_scene(scene).record(),
     }
     if len(obstacles.clouds) == 1:
         source["matrix"] = obstacles.clouds[0].matrix.tolist()
@@ -112,7 +116,7 @@ def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
 
 def _placement_now(scene: Scene, level: Level) -> dict[str, Any]:
     """A length may be measured, or a match may end, while the cover stays good. So the scene has the last word."""
-    then, now = Placement.of_source(level.source), placements.of_scene(scene)
+    then, now = Placement.of_source(level.source), placement_record.of_scene(scene)
     return {"placement": replace(now, findings=now.findings or then.findings, warnings=then.warnings).record()}
 
 
@@ -146,7 +150,9 @@ def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recal
 
     numbers = list(levels) or settings.cover_levels(scene, wanted)
     build = partial(cover_obstacles, levels=numbers, choices=choices, checkpoint=checkpoint)
-    return Task.stepwise(cover_if_placed, (build, obstacles, wanted, source, evidence, placements.BUTTONS), finishing)
+    return Task.stepwise(
+        cover_if_placed, (build, obstacles, wanted, source, evidence, placement_record.BUTTONS), finishing
+    )
 
 
 def store_cover(

@@ -2,10 +2,10 @@ import pytest
 
 from polymerge.__main__ import main
 from polymerge.core.cover.build import build_cover
-from polymerge.core.cover.hull_file import write_level
-from polymerge.core.cover.obstacles import Obstacles
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.hull_file import write_level
+from polymerge.core.hulls.settings import CoverSettings
+from polymerge.core.obstacles.obstacles import Obstacles
 from polymerge.core.splats import demo_room
 from polymerge.core.splats.formats.ply import write_ply
 from support import captures, scenes

@@ -4,15 +4,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..cover.obstacles import Cloud, Obstacles
-from ..cover.occupancy import Occupancy, united, voxelise
-from ..cover.pieces import batches, cut
-from ..cover.seen.region import SeenSpace
-from ..cover.settings import CoverSettings
-from ..cover.space import clear_near_walls, room_in_cells
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
+from ..hulls.seen_space import SeenSpace
+from ..hulls.settings import CoverSettings
+from ..obstacles.obstacles import Cloud, Obstacles
+from ..space.space import clear_near_walls, room_in_cells
 from ..splats.splats import ellipsoids_of
+from ..voxels.occupancy import Occupancy, united, voxelise
+from ..voxels.pieces import batches, cut
 
 
 def occupancy_of(cloud: Cloud, rows: Array, settings: CoverSettings) -> Occupancy:

@@ -6,16 +6,16 @@ from typing import Any, Self
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from ..cover.hull import Level
-from ..cover.obstacles import Cloud, Obstacles
-from ..cover.occupancy import voxelise
-from ..cover.raster import blocked_cells
-from ..cover.settings import CoverSettings
-from ..cover.space import ROOMY, clear_near_walls
 from ..feedback.progress import Progress, silent
 from ..geometry.arrays import Array, groups
 from ..geometry.box import point_text
+from ..hulls.hull import Level
+from ..hulls.settings import CoverSettings
+from ..obstacles.obstacles import Cloud, Obstacles
+from ..space.space import ROOMY, clear_near_walls
 from ..splats.splats import transform_points
+from ..voxels.occupancy import voxelise
+from ..voxels.raster import blocked_cells
 from .airspace import blocked_by, border_of, occupancy_of, room_among
 from .routes import closed_cells, shortest_gaps, shortest_route
 

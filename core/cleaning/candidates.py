@@ -7,11 +7,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..cover.obstacles import Cloud
-from ..cover.occupancy import Occupancy
-from ..cover.seen.surfaces import find_surfaces
 from ..geometry.arrays import Array, groups
 from ..geometry.box import Box
+from ..obstacles.obstacles import Cloud
+from ..seen.surfaces import find_surfaces
+from ..voxels.occupancy import Occupancy
 from .haze import centres_and_sigmas
 from .open_air import LARGEST_FLOATER, OPEN_AIR_DISTANCE, OpenAir, air_grid, small_parts
 from .strands import in_dense_clumps, in_strands

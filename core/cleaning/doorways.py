@@ -10,9 +10,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..cover.block_graph import BLOCK, BlockGraph
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
+from ..space.block_graph import BLOCK, BlockGraph
 
 PILLAR_RADII = (0.8, 0.6, 0.45, 0.3)  # m, from the widest down
 HALF_HEIGHT = 2.5  # m

@@ -6,10 +6,10 @@ the opacity of all the splats along a line through it stays low, and it is not p
 
 import numpy as np
 
-from ..cover.obstacles import Cloud
-from ..cover.seen.surfaces import find_surfaces
 from ..feedback.progress import Progress, silent
 from ..geometry.arrays import Array
+from ..obstacles.obstacles import Cloud
+from ..seen.surfaces import find_surfaces
 from ..splats.placement import propose_box
 from ..splats.splats import transform_points
 from .open_air import OpenAir, air_grid

@@ -6,13 +6,13 @@ import numpy as np
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from ..cover.obstacles import Cloud
-from ..cover.seen.cells import beside
-from ..cover.seen.region import MOST_CELLS
-from ..cover.seen.surfaces import Surfaces
-from ..cover.seen.survey import FINEST_STEP
+from ..cells.morphology import beside
 from ..geometry.arrays import Array
 from ..geometry.box import Box, Grid
+from ..hulls.seen_space import MOST_CELLS
+from ..obstacles.obstacles import Cloud
+from ..seen.surfaces import Surfaces
+from ..seen.survey import FINEST_STEP
 from ..splats.splats import ellipsoids_of
 
 OPEN_AIR_DISTANCE = 1.0  # cells from the middle of the nearest surface cell, beyond which a point is in the open

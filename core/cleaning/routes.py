@@ -5,11 +5,11 @@ from scipy import ndimage
 from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
-from ..cover.block_graph import BlockGraph
-from ..cover.seen.cells import any_within, beside
-from ..cover.space import ROOMY
+from ..cells.morphology import any_within, beside
 from ..flight.roadmap import cheapest_path, weighted_graph
 from ..geometry.arrays import Array
+from ..space.block_graph import BlockGraph
+from ..space.space import ROOMY
 
 TUBE = 12  # voxels to each side of a route, within which a crossing is looked for
 MOST_EDGE_CELLS = 200_000

@@ -6,16 +6,16 @@ from typing import Any, Self
 import numpy as np
 
 from ..cover.choices import box_around_seen, voxel_sizes
-from ..cover.home import check_home, chosen_home, lifted_home
-from ..cover.obstacles import Cloud, Obstacles
-from ..cover.occupancy import voxelise
-from ..cover.seen.survey import Evidence, Survey, survey
-from ..cover.settings import CoverSettings
-from ..cover.space import regions
 from ..feedback.progress import Progress, part, silent
 from ..geometry.arrays import Array
 from ..geometry.box import Box, Grid, point_text
+from ..hulls.settings import CoverSettings
+from ..obstacles.obstacles import Cloud, Obstacles
+from ..seen.survey import Evidence, Survey, survey
+from ..space.home import check_home, chosen_home, lifted_home
+from ..space.space import regions
 from ..splats.splats import Splats, ellipsoids_of
+from ..voxels.occupancy import voxelise
 from .airspace import blocked_by, border_of, occupancy_of, room_among
 from .candidates import HAZE, TRUSTED, Candidates
 from .doorways import Doorway, Doorways

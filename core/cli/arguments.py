@@ -7,12 +7,12 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ..cover.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
 from ..crazyflie.margin import USUAL_MARGIN
 from ..engines import NAMINGS
 from ..feedback.errors import PolyMergeError
 from ..files.output import output_file
 from ..flight.settings import FILTERS, FlightSettings
+from ..hulls.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
 from ..splats.floaters import DEFAULT_STRENGTH
 
 POINT: dict[str, Any] = {"type": float, "nargs": 3, "metavar": ("X", "Y", "Z")}

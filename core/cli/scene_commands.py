@@ -11,8 +11,8 @@ from ..feedback.progress import Progress, part
 from ..files.output import Staging, check_file
 from ..library import CoverResult, Scan
 from ..library.cleaning import SuspectsJob
+from ..library.cover_result import check_cover_folder
 from ..library.covering import CoverJob
-from ..library.covers import check_cover_folder
 from ..library.inspecting import check_picture
 from ..library.options import given
 from ..library.own_files import DEMO_FILES, FLIGHT_FILES, OutputFolder, check_cleaning_report

@@ -7,18 +7,18 @@ from pathlib import Path
 from typing import Any
 
 from ..cover.build import Cover
-from ..cover.hull import Level
-from ..cover.hull_file import write_level
-from ..cover.obstacles import Obstacles
-from ..cover.settings import CoverSettings
 from ..crazyflie.export import Export, prepare_export
 from ..feedback.progress import Progress, silent
 from ..flight.flight import Flight
 from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
 from ..geometry.arrays import Array
+from ..hulls.hull import Level
+from ..hulls.hull_file import write_level
+from ..hulls.settings import CoverSettings
 from ..library import budgets, building, flying, report_views, verifying
 from ..library import report as typed
+from ..obstacles.obstacles import Obstacles
 from ..splats.formats import Capture, ReadOptions, read_capture
 
 Report = dict[str, Any]

@@ -13,25 +13,25 @@ from ..feedback.errors import PolyMergeError, require_range
 from ..feedback.progress import Progress, part, silent
 from ..geometry.arrays import Array
 from ..geometry.box import Box, point_text
-from .budget import with_fewer_planes
+from ..hulls.hull import Hull, Level
+from ..hulls.seen_space import SeenSpace
+from ..hulls.settings import MOST_HULLS, CoverSettings
+from ..merging.fast.method import fast_cover
+from ..merging.fast.partition import Partition
+from ..merging.paper import paper_cover
+from ..obstacles.obstacles import Obstacles, allowing_for_rounding
+from ..seen.survey import Evidence, Survey, survey
+from ..space.home import check_home
+from ..space.near_field import EarlierNearField
+from ..space.plane_budget import with_fewer_planes
+from ..space.space import Space, reachable_space, space_with_unseen_blocked, space_with_unseen_free
+from ..voxels.count_filter import record_dropped
+from ..voxels.estimate import TooLargeError, check_occupied, check_work
+from ..voxels.occupancy import Occupancy, find_sorted, united, voxelise
 from .checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from .choices import Choices, box_around_seen, useful_hulls, voxel_sizes
 from .closing import ExposedVoxels, exposed_voxels, marked_closing
-from .count_filter import record_dropped
-from .estimate import TooLargeError, check_occupied, check_work
-from .fast.method import fast_cover
-from .fast.partition import Partition
 from .fingerprint import Fingerprint
-from .home import check_home
-from .hull import Hull, Level
-from .near_field import EarlierNearField
-from .obstacles import Obstacles, allowing_for_rounding
-from .occupancy import Occupancy, find_sorted, united, voxelise
-from .paper import paper_cover
-from .seen.region import SeenSpace
-from .seen.survey import Evidence, Survey, survey
-from .settings import MOST_HULLS, CoverSettings
-from .space import Space, reachable_space, space_with_unseen_blocked, space_with_unseen_free
 
 FEW_CELLS = 100_000  # a smaller grid is covered before a helper process has started
 

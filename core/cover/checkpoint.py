@@ -7,20 +7,20 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..cells.runs import Runs
 from ..feedback.errors import PolyMergeError
 from ..files.packing import packed, unpacked
 from ..geometry.arrays import Array
+from ..hulls.hull import Hull
+from ..hulls.hull_file import settings_from, settings_record
+from ..hulls.seen_space import SeenSpace
+from ..hulls.settings import CoverSettings
+from ..merging.fast.partition import Partition
+from ..seen.survey import Evidence
 from ..splats.cameras import Cameras
+from ..voxels.occupancy import Occupancy
 from .choices import Choices
-from .fast.partition import Partition
 from .fingerprint import Fingerprint
-from .hull import Hull
-from .hull_file import settings_from, settings_record
-from .occupancy import Occupancy
-from .runs import Runs
-from .seen.region import SeenSpace
-from .seen.survey import Evidence
-from .settings import CoverSettings
 
 CHECKPOINT_FILE = "cover.checkpoint"
 SIGNATURE = b"PolyMerge checkpoint"

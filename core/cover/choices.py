@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..cells.morphology import any_within
 from ..geometry.box import Box, Grid
-from .occupancy import Occupancy
-from .seen.cells import any_within
-from .seen.survey import Survey
-from .settings import CoverSettings
-from .space import Space
+from ..hulls.settings import CoverSettings
+from ..seen.survey import Survey
+from ..space.space import Space
+from ..voxels.occupancy import Occupancy
 
 COMFORTABLE_VOXELS = 45e6  # in the box; a cover of that many stays under 2 GB
 PATCH = 12  # voxels along the side of a patch of surface. About one hull can cover such a patch well

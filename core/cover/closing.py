@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..cells.morphology import any_within, cells_in
+from ..cells.runs import index_type
 from ..geometry.arrays import Array
-from .hull import Hull
-from .occupancy import Occupancy
-from .raster import Raster
-from .runs import index_type
-from .seen.cells import any_within, cells_in
-from .space import Space
+from ..hulls.hull import Hull
+from ..space.space import Space
+from ..voxels.occupancy import Occupancy
+from ..voxels.raster import Raster
 
 # A hull closes unseen space if openings make up more than this share of its exposed voxels, or this many m^2.
 LEAST_SHARE, LEAST_AREA = 0.5, 0.5

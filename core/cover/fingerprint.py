@@ -13,9 +13,9 @@ import numpy as np
 
 from ..concurrency.threads import stream
 from ..geometry.arrays import Array
-from .obstacles import CHUNK, Cloud, Obstacles, bounding_balls
-from .occupancy import find_sorted
-from .settings import CoverSettings
+from ..hulls.settings import CoverSettings
+from ..obstacles.obstacles import CHUNK, Cloud, Obstacles, bounding_balls
+from ..voxels.occupancy import find_sorted
 
 BITS = 19  # for each coordinate of a tile
 # Sums count as equal if they differ by less than this share of their splats' size, and this many metres. An edit that

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import write_files
@@ -15,14 +14,16 @@ from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings, Limits
 from ..flight.simulate import time_allowed
 from ..geometry.arrays import Array
+from ..ground.ways import require_scanned_ground, ways_up_and_down
+from ..hulls.hull import Level
+from ..lighthouse.tracker import Tracker
+from ..lighthouse.tracking import Tracking
+from ..placement.account import frame_error
 from ..placement.lighthouse_file import BaseStation
 from .firmware import read_firmware, version_warnings, with_image
-from .ground import require_scanned_ground, ways_up_and_down
 from .image import CAPACITY, Image, decode, encode
-from .lighthouse.tracker import Tracker
-from .lighthouse.tracking import Tracking
 from .margin import MARGINS, USUAL_MARGIN, thin_margin_warning, widest_margin
-from .premises import checked_placement, frame_error, frame_line, placement_warnings
+from .premises import checked_placement, frame_line, placement_warnings
 from .script import flight_script
 
 ONBOARD = Path(__file__).with_name("onboard")

@@ -9,12 +9,12 @@ from dataclasses import astuple, dataclass
 import numpy as np
 
 from ..concurrency.threads import each
-from ..cover.hull import Hull, Level
-from ..cover.settings import CoverSettings
 from ..feedback.errors import PolyMergeError
 from ..flight.settings import Limits
 from ..geometry.arrays import Array
 from ..geometry.box import Box
+from ..hulls.hull import Hull, Level
+from ..hulls.settings import CoverSettings
 from .index import COUNT_SHIFT, LEAF, NODE, build_index, node_count
 
 MAGIC, VERSION = b"PMHI", 1

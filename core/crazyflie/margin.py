@@ -6,10 +6,10 @@ A real drone has dead time and overshoots, so under the filter it comes a few ce
 from bisect import bisect_left
 from dataclasses import replace
 
-from ..cover.hull import Level
 from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
 from ..geometry.arrays import Array
+from ..hulls.hull import Level
 
 USUAL_MARGIN = 0.05  # m
 MARGINS = tuple(millimetres / 1000 for millimetres in range(50, -1, -5))

@@ -1,10 +1,7 @@
 """What a cover must rest on before a drone may be trusted to it, and what is left for the user to make sure of."""
 
-import math
-
-from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError
-from ..geometry.arrays import Array
+from ..hulls.hull import Level
 from ..placement.account import Placement
 from ..placement.wording import sentence
 
@@ -28,11 +25,6 @@ def checked_placement(level: Level) -> Placement:
             "scan's up axis and scale, give camera poses, or cover again with unseen space free (--unseen free)"
         )
     return placement
-
-
-def frame_error(placement: Placement, points: Array) -> float:
-    """By how much the scan may be off along a route through the (n, 3) points, in metres, rounded up."""
-    return math.ceil(placement.match.error_at(points) * 1000) / 1000 if placement.match else 0.0
 
 
 def frame_line(placement: Placement, error: float) -> str:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
+from ..hulls.hull import Level
 from .formats import FORMATS, check_format, suffix_of
 from .notes import IMPORT_SETTINGS, conversion_notes
 from .scene import Scene

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..cover.hull import Level
+from ..hulls.hull import Level
 from .limits import EngineLimits
 from .shapes import HullShapes
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..cover.hull import Hull
 from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 from ..geometry.box import Box
+from ..hulls.hull import Hull
 
 # A plane moves out until it is this far (m) from the hull's middle, so that a flat hull has an inside.
 SLACK = 1e-6

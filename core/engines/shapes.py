@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..cover.hull import Hull, convex_hull
 from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
+from ..hulls.hull import Hull, convex_hull
 from .limits import WELD, EngineLimits
 from .mesh import Mesh
 from .polytopes import grown_parts, outer_polytope

@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..cover.hull import Hull
 from ..geometry.arrays import Array
 from ..geometry.box import Box
+from ..hulls.hull import Hull
 
 FAR = 1.0  # m; reported clearances stop here
 NO_FACE = (0.0, 0.0, 0.0, -1e9)  # pads hulls that have fewer faces, and is never the farthest

@@ -7,10 +7,10 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError, require_range
 from ..feedback.progress import Progress, silent
 from ..geometry.arrays import Array, Point
+from ..hulls.hull import Level
 from .flight import Flight, Outcome
 from .navigation import Navigator, checked_stops
 from .settings import FILTERS, FlightSettings

@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array, Point
 from ..geometry.box import FARTHEST, point_text
+from ..hulls.hull import Level
 from .barriers import FAR, Barriers
 from .exact import ExactFilter
 from .flight import Flight, Obstruction, Outcome, Plan

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components, dijkstra
 
-from ..cover.block_graph import BlockGraph
-from ..cover.raster import blocked_cells
-from ..cover.space import clear_near_walls
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
+from ..space.block_graph import BlockGraph
+from ..space.space import clear_near_walls
+from ..voxels.raster import blocked_cells
 from .barriers import Barriers
 
 COMFORT = 0.1  # m of extra room that routes prefer

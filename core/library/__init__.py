@@ -5,29 +5,29 @@ modules hold a few more functions, for a caller such as the add-on that has seve
 """
 
 from ..cleaning.suspects import Suspect, Suspects
-from ..cover.hull import Hull
-from ..cover.verify import Verdict
 from ..crazyflie.export import Export
-from ..crazyflie.lighthouse.tracking import Tracking
 from ..feedback.errors import PolyMergeError
 from ..flight.evaluation import Score
 from ..flight.flight import Flight, Outcome
 from ..geometry.box import Box
+from ..hulls.hull import Hull
+from ..lighthouse.tracking import Tracking
 from ..placement.account import Placement
 from ..placement.match import Match
 from ..placement.scale import ScaleEstimate
 from ..placement.up import UpEstimate
+from ..verify import Verdict
 from .cleaning import clean, find_suspects
 from .converting import Conversion, convert
+from .cover_result import CoverResult
 from .covering import cover
-from .covers import CoverResult
 from .exporting import export
 from .flying import Evaluation, evaluate, fly
 from .inspecting import Inspection, inspect, prepare_marks
 from .levels import CoverLevel, SafetyFilter
-from .loading import load_cover
 from .reading import read
 from .report import LevelFigures, Report
+from .saved_cover import load_cover
 from .scans import Scan
 from .training import from_arrays
 from .verifying import Verification, verify

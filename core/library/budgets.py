@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from numbers import Real
 
-from ..cover.settings import DEFAULT_PLANES_PER_HULL, CoverSettings, parse_counts
 from ..crazyflie.image import CAPACITY, hulls_that_fit
 from ..feedback.errors import PolyMergeError
+from ..hulls.settings import DEFAULT_PLANES_PER_HULL, CoverSettings, parse_counts
 
 Budgets = int | Iterable[int] | str
 

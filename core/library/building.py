@@ -11,15 +11,15 @@ from ..concurrency.threads import together
 from ..cover.build import Cover, build_cover
 from ..cover.checkpoint import Checkpoint, Request
 from ..cover.choices import Choices
-from ..cover.obstacles import Obstacles
-from ..cover.seen.pose_fit import PoseFit
-from ..cover.seen.survey import Evidence
-from ..cover.settings import CoverSettings
-from ..cover.update import NoUpdateError, update_cover
 from ..feedback.progress import Progress, part, silent
 from ..geometry.box import Box
+from ..hulls.settings import CoverSettings
+from ..obstacles.obstacles import Obstacles
+from ..seen.pose_fit import PoseFit
+from ..seen.survey import Evidence
 from ..splats.placement import propose_box
-from .covers import CoverResult
+from ..update.update import NoUpdateError, update_cover
+from .cover_result import CoverResult
 from .report import choice_notes, cover_report
 
 

@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ..cover.obstacles import Obstacles
-from ..cover.seen.survey import Evidence
-from ..cover.settings import CoverSettings
 from ..feedback.progress import Progress, silent
+from ..hulls.settings import CoverSettings
+from ..obstacles.obstacles import Obstacles
 from ..placement.account import Placement
 from ..placement.checks import Objection, objections_to
-from .covers import CoverResult
+from ..seen.survey import Evidence
+from .cover_result import CoverResult
 from .placing import findings_on, refuse
 
 Build = Callable[..., CoverResult]  # `cover_obstacles`, with all but the obstacles, the settings and the source given

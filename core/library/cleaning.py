@@ -10,10 +10,6 @@ from ..cleaning import suspects as ranking
 from ..cleaning.blockage import Blockage, find_blockage
 from ..cleaning.haze import find_haze
 from ..cleaning.suspects import Suspects
-from ..cover.hull import Level
-from ..cover.obstacles import Cloud, Obstacles
-from ..cover.seen.survey import Evidence
-from ..cover.settings import CoverSettings
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, part, silent
 from ..files.output import File
@@ -21,6 +17,10 @@ from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
 from ..geometry.arrays import Array, Point
 from ..geometry.box import point_text
+from ..hulls.hull import Level
+from ..hulls.settings import CoverSettings
+from ..obstacles.obstacles import Cloud, Obstacles
+from ..seen.survey import Evidence
 from ..splats.cameras import Cameras
 from ..splats.floaters import DEFAULT_STRENGTH, CleanSettings, Floaters, find_floaters
 from .building import with_box_around_scans

@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..cover.hull import Level
 from ..engines import EngineFiles, check_format, engine_files, is_engine_file, mesh_folder
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, Staging, check_file, check_folder, write_files
-from .loading import AnyCover, chosen_level
+from ..hulls.hull import Level
 from .options import as_path
+from .saved_cover import AnyCover, chosen_level
 
 
 @dataclass(frozen=True)

@@ -6,18 +6,18 @@ from functools import partial
 from typing import Any, Self
 
 from ..cover.choices import Choices
-from ..cover.seen.survey import Evidence
-from ..cover.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..feedback.progress import Progress, silent
 from ..files.output import File
 from ..geometry.arrays import Point
+from ..hulls.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..placement.account import Placement
 from ..placement.wording import sentence
+from ..seen.survey import Evidence
 from ..splats.cameras import Cameras
 from .budgets import Budgets, checked_budgets, hulls_within, most_hulls_on_board
 from .building import cover_obstacles
 from .checked_cover import cover_if_placed
-from .covers import CoverResult
+from .cover_result import CoverResult
 from .earlier_cover import EarlierCover
 from .options import AnyBox, cover_settings, given
 from .placing import OPTIONS

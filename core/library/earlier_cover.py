@@ -8,11 +8,11 @@ from ..cover.checkpoint import Checkpoint
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
 from ..splats.cameras import Cameras
-from .covers import CoverResult
-from .loading import read_checkpoint
+from .cover_result import CoverResult
 from .options import as_path
 from .reading import ScanFile
 from .report import REPORT_FILE, Report, read_report
+from .saved_cover import read_checkpoint
 from .scans import Scan
 
 

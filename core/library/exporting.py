@@ -4,18 +4,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..cover.hull import Level
-from ..cover.hull_file import level_file_name, level_text
 from ..crazyflie.export import OUTDATED_BY_EXPORT, Export, prepare_export, write_export
 from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
 from ..flight.navigation import checked_stops
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array, Point
+from ..hulls.hull import Level
+from ..hulls.hull_file import level_file_name, level_text
 from ..placement.lighthouse_file import BaseStation
-from .loading import AnyCover, chosen_level
 from .options import as_path
 from .own_files import EXPORT_FILES, OutputFolder
+from .saved_cover import AnyCover, chosen_level
 from .tracking import stations_in
 
 

@@ -12,10 +12,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cover.hull import Level
-from ..crazyflie.ground import suggested_ends
-from ..crazyflie.lighthouse.tracker import Tracker
-from ..crazyflie.lighthouse.tracking import Tracking
 from ..crazyflie.margin import ROUNDING, USUAL_MARGIN, thin_margin_warning, widest_margin
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
@@ -28,10 +24,14 @@ from ..flight.navigation import Navigator
 from ..flight.pairs_file import read_pairs
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array, Point
+from ..ground.ways import suggested_ends
+from ..hulls.hull import Level
+from ..lighthouse.tracker import Tracker
+from ..lighthouse.tracking import Tracking
 from ..placement.lighthouse_file import BaseStation
-from .loading import AnyCover, ChosenLevel, chosen_level
 from .options import as_path, given
 from .own_files import FLIGHT_FILES, OutputFolder
+from .saved_cover import AnyCover, ChosenLevel, chosen_level
 from .tracking import stations_in, track, with_tracking
 
 

@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..cover.hull import Level
 from ..feedback.errors import PolyMergeError, require_range
 from ..flight.barriers import Barriers, faces_with_walls
 from ..flight.clearance import ClearanceQuery
 from ..flight.exact import ExactFilter
 from ..flight.settings import ACCELERATION, STEP, FlightSettings, Limits
 from ..geometry.arrays import Array
+from ..hulls.hull import Level
 from .options import as_floats
 
 # s. A flight takes a lag of exactly 0 for the paper's ideal drone, which has no limit on its acceleration either.

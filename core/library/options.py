@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..cover.settings import RADII, CoverSettings
 from ..feedback.errors import PolyMergeError, require_range
 from ..files.output import File
 from ..geometry.arrays import Array, Point
 from ..geometry.box import Box
+from ..hulls.settings import RADII, CoverSettings
 
 Up = str | Point
 AnyBox = Box | Sequence[float] | Sequence[Sequence[float]] | Array

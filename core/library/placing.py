@@ -7,10 +7,10 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from ..cover.obstacles import Cloud
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
 from ..geometry.arrays import Array, Point
+from ..obstacles.obstacles import Cloud
 from ..placement.account import By, Placement
 from ..placement.axes import degrees_between
 from ..placement.checks import Objection, objections_to, placed_scale, placed_up

@@ -7,16 +7,16 @@ from pathlib import Path
 from typing import Any, Self
 
 from ..cover.build import Cover
-from ..cover.hull import Level
-from ..cover.hull_file import settings_from, settings_record
-from ..cover.pockets import KeptSpace, Pocket, kept_space_by_level
-from ..cover.settings import CoverSettings
-from ..cover.space import hull_volume
 from ..crazyflie.image import CAPACITY, level_size
 from ..feedback.errors import PolyMergeError
 from ..files.text import read_text
+from ..hulls.hull import Level
+from ..hulls.hull_file import settings_from, settings_record
+from ..hulls.settings import CoverSettings
 from ..placement.account import Placement
 from ..placement.wording import placement_notes
+from ..space.pockets import KeptSpace, Pocket, kept_space_by_level
+from ..space.space import hull_volume
 
 FORMAT = 1
 REPORT_FILE = "report.json"

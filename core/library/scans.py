@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from ..cover.obstacles import Cloud, Obstacles
 from ..feedback.errors import PolyMergeError
 from ..files.output import File, output_file, staged_file
 from ..geometry.arrays import Array
 from ..geometry.box import Box
+from ..obstacles.obstacles import Cloud, Obstacles
 from ..placement.account import Placement
 from ..placement.checks import placed_up
 from ..placement.findings import Findings, examine

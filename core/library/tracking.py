@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from ..cover.hull import Level
-from ..crazyflie.lighthouse.tracker import Tracker
-from ..crazyflie.lighthouse.tracking import Tracking
 from ..files.output import File
 from ..flight.flight import Flight
+from ..hulls.hull import Level
+from ..lighthouse.tracker import Tracker
+from ..lighthouse.tracking import Tracking
 from ..placement.lighthouse_file import BaseStation, read_stations
 from ..placement.wording import sentence
 from .options import as_path

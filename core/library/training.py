@@ -7,9 +7,10 @@ import numpy as np
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
 from ..geometry.arrays import Array, Point
-from ..splats.formats.base import Capture, blank, check_count, dc_of, opacities_of
+from ..splats.formats.base import Capture, blank, check_count, opacities_of
 from ..splats.formats.frame import with_frame_notes
 from ..splats.formats.repair import repaired
+from ..splats.splats import dc_of
 from .options import Up, as_floats
 from .placing import PlacingRequest, Scale
 from .scans import Scan

@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from ..cover import verify as exact
+from .. import verify as exact
 from ..cover.build import measured_cover
-from ..cover.count_filter import dropped_by
-from ..cover.hull import Level
-from ..cover.obstacles import Obstacles
-from ..cover.verify import Verdict
 from ..feedback.progress import Progress, part, silent
-from .loading import AnyCover, as_cover
+from ..hulls.hull import Level
+from ..obstacles.obstacles import Obstacles
+from ..verify import Verdict
+from ..voxels.count_filter import dropped_by, with_dropped_record
 from .reading import AnyScan, ScanFile, scan_or_file
 from .report import Report, cover_report
+from .saved_cover import AnyCover, as_cover
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,10 @@ def verify_obstacles(obstacles: Obstacles, levels: Sequence[Level], progress: Pr
 
 def verdicts_on(obstacles: Obstacles, levels: Sequence[Level], progress: Progress = silent) -> list[Verdict]:
     shares = (part(progress, index / len(levels), (index + 1) / len(levels)) for index in range(len(levels)))
-    return [exact.verify(obstacles, level, share) for level, share in zip(levels, shares, strict=True)]
+    return [
+        exact.verify(obstacles, with_dropped_record(level, obstacles), share)
+        for level, share in zip(levels, shares, strict=True)
+    ]
 
 
 def verify_and_measure(

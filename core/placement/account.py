@@ -1,10 +1,12 @@
 """The account of how a scan was placed, which goes with it into the hull file and the report."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
 from ..feedback.errors import PolyMergeError
+from ..geometry.arrays import Array
 from .findings import Findings
 from .match import Match
 
@@ -50,3 +52,8 @@ class Placement:
             return cls.from_record(source["placement"])
         given = placing if isinstance(placing := source.get("placing"), dict) else {}
         return cls("user" if "up" in given else "file", "user" if "scale" in given else "file")
+
+
+def frame_error(placement: Placement, points: Array) -> float:
+    """By how much the scan may be off along a route through the (n, 3) points, in metres, rounded up."""
+    return math.ceil(placement.match.error_at(points) * 1000) / 1000 if placement.match else 0.0

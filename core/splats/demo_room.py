@@ -6,8 +6,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..geometry.arrays import Array
-from .formats.base import dc_of
-from .splats import Splats, joined
+from .splats import Splats, dc_of, joined
 
 Triple = tuple[float, float, float]
 

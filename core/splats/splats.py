@@ -119,3 +119,8 @@ def joined(parts: Sequence[Splats]) -> Splats:
     names = ("centres", "scales", "rotations", "opacities", "dc")
     centres, scales, rotations, opacities, dc = (np.concatenate([getattr(p, name) for p in parts]) for name in names)
     return Splats(centres, scales, rotations, opacities, dc, np.concatenate(padded) if most else None)
+
+
+def dc_of(colours: Array) -> Array:
+    """The constant harmonic of colours from 0 to 1."""
+    return (colours - np.float32(0.5)) / np.float32(SH_C0)

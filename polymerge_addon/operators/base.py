@@ -12,7 +12,7 @@ from bpy.types import Context, Event, Object, Operator, Screen
 
 from ...core.feedback.errors import PolyMergeError
 from .. import jobs, status
-from ..task import Task
+from ..long_job import Task
 from .needs import Need, idle
 
 TICK, REDRAW = 0.03, 0.25  # s

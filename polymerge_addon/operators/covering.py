@@ -5,8 +5,8 @@ from typing import Any
 from bpy.props import BoolProperty, IntProperty
 from bpy.types import Context, OperatorProperties
 
-from ...core.cover.verify import Verdict
 from ...core.library.report import Report
+from ...core.verify import Verdict
 from .. import api, status, tasks
 from ..scene import hulls, seen_space
 from ..scene.frame import metres_per_unit

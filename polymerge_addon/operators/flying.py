@@ -13,8 +13,8 @@ from ...core.feedback.errors import PolyMergeError
 from ...core.flight.evaluation import Score, breach_line
 from ...core.flight.flight import Flight
 from .. import api, tasks
+from ..long_job import Task
 from ..scene import tracked_route, viewport
-from ..task import Task
 from . import needs
 from .base import Button, TaskButton, browse, leave_edit_mode, make_active, screens, sentence, show_picture
 

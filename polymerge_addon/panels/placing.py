@@ -12,7 +12,7 @@ from ...core.placement.checks import Objection, placed_scale, placed_up
 from ...core.placement.up import direction_of
 from ...core.placement.wording import scale_verdict, up_verdict
 from ..operators import importing, placing
-from ..scene import adoption, clouds, placements
+from ..scene import adoption, clouds, placement_record
 from ..scene.frame import metres_per_unit
 from ..scene.roles import object_with
 from .matching import draw_match
@@ -51,14 +51,16 @@ class PlacePanel(Step):
 
     def summary(self, context: Context) -> Summary:
         if (scan := _scan(context)) and any(
-            each.weight == "plain" for each in placements.shown(context.scene, scan)[2]
+            each.weight == "plain" for each in placement_record.shown(context.scene, scan)[2]
         ):
             return Summary("Check the placement", "ERROR")
         return Summary(_box_text(context), "CHECKMARK") if _box_text(context) else Summary()
 
     def draw_step(self, layout: UILayout, context: Context) -> None:
         scan = _scan(context)
-        placement, matrix, objections = placements.shown(context.scene, scan) if scan else (Placement(), np.eye(4), [])
+        placement, matrix, objections = (
+            placement_record.shown(context.scene, scan) if scan else (Placement(), np.eye(4), [])
+        )
         _draw_objections(layout, context, placement, matrix, objections)
         row = layout.row(align=True)
         row.operator(placing.FindUp.bl_idname)

@@ -6,11 +6,11 @@ Removing only sets an attribute, which a modifier hides, so it survives undo, sa
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.cover.solids import closed_parts
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
 from ...core.geometry.rays import points_inside
 from ...core.splats.splats import transform_points
+from ...core.voxels.solids import closed_parts
 from . import attributes, hiding
 from .clouds import PROTECTED, REMOVED, SELECTION, scans
 from .frame import metres_per_unit, world_matrices

@@ -7,9 +7,9 @@ import bpy
 import numpy as np
 from bpy.types import Object, PointCloud, Scene
 
-from ...core.cover.obstacles import Cloud
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
+from ...core.obstacles.obstacles import Cloud
 from ...core.splats.display import Discs, discs_of
 from ...core.splats.formats import Capture
 from ...core.splats.formats.frame import FAR

@@ -9,11 +9,11 @@ from itertools import accumulate, pairwise
 import numpy as np
 from bpy.types import Collection, Object, Scene
 
-from ...core.cover.dropped import DroppedSplats
-from ...core.cover.hull import Hull, Level
-from ...core.cover.seen.region import SeenSpace
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
+from ...core.hulls.dropped import DroppedSplats
+from ...core.hulls.hull import Hull, Level
+from ...core.hulls.seen_space import SeenSpace
 from ...core.library.report import Report
 from ...core.splats.splats import transform_points
 from .frame import metres_per_unit, to_metres

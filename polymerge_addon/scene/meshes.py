@@ -6,9 +6,9 @@ import numpy as np
 from bpy.types import Mesh, Object, Scene
 from scipy.spatial import KDTree
 
-from ...core.cover.hull import MARGIN
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
+from ...core.hulls.hull import MARGIN
 from ...core.splats.splats import transform_points
 from . import attributes
 from .frame import evaluated, to_metres

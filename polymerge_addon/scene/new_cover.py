@@ -11,10 +11,10 @@ import bpy
 import numpy as np
 from bpy.types import Collection, Mesh, Object, Scene
 
-from ...core.cover.hull import Hull
-from ...core.cover.polygons import polygons_of
 from ...core.geometry.arrays import Array
-from ...core.library.covers import CoverResult
+from ...core.hulls.hull import Hull
+from ...core.hulls.polygons import polygons_of
+from ...core.library.cover_result import CoverResult
 from ...core.splats.splats import transform_points
 from . import hulls, shading, shapes
 from .checkpoints import store_checkpoint

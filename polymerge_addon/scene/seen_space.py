@@ -7,13 +7,13 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.cover.obstacles import Cloud
-from ...core.cover.seen.region import SeenSpace
-from ...core.cover.seen.survey import Evidence
-from ...core.cover.solids import closed_parts
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
+from ...core.hulls.seen_space import SeenSpace
+from ...core.obstacles.obstacles import Cloud
+from ...core.seen.survey import Evidence
 from ...core.splats.cameras import Cameras, read_cameras
+from ...core.voxels.solids import closed_parts
 from . import clouds, hulls, shading, shapes
 from .frame import metres_per_unit
 from .meshes import triangles_of

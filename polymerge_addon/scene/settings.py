@@ -3,8 +3,8 @@
 from bpy.types import Scene
 
 from ...core.cover.choices import Choices
-from ...core.cover.settings import CoverSettings, parse_counts
 from ...core.flight.settings import NO_MARGIN_GIVEN, FlightSettings
+from ...core.hulls.settings import CoverSettings, parse_counts
 from ...core.library.budgets import hulls_within, most_hulls_on_board
 from ...core.splats.floaters import CleanSettings
 from .markers import read_box, users_box, users_home

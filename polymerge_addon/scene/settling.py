@@ -18,15 +18,15 @@ from ...core.placement.scale import ScaleEstimate
 from ...core.placement.wording import NO_SCALE
 from ...core.splats.alignment import STEEPEST, about
 from ...core.splats.splats import transform_points
-from . import clouds, marks, placements, placing, seen_space
+from . import clouds, marks, placement_record, placing, seen_space
 
 
 def move_and_record(scene: Scene, move: Array, **changes: Any) -> None:
     """All scans move together, but the `changes` to the record are about the current scan alone."""
     current = clouds.current_scan(scene)
-    before = placements.current(scene, current)
+    before = placement_record.current(scene, current)
     placing.move_world(scene, move)
-    placements.amend(scene, current, before, **changes)
+    placement_record.amend(scene, current, before, **changes)
 
 
 def findings_of(scene: Scene, scan: Object) -> Findings:
@@ -47,9 +47,9 @@ def level_floor(scene: Scene) -> None:
     if (chosen := placing.selected_floor(scene)) is not None:
         move_and_record(scene, chosen, up_by="user")
         return
-    placement, turn = placements.current(scene, scan), np.eye(4)
+    placement, turn = placement_record.current(scene, scan), np.eye(4)
     up = (placement.findings or findings_of(scene, scan)).up
-    is_far_off = up.vector @ placed_up(placements.file_matrix(scene, scan)) < np.cos(STEEPEST)
+    is_far_off = up.vector @ placed_up(placement_record.file_matrix(scene, scan)) < np.cos(STEEPEST)
     if is_far_off and not up.is_doubtful and placement.up_by != "user":
         turn = placing.turning_up(scene, up.up)
     move_and_record(scene, placing.levelling_floor(scene, turn))
@@ -57,7 +57,7 @@ def level_floor(scene: Scene) -> None:
 
 def use_scale_estimate(scene: Scene) -> ScaleEstimate:
     scan = clouds.current_scan(scene)
-    matrix, findings = placements.file_matrix(scene, scan), placements.current(scene, scan).findings
+    matrix, findings = placement_record.file_matrix(scene, scan), placement_record.current(scene, scan).findings
     if not (findings and findings.scale_along(placed_up(matrix))):
         findings = findings_of(scene, scan)
     if findings.scale is None:
@@ -70,14 +70,14 @@ def use_scale_estimate(scene: Scene) -> ScaleEstimate:
 def keep_placement(scene: Scene) -> None:
     """The user's word that the scan is upright and in metres. It does not make a measurement of an estimate."""
     for scan in clouds.scans(scene):
-        placement = placements.current(scene, scan)
+        placement = placement_record.current(scene, scan)
         scale_by = "estimate" if placement.scale_by == "estimate" else "user"
-        placements.amend(scene, scan, placement, up_by="user", scale_by=scale_by)
+        placement_record.amend(scene, scan, placement, up_by="user", scale_by=scale_by)
 
 
 def load_marks(scene: Scene, path: Path) -> list[Object]:
     """A mark of the same name is replaced, and stays where it is on the scan unless the file says otherwise."""
-    rows, matrix = read_any_marks(path), placements.file_matrix(scene, clouds.current_scan(scene))
+    rows, matrix = read_any_marks(path), placement_record.file_matrix(scene, clouds.current_scan(scene))
     known, loaded = {mark.name: mark for mark in marks.marks(scene)}, []
     for name, in_frame, in_scan in rows:
         mark = known.pop(name, None) or marks.add_mark(scene, name, in_frame, None)
@@ -90,7 +90,7 @@ def load_marks(scene: Scene, path: Path) -> list[Object]:
 
 def match_frame(scene: Scene) -> Match:
     scan = clouds.current_scan(scene)
-    matrix, before = placements.file_matrix(scene, scan), placements.current(scene, scan)
+    matrix, before = placement_record.file_matrix(scene, scan), placement_record.current(scene, scan)
     match = match_marks(marks.read_marks(scene, matrix))
     # The user's word on a scan stands for a match that leaves the scan as upright, or as large, as it was.
     is_as_upright, factor = placed_up(matrix) @ placed_up(match.matrix) > 0.98, placed_scale(matrix) / match.scale
@@ -102,6 +102,6 @@ def match_frame(scene: Scene) -> Match:
     }
     after = replace(before, **changes)
     plain = [objection for objection in objections_to(after, match.matrix) if objection.weight == "plain"]
-    refuse(after, plain, placements.BUTTONS)
+    refuse(after, plain, placement_record.BUTTONS)
     move_and_record(scene, match.matrix @ np.linalg.inv(matrix), **changes)
     return match

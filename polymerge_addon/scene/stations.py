@@ -9,9 +9,9 @@ import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
-from ...core.crazyflie.lighthouse.sight import view_corners
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
+from ...core.lighthouse.sight import view_corners
 from ...core.placement.lighthouse_file import BaseStation, require_apart
 from .frame import metres_per_unit, set_world_matrix, world_matrices
 from .roles import new_object, objects_with, own_collection

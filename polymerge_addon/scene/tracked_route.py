@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Collection, Scene
 
-from ...core.crazyflie.lighthouse.tracking import ENOUGH, Tracking
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
+from ...core.lighthouse.tracking import ENOUGH, Tracking
 from . import animation, attributes, freshness, shading, shapes, stations
 from .frame import metres_per_unit
 from .roles import claim, claimed, collection_with, new_object, role_of

@@ -12,9 +12,9 @@ import bpy
 import numpy as np
 from bpy.types import Collection, Object, Scene
 
-from ...core.cover.hull import Hull, Level
 from ...core.geometry.arrays import Array
-from ...core.library.covers import CoverResult
+from ...core.hulls.hull import Hull, Level
+from ...core.library.cover_result import CoverResult
 from . import cleanup, hulls, new_cover, seen_space, shading
 from .frame import metres_per_unit
 from .new_cover import HullMesh

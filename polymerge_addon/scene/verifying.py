@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from bpy.types import Collection, Mesh, Object, Scene
 
-from ...core.cover.obstacles import Cloud, Obstacles
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
+from ...core.obstacles.obstacles import Cloud, Obstacles
 from . import attributes, clouds
 from .frame import evaluated, in_metres
 from .realised import members, realised

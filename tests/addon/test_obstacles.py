@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from mathutils import Euler, Matrix
 
-from polymerge.core.cover import occupancy
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats.formats.ply import write_ply
+from polymerge.core.voxels import occupancy
 from polymerge.polymerge_addon import tasks
 from polymerge.polymerge_addon.scene.meshes import triangles_of
 from support import blender, checks, obstacles, scenes

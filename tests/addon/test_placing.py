@@ -7,7 +7,7 @@ import pytest
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.splats import transform_points
-from polymerge.polymerge_addon.scene import clouds, placements
+from polymerge.polymerge_addon.scene import clouds, placement_record
 from support import blender, panels, rooms
 
 TURNED, RAW = rooms.similarity(1), rooms.similarity(2, 0.2)
@@ -24,7 +24,7 @@ def imported(api, tmp_path):
 
 def to_world(matrix):
     """From the flat's true coordinates to the scene."""
-    return placements.file_matrix(bpy.context.scene, clouds.current_scan(bpy.context.scene)) @ matrix
+    return placement_record.file_matrix(bpy.context.scene, clouds.current_scan(bpy.context.scene)) @ matrix
 
 
 def shown():
@@ -55,7 +55,7 @@ def test_a_doubtful_scan_stops_and_its_other_ways_up_are_one_click_away(api, imp
     with pytest.raises(PolyMergeError, match="Keep This Placement"):
         cover(api)
     before = to_world(TURNED)[2, 2]
-    bpy.ops.polymerge.turn_up(direction=placements.stored(scan)[0].findings.up.others[0])
+    bpy.ops.polymerge.turn_up(direction=placement_record.stored(scan)[0].findings.up.others[0])
     assert to_world(TURNED)[2, 2] == pytest.approx(-before, abs=0.01)
     assert cover(api)["source"]["placement"]["up_by"] == "user"
 
@@ -112,7 +112,7 @@ def test_marks_from_a_file_and_the_cursor_match_the_frame_until_the_scan_moves(a
     cover(api), place_ends(api, RAW)
     assert any("error of the match" in line for line in api.export(tmp_path / "out").summary)
     clouds.current_scan(bpy.context.scene).location.x += 0.05
-    assert placements.of_scene(bpy.context.scene).match is None
+    assert placement_record.of_scene(bpy.context.scene).match is None
 
 
 def test_a_ceiling_outdates_the_cover_and_goes_into_it(api, imported):

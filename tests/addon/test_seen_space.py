@@ -5,8 +5,8 @@ import bpy
 import numpy as np
 import pytest
 
-from polymerge.core.cover.hull_file import read_level
 from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.hulls.hull_file import read_level
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.polymerge_addon import status
 from polymerge.polymerge_addon.scene import hulls, markers

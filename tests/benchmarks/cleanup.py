@@ -8,9 +8,9 @@ import numpy as np
 
 from benchmarks.measure import OUT, header, reference, row
 from polymerge.core.cleaning.suspects import find_suspects
-from polymerge.core.cover.obstacles import Cloud
-from polymerge.core.cover.settings import CoverSettings
+from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.library.cleaning import floaters_in
+from polymerge.core.obstacles.obstacles import Cloud
 from polymerge.core.splats.floaters import CleanSettings, find_floaters
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.placement import propose_box

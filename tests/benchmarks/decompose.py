@@ -5,12 +5,12 @@ from pathlib import Path
 
 import numpy as np
 
-from polymerge.core.cover.hull import Hull, Level
-from polymerge.core.cover.hull_file import write_level
-from polymerge.core.cover.occupancy import voxelise
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.hull import Hull, Level
+from polymerge.core.hulls.hull_file import write_level
+from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.splats.formats import read_capture
+from polymerge.core.voxels.occupancy import voxelise
 from support import scenes
 
 HULLS = 150

@@ -12,9 +12,9 @@ import numpy as np
 
 from benchmarks.measure import header, hull_file, row
 from polymerge.core.cover.build import build_cover
-from polymerge.core.cover.hull_file import read_level
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.hull_file import read_level
+from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.splats import demo_room
 from support import captures, checks, faults, lighthouse, onboard, scenes
 

@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.measure import header, hull_file, row
-from polymerge.core.cover.hull_file import read_level
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.hulls.hull_file import read_level
 from support.checks import Distances
 
 # The level flown, each scene's share of the flights, and the least distance (m) from a start to its goal.

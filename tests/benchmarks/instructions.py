@@ -11,13 +11,13 @@ from elftools.elf.elffile import ELFFile
 from unicorn import arm_const as arm
 
 from benchmarks.measure import header, hull_file, row
-from polymerge.core.cover.hull_file import read_level
 from polymerge.core.crazyflie import image
 from polymerge.core.crazyflie.margin import USUAL_MARGIN
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.exact import ExactFilter
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
+from polymerge.core.hulls.hull_file import read_level
 from support import onboard
 
 FLASH, IMAGE, RAM, VECTORS, STACK = 0x08000000, 0x08060000, 0x20000000, 0x20010000, 0x20020000

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from benchmarks.measure import OUT, POLYMERGE, header, judged, reference, row, run, scene_file
-from polymerge.core.cover.seen.survey import Evidence, survey
+from polymerge.core.seen.survey import Evidence, survey
 from polymerge.core.splats.alignment import about
 from polymerge.core.splats.formats import ReadOptions, read_capture
 from polymerge.core.splats.formats.ply import write_ply

@@ -15,12 +15,12 @@ import polymerge
 from benchmarks import released
 from benchmarks.measure import OUT, POLYMERGE, Cost, header, judged, row, run, scene_file
 from benchmarks.scale import copies
-from polymerge.core.cover.hull_file import read_level
-from polymerge.core.cover.obstacles import Cloud, Obstacles
-from polymerge.core.cover.settings import CoverSettings
-from polymerge.core.cover.verify import verify
+from polymerge.core.hulls.hull_file import read_level
+from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.library.building import cover_obstacles
+from polymerge.core.obstacles.obstacles import Cloud, Obstacles
 from polymerge.core.splats.formats.ply import write_ply
+from polymerge.core.verify import verify
 from support import captures, edits
 
 FOLDER = OUT / "speed"

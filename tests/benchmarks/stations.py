@@ -9,10 +9,10 @@ from scipy.spatial.transform import Rotation
 
 import polymerge
 from benchmarks.measure import OUT, POLYMERGE, header, row, run, scene_file
-from polymerge.core.crazyflie.lighthouse.mount import Mount
-from polymerge.core.crazyflie.lighthouse.sight import View, views_from
-from polymerge.core.crazyflie.lighthouse.tracker import SPACING, way_up
 from polymerge.core.flight.barriers import Barriers
+from polymerge.core.lighthouse.mount import Mount
+from polymerge.core.lighthouse.sight import View, views_from
+from polymerge.core.lighthouse.tracker import SPACING, way_up
 from polymerge.core.placement.lighthouse_file import BaseStation
 from support import captures
 from support.lighthouse import aimed

@@ -16,7 +16,7 @@ import numpy as np
 
 import polymerge
 from polymerge.core.cli.steps import CoverResult
-from polymerge.core.cover.hull_file import read_level
+from polymerge.core.hulls.hull_file import read_level
 from polymerge.core.splats.formats import ReadOptions
 from polymerge.polymerge_addon import api, jobs, status, tasks
 from polymerge.polymerge_addon.scene import freshness

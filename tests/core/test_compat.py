@@ -29,10 +29,10 @@ def test_the_steps_still_give_dictionaries_and_plan_a_route_or_a_flight(room_ply
     from polymerge.core.box import Box
     from polymerge.core.cli import steps
     from polymerge.core.cli.report import report_lines
-    from polymerge.core.cover.obstacles import Cloud, Obstacles
-    from polymerge.core.cover.settings import CoverSettings
     from polymerge.core.flight.navigator import Navigator
     from polymerge.core.flight.settings import FlightSettings
+    from polymerge.core.hulls.settings import CoverSettings
+    from polymerge.core.obstacles.obstacles import Cloud, Obstacles
     from polymerge.core.splats.formats import ReadOptions
 
     obstacles = Obstacles((Cloud(steps.read_step(room_ply, ReadOptions()).splats, np.eye(4)),))

@@ -1,11 +1,14 @@
 """The layout of docs/architecture.md: what each folder may import, and that every job goes through the library."""
 
 import ast
+import graphlib
 import importlib.util
 import re
 import subprocess
 import sys
 from pathlib import Path
+
+import pytest
 
 import polymerge
 from support.in_blender import ROOT
@@ -13,8 +16,9 @@ from support.in_blender import ROOT
 PACKAGE = Path(polymerge.__file__).parent
 # Each folder of the core may import only those that come before it.
 LAYERS = [
-    *("feedback", "geometry", "concurrency", "files"),
-    *("splats", "placement", "cover", "flight", "cleaning", "crazyflie", "engines"),
+    *("feedback", "geometry", "concurrency", "files", "cells", "splats", "placement"),
+    *("obstacles", "hulls", "verify", "voxels", "seen", "space", "merging", "cover", "update"),
+    *("flight", "cleaning", "ground", "lighthouse", "crazyflie", "engines"),
     *("library", "cli", "compat"),
 ]
 # What does the work of a whole job. The commands and the add-on reach these only through the library.
@@ -56,6 +60,37 @@ def test_a_folder_of_the_core_imports_only_earlier_ones_and_never_blender():
         for name in imports:
             assert name[0] not in ("bpy", "mathutils"), (path, name)
             assert name[0] != "~" or (name[1] == "core" and name[2] in allowed), (path, name)
+
+
+def module_imports(folder):
+    """Pairs of a module and one of ours that it imports, as paths within the package and without suffixes."""
+    for path, imports in modules(folder):
+        for name in (tuple(name[1:]) for name in imports if name[0] == "~"):
+            target = name if PACKAGE.joinpath(*name).with_suffix(".py").exists() else name[:-1]
+            if PACKAGE.joinpath(*name).is_dir():
+                target = name
+            if PACKAGE.joinpath(*target).is_dir():
+                target = (*target, "__init__")
+            yield (*path[:-1], path[-1].removesuffix(".py")), target
+
+
+@pytest.mark.parametrize("folder", ["core", "polymerge_addon"])
+def test_no_import_goes_round_among_modules_or_among_folders_at_any_depth(folder):
+    of_modules, of_folders = graphlib.TopologicalSorter(), graphlib.TopologicalSorter()
+    for module, imported in module_imports(folder):
+        of_modules.add(module, imported)
+        is_entry = module == (folder, "__init__")  # it stands above all else
+        if module[:-1] != imported[:-1] and not is_entry:
+            of_folders.add(module[:-1], imported[:-1])
+    assert len(list(of_modules.static_order())) > 30
+    assert len(list(of_folders.static_order())) > 10
+
+
+def test_verify_uses_none_of_the_geometry_that_builds_a_cover():
+    used = {name[-1] for _, imports in modules("core/verify") for name in imports if name[2:3] != ["verify"]}
+    assert "Level" in used and not used & {"splats_near", "ellipsoids_of"}
+    assert LAYERS.index("verify") < min(map(LAYERS.index, ("voxels", "seen", "space", "merging", "cover")))
+    assert not any(".border(" in path.read_text() for path in (PACKAGE / "core" / "verify").glob("*.py"))
 
 
 def test_the_add_on_needs_the_command_line_only_to_offer_it():

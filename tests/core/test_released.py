@@ -4,8 +4,8 @@ import json
 
 import numpy as np
 
-from polymerge.core.cover.hull_file import read_level
 from polymerge.core.crazyflie.image import decode
+from polymerge.core.hulls.hull_file import read_level
 from support import checks
 
 ENDS = ["--start", -3, -0.9, 1, "--goal", 3, 1.6, 1.2]

@@ -3,7 +3,7 @@
 import bpy
 import numpy as np
 
-from polymerge.core.cover.hull import Hull
+from polymerge.core.hulls.hull import Hull
 
 
 def world_vertices(obj):

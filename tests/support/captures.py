@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
-from polymerge.core.cover.obstacles import Cloud
 from polymerge.core.geometry.box import Box
+from polymerge.core.obstacles.obstacles import Cloud
 from polymerge.core.splats.formats import read_capture
 from polymerge.core.splats.placement import placement_matrix
 

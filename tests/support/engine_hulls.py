@@ -6,9 +6,9 @@ import numpy as np
 from scipy.spatial import ConvexHull
 from scipy.spatial.transform import Rotation
 
-from polymerge.core.cover.hull import Hull, Level
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.hull import Hull, Level
+from polymerge.core.hulls.settings import CoverSettings
 
 CUBE = np.array([(x, y, z) for x in (-1.0, 1.0) for y in (-1.0, 1.0) for z in (-1.0, 1.0)])
 

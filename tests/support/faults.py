@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from polymerge.core.crazyflie.export import prepare_export
-from polymerge.core.crazyflie.ground import ways_up_and_down
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.ground.ways import ways_up_and_down
 from support import lighthouse
 from support.mishaps import Mishap
 from support.onboard import FILTERING, HOLDING, IN_DOUBT, LANDING, TAKING_OFF, Drone

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from polymerge.core.cover.hull import Hull, Level
-from polymerge.core.cover.obstacles import Cloud, Obstacles
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.hull import Hull, Level
+from polymerge.core.hulls.settings import CoverSettings
+from polymerge.core.obstacles.obstacles import Cloud, Obstacles
 from polymerge.core.splats.splats import Splats, joined
 
 KINDS = ("blobs", "needles", "discs", "huge", "coplanar", "pieces", "far", "points")

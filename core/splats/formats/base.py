@@ -11,7 +11,7 @@ from scipy.special import expit
 from ...feedback.errors import PolyMergeError, require_range
 from ...files.text import decode
 from ...geometry.arrays import Array
-from ..splats import SH_C0, Splats
+from ..splats import Splats
 
 # The largest public scenes hold about 13 million splats, which is 3 GiB with every harmonic.
 MOST_SPLATS = 100_000_000
@@ -97,11 +97,6 @@ def blank(count: int, bands: int = 0, precise: bool = False) -> Splats:
 
 def chunks(count: int, size: int = 1 << 16) -> list[slice]:
     return [slice(start, min(start + size, count)) for start in range(0, count, size)]
-
-
-def dc_of(colours: Array) -> Array:
-    """The constant harmonic of colours from 0 to 1."""
-    return (colours - np.float32(0.5)) / np.float32(SH_C0)
 
 
 def opacities_of(logits: Array) -> Array:

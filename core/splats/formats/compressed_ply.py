@@ -6,7 +6,8 @@ import numpy as np
 
 from ...feedback.errors import PolyMergeError
 from ...geometry.arrays import Array
-from .base import Capture, ReadOptions, bit_fields, blank, check_count, dc_of, with_largest
+from ..splats import dc_of
+from .base import Capture, ReadOptions, bit_fields, blank, check_count, with_largest
 from .ply_properties import check_properties
 from .ply_table import Header, read_rows
 

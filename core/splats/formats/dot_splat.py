@@ -6,7 +6,8 @@ from typing import BinaryIO
 import numpy as np
 
 from ...feedback.errors import PolyMergeError
-from .base import Capture, blank, check_count, chunks, dc_of
+from ..splats import dc_of
+from .base import Capture, blank, check_count, chunks
 
 ROW = np.dtype([("centre", "<f4", 3), ("scale", "<f4", 3), ("rgba", "u1", 4), ("rotation", "u1", 4)])
 SHORTEST = 0.25  # of a quaternion that is used

@@ -10,8 +10,8 @@ from scipy.spatial.transform import Rotation
 
 from ...feedback.errors import PolyMergeError
 from ...geometry.arrays import Array
-from ..splats import Splats, joined, transformed
-from .base import Capture, ReadOptions, blank, check_count, dc_of
+from ..splats import Splats, dc_of, joined, transformed
+from .base import Capture, ReadOptions, blank, check_count
 from .gltf_buffers import Buffers
 from .repair import repaired
 from .spz import read_spz

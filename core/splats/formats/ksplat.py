@@ -9,8 +9,8 @@ import numpy as np
 
 from ...feedback.errors import PolyMergeError
 from ...geometry.arrays import Array
-from ..splats import Splats
-from .base import Capture, ReadOptions, bands_of, blank, check_count, check_length, chunks, dc_of, read_exactly
+from ..splats import Splats, dc_of
+from .base import Capture, ReadOptions, bands_of, blank, check_count, check_length, chunks, read_exactly
 
 HEADER_SIZE, SECTION_HEADER_SIZE = 4096, 1024
 HEADER = struct.Struct("<BB2xIIIIH14xff")  # version, section slots, sections, splat slots, splats, level, SH range

@@ -10,8 +10,8 @@ from scipy.special import logit
 
 from ...feedback.errors import PolyMergeError
 from ...geometry.arrays import Array
-from ..splats import Splats
-from .base import Capture, ReadOptions, blank, check_count, chunks, dc_of, opacities_of
+from ..splats import Splats, dc_of
+from .base import Capture, ReadOptions, blank, check_count, chunks, opacities_of
 from .ply_properties import FILTER_3D, check_properties, standard_names
 from .ply_table import Header, read_rows
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from polymerge.core.cover.build import build_cover
-from polymerge.core.cover.obstacles import Cloud, Obstacles
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.library.cleaning import what_blocks
+from polymerge.core.obstacles.obstacles import Cloud, Obstacles
 from polymerge.core.splats.splats import joined
 from support import planting, scenes
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from polymerge.core.cleaning.haze import find_haze
-from polymerge.core.cover.obstacles import Cloud
+from polymerge.core.obstacles.obstacles import Cloud
 from polymerge.core.splats.formats import read_capture
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.splats import joined

@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from polymerge.core.cleaning.suspects import find_suspects
-from polymerge.core.cover.obstacles import Cloud, Obstacles
-from polymerge.core.cover.occupancy import voxelise
-from polymerge.core.cover.settings import CoverSettings
-from polymerge.core.cover.space import reachable_space
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.settings import CoverSettings
+from polymerge.core.obstacles.obstacles import Cloud, Obstacles
+from polymerge.core.space.space import reachable_space
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.placement import propose_box
 from polymerge.core.splats.splats import joined
+from polymerge.core.voxels.occupancy import voxelise
 from support import captures, planting, scenes
 
 SETTINGS = CoverSettings(Box.of((-0.2, -0.2, -0.2, 9.2, 4.2, 2.7)), home=(2, 2.8, 1))

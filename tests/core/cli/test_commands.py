@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 from plyfile import PlyData
 
-from polymerge.core.cover.hull_file import read_level
 from polymerge.core.crazyflie.image import decode
+from polymerge.core.hulls.hull_file import read_level
 from polymerge.core.splats import demo_room
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.placement import placement_matrix

@@ -6,19 +6,19 @@ from scipy.spatial import ConvexHull
 
 from polymerge.core.concurrency import process_pool, threads
 from polymerge.core.cover import build
-from polymerge.core.cover.budget import with_fewer_planes
 from polymerge.core.cover.build import build_cover
-from polymerge.core.cover.estimate import check_work
-from polymerge.core.cover.obstacles import Obstacles
-from polymerge.core.cover.settings import CoverSettings
-from polymerge.core.cover.space import space_kept
-from polymerge.core.cover.verify import verify
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.settings import CoverSettings
+from polymerge.core.obstacles.obstacles import Obstacles
+from polymerge.core.space.plane_budget import with_fewer_planes
+from polymerge.core.space.space import space_kept
 from polymerge.core.splats import demo_room
 from polymerge.core.splats.splats import joined
+from polymerge.core.verify import verify
+from polymerge.core.voxels.estimate import check_work
 from support import captures, checks, scenes
 
 

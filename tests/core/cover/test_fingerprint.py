@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from polymerge.core.cover.fingerprint import Fingerprint, edit_between
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.splats.formats import read_capture
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.splats import joined

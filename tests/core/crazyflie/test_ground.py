@@ -6,17 +6,17 @@ import numpy as np
 import pytest
 
 from polymerge.core.cover.build import build_cover
-from polymerge.core.cover.hull import Hull
-from polymerge.core.cover.hull_file import read_level, write_level
-from polymerge.core.cover.seen.survey import Evidence
-from polymerge.core.cover.settings import CoverSettings
 from polymerge.core.crazyflie.export import prepare_export
-from polymerge.core.crazyflie.ground import ways_up_and_down
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.barriers import Barriers
 from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.geometry.box import Box
+from polymerge.core.ground.ways import ways_up_and_down
+from polymerge.core.hulls.hull import Hull
+from polymerge.core.hulls.hull_file import read_level, write_level
+from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.library.flying import suggest_start_and_goal
+from polymerge.core.seen.survey import Evidence
 from support import buildings, faults, scenes
 from support.simulated_link import Link, run_script
 

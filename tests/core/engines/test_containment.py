@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
-from polymerge.core.cover.hull import Hull
 from polymerge.core.engines import engine_files, game_objects, shapes
 from polymerge.core.engines.limits import GAME_ENGINES, MUJOCO, PHYSX, WELD
 from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.hulls.hull import Hull
 from support import captures, checks
 from support.engine_hulls import (
     CUBE,

@@ -10,9 +10,9 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 
-from polymerge.core.cover.dropped import DroppedSplats
 from polymerge.core.engines import SUFFIXES, check_format, engine_files, is_engine_file, mesh_folder
 from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.hulls.dropped import DroppedSplats
 from support.engine_hulls import CUBE, awkward_level, hull_of, level_of, sticks_out
 from support.engine_loaders import every_loader, in_blender, in_trimesh, usd_stage, write
 

@@ -7,8 +7,8 @@ import struct
 import numpy as np
 import pytest
 
-from polymerge.core.cover.hull_file import read_level
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.hull_file import read_level
 from polymerge.core.splats.formats import ReadOptions, read_capture
 from polymerge.core.splats.formats.frame import stated_up
 from polymerge.core.splats.placement import placement_matrix

@@ -1,0 +1,196 @@
+"""Choosing the normals of each hull's planes, greedily, by the free space that each plane would cut off the hull."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...concurrency.process_pool import ProcessPool
+from ...geometry.arrays import Array
+from ...geometry.box import BOX_NORMALS
+from ...hulls.hull import Hull
+from ...hulls.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
+from ...space.plane_budget import BEVELS, UNREACHABLE_WEIGHT, plane_queue, within_budget
+from ...space.space import FULL_WEIGHT
+from .clusters import Cluster, footprints, in_batches
+from .fit import UnfittedHull
+from .footprints import BlockedSpace
+from .outlines import PrincipalFrames, evenly_spread, support_points
+from .rough_hulls import facets_towards
+from .samples import within
+from .search_data import SearchData
+
+FEWEST_TRIED, MOST_TRIED = 400, 20_000  # points in a hull's bounding box, among which its probes are found
+LARGE, PROBES = 2000, (384, 1024)  # clusters with more voxels than this on average get the larger number of probes
+UNREACHABLE_PROBES, PASSAGE_PROBES = 32, 64
+RAYS = 40  # towards a hull's probes
+LEAST_GAIN = 0.05  # voxels
+_POINTS = evenly_spread(MOST_TRIED, 3)
+NOBODY, SEVERAL = -1, -2
+
+
+@dataclass(frozen=True, eq=False)
+class RankedPlanes:
+    """The planes to add to a hull's bounding box, the best first."""
+
+    normals: Array  # (m, 3)
+    gains: Array  # (m,) voxels of free space that each frees and no earlier one does
+
+
+@dataclass(frozen=True, eq=False)
+class _RemainingSamples:
+    """The free space that a level's rough hulls leave."""
+
+    owners: Array  # for each sample, by flat index: the one cluster that blocks it, or NOBODY, or SEVERAL
+    passage_points: Array  # indices of the points of the passages that are still open
+
+
+@dataclass(frozen=True, eq=False)
+class PlaneAllocation:
+    """Hulls whose normals are chosen, and the order in which they get planes from the budget."""
+
+    unfitted: list[UnfittedHull]
+    inside: list[Array]  # a point in each, in the world frame
+    queue: Array  # as `plane_queue` gives it
+    budget: int
+
+    def hulls(self, planes: Sequence[Array], pool: ProcessPool) -> list[Hull]:
+        """The finished hulls, from the fitted (m, 4) planes of each of `unfitted`."""
+        return within_budget(planes, self.inside, self.queue, self.budget, pool) if planes else []
+
+
+def plane_budget(settings: CoverSettings, hulls: int) -> int:
+    return int((settings.planes_per_hull or DEFAULT_PLANES_PER_HULL) * hulls)
+
+
+def allocate_planes(
+    clusters: Sequence[Cluster],
+    data: SearchData,
+    budget: int,
+    settings: CoverSettings,
+    pool: ProcessPool,
+    others: BlockedSpace | None = None,
+) -> PlaneAllocation:
+    """`budget` is of planes for all the clusters together, and `others` is what the level's other hulls block."""
+    if not clusters:
+        return PlaneAllocation([], [], np.zeros(0, int), budget)
+    large = sum(len(cluster.members) for cluster in clusters) > LARGE * len(clusters)
+    rank = partial(
+        _rankings, data, _remaining_samples(clusters, data, pool, others), PROBES[large], plane_budget(settings, 4)
+    )
+    rankings, grid = in_batches(rank, list(enumerate(clusters)), pool), settings.grid
+    queue = plane_queue([ranking.gains for ranking in rankings], budget)
+    counts = np.bincount(queue, minlength=len(clusters))
+    unfitted = [
+        UnfittedHull(cluster.members, np.vstack([BOX_NORMALS, ranking.normals[:count]]))
+        for cluster, ranking, count in zip(clusters, rankings, counts, strict=True)
+    ]
+    middles = np.array([cluster.outline for cluster in clusters]).mean(axis=1, dtype=float)
+    return PlaneAllocation(unfitted, list(grid.origin + middles * grid.step), queue, budget)
+
+
+def _remaining_samples(
+    clusters: Sequence[Cluster], data: SearchData, pool: ProcessPool, others: BlockedSpace | None
+) -> _RemainingSamples:
+    samples = data.samples
+    owners, closed = np.full(samples.values.shape, SEVERAL, np.int16), np.zeros(len(samples.passages.behind), bool)
+    owners[1:-1, 1:-1, 1:-1] = NOBODY  # the outer layer stands for all beyond the lattice, and is not free
+    owners = owners.ravel()
+    if others:
+        owners[others.counts != 0], closed[others.closed] = SEVERAL, True
+    for index, footprint in enumerate(footprints(clusters)):
+        owners[footprint.samples] = np.where(owners.take(footprint.samples) == NOBODY, index, SEVERAL)
+        closed[samples.passages.passage[footprint.passage_points]] = True
+    return _RemainingSamples(pool.share(owners), np.flatnonzero(~closed[samples.passages.passage]))
+
+
+def _rankings(
+    data: SearchData, remaining: _RemainingSamples, size: int, most: int, batch: Sequence[tuple[int, Cluster]]
+) -> list[RankedPlanes]:
+    probes = np.ones((len(batch), 4, size + UNREACHABLE_PROBES + PASSAGE_PROBES), np.float32)
+    weights = np.zeros(probes[:, 0].shape, np.float32)
+    for row, (index, cluster) in enumerate(batch):
+        points, weight = _probes(cluster, index, remaining, data, size)
+        probes[row, :3], weights[row, : len(weight)] = (
+            points.take(np.arange(weights.shape[1]), axis=1, mode="wrap"),
+            weight,
+        )
+    planes = _candidates([cluster for _, cluster in batch], probes[:, :3], data)
+    rows = (slice(start, start + 8) for start in range(0, len(batch), 8))
+    return [found for some in rows for found in _greedy(planes[some], probes[some], weights[some], most)]
+
+
+def _probes(
+    cluster: Cluster, index: int, remaining: _RemainingSamples, data: SearchData, size: int
+) -> tuple[Array, Array]:
+    """(3, p) points in the cluster's bounding box that planes could free, and the voxels that each stands for."""
+    samples, passage_points, (footprint,) = data.samples, remaining.passage_points, footprints([cluster])
+    lo, hi = footprint.planes[3:6, 3:], -footprint.planes[:3, 3:]
+    volume = float((hi - lo).prod())
+    points = _POINTS[:, : int(np.clip(volume / 2, FEWEST_TRIED, min(MOST_TRIED, 8 * size)))] * (hi - lo) + lo
+    owner = remaining.owners.take(samples.ids_at(points))
+    rows = np.flatnonzero((owner == NOBODY) | (owner == index))
+    (x, y, z), (_, ny, nz) = points.take(rows, axis=1).astype(np.int32), data.weights.shape
+    weights = data.weights.take((x * ny + y) * nz + z, mode="clip")
+    free = np.flatnonzero(weights != 0)
+    scale = volume / points.shape[1] / FULL_WEIGHT * max(len(free) / size, 1)
+    near = (
+        passage_points[slice(*samples.passages.points[passage_points, 0].searchsorted((lo[0, 0], hi[0, 0])))]
+        if len(passage_points)
+        else passage_points
+    )
+    near = near[within(footprint.planes[:6], samples.passages.points[near].T)] if len(near) else near
+    near = near[:: len(near) // PASSAGE_PROBES + 1]
+    # A few light probes stand for the whole box, so that leftover planes trim unreachable space too.
+    unreachable = np.full(UNREACHABLE_PROBES, volume * UNREACHABLE_WEIGHT / FULL_WEIGHT / UNREACHABLE_PROBES)
+    return (
+        np.hstack(
+            [samples.passages.points[near].T, points.take(rows[free[:size]], axis=1), points[:, :UNREACHABLE_PROBES]]
+        ),
+        np.concatenate(
+            [samples.passages.behind[samples.passages.passage[near]], weights[free[:size]] * scale, unreachable]
+        ),
+    )
+
+
+def _candidates(clusters: Sequence[Cluster], probes: Array, data: SearchData) -> Array:
+    """(n, m, 4) supporting planes of each cluster, moved out by the margin.
+
+    They are the bevels, the facets that face the probes, and the planes of the cluster's footprint.
+    """
+    frames = PrincipalFrames.of(np.array([cluster.outline for cluster in clusters]))
+    margin = np.float32(data.samples.margin)
+    targets = probes[:, :, :: probes.shape[2] // RAYS].transpose(1, 0, 2)
+    towards = facets_towards(frames, np.arange(len(clusters)), targets, margin)[0][:, :, :3]
+    known = [footprint.planes[len(BOX_NORMALS) :] for footprint in footprints(clusters)]
+    fresh = len(BEVELS) + towards.shape[1]
+    planes = np.tile(np.array([0, 0, 0, -1], np.float32), (len(clusters), fresh + max(map(len, known)), 1))
+    planes[:, : len(BEVELS), :3], planes[:, len(BEVELS) : fresh, :3] = BEVELS, towards
+    for some, cluster, facets in zip(planes, clusters, known, strict=True):
+        normals = np.ascontiguousarray(some[:fresh, :3])
+        some[:fresh, 3] = -(normals * support_points(data.shape_points(cluster.members), normals)).sum(axis=1) - margin
+        some[fresh : fresh + len(facets)] = facets
+    return planes
+
+
+def _greedy(planes: Array, probes: Array, weights: Array, most: int) -> list[RankedPlanes]:
+    """Greedy maximum coverage for n hulls: up to `most` planes each, by the weight of the probes that they newly free.
+
+    `planes` are (n, m, 4), `probes` are homogeneous (n, 4, p), and `weights` are (n, p).
+    """
+    frees, waiting, rows = (planes @ probes > 0).astype(np.float32), weights.copy(), np.arange(len(planes))
+    chosen, gains = np.zeros((2, len(planes), most))
+    for rank in range(most):
+        totals = (frees @ waiting[:, :, None])[:, :, 0]
+        best = totals.argmax(axis=1)
+        chosen[:, rank], gains[:, rank] = best, totals[rows, best]
+        if gains[:, rank].max() <= LEAST_GAIN:
+            break
+        waiting *= 1 - frees[rows, best]
+    normals = planes[rows[:, None], chosen.astype(int), :3].astype(float)
+    normals /= np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), 1e-30)
+    return [
+        RankedPlanes(some[gain > LEAST_GAIN], gain[gain > LEAST_GAIN])
+        for some, gain in zip(normals, gains, strict=True)
+    ]

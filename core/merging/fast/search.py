@@ -1,0 +1,145 @@
+"""The search for each level's clusters, from the finest level to the coarsest.
+
+Clusters are merged down to the level's count and then *polished*: the worst are split, the cheapest pairs are merged,
+and the result is kept unless it blocks more.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...concurrency.process_pool import ProcessPool
+from ...feedback.progress import Progress, part
+from ...geometry.arrays import Array, groups
+from ...voxels.occupancy import Occupancy
+from .blocks import block_labels
+from .clusters import Cluster, footprints, make_clusters, resampled, space_blocked_by, with_footprints
+from .few_hulls import MOST_CLUSTERS, MOST_HULLS, tabu_partition
+from .footprints import BlockedSpace
+from .merge import Merger
+from .reassign import with_voxels_reassigned
+from .search_data import SearchData
+from .split import apply_cuts, best_cuts
+
+MOST_POLISHED = 400  # hulls. Finer levels gain too little from polishing for the time that it takes
+MOST_POLISHED_TWICE = 64
+SPLIT_SHARE = 0.5  # of a level's hulls, which polishing splits
+# A level too fine to polish is split before any merge instead, in rounds that each split this share of its count.
+EARLY_ROUNDS, EARLY_SHARE = 7, 0.25
+# Those rounds end with one that frees less than this share of the free space. The key is whether the level has over
+# FINEST hulls, since such a level is the one that gets flown and deserves more time.
+LEAST_GAIN_SHARE = {False: 0.015, True: 0.003}
+FINEST = 1000
+OPENING_ROUNDS = 5
+TRIED = 1.25  # cuts are sought in this many times as many clusters as will be split
+
+
+@dataclass(frozen=True, eq=False)
+class ClusteredLevel:
+    """A level's clusters. The rest is as in `Partition`."""
+
+    clusters: list[Cluster]
+    data: SearchData  # it holds the samples that the clusters' footprints refer to
+    pairs: Array
+    merge_costs: Array
+    losses: Array
+
+
+def search(
+    occupancy: Occupancy, data: SearchData, levels: Sequence[int], pool: ProcessPool, progress: Progress
+) -> dict[int, ClusteredLevel]:
+    progress("Finding the first hulls", 0)
+    labels = block_labels(occupancy, data.exposed, max(levels))
+    blocks = [members.astype(np.int32) for members in groups(labels, labels.max() + 1)]
+    clusters = with_passages_opened(make_clusters(blocks, data, pool), data, pool)
+    start = 0.4 if max(levels) > MOST_POLISHED else 0.1
+    if max(levels) > MOST_POLISHED:
+        clusters = _split_early(clusters, max(levels), data, pool, part(progress, 0.12, start))
+    first, found, merger = len(clusters), dict[int, ClusteredLevel](), Merger(pool)
+
+    def merged(count: int) -> list[Cluster]:
+        def report_left(left: int) -> None:
+            done = 0.6 * (1 - left / first) ** 1.5 + 0.4 * len(found) / len(levels)
+            progress("Merging hulls", start + (1 - start) * done)
+
+        merger.begin(clusters, data, space_blocked_by(clusters, data))
+        return merger.merge_to(count, report_left)
+
+    for level in sorted(levels, reverse=True):
+        few = 1 < level <= MOST_HULLS
+        if few and len(clusters) > MOST_CLUSTERS:
+            clusters = with_footprints(merged(MOST_CLUSTERS), data, pool)
+        if (coarser := data.for_level(level, pool)) is not data:
+            data, clusters = coarser, resampled(clusters, coarser)
+        if len(clusters) > level:
+            clusters = tabu_partition(clusters, level, data, pool) if few else merged(level)
+        found[level] = _finished(clusters, level, data, pool, merger)
+        clusters = found[level].clusters
+    return found
+
+
+def _split_early(
+    clusters: list[Cluster], level: int, data: SearchData, pool: ProcessPool, progress: Progress
+) -> list[Cluster]:
+    blocked = space_blocked_by(clusters, data)
+    for seed in range(EARLY_ROUNDS):
+        progress("Splitting hulls", seed / EARLY_ROUNDS)
+        clusters = with_worst_split(clusters, int(EARLY_SHARE * level), data, pool, blocked, seed)
+        before, blocked = blocked, space_blocked_by(clusters, data)
+        if before.loss - blocked.loss < LEAST_GAIN_SHARE[level > FINEST] * data.samples.volume:
+            break
+    return clusters
+
+
+def _finished(
+    clusters: list[Cluster], level: int, data: SearchData, pool: ProcessPool, merger: Merger
+) -> ClusteredLevel:
+    """The level made of these clusters, after polishing if it is coarse enough for that."""
+    pairs, polishing = merger.pairs_among(clusters), 1 < level <= MOST_POLISHED
+    clusters = (
+        with_voxels_reassigned(clusters, data, pool)
+        if polishing or level > FINEST
+        else with_footprints(clusters, data, pool)
+    )
+    blocked = space_blocked_by(clusters, data)
+    for seed in range(polishing + (1 < level <= MOST_POLISHED_TWICE)):
+        trial = with_worst_split(clusters, int(SPLIT_SHARE * level) + 1, data, pool, blocked, seed)
+        merger.begin(trial, data, space_blocked_by(trial, data))
+        trial = merger.merge_to(level)
+        trial_pairs, trial = merger.pairs_among(trial), with_voxels_reassigned(trial, data, pool)
+        if (after := space_blocked_by(trial, data)).loss <= blocked.loss:
+            clusters, blocked, pairs = trial, after, trial_pairs
+    return ClusteredLevel(clusters, data, *pairs, losses_of(clusters, data, blocked)[0])
+
+
+def with_passages_opened(clusters: list[Cluster], data: SearchData, pool: ProcessPool) -> list[Cluster]:
+    """Split the blocks whose hulls already close a narrow passage, since merging can never open one."""
+    for seed in range(OPENING_ROUNDS):
+        rows = [index for index, footprint in enumerate(footprints(clusters)) if len(footprint.passage_points)]
+        cuts = best_cuts([clusters[index] for index in rows], [np.zeros(0, np.int32)] * len(rows), data, pool, seed)
+        clusters = apply_cuts(clusters, {index: cut for index, cut in zip(rows, cuts, strict=True) if cut}, data, pool)
+    return clusters
+
+
+def losses_of(clusters: Sequence[Cluster], data: SearchData, blocked: BlockedSpace) -> tuple[Array, list[Array]]:
+    """The voxels of free space that each cluster alone blocks or cuts off, and the samples that it alone blocks."""
+    own, losses, passages = [], np.zeros(len(clusters)), data.samples.passages
+    for index, footprint in enumerate(footprints(clusters)):
+        own.append(blocked.only_by(footprint))
+        if len(own[-1]):
+            losses[index] = data.samples.volumes(own[-1]).sum()
+        if len(footprint.passage_points):
+            losses[index] += passages.behind[passages.passage[footprint.passage_points]].max()
+    return losses, own
+
+
+def with_worst_split(
+    clusters: list[Cluster], count: int, data: SearchData, pool: ProcessPool, blocked: BlockedSpace, seed: int
+) -> list[Cluster]:
+    """Split up to `count` clusters: of those that block the most space on their own, the ones that gain the most."""
+    losses, own = losses_of(clusters, data, blocked)
+    rows = np.argsort(-losses, kind="stable")[: int(TRIED * count)].tolist()
+    cuts = best_cuts([clusters[index] for index in rows], [own[index] for index in rows], data, pool, seed)
+    found = sorted(((index, cut) for index, cut in zip(rows, cuts, strict=True) if cut), key=lambda pair: -pair[1].gain)
+    return apply_cuts(clusters, dict(found[:count]), data, pool)

@@ -1,0 +1,1 @@
+"""What a cover must contain: clouds of splats, and meshes."""

@@ -1,0 +1,189 @@
+"""Clustering a level's voxels again after an edit, into as many hulls as before.
+
+The hulls near the edit are split and merged again, together with the added voxels. A few hulls from elsewhere take part
+too: merging the cheapest pairs frees a hull for a new obstacle, and splitting the hulls that block most uses up one
+that is no longer needed.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..concurrency.process_pool import ProcessPool
+from ..geometry.arrays import Array, groups
+from ..geometry.box import BOX_NORMALS
+from ..hulls.hull import Hull
+from ..hulls.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..merging.fast.blocks import block_parts
+from ..merging.fast.clusters import Cluster, footprints, make_clusters, with_footprints
+from ..merging.fast.few_hulls import MOST_HULLS
+from ..merging.fast.footprints import BlockedSpace, Footprint
+from ..merging.fast.merge import Merger
+from ..merging.fast.partition import NO_HULL, Partition
+from ..merging.fast.planes import plane_budget
+from ..merging.fast.reassign import with_voxels_reassigned
+from ..merging.fast.search import MOST_POLISHED, losses_of, with_passages_opened, with_worst_split
+from ..merging.fast.search_data import SearchData
+from ..voxels.occupancy import Occupancy
+from .placed_hulls import PlacedHulls
+
+BLOCK = 12  # voxels along the side of the blocks that added voxels start in
+NEAR = 3.0  # voxels from a change, within which a hull takes part
+SPLITTING_ROUNDS, MOST_SPLITTING_ROUNDS = 2, 5
+LEAST_PLANES = 0.7  # the new hulls get at least this share of the average number of planes
+
+
+@dataclass(frozen=True, eq=False)
+class VoxelChanges:
+    """What an edit did to the occupied voxels. Indices are rows of the occupancy after the edit."""
+
+    in_zone: Array  # all whose contents may have changed
+    added: Array
+    altered: Array  # those whose extents have changed
+    removed: Array  # (n, 3) float32, the middles of the voxels that are gone, in voxel units
+    former_hulls: dict[int, Array]  # for each level, the hull that each of those belonged to
+
+
+@dataclass(frozen=True, eq=False)
+class RegroupedLevel:
+    """A level after an edit: the hulls in `kept`, then one for each new cluster. The rest is as in `Partition`."""
+
+    kept: list[Hull]
+    clusters: list[Cluster]
+    others: BlockedSpace  # what the kept hulls near the new clusters block
+    labels: Array
+    pairs: Array
+    merge_costs: Array
+    losses: Array
+
+
+def regrouped(
+    number: int,
+    level: Partition,
+    changes: VoxelChanges,
+    data: SearchData,
+    occupancy: Occupancy,
+    settings: CoverSettings,
+    pool: ProcessPool,
+) -> RegroupedLevel:
+    old, labels = PlacedHulls(level.hulls, occupancy.grid, data.samples), level.labels.copy()
+    labels[changes.added] = old.holding(data.points[changes.added], occupancy.extents[changes.added])
+    loose = changes.added[labels[changes.added] == NO_HULL]
+    blocks = [loose[rows] for rows in _groups(block_parts(occupancy.grid, occupancy.voxels[loose], BLOCK))]
+    blocks = with_passages_opened(make_clusters(blocks, data, pool), data, pool)
+
+    # A change far from the free space blocks nothing, so it is ignored unless it leaves a voxel without a hull.
+    gone, altered = data.near(changes.removed), changes.altered[data.exposed[changes.altered]]
+    reshaped = _marked(len(level.hulls), changes.former_hulls[number][gone], labels[altered])
+    places = np.vstack([changes.removed[gone], data.points[altered], data.points[loose]])
+    sizes = np.bincount(labels, minlength=NO_HULL)[: len(level.hulls)]
+    working = reshaped | old.near(places, NEAR) | (sizes == 0)
+    if blocks and not (working & (sizes > 0)).any():
+        working[old.nearest(data.points[loose[0]])] = True
+    if working.any():
+        working |= _from_elsewhere(level, len(blocks), int(np.count_nonzero(sizes == 0)), number)
+
+    before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, data, occupancy, pool)
+    outside = np.flatnonzero(~working)
+    clusters, pairs, merge_costs = [*before.values(), *blocks], np.zeros((0, 2), int), np.zeros(0)
+    if clusters:
+        around = old.footprints(old.overlapping(outside, footprints(clusters)))
+        clusters, pairs, merge_costs = _rearranged(clusters, number - len(outside), number, around, data, pool)
+
+    # A hull that has ended up with the voxels that it had is kept, unless those have changed.
+    same = [_same_hull(cluster.members, labels, sizes, reshaped) for cluster in clusters]
+    keeps = ~working
+    keeps[[label for label in same if label is not None]] = True
+    new = [cluster for cluster, label in zip(clusters, same, strict=True) if label is None]
+    donors = _plane_donors(level.hulls, keeps, len(new), settings)
+    keeps[donors] = False
+    new = with_footprints([*new, *_clusters_of(donors, labels, data, occupancy, pool).values()], data, pool)
+
+    kept, new_labels = np.flatnonzero(keeps), np.full(NO_HULL + 1, NO_HULL, np.uint16)
+    new_labels[kept] = np.arange(len(kept))
+    labels = new_labels.take(labels)
+    for label, cluster in enumerate(new, len(kept)):
+        labels[cluster.members] = label
+    beside = old.footprints(old.overlapping(kept, footprints(new)))
+    losses = losses_of(new, data, BlockedSpace.of([*beside, *footprints(new)], data.samples))[0]
+    pairs = labels[np.array([cluster.members[0] for cluster in clusters], int)][pairs]
+    still = keeps[level.pairs].all(axis=1) & ~working[level.pairs].all(axis=1)
+    return RegroupedLevel(
+        [level.hulls[label] for label in kept.tolist()],
+        new,
+        BlockedSpace.of(beside, data.samples),
+        labels,
+        np.vstack([new_labels[level.pairs[still]], pairs]),
+        np.concatenate([level.merge_costs[still], merge_costs]),
+        np.concatenate([level.losses[kept], losses]),
+    )
+
+
+def _groups(labels: Array) -> list[Array]:
+    return groups(labels, labels.max(initial=-1) + 1)
+
+
+def _marked(count: int, *indices: Array) -> Array:
+    marked = np.zeros(count, bool)
+    marked[np.concatenate(indices)] = True
+    return marked
+
+
+def _from_elsewhere(level: Partition, blocks: int, emptied: int, number: int) -> Array:
+    """The hulls of the pairs that are cheapest to merge, and those that block the most."""
+    spare = number - len(level.hulls) + emptied
+    cheapest = np.argsort(level.merge_costs, kind="stable")[: 1 + min(blocks, number // 50 + 2)]
+    return _marked(
+        len(level.hulls), level.pairs[cheapest].ravel(), np.argsort(-level.losses, kind="stable")[: 1 + spare]
+    )
+
+
+def _clusters_of(
+    hulls: Array, labels: Array, data: SearchData, occupancy: Occupancy, pool: ProcessPool
+) -> dict[int, Cluster]:
+    if not len(hulls):
+        return {}
+    places = np.zeros(NO_HULL + 1, np.uint16)
+    places[hulls] = np.arange(1, len(hulls) + 1)
+    rows = np.flatnonzero(places.take(labels) != 0).astype(np.int32)
+    data.load_voxels(occupancy, rows)
+    members = [rows[some] for some in groups(places.take(labels[rows]) - 1, len(hulls))]
+    return dict(zip(hulls.tolist(), make_clusters(members, data, pool), strict=True))
+
+
+def _rearranged(
+    clusters: list[Cluster], count: int, level: int, around: Sequence[Footprint], data: SearchData, pool: ProcessPool
+) -> tuple[list[Cluster], Array, Array]:
+    """At most `count` clusters, after splitting the worst and merging the cheapest; and their pairs and costs."""
+
+    def blocked() -> BlockedSpace:
+        return BlockedSpace.of([*around, *footprints(clusters)], data.samples)
+
+    # Among a handful of hulls, one bad merge can fill a room, so those are split only if a hull is left over.
+    extra, rounds = (0, 0) if level <= MOST_HULLS else (count // 6 + 1, SPLITTING_ROUNDS)
+    for seed in range(MOST_SPLITTING_ROUNDS):
+        if seed >= rounds and len(clusters) >= count + bool(extra):
+            break
+        clusters = with_worst_split(clusters, max(count - len(clusters), 0) + extra, data, pool, blocked(), seed)
+    merger = Merger(pool)
+    merger.begin(clusters, data, blocked())
+    clusters = merger.merge_to(count)
+    tidied = with_voxels_reassigned if MOST_HULLS < level <= MOST_POLISHED else with_footprints
+    return tidied(clusters, data, pool), *merger.pairs_among(clusters)
+
+
+def _same_hull(members: Array, labels: Array, sizes: Array, reshaped: Array) -> int | None:
+    label = int(labels[members[0]])
+    same = label != NO_HULL and not reshaped[label] and sizes[label] == len(members)
+    return label if same and (labels[members] == label).all() else None
+
+
+def _plane_donors(hulls: Sequence[Hull], keeps: Array, new: int, settings: CoverSettings) -> Array:
+    """The kept hulls that must choose their planes again as well, so that the new hulls get a fair share of planes."""
+    planes = np.array([len(hull.planes) for hull in hulls]) * keeps
+    spare = plane_budget(settings, new + int(np.count_nonzero(keeps))) - planes.sum()
+    order = np.argsort(-planes, kind="stable")[: np.count_nonzero(keeps)]
+    fair = max(LEAST_PLANES * (settings.planes_per_hull or DEFAULT_PLANES_PER_HULL), len(BOX_NORMALS))
+    enough = spare + np.append(0, np.cumsum(planes[order])) >= fair * (new + np.arange(len(order) + 1))
+    return np.sort(order[: enough.argmax() if enough.any() else len(order)])

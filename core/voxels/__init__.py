@@ -1,0 +1,1 @@
+"""Cutting obstacles along the voxel grid. A *piece* is the part of one splat's ellipsoid that lies in one voxel."""

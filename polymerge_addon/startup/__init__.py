@@ -1,0 +1,1 @@
+"""Starting the add-on, in a window or for a command. It stands above all other parts."""
