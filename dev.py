@@ -20,6 +20,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent
 # Each Blender that is supported, newest first, and the Python that its module needs.
+SOURCE = ("pyproject.toml", "README.md", "LICENSE", "py.typed", "__init__.py", "__main__.py", "core", "polymerge_addon")
 PYTHONS = {"5.3": "3.13", "5.2": "3.13", "4.5": "3.11"}
 LIBRARIES = "libgl1 libsm6 libxfixes3 libxi6 libxrender1 libxkbcommon0"
 SDFORMAT = "libsdformat-dev pkg-config g++"
@@ -72,6 +73,20 @@ def install_sdformat() -> None:
         print(stop.code if isinstance(stop.code, str) else "sdformat could not be installed, so its tests will skip")
 
 
+def linked_source(folder: Path) -> Path:
+    """A stand-in for the checkout. An install leaves `build` and an egg-info folder where it runs."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for name in SOURCE:
+        if os.name != "nt":
+            (folder / name).symlink_to(ROOT / name)
+        elif (ROOT / name).is_dir():  # links need a privilege there
+            shutil.copytree(ROOT / name, folder / name)
+        else:
+            shutil.copy(ROOT / name, folder)
+    return folder
+
+
 def environment(name: str, base: list[str], *requirements: str) -> Path:
     """The Python of a virtual environment. It is installed again whenever the package's files or needs change."""
     folder = ROOT / f".venv-{name}"
@@ -82,15 +97,17 @@ def environment(name: str, base: list[str], *requirements: str) -> Path:
         for path in (ROOT / part).rglob("*.*")
         if path.suffix != ".pyc"
     )
-    if os.name == "nt":  # there the install may be hard links, which go stale when a file is replaced
+    if os.name == "nt":  # there the install is a copy, which goes stale when a file changes
         files += [str(Path(file).stat().st_mtime) for file in files]
-    wanted = hashlib.sha256(repr((files, requirements, (ROOT / "pyproject.toml").read_bytes())).encode()).hexdigest()
+    wanted = hashlib.sha256(
+        repr((files, SOURCE, requirements, (ROOT / "pyproject.toml").read_bytes())).encode()
+    ).hexdigest()
     stamp = folder / f"installed-{wanted[:16]}"
     if not (stamp.exists() and succeeds(python, "-c", "")):
         print(f"Setting up {folder.name}", flush=True)
         if not succeeds(python, "-m", "pip", "--version"):
             run(*base, "-m", "venv", "--clear", folder)
-        run(python, "-m", "pip", "install", "--quiet", *requirements)
+        run(python, "-m", "pip", "install", "--quiet", *requirements, cwd=linked_source(folder / "source"))
         for old in folder.glob("installed-*"):
             old.unlink()
         stamp.touch()

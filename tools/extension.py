@@ -3,6 +3,8 @@
 import argparse
 import importlib.util
 import json
+import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -10,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+VERSION = runpy.run_path(str(ROOT / "core/feedback/version.py"))["VERSION"]
 CONTENTS = ("__init__.py", "__main__.py", "LICENSE", "README.md", "core", "polymerge_addon", "examples")
 # NumPy comes with Blender. These versions work with its NumPy 1.26 as well as with NumPy 2.
 REQUIREMENTS = (
@@ -62,6 +65,7 @@ def build(platform: str, out: Path) -> None:
         manifest = (
             (ROOT / "blender_manifest.toml").read_text().replace(json.dumps(list(PLATFORMS)), json.dumps([platform]))
         )
+        manifest = re.sub(r"(?m)^version = .*", f'version = "{VERSION}"', manifest)
         manifest = manifest.replace("wheels = []", f"wheels = {json.dumps(wheels, indent=2)}")
         (source / "blender_manifest.toml").write_text(f'{manifest}\n[build]\npaths_exclude_pattern = ["/wheels/"]\n')
         built.mkdir()

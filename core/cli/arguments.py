@@ -10,6 +10,7 @@ from typing import Any, NoReturn
 from ..crazyflie.margin import USUAL_MARGIN
 from ..engines import NAMINGS
 from ..feedback.errors import PolyMergeError
+from ..feedback.version import VERSION
 from ..files.output import output_file
 from ..flight.settings import FILTERS, FlightSettings
 from ..hulls.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
@@ -48,6 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="polymerge", description="Cover Gaussian splats with convex hulls and fly a drone through them."
     )
+    parser.add_argument("--version", action="version", version=f"PolyMerge {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     def command(name: str, summary: str, out: str | None = None) -> argparse.ArgumentParser:

@@ -1,6 +1,7 @@
 """Work on all cores, with results that do not depend on how many there are.
 
-Threads suffice because NumPy and Qhull release the GIL, and unlike a process pool they also work inside Blender.
+Threads suit work on large arrays, during which NumPy and Qhull release the GIL. Work that is made of many small calls
+goes to the helper processes of `process_pool.py`.
 """
 
 import os

@@ -87,7 +87,9 @@ def main():
     parser.add_argument("--flights", type=int, default=100, help="for each case")
     parser.add_argument("--cases", nargs="+", choices=faults.SYSTEMS[faults.LIGHTHOUSE])
     parser.add_argument("--systems", nargs="+", choices=faults.SYSTEMS, default=list(faults.SYSTEMS))
-    args, level = parser.parse_args(), scene()
+    parser.add_argument("--hulls", type=Path, help="a hull file of your own capture, with the floor in its box")
+    args = parser.parse_args()
+    level = read_level(args.hulls) if args.hulls else scene()
     routes, failed = both_kinds_of_routes(level), 0
     with tempfile.TemporaryDirectory() as folder:
         library = onboard.build_library(Path(folder))

@@ -1,4 +1,4 @@
-"""How fast a cover is built beside the first release, how fast it follows an edit, and how its cost grows."""
+"""How fast a cover is built, how fast it follows an edit, and how its cost grows."""
 
 import argparse
 import compileall
@@ -12,8 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import polymerge
-from benchmarks import released
-from benchmarks.measure import OUT, POLYMERGE, Cost, header, judged, row, run, scene_file
+from benchmarks.measure import OUT, POLYMERGE, Cost, header, row, run, scene_file
 from benchmarks.scale import copies
 from polymerge.core.hulls.hull_file import read_level
 from polymerge.core.hulls.settings import CoverSettings
@@ -56,28 +55,18 @@ def kept(name):
 def builds(repeats):
     (scene, room), apartment = scene_file("room"), scene_file("apartment")[1]
     tower = [captures.folder() / "tower", "--up", "-Y", "--voxel", 0.06, *levels((10, 50, 150))]
-    # The arguments that both versions get, and for each of today's jobs its name and its further arguments.
-    jobs = [
-        ([scene, *room, *levels(ROOM_LEVELS)], {"room": ["--unseen", "free"]}),
-        ([scene, *apartment, *levels(APARTMENT_LEVELS)], {"apartment": []}),
-        (tower, {"tower": ["--unseen", "free"], "tower-home": ["--home", 0.5, 1, 1]}),
-    ]
-    header("Job", "Released seconds", "Released MB", "Seconds", "MB", "Times faster")
-    for shared, ours in jobs:
-        first = partial(cover, f"{next(iter(ours))}-released", *shared, env=released.environment())
-        today = (partial(cover, name, *shared, *more) for name, more in ours.items())
-        old, *costs = best(repeats if "room" in ours else max(repeats // 2, 1), first, *today)
-        for (name, more), new in zip(ours.items(), costs, strict=True):
-            title = " ".join(map(str, [name.split("-")[0], *more]))
-            row(title, *old.cells(), *new.cells(), f"{old.seconds / new.seconds:.1f}")
-    print()
-    header("`room`", "Space kept at 10 / 50 / 150 / 1,000 hulls", "Most planes a hull", "Uncovered")
-    for title, name in ("Released", "room-released"), ("Today", "room"):
-        scores = judged(scene, room, [FOLDER / name / f"hulls_{level}.json" for level in ROOM_LEVELS])
-        planes = max(score["planes"] / score["hulls"] for score in scores)
-        row(title, percents(s["space_kept"] for s in scores), f"{planes:g}", sum(s["uncovered"] for s in scores))
+    jobs = {
+        "room": [scene, *room, *levels(ROOM_LEVELS)],
+        "apartment": [scene, *apartment, *levels(APARTMENT_LEVELS)],
+        "tower-free": [*tower, "--unseen", "free"],
+        "tower": [*tower, "--home", 0.5, 1, 1],
+    }
+    header("Job", "Seconds", "MB")
+    costs = best(max(repeats // 2, 1), *(partial(cover, name, *arguments) for name, arguments in jobs.items()))
+    for name, cost in zip(jobs, costs, strict=True):
+        row(name, *cost.cells())
 
-    cover("one-core", *jobs[0][0], "--unseen", "free", cores=1)
+    cover("one-core", *jobs["room"], cores=1)
     files = [f"hulls_{level}.json" for level in ROOM_LEVELS]
     same = all((FOLDER / "one-core" / name).read_bytes() == (FOLDER / "room" / name).read_bytes() for name in files)
     print(f"\nOn one core, the hull files of room are {'the same' if same else 'NOT THE SAME'}")
@@ -175,9 +164,7 @@ def main():
     args = parser.parse_args()
     scene_file("apartment")  # it says so if the captures are missing
     FOLDER.mkdir(parents=True, exist_ok=True)
-    # An installed package is compiled once, so neither version should pay for that on every run.
-    for package in Path(polymerge.__file__).parent, Path(released.environment()["PYTHONPATH"], "polymerge"):
-        compileall.compile_dir(package / "core", quiet=1)
+    compileall.compile_dir(Path(polymerge.__file__).parent / "core", quiet=1)  # as an install does, once
     for name in args.parts:
         parts[name](args.repeats)
         print()

@@ -1,4 +1,4 @@
-"""Time what the add-on does on Blender's own thread, from import to export. It runs on the first release too.
+"""Time what the add-on does on Blender's own thread, from import to export.
 
 The bpy module has no window. So each call that a window's timer or a click would make is timed, together with the
 dependency graph's update that follows it. Drawing is not included.
@@ -15,13 +15,12 @@ import bpy
 import numpy as np
 
 import polymerge
-from polymerge.core.cli.steps import CoverResult
 from polymerge.core.hulls.hull_file import read_level
 from polymerge.core.splats.formats import ReadOptions
-from polymerge.polymerge_addon import api, jobs, status, tasks
+from polymerge.polymerge_addon import api, cleaning_tasks, jobs, status, tasks
 from polymerge.polymerge_addon.scene import freshness
 
-stalls, totals, TODAY = {}, {}, hasattr(jobs, "Run")
+stalls, totals = {}, {}
 
 
 def timed(work):
@@ -44,16 +43,11 @@ def press(name, work):
 
 def press_job(name, make_task):
     scene = bpy.context.scene
-    if TODAY:
-        run = stall(name, lambda: jobs.Run(iter([(make_task(), (0, 1))]), name, scene))
-        run.job.process.wait()
-        while not run.ended:
-            stall(name, lambda: run.advance(scene))
-        press(name, lambda: None)
-    else:
-        task, job = stall(name, lambda: (task := make_task(), jobs.Job(task, name)))
-        job.process.wait()
-        press(name, lambda: task.finish(scene, job.result()))
+    run = stall(name, lambda: jobs.Run(iter([(make_task(), (0, 1))]), name, scene))
+    run.job.process.wait()
+    while not run.ended:
+        stall(name, lambda: run.advance(scene))
+    press(name, lambda: None)
 
 
 def main(scan, hulls):
@@ -64,21 +58,15 @@ def main(scan, hulls):
     press("See Inside", lambda: api.see_inside(1.1))
     api.set_box(np.ravel(report["box"]))
 
-    # Both versions store the same hulls, so only the storing differs.
-    cover = CoverResult((read_level(hulls),), report)
-    if TODAY:
-        cover = polymerge.CoverResult(cover.levels, polymerge.Report.from_record(report))
-    made_from = freshness.contents(scene) if TODAY else freshness.obstacles_digest(scene)
+    cover = polymerge.CoverResult((read_level(hulls),), polymerge.Report.from_record(report))
+    made_from = freshness.contents(scene)
     totals["Storing the cover"] = timed(lambda: tasks.store_cover(scene, cover, made_from))[0]
     totals["Storing it in place of another"] = timed(lambda: tasks.store_cover(scene, cover, made_from))[0]
 
     scene.polymerge.budgets = "3000"
-    if TODAY:
-        from polymerge.polymerge_addon import cleaning_tasks
-
-        press_job("Find Suspects", lambda: cleaning_tasks.finding_suspects(scene))
-        press("Show a suspect", lambda: api.show_suspect(1))
-        press("Remove a suspect", lambda: api.remove_suspect(1))
+    press_job("Find Suspects", lambda: cleaning_tasks.finding_suspects(scene))
+    press("Show a suspect", lambda: api.show_suspect(1))
+    press("Remove a suspect", lambda: api.remove_suspect(1))
     press_job("Build Cover, in place of another", lambda: tasks.covering(scene))
     press_job("Suggest Start and Goal", lambda: tasks.suggesting(scene))
     press_job("Simulate", lambda: tasks.flying(scene))
@@ -89,7 +77,7 @@ def main(scan, hulls):
     checks = []
     for _ in range(9):
         bpy.data.objects["Goal"].location.x += 0.01
-        bpy.context.view_layer.update()  # Blender's own work, which comes before the check in either version
+        bpy.context.view_layer.update()  # Blender's own work, which comes before the check
         seconds, found = timed(lambda: status.status_of(scene))
         assert not found.cover_problem and "out of date" in found.flight_problem
         checks.append(seconds)

@@ -1,5 +1,6 @@
 """The Linux zip, installed offline into a clean profile."""
 
+import importlib.metadata
 import importlib.util
 import subprocess
 import sys
@@ -15,10 +16,9 @@ def test_the_zip_has_wheels_for_each_python_and_no_numpy(archive):
     names = zipfile.ZipFile(archive).namelist()
     assert all(any("scipy" in name and tag in name for name in names) for tag in ("cp311", "cp313"))
     assert not [name for name in names if "numpy" in name or name.startswith("tests")]
-    manifest, project = (
-        tomllib.loads((ROOT / name).read_text()) for name in ("blender_manifest.toml", "pyproject.toml")
-    )
-    assert manifest["version"] == project["project"]["version"]
+    manifest = tomllib.loads(zipfile.ZipFile(archive).read("blender_manifest.toml").decode())
+    told = subprocess.check_output([sys.executable, "-m", "polymerge", "--version"], text=True)
+    assert manifest["version"] == importlib.metadata.version("polymerge") == told.split()[-1] != "0.0.0"
 
 
 def test_it_does_the_whole_job_in_the_bpy_module(archive, room_ply, tmp_path):

@@ -114,16 +114,19 @@ def test_a_job_past_the_limit_is_refused_with_a_box_that_fits(box):
     assert (Box.of(box).size / float(voxel) + 1).prod() <= 100e6
 
 
-def test_fast_keeps_more_space_than_the_paper_with_fewer_planes(room_splats):
-    kept = {}
-    for method in ("fast", "paper"):
-        settings = CoverSettings(Box.of(demo_room.BOX), voxel=0.2, method=method)
+def test_fast_keeps_more_space_than_the_paper_with_no_more_planes(room_splats):
+    def covered(**options):
+        settings = CoverSettings(Box.of(demo_room.BOX), voxel=0.2, unseen="free", **options)
         cover = build_cover(scenes.obstacles(room_splats), settings, [40])
-        kept[method] = space_kept(cover.levels[0], cover.space)
-    assert kept["fast"] > kept["paper"] + 0.05
+        return space_kept(cover.levels[0], cover.space), cover.levels[0].plane_count
+
+    paper_kept, paper_planes = covered(method="paper")
+    kept, planes = covered(planes_per_hull=paper_planes / 40)
+    assert planes <= paper_planes
+    assert kept > 0.91 and 0.36 < paper_kept < 0.4
 
 
-@pytest.mark.parametrize(("name", "least"), [("room", 0.77), ("platform", 0.85)])
+@pytest.mark.parametrize(("name", "least"), [("room", 0.87), ("platform", 0.945)])
 def test_real_captures_are_contained_and_leave_room(capture_folder, name, least):
     cloud, box = captures.load(name)
     cover = build_cover(Obstacles((cloud,)), CoverSettings(box), [150])
