@@ -99,9 +99,7 @@ def environment(name: str, base: list[str], *requirements: str) -> Path:
     )
     if os.name == "nt":  # there the install is a copy, which goes stale when a file changes
         files += [str(Path(file).stat().st_mtime) for file in files]
-    wanted = hashlib.sha256(
-        repr((files, requirements, (ROOT / "pyproject.toml").read_bytes())).encode()
-    ).hexdigest()
+    wanted = hashlib.sha256(repr((files, requirements, (ROOT / "pyproject.toml").read_bytes())).encode()).hexdigest()
     stamp = folder / f"installed-{wanted[:16]}"
     if not (stamp.exists() and succeeds(python, "-c", "")):
         print(f"Setting up {folder.name}", flush=True)

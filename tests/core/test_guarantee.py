@@ -5,8 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from polymerge.core.cells.zone import Zone
 from polymerge.core.cover.build import build_cover
-from polymerge.core.crazyflie import image
+from polymerge.core.cover.fingerprint import Fingerprint, edit_between
+from polymerge.core.crazyflie import image, index
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings, Limits
 from polymerge.core.geometry.box import Box, Grid
@@ -14,6 +16,7 @@ from polymerge.core.hulls.dropped import DroppedSplats
 from polymerge.core.hulls.hull import Hull
 from polymerge.core.hulls.seen_space import SeenSpace
 from polymerge.core.hulls.settings import CoverSettings
+from polymerge.core.library.building import cover_obstacles
 from polymerge.core.obstacles import obstacles as streaming
 from polymerge.core.obstacles.obstacles import Obstacles, allowing_for_rounding
 from polymerge.core.verify import ellipsoids, meshes, verify
@@ -179,3 +182,58 @@ def test_an_image_whose_planes_cut_into_a_hull_is_not_written(monkeypatch):
     monkeypatch.setattr(image, "_quantised", lambda *given: quantised(*given) + np.int16([0, 0, 0, 2]))
     with pytest.raises(PolyMergeError, match="not contained"):
         image.encode(scenes.clutter(0, 5), Limits.of(FlightSettings(), 0.1), 0.3)
+
+
+def test_the_margin_holds_for_voxels_that_are_quite_full():
+    filled = scenes.obstacles(scenes.splats((0, 0, -100), (1e4, 1e4, 100)))
+    (hull,) = build_cover(filled, SETTINGS, [1]).levels[0].hulls
+    corners = scenes.cuboid((-1, -1, -1), (1, 1, 0))
+    assert (corners @ hull.planes[:, :3].T + hull.planes[:, 3]).max() <= -0.9999e-4
+
+
+def test_moving_a_whole_scan_by_a_millimetre_is_an_edit():
+    splats, moved = scenes.splats((0.1, 0.1, 0.1), 0.01), np.eye(4)
+    moved[0, 3] = 0.001
+    before, after = (Fingerprint.of(scenes.obstacles(splats, matrix), SETTINGS) for matrix in (None, moved))
+    assert len(edit_between(before, after, SETTINGS).splats) == 1
+
+
+def test_an_update_follows_a_splat_that_grows_by_less_than_a_millimetre():
+    checkpoint, centres = None, scenes.cuboid([-0.6] * 3, [0.6] * 3)
+    for size in 0.05, 0.0504:
+        obstacles = scenes.obstacles(scenes.splats(centres, [[size]] + [[0.05]] * 7))
+        result = cover_obstacles(obstacles, replace(SETTINGS, voxel=0.1), [8], {}, checkpoint=checkpoint)
+        checkpoint = result.checkpoint
+    assert result.report.afresh is None
+    assert verify(obstacles, result.levels[0]).covered
+
+
+@pytest.mark.parametrize("reach", [-1e-4, 1e-4])
+def test_a_zone_holds_every_voxel_that_a_box_barely_reaches(reach):
+    box = np.sort([[[reach] * 3, [-1000 * reach] * 3]], axis=1)
+    assert Zone.over(SETTINGS.grid, box, side=1).blocks.sum() == 8
+
+
+def test_every_closed_part_of_a_mesh_is_solid():
+    mesh = np.concatenate([scenes.triangles(cube(0.4, (x, 0, 0))) for x in (-0.5, 0.5)])
+    voxels = voxelise(Obstacles((), (mesh,)), replace(SETTINGS, voxel=0.1)).voxels
+    grid = replace(SETTINGS, voxel=0.1).grid
+    middles = np.ravel_multi_index(grid.nearest_cell(np.array([(-0.5, 0, 0), (0.5, 0, 0)])).T, grid.shape)
+    assert np.isin(middles, voxels).all()
+
+
+def test_within_a_zone_a_mesh_occupies_the_voxels_that_it_does_without_one():
+    for triangle in np.random.default_rng(0).uniform(-0.12, 0.12, (20, 1, 3, 3)) + 0.125:
+        obstacles = Obstacles((), (triangle,))
+        for voxel in voxelise(obstacles, SETTINGS).voxels:
+            assert voxelise(obstacles, SETTINGS, zone=Zone.around(SETTINGS.grid, voxel[None], 1)).voxels == [voxel]
+
+
+def test_each_branch_of_the_images_index_holds_all_that_is_below_it():
+    lo = np.random.default_rng(0).integers(-3000, 3000, (40, 3))
+    nodes = index.build_index(lo, lo + 50, np.full(40, index.LEAF), 500.0)
+    branches = np.flatnonzero(nodes["link"] < index.LEAF)
+    assert len(branches) == 39
+    for at in branches:
+        below = nodes[at + 1 : nodes["link"][at]]
+        assert (below["lo"] >= nodes["lo"][at]).all() and (below["hi"] <= nodes["hi"][at]).all()
