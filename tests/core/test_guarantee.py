@@ -202,7 +202,7 @@ def test_an_update_follows_a_splat_that_grows_by_less_than_a_millimetre():
     checkpoint, centres = None, scenes.cuboid([-0.6] * 3, [0.6] * 3)
     for size in 0.05, 0.0504:
         obstacles = scenes.obstacles(scenes.splats(centres, [[size]] + [[0.05]] * 7))
-        result = cover_obstacles(obstacles, replace(SETTINGS, voxel=0.1), [8], {}, checkpoint=checkpoint)
+        result = cover_obstacles(obstacles, SETTINGS, [8], {}, checkpoint=checkpoint)
         checkpoint = result.checkpoint
     assert result.report.afresh is None
     assert verify(obstacles, result.levels[0]).covered
