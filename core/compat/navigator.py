@@ -2,13 +2,23 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from ..flight import navigation
 from ..flight.flight import Flight
-from ..flight.navigation import checked_stops
+from ..flight.route import checked_stops
+from ..flight.settings import FlightSettings
+from ..flight.simulate import Filter
 from ..geometry.arrays import Array, Point
+from ..pilot.program import Route
 
 
 class Navigator(navigation.Navigator):
     def plan(self, start: Point, goal: Point, via: Sequence[Point] = ()) -> Array | Flight:
         plan = self.find_route(checked_stops(start, goal, via))
-        return plan.route if plan.found else self.fly_plan(plan)
+        return np.array(plan.route.rows()) if plan.found else self.fly_plan(plan)
+
+    def follow(
+        self, route: Route | Array, settings: FlightSettings | None = None, safe: Filter | None = None
+    ) -> Flight:
+        return super().follow(route if isinstance(route, Route) else Route.from_rows(route.tolist()), settings, safe)

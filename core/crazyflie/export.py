@@ -1,7 +1,7 @@
 """Everything that goes to the drone, checked against the exported bytes before a file is written."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +11,7 @@ from ..feedback.progress import Progress, silent
 from ..files.output import write_files
 from ..flight.flight import Flight
 from ..flight.navigation import Navigator
+from ..flight.route import as_route
 from ..flight.settings import FlightSettings, Limits
 from ..flight.simulate import time_allowed
 from ..geometry.arrays import Array
@@ -18,6 +19,7 @@ from ..ground.ways import require_scanned_ground, ways_up_and_down
 from ..hulls.hull import Level
 from ..lighthouse.tracker import Tracker
 from ..lighthouse.tracking import Tracking
+from ..pilot.program import Plan, Route
 from ..placement.account import frame_error
 from ..placement.lighthouse_file import BaseStation
 from .firmware import read_firmware, version_warnings, with_image
@@ -48,13 +50,13 @@ class Export:
 def prepare_export(
     level: Level,
     settings: FlightSettings,
-    stops: Array,
+    stops: Route | Array,
     firmware_path: Path | None = None,
     other_levels: Callable[[], Iterable[Level]] = tuple,
     progress: Progress = silent,
     stations: Sequence[BaseStation] = (),
 ) -> Export:
-    """The files for a flight through the (n, 3) `stops`. The drone always runs the exact filter.
+    """The files for a flight through the `stops`, which may be an (n, 3) array. The drone always runs the exact filter.
 
     If `settings` give no margin, it keeps the usual one, or the most that the route fits. The error of a match
     comes on top of either. If `stations` are given, one of them must see the drone all the way.
@@ -63,14 +65,18 @@ def prepare_export(
         raise PolyMergeError(f"a Crazyflie lags by about 0.3 s, so an export needs a lag of {SHORTEST_LAG} s or more")
     settings = replace(settings, filter="exact", plan=True, true_lag=None, position_error=0.0)
     firmware = None if firmware_path is None else read_firmware(firmware_path)
-    placement, given, radius = checked_placement(level), settings.margin_is_given, level.settings.radius
+    placement = checked_placement(level)
+    radius = level.settings.radius
+    stops = as_route(stops)
+    start, goal = np.array(stops.start), np.array(stops.goal)
     # The error of a match grows away from its marks, and the route depends on the room that is kept for the error.
-    error = frame_error(placement, stops)
+    error = frame_error(placement, np.array(stops.positions))
     for _ in range(MOST_REPLANS):
         data, stored, flight, margin = _proven(level, settings, stops, error, other_levels, progress)
         # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
-        up, down = ways_up_and_down(stored.barriers, stops[0], stops[-1], radius + error + margin * given, level.seen)
-        ground = [(*stops[0, :2], up.floor), (*stops[-1, :2], down.floor)]
+        clearance = radius + error + (margin if settings.margin_is_given else 0)
+        up, down = ways_up_and_down(stored.barriers, start, goal, clearance, level.seen)
+        ground = [(*start[:2], up.floor), (*goal[:2], down.floor)]
         if (along := frame_error(placement, np.vstack([flight.positions, ground]))) <= error:
             break
         error = along + 0.001
@@ -78,28 +84,29 @@ def prepare_export(
         raise PolyMergeError(
             f"every route that leaves room for the match's error leads further from the marks; {MORE_MARKS}"
         )
-    require_scanned_ground(level.seen, stops[0], stops[-1], radius)
-    image, tracking = decode(data), None
+    require_scanned_ground(level.seen, start, goal, radius)
+    image = decode(data)
+    tracking = None
     if stations:
         progress("Checking where the base stations see the drone", 0.8)
         tracking = Tracker(stations, level, other_levels()).along(flight, image.limits.clearance, (up, down))
         if tracking.refusal:
             raise PolyMergeError(f"nothing was exported, because {tracking.refusal}")
-    plan = {
-        "scene": str(level.source.get("name", "")),
-        "scene_id": image.scene_id,
-        "unseen": "blocked" if level.seen else "free",
-        "route": flight.route.round(5).tolist(),
-        "speed": float(settings.speed),
-        "hand_over_clearance": round(radius + error + margin / 2, 4),
-        "lag": float(settings.lag),
-        "seconds": round(float(flight.times[-1]), 1),
-        "seconds_allowed": round(time_allowed(flight.route, settings.speed)),
-        "seconds_to_land": round(45 + 4 * float(level.settings.box.size[2])),
-        "take_off": asdict(up),
-        "landing": asdict(down),
-    }
-    files = {"hulls.pmh": data, "fly.py": flight_script(plan).encode()}
+    plan = Plan(
+        scene=str(level.source.get("name", "")),
+        scene_id=image.scene_id,
+        unseen="blocked" if level.seen else "free",
+        route=flight.planned,
+        speed=float(settings.speed),
+        hand_over_clearance=round(radius + error + margin / 2, 4),
+        lag=float(settings.lag),
+        seconds=round(float(flight.times[-1]), 1),
+        seconds_allowed=round(time_allowed(flight.planned, settings.speed)),
+        seconds_to_land=round(45 + 4 * float(level.settings.box.size[2])),
+        take_off=up,
+        landing=down,
+    )
+    files = {"hulls.pmh": data, "fly.py": flight_script(plan)}
     files |= {f"onboard/{path.name}": path.read_bytes() for path in sorted(ONBOARD.glob("*.[ch]"))}
     if firmware is not None:
         files[FIRMWARE_NAME] = with_image(firmware, data)
@@ -117,7 +124,7 @@ def prepare_export(
             f"The count filter (--min-splats) left voxels with under {level.settings.min_splats} splats uncovered, and "
             "the drone can hit what is in them. This cover does not record how many; build it again to see"
         )
-    if not given and margin < USUAL_MARGIN:
+    if not settings.margin_is_given and margin < USUAL_MARGIN:
         warnings.append(thin_margin_warning(margin))
     if firmware is not None:
         warnings += version_warnings(firmware)
@@ -127,8 +134,9 @@ def prepare_export(
         _image_line(image, len(data), round(margin + error, 6)),
         f"Simulated with the hulls of the flash image: {flight.message}",
         frame_line(placement, error),
-        *[UNSEEN_FREE] * (not level.seen),
     ]
+    if not level.seen:
+        summary.append(UNSEEN_FREE)
     if tracking:
         summary.append(tracking.summary)
         warnings += tracking.warnings
@@ -142,7 +150,7 @@ def write_export(export: Export, folder: Path) -> None:
 def _proven(
     level: Level,
     settings: FlightSettings,
-    stops: Array,
+    stops: Route,
     error: float,
     other_levels: Callable[[], Iterable[Level]],
     progress: Progress,
@@ -172,7 +180,7 @@ def _proven(
     )
 
 
-def _flown(original: Navigator, stored: Navigator, stops: Array) -> Flight:
+def _flown(original: Navigator, stored: Navigator, stops: Route) -> Flight:
     """The route that `fly` shows, flown against the decoded image; or, if rounding has closed it, a new one."""
     for planner in (original, stored):
         flight = stored.fly_plan(plan := planner.find_route(stops))

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
-from ..geometry.arrays import Array
 from ..hulls.hull import Level
+from ..pilot.program import Route
 
 USUAL_MARGIN = 0.05  # m
 MARGINS = tuple(millimetres / 1000 for millimetres in range(50, -1, -5))
 ROUNDING = 0.002  # m by which the flash image can grow a hull
 
 
-def widest_margin(level: Level, settings: FlightSettings, stops: Array, error: float = 0.0) -> float:
-    """The usual margin if a route through the (n, 3) `stops` fits it, and otherwise the most that one does, or 0.
+def widest_margin(level: Level, settings: FlightSettings, stops: Route, error: float = 0.0) -> float:
+    """The usual margin if a route through the `stops` fits it, and otherwise the most that one does, or 0.
 
     The route must leave room for `error` as well.
     """

@@ -1,19 +1,24 @@
-"""Writing `fly.py`: the template, with the route follower and one flight's plan put in."""
+"""Writing `fly.py`: the fixed program, byte for byte, followed by one flight's plan."""
 
 import pprint
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
-from ..flight import follower
+import numpy as np
 
-TEMPLATE = Path(__file__).with_name("script_template.py")
-FOLLOWER_IMPORT = "\nfrom ..flight.follower import Follower\n"
-PLAN_LINE = "PLAN: dict[str, Any] = {}\n"
+from ..pilot import program
+
+ENDING = """
+
+PLAN: dict[str, Any] = {plan}
+
+if __name__ == "__main__":
+    exit_at_once(main(PLAN))
+"""
 
 
-def flight_script(plan: dict[str, Any]) -> str:
-    """`plan` holds plain values only. It goes in as a literal, so a name can never become code."""
-    pilot = Path(follower.__file__).read_text(encoding="utf-8").split("\n\n", 2)[2]  # without docstring and imports
-    before, after = TEMPLATE.read_text(encoding="utf-8").replace(FOLLOWER_IMPORT, "").split(PLAN_LINE)
-    literal = pprint.pformat(plan, width=110, sort_dicts=False).encode("ascii", "backslashreplace").decode()
-    return f"{before}PLAN: dict[str, Any] = {literal}\n\n{pilot}{after}"
+def flight_script(plan: program.Plan) -> bytes:
+    """The plan goes in as one literal of plain values, so a name can never become code."""
+    record = asdict(plan) | {"route": np.round(plan.route.rows(), 5).tolist()}
+    literal = pprint.pformat(record, width=110, sort_dicts=False)
+    return Path(program.__file__).read_bytes() + ENDING.format(plan=literal).encode("ascii", "backslashreplace")

@@ -2,9 +2,9 @@
 
 import math
 
+from ..pilot.program import Vector
 from .settings import ACCELERATION, STEP
 
-Vector = tuple[float, float, float]
 STOP: Vector = (0.0, 0.0, 0.0)
 
 
@@ -15,7 +15,8 @@ def advance(position: Vector, velocity: Vector, command: Vector, lag: float) -> 
         # At the limit the drone still accelerates towards the command, only as if its lag were longer.
         lag = max(lag, math.dist(command, velocity) / ACCELERATION)
     left = math.exp(-STEP / lag) if lag > 0 else 0.0
-    coast, dx, dy, dz = lag * (1 - left), vx - ux, vy - uy, vz - uz
+    coast = lag * (1 - left)
+    dx, dy, dz = vx - ux, vy - uy, vz - uz
     return (
         (x + ux * STEP + dx * coast, y + uy * STEP + dy * coast, z + uz * STEP + dz * coast),
         (ux + dx * left, uy + dy * left, uz + dz * left),

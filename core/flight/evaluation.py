@@ -12,7 +12,8 @@ from ..feedback.progress import Progress, silent
 from ..geometry.arrays import Array, Point
 from ..hulls.hull import Level
 from .flight import Flight, Outcome
-from .navigation import Navigator, checked_stops
+from .navigation import Navigator
+from .route import checked_stops
 from .settings import FILTERS, FlightSettings
 
 APART = 5.0  # m between a start and its goal, in scenes that are large enough
@@ -46,7 +47,8 @@ def random_pairs(navigator: Navigator, count: int, seed: int, apart: float | Non
     """(count, 2, 3) free points, spread evenly through the region of a level that is connected to home."""
     require_range("the number of pairs", count, 1, 100_000)
     require_range("the seed", seed, 0, 2**63)
-    roadmap, random = navigator.planner.roadmap, np.random.default_rng(seed)
+    roadmap = navigator.planner.roadmap
+    random = np.random.default_rng(seed)
     cells = np.flatnonzero(np.append(navigator.home_nodes, False)[roadmap.node_at])
     if not len(cells):
         raise PolyMergeError(f"level {navigator.level.number} leaves no free space to fly in")
@@ -59,7 +61,7 @@ def random_pairs(navigator: Navigator, count: int, seed: int, apart: float | Non
 
 
 def score(flights: Sequence[Flight], level: Level, filter_name: str) -> Score:
-    flown = [flight for flight in flights if len(flight.steps)]
+    flown = [flight for flight in flights if flight.trajectory]
     arrived = [flight for flight in flown if flight.outcome == Outcome.ARRIVED]
     return Score(
         level=level.number,
@@ -97,7 +99,7 @@ def evaluate(
 def breach_line(scores: Sequence[Score]) -> str:
     breaches, flights = sum(row.breaches for row in scores), sum(row.flights for row in scores)
     if not breaches:
-        return f"No breaches in {flights:,} flight{'s' * (flights != 1)}"
+        return f"No breaches in {flights:,} {'flight' if flights == 1 else 'flights'}"
     return f"WARNING: {breaches:,} of {flights:,} flights were breaches: they came inside the drone's radius"
 
 

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
+from functools import cached_property
 
 import numpy as np
 
 from ..geometry.arrays import Array
+from ..pilot.program import Route
+from .trajectory import Trajectory
 
 COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "ux", "uy", "uz", "clearance", "intervention")
+NO_ROUTE = Route(())
+NOT_FLOWN = Trajectory(np.zeros(0), np.zeros((0, 3)), np.zeros((0, 3)))
 
 
 class Outcome(StrEnum):
@@ -33,11 +38,10 @@ class Obstruction:
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A route from `start` to `goal`. If there is none, the route is empty and `obstruction` says why."""
+    """A route through the `stops`. If there is none, the route is empty and `obstruction` says why."""
 
-    start: Array
-    goal: Array
-    route: Array = field(default_factory=lambda: np.zeros((0, 5)))  # the follower's waypoints
+    stops: Route
+    route: Route = NO_ROUTE
     obstruction: Obstruction | None = None
 
     @property
@@ -53,8 +57,11 @@ class Flight:
     message: str  # all that a user should hear, the warnings included
     start: Array
     goal: Array
-    route: Array = field(default_factory=lambda: np.zeros((0, 5)))  # the follower's waypoints
-    steps: Array = field(default_factory=lambda: np.zeros((0, len(COLUMNS))))  # a row of COLUMNS for each control step
+    planned: Route = NO_ROUTE
+    trajectory: Trajectory = NOT_FLOWN  # it has a sample for each control step, and so have the next three
+    commands: Array = field(default_factory=lambda: np.zeros((0, 3)))  # the velocities that the filter let through
+    clearances: Array = field(default_factory=lambda: np.zeros(0))
+    interventions: Array = field(default_factory=lambda: np.zeros(0))  # m/s by which the filter changed the command
     seconds_per_step: float = 0.0  # spent in the filter
     nearest_free: Array | None = None  # for a blocked start or goal
     connecting_level: int | None = None  # for an unreachable goal
@@ -70,24 +77,27 @@ class Flight:
 
     @property
     def times(self) -> Array:
-        return self.steps[:, 0]
+        return self.trajectory.times
 
     @property
     def positions(self) -> Array:
-        return self.steps[:, 1:4]
+        return self.trajectory.positions
 
     @property
     def velocities(self) -> Array:
-        return self.steps[:, 4:7]
-
-    @property
-    def clearances(self) -> Array:
-        return self.steps[:, 10]
+        return self.trajectory.velocities
 
     @property
     def length(self) -> float:
-        return path_length(self.positions)
+        return self.trajectory.length
 
+    @cached_property
+    def route(self) -> Array:
+        """(n, 5) the planned route as a table: each waypoint's position and its two tolerances."""
+        return np.reshape(self.planned.rows(), (-1, 5))
 
-def path_length(points: Array) -> float:
-    return float(np.linalg.norm(np.diff(points[:, :3], axis=0), axis=1).sum())
+    @cached_property
+    def steps(self) -> Array:
+        """The flight as a table, with a row of `COLUMNS` for each control step."""
+        motion = self.times, self.positions, self.velocities
+        return np.column_stack([*motion, self.commands, self.clearances, self.interventions])

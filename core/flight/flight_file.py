@@ -39,12 +39,12 @@ class FlightSummary:
     def of(cls, flight: Flight) -> Self:
         ends = flight.start.tolist(), flight.goal.tolist()
         summary = cls(flight.breach, flight.outcome, flight.message, flight.warnings, *ends)
-        if not len(flight.steps):
+        if not flight.trajectory:
             spot = None if flight.nearest_free is None else flight.nearest_free.tolist()
             return replace(summary, nearest_free=spot, connecting_level=flight.connecting_level)
         return replace(
             summary,
-            route=flight.route[:, :3].tolist(),
+            route=[list(position) for position in flight.planned.positions],
             seconds=round(float(flight.times[-1]), 2),
             length=flight.length,
             least_clearance=float(flight.clearances.min()),
@@ -77,7 +77,7 @@ def write_flights(flights: Sequence[Flight], folder: Path) -> None:
     formats = ["%.2f", *["%.6f"] * (len(COLUMNS) - 1)]
     records = [FlightSummary.of(flight).record() for flight in flights]
     for number, (flight, record) in enumerate(zip(flights, records, strict=True)):
-        if len(flight.steps):
+        if flight.trajectory:
             path = folder / f"flight_{number}.csv"
             np.savetxt(path, flight.steps, formats, ",", header=",".join(COLUMNS), comments="")
             record["sha256"] = hashlib.sha256(path.read_bytes()).hexdigest()

@@ -1,33 +1,24 @@
 """Flying between points of one level, and explaining why when that cannot be done."""
 
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array, Point
-from ..geometry.box import FARTHEST, point_text
+from ..geometry.box import point_text
 from ..hulls.hull import Level
+from ..pilot.program import Route
 from .barriers import FAR, Barriers
+from .constraints import hulls_and_box
 from .exact import ExactFilter
 from .flight import Flight, Obstruction, Outcome, Plan
-from .planner import Planner, straight_route
+from .planner import Planner
+from .route import as_route, checked_stops
 from .settings import FlightSettings, Limits
-from .simulate import Filter, simulate
+from .simulate import Filter, SimulatedDrone, simulate
 from .smooth import SmoothFilter
-
-
-def checked_stops(start: Point, goal: Point, via: Sequence[Point] | Array = ()) -> Array:
-    """(n, 3) the start, the waypoints and the goal. `via` is one point or several."""
-    with suppress(TypeError, ValueError):
-        between = np.array(via, float)
-        stops = np.array([start, *(between[None] if between.shape == (3,) else between), goal], float)
-        if stops.shape[1:] == (3,) and (np.abs(stops) <= FARTHEST).all():
-            return stops
-    raise PolyMergeError("the start, the goal and each waypoint need three finite coordinates")
 
 
 class Navigator:
@@ -43,7 +34,9 @@ class Navigator:
         other_levels: Callable[[], Iterable[Level]] = tuple,
         limits: Limits | None = None,
     ) -> None:
-        self.level, self.settings, self._other_levels = level, settings, other_levels
+        self.level = level
+        self.settings = settings
+        self._other_levels = other_levels
         self.limits = limits or Limits.of(settings, level.settings.radius)
         self.barriers = Barriers(level.hulls, level.settings.box)
         self.planner = Planner(self.barriers, self.limits.clearance)
@@ -51,28 +44,20 @@ class Navigator:
     def fly(self, start: Point, goal: Point, via: Sequence[Point] | Array = ()) -> Flight:
         return self.fly_plan(self.find_route(checked_stops(start, goal, via)))
 
-    def find_route(self, stops: Array) -> Plan:
-        """A route from the first of the (n, 3) `stops` to the last, by way of the rest."""
-        stops = checked_stops(stops[0], stops[-1], stops[1:-1])
-        if obstruction := self._blocked_stop(stops):
-            return Plan(stops[0], stops[-1], obstruction=obstruction)
-        route = self.planner.route(list(stops)) if self.settings.plan else straight_route(stops)
-        if route is None:
-            return Plan(stops[0], stops[-1], obstruction=self._unreachable(stops))
-        return Plan(stops[0], stops[-1], route)
+    def find_route(self, stops: Route | Array) -> Plan:
+        """A route from the first of the `stops` to the last, by way of the rest."""
+        stops = as_route(stops)
+        if obstruction := self._blocked_stop(np.array(stops.positions)):
+            return Plan(stops, obstruction=obstruction)
+        route = self.planner.route(stops) if self.settings.plan else stops
+        return Plan(stops, obstruction=self._unreachable(stops)) if route is None else Plan(stops, route)
 
     def fly_plan(self, plan: Plan, settings: FlightSettings | None = None) -> Flight:
         """Follow the plan's route. Without one, the flight has no steps and says why."""
         if (why := plan.obstruction) is None:
             return self.follow(plan.route, settings)
-        return Flight(
-            why.outcome,
-            why.message,
-            plan.start,
-            plan.goal,
-            nearest_free=why.nearest_free,
-            connecting_level=why.connecting_level,
-        )
+        flight = Flight(why.outcome, why.message, np.array(plan.stops.start), np.array(plan.stops.goal))
+        return replace(flight, nearest_free=why.nearest_free, connecting_level=why.connecting_level)
 
     def _blocked_stop(self, stops: Array) -> Obstruction | None:
         names = ["The start", *(f"Waypoint {number}" for number in range(1, len(stops) - 1)), "The goal"]
@@ -87,11 +72,22 @@ class Navigator:
                 return Obstruction(outcome, self._why_blocked(names[index], stops[index], spot, unseen), spot)
         return None
 
-    def follow(self, route: Array, settings: FlightSettings | None = None, safe: Filter | None = None) -> Flight:
+    def follow(self, route: Route, settings: FlightSettings | None = None, safe: Filter | None = None) -> Flight:
         """Fly a route, if need be with another filter or another simulated drone than it was planned for."""
         settings = settings or self.settings
-        safe = safe or (ExactFilter if settings.filter == "exact" else SmoothFilter)(self.barriers, self.limits)
-        flight = simulate(route, self.barriers, safe, settings)
+        drone = SimulatedDrone(route, safe or self.new_filter(settings.filter), settings)
+        simulate([drone])
+        return self.flight_of(drone)
+
+    def new_filter(self, name: str) -> Filter:
+        """A filter remembers the hulls near its drone, so each drone gets its own."""
+        if name == "smooth":
+            return SmoothFilter(self.barriers, self.limits)
+        return ExactFilter(hulls_and_box(self.barriers, self.limits), self.limits)
+
+    def flight_of(self, drone: SimulatedDrone) -> Flight:
+        """What the drone has flown, and whether that was a breach."""
+        flight = drone.flight(self.barriers)
         radius = self.level.settings.radius
         # The flight's own clearances stop at FAR, which a very large drone exceeds.
         least = (flight.clearances if radius <= FAR else self.barriers.clearance(flight.positions, radius)).min()
@@ -122,7 +118,8 @@ class Navigator:
         advice = "this level leaves no free space" if spot is None else f"the nearest free spot is {point_text(spot)}"
         if to_wall < 0:
             # A proposed box ends where the seen space does, so what is beyond it is most likely unseen too.
-            where = "outside the flight box" + ", and counts as unseen space" * (self.level.seen is not None)
+            unseen_too = "" if self.level.seen is None else ", and counts as unseen space"
+            where = f"outside the flight box{unseen_too}"
         elif unseen:
             where = "in unseen space, which the scan did not look into"
             advice += ". To fly there, scan it, or mark a mesh around it as known to be free in Blender"
@@ -139,12 +136,13 @@ class Navigator:
         levels = sorted(self._other_levels(), key=lambda level: level.number)
         return [Navigator(level, self.settings) for level in levels if level.number != self.level.number]
 
-    def _unreachable(self, stops: Array) -> Obstruction:
+    def _unreachable(self, stops: Route) -> Obstruction:
         message = f"The hulls of level {self.level.number} leave no way from the start to the goal"
         for other in self._others:
-            free = other.barriers.clearance(stops, other.limits.clearance).min() >= other.limits.clearance
-            if free and other.planner.route(list(stops)) is not None:
+            least = other.barriers.clearance(np.array(stops.positions), other.limits.clearance).min()
+            if least >= other.limits.clearance and other.planner.route(stops) is not None:
                 message += f"; level {other.level.number} still connects them"
                 return Obstruction(Outcome.UNREACHABLE, message, connecting_level=other.level.number)
-        message += ", nor do the other levels" * bool(self._others)
+        if self._others:
+            message += ", nor do the other levels"
         return Obstruction(Outcome.UNREACHABLE, message + "; try more hulls, or clean the scan")

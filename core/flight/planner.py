@@ -1,7 +1,8 @@
 """Short routes of a few waypoints. Every leg is checked against the hulls themselves, at the filter's clearance."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -9,18 +10,14 @@ from scipy import ndimage
 
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
+from ..pilot.program import LEAST_TOLERANCE, Route, Waypoint
 from .barriers import Barriers
 from .roadmap import COMFORT, STEPS, Roadmap, cheapest_path, free_cells, shifted_pairs, weighted_graph
 from .settings import SKIN
 
 MOST_CELLS = 25e6  # of the usual grid; the finer one may have three times as many
 MOST_TRIES = 200
-LEAST_TOLERANCE, MOST_TOLERANCE = 0.015, 0.3  # m
-
-
-def straight_route(stops: Array) -> Array:
-    """The follower's waypoints for (n, 3) stops, with no regard for hulls."""
-    return np.column_stack([stops, np.full((len(stops), 2), LEAST_TOLERANCE)])
+MOST_TOLERANCE = 0.3  # m
 
 
 class Planner:
@@ -45,18 +42,19 @@ class Planner:
         grid = self.roadmap.grid
         return grid, ndimage.label(free_cells(self.barriers, grid, self.clearance - SKIN - grid.step * 0.87))[0]
 
-    def route(self, stops: Sequence[Array]) -> Array | None:
-        """The follower's (n, 5) waypoints through all `stops`, or None when no way is found."""
-        rows = [straight_route(stops[0][None])]
-        for a, b in itertools.pairwise(stops):
-            path = self._leg(a, b)
+    def route(self, stops: Route) -> Route | None:
+        """The `stops` with the corners that lead from each to the next, or None when no way is found."""
+        waypoints = [stops.waypoints[0]]
+        for before, stop in itertools.pairwise(stops.waypoints):
+            path = self._leg(np.array(before.position), np.array(stop.position))
             if path is None:
                 return None
-            rows.append(self._with_tolerances(path))
-        return np.vstack(rows)
+            *corners, last = self._with_tolerances(path)
+            waypoints += [*corners, replace(stop, leeway=last.leeway)]
+        return Route(tuple(waypoints))
 
-    def _with_tolerances(self, path: Array) -> Array:
-        """Each waypoint after the first, with how near to pass it and how far to stray on the way there."""
+    def _with_tolerances(self, path: Array) -> list[Waypoint]:
+        """Each point after the first, with how near to pass it and how far to stray on the way there."""
         legs = np.diff(path, axis=0)
         lengths = np.linalg.norm(legs, axis=1)
         lines = (
@@ -67,8 +65,9 @@ class Planner:
         cosines = np.einsum("ni,ni->n", legs[:-1], legs[1:]) / np.maximum(lengths[:-1] * lengths[1:], 1e-12)
         at_corners = [min(before[-5:].min(), after[:12].min()) for before, after in itertools.pairwise(room)]
         passing = np.append(at_corners / np.sqrt(1.001 - np.maximum(cosines, 0) ** 2), 0)
-        tolerances = np.column_stack([passing, [along.min() for along in room]])
-        return np.column_stack([path[1:], np.clip(tolerances, LEAST_TOLERANCE, MOST_TOLERANCE)])
+        within = np.clip(passing, LEAST_TOLERANCE, MOST_TOLERANCE).tolist()
+        leeway = np.clip([along.min() for along in room], LEAST_TOLERANCE, MOST_TOLERANCE).tolist()
+        return list(map(Waypoint, map(tuple, path[1:].tolist()), within, leeway))
 
     def nearest_free(self, point: Array, among: Array | None = None) -> Array | None:
         """A free point about as near to `point` as any, which stays free when rounded to a millimetre.

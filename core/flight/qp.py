@@ -6,14 +6,14 @@ three constraints are active, so each step is a few cross products. `pm_qp.h` is
 
 from collections.abc import Sequence
 
-from .drone import Vector
+from ..pilot.program import Vector
 from .safety import dot
 
 MOST_STEPS = 16
 TOLERANCE = 1e-4  # m/s by which a constraint may be missed; the filter's skin absorbs it
 PARALLEL = 1e-6  # the squared sine below which a normal counts as lying in the span of the active ones
 
-Row = list[float]
+Row = list[float]  # nx, ny, nz and a bound, as in the C
 
 
 def nearest_feasible(wanted: Vector, rows: Sequence[Row]) -> Vector | None:
@@ -29,14 +29,17 @@ def nearest_feasible(wanted: Vector, rows: Sequence[Row]) -> Vector | None:
         if entering is None:
             worst, pressure = TOLERANCE, 0.0
             for row in rows:
-                miss = row[3] - row[0] * u[0] - row[1] * u[1] - row[2] * u[2]
+                nx, ny, nz, bound = row
+                miss = bound - nx * u[0] - ny * u[1] - nz * u[2]
                 if not miss <= worst:  # NaN counts as a miss, so it can never end in an answer
                     worst, entering = miss, row
             if entering is None:
                 return u
         direction, shares = _split(entering, active)
         square = dot(direction, direction)
-        step, leaving = ((entering[3] - dot(entering, u)) / square if square > PARALLEL else float("inf")), -1
+        *normal, bound = entering
+        step = (bound - dot(normal, u)) / square if square > PARALLEL else float("inf")
+        leaving = -1
         for index, share in enumerate(shares):
             if share > 1e-6 and multipliers[index] / share < step:
                 step, leaving = multipliers[index] / share, index

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from ..feedback.errors import PolyMergeError, require_range
+from ..pilot.program import Vector
 
 FILTERS = ("exact", "smooth")
 STEP = 0.01  # s; the Crazyflie's velocity loop reads its setpoint at 100 Hz
@@ -69,6 +70,11 @@ class Limits:
         look_ahead = max(1.5 * settings.lag, 1.1 * settings.speed / acceleration)
         gain = min(2.0, 0.95 / (look_ahead + period))
         return cls(clearance, look_ahead, gain, settings.speed, acceleration * look_ahead)
+
+    def point_ahead(self, position: Vector, velocity: Vector) -> Vector:
+        """The look-ahead point, which the filters guard along with the drone itself."""
+        (x, y, z), (vx, vy, vz) = position, velocity
+        return x + self.look_ahead * vx, y + self.look_ahead * vy, z + self.look_ahead * vz
 
     @property
     def reach(self) -> float:

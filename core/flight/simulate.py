@@ -1,55 +1,90 @@
-"""Flying one route, a control step at a time."""
+"""Flying routes, a control step at a time."""
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..geometry.arrays import Array
 from ..geometry.box import point_text
+from ..pilot.program import Follower, Route, Vector
 from .barriers import Barriers
-from .drone import STOP, Vector, advance, position_error
-from .flight import Flight, Outcome, path_length
-from .follower import Follower
+from .drone import STOP, advance, position_error
+from .flight import Flight, Outcome
 from .settings import STEP, FlightSettings
+from .trajectory import Trajectory, path_length
 
 Filter = Callable[[Vector, Vector, Vector], Vector]
 
 
-def time_allowed(route: Array, speed: float) -> float:
-    return 30 + 3 * len(route) + 6 * path_length(route) / speed
+def time_allowed(route: Route, speed: float) -> float:
+    return 30 + 3 * len(route.waypoints) + 6 * path_length(np.array(route.positions)) / speed
 
 
-def simulate(route: Array, barriers: Barriers, safe: Filter, settings: FlightSettings) -> Flight:
-    """Fly `route` from rest, with every command passing through the filter `safe`."""
-    pilot = Follower(route.tolist(), settings.speed, settings.lag, not settings.plan, settings.position_error)
-    position: Vector = tuple(route[0, :3].tolist())
-    velocity, rows, filtering = STOP, [], 0.0
-    for count in range(int(time_allowed(route, settings.speed) / STEP)):
-        now, believed = count * STEP, position
-        if settings.position_error:
-            dx, dy, dz = position_error(now, settings.position_error)
-            believed = position[0] + dx, position[1] + dy, position[2] + dz
-        wanted = pilot.steer(now, believed, velocity)
+class SimulatedDrone:
+    """A drone that flies `route` from rest, with every command passing through the filter `safe`.
+
+    A control step is `decide` and then `move`. Once the drone has an `outcome`, it stays where it is.
+    """
+
+    def __init__(self, route: Route, safe: Filter, settings: FlightSettings) -> None:
+        self.route = route
+        self.safe = safe
+        self.settings = settings
+        self.position = route.start
+        self.velocity = self.command = STOP
+        self.outcome: Outcome | None = None
+        self._follower = Follower(route, settings.speed, settings.lag, not settings.plan, settings.position_error)
+        self._most_steps = int(time_allowed(route, settings.speed) / STEP)
+        self._log: list[tuple[float, Vector, Vector, Vector, float]] = []
+        self._filtering = 0.0  # s
+
+    def decide(self) -> None:
+        now = len(self._log) * STEP
+        believed = self.position
+        if self.settings.position_error:
+            dx, dy, dz = position_error(now, self.settings.position_error)
+            believed = believed[0] + dx, believed[1] + dy, believed[2] + dz
+        wanted = self._follower.steer(now, believed, self.velocity)
         began = time.perf_counter()
-        command = safe(believed, velocity, wanted)
-        filtering += time.perf_counter() - began
-        rows.append((now, *position, *velocity, *command, 0.0, math.dist(command, wanted)))
-        if pilot.outcome:
-            break
-        position, velocity = advance(position, velocity, command, settings.drone_lag)
+        self.command = self.safe(believed, self.velocity, wanted)
+        self._filtering += time.perf_counter() - began
+        self._log.append((now, self.position, self.velocity, self.command, math.dist(self.command, wanted)))
 
-    steps = np.array(rows)
-    steps[:, 10] = barriers.clearance(steps[:, 1:4])
-    outcome = Outcome(pilot.outcome) if pilot.outcome else Outcome.TIMEOUT
-    missed = f"{math.dist(position, route[-1, :3]):.2f} m from the goal"
-    left = f"at {point_text(steps[-1, 1:4])}, {missed}"
-    message = {
-        Outcome.ARRIVED: f"Arrived after {now:.1f} s and {path_length(steps[:, 1:4]):.1f} m"
-        + f", {missed}" * bool(settings.position_error),
-        Outcome.STALLED: f"Stalled {left}",
-        Outcome.TIMEOUT: f"Ran out of time after {now:.0f} s {left}",
-    }[outcome]
-    message += f"; least clearance {steps[:, 10].min():.3f} m"
-    return Flight(outcome, message, route[0, :3], route[-1, :3], route, steps, filtering / len(steps))
+    def move(self) -> None:
+        if self._follower.outcome:
+            self.outcome = Outcome(self._follower.outcome)
+            return
+        self.position, self.velocity = advance(self.position, self.velocity, self.command, self.settings.drone_lag)
+        if len(self._log) >= self._most_steps:
+            self.outcome = Outcome.TIMEOUT
+
+    def flight(self, barriers: Barriers) -> Flight:
+        """What has been flown, with its clearance from the `barriers`. A flight that is cut short ran out of time."""
+        times, positions, velocities, commands, interventions = map(np.array, zip(*self._log, strict=True))
+        trajectory = Trajectory(times, positions, velocities)
+        clearances = barriers.clearance(positions)
+        outcome = self.outcome or Outcome.TIMEOUT
+        message = f"{self._ending(trajectory)}; least clearance {clearances.min():.3f} m"
+        start, goal = np.array(self.route.start), np.array(self.route.goal)
+        per_step = self._filtering / len(times)
+        return Flight(
+            outcome, message, start, goal, self.route, trajectory, commands, clearances, interventions, per_step
+        )
+
+    def _ending(self, trajectory: Trajectory) -> str:
+        missed = f"{math.dist(self.position, self.route.goal):.2f} m from the goal"
+        if self.outcome == Outcome.ARRIVED:
+            arrived = f"Arrived after {trajectory.times[-1]:.1f} s and {trajectory.length:.1f} m"
+            return f"{arrived}, {missed}" if self.settings.position_error else arrived
+        ending = "Stalled" if self.outcome == Outcome.STALLED else f"Ran out of time after {trajectory.times[-1]:.0f} s"
+        return f"{ending} at {point_text(trajectory.positions[-1])}, {missed}"
+
+
+def simulate(drones: Sequence[SimulatedDrone]) -> None:
+    """Fly the drones on one clock until each has an outcome. All of them decide before any of them moves."""
+    while flying := [drone for drone in drones if drone.outcome is None]:
+        for drone in flying:
+            drone.decide()
+        for drone in flying:
+            drone.move()

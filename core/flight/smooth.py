@@ -5,16 +5,23 @@ import math
 import numpy as np
 
 from ..geometry.arrays import Array
-from .drone import Vector
+from ..pilot.program import Vector
+from .barriers import Barriers
+from .nearby import NearbyFaces
 from .safety import SafetyFilter, dot, scaled
-from .settings import SKIN, STEP
+from .settings import SKIN, STEP, Limits
 
 KAPPA = 100.0  # 1/m, the paper's sharpness
 
 
 class SmoothFilter(SafetyFilter):
-    def command(self, gaps: Array, wanted: Vector) -> Vector | None:
-        if not len(self.hulls):
+    def __init__(self, barriers: Barriers, limits: Limits) -> None:
+        super().__init__(limits)
+        self.nearby = NearbyFaces(barriers, limits, with_walls=True)
+
+    def command(self, position: Vector, velocity: Vector, wanted: Vector) -> Vector | None:
+        gaps = self.nearby.gaps(position, velocity)
+        if not len(self.nearby.hulls):
             return wanted
         barrier, gradient = self.barrier(gaps[1])
         shortfall = -self.limits.gain * barrier - dot(gradient, wanted)
@@ -28,14 +35,14 @@ class SmoothFilter(SafetyFilter):
 
     def barrier(self, gaps: Array) -> tuple[float, list[float]]:
         """The barrier and its gradient, given the gap at every nearby face."""
-        gaps = gaps.reshape(-1, self.width)
+        gaps = gaps.reshape(-1, self.nearby.width)
         peak = gaps.max(axis=1)
         weights = np.exp(KAPPA * (gaps - peak[:, None]))
         totals = weights.sum(axis=1)
         # A soft maximum exceeds the true one by up to ln(faces) / kappa, so that much is taken off.
-        of_hulls = peak + np.log(totals / self.barriers.counts[self.hulls]) / KAPPA
+        of_hulls = peak + np.log(totals / self.nearby.barriers.counts[self.nearby.hulls]) / KAPPA
         shares = np.exp(KAPPA * (of_hulls.min() - of_hulls))
-        gradient = (weights * (shares / totals / shares.sum())[:, None]).ravel() @ self.faces[:, :3]
+        gradient = (weights * (shares / totals / shares.sum())[:, None]).ravel() @ self.nearby.faces[:, :3]
         return float(of_hulls.min() - math.log(shares.sum()) / KAPPA), gradient.tolist()
 
     def _safe_share(self, gaps: Array, command: Vector) -> float:
@@ -47,8 +54,8 @@ class SmoothFilter(SafetyFilter):
         time = self.limits.look_ahead
         gain = 0.9 / (STEP + (2 * time / 3 * -math.expm1(-3 * STEP / time) if time else 0))
         share = 1.0
-        for row in self.separating(gaps, math.hypot(*command) / gain):
-            closing = -dot(row, command)
+        for *normal, gap in self.nearby.separating(gaps, math.hypot(*command) / gain):
+            closing = -dot(normal, command)
             if closing > 0:
-                share = min(share, gain * max(row[3] + SKIN / 2, 0) / closing)
+                share = min(share, gain * max(gap + SKIN / 2, 0) / closing)
         return share

@@ -5,7 +5,7 @@ near, going down, is the floor, and the scan shows ground there. The main floor 
 the top of their lowest hull. Any other large, level ground is a floor too, such as an upper storey.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,28 +17,15 @@ from ..geometry.arrays import Array
 from ..geometry.box import point_text
 from ..hulls.hull import Level
 from ..hulls.seen_space import SeenSpace
+from ..pilot.program import FLOOR_DEPTH, Way, WayDown
 from .scanned_ground import ScannedGround, ground_under
 
 FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height
-FLOOR_DEPTH = 0.4  # m that the scanned ground may lie below the top of its hull. The module allows the same
 SPARES = (0.15, 0.1, 0.06, 0.03)  # m by which a drone may stand off its planned place
 ROOMS = (0.4, 0.3, 0.25, 0.2, *SPARES)  # m to the side at which a way is tried, for a position that is uncertain
 OFF_THE_EDGE = 2.5  # m from unseen space at which a start or a goal is best suggested
 COLUMNS = 24  # along each side of the box
 FLOOR_COLUMNS = 64  # over which the hull of a higher floor is measured
-
-
-@dataclass(frozen=True)
-class Way:
-    floor: float  # m, the height of the floor's hull below the point, or of the box's floor where there is none
-    problem: str  # empty when the way is clear
-    spare: float = SPARES[-1]  # m by which the drone may stand off its planned place
-    room: float = field(default=0.0, kw_only=True)  # m to the side within which the way is clear too
-
-
-@dataclass(frozen=True)
-class WayDown(Way):
-    rise: float = 0.0  # m by which the scan shows the goal's floor to be above the ground at the start
 
 
 def require_scanned_ground(seen: SeenSpace | None, start: Array, goal: Array, clearance: float) -> None:
@@ -79,7 +66,7 @@ def _room(barriers: Barriers, point: Array, clearance: float, usual: float, grou
     turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)
     ring, room = np.column_stack([np.cos(turns), np.sin(turns), np.zeros(len(turns))]), 0.0
     for wider in sorted(ROOMS):
-        beside = _first_hulls(barriers, point + wider * ring, clearance).max()
+        beside = first_hulls(barriers, point + wider * ring, clearance).max()
         if beside > usual + FLOOR_UNEVENNESS or _way_down(barriers, point, clearance + wider, usual, ground).problem:
             break
         room = wider
@@ -87,7 +74,7 @@ def _room(barriers: Barriers, point: Array, clearance: float, usual: float, grou
 
 
 def _way_down(barriers: Barriers, point: Array, clearance: float, usual: float, ground: ScannedGround | None) -> Way:
-    touches = float(_first_hulls(barriers, point[None], clearance)[0])
+    touches = float(first_hulls(barriers, point[None], clearance)[0])
     floor, lowest = round(touches, 3), ground.heights_within(clearance).min() if ground else touches
     if touches > usual + FLOOR_UNEVENNESS:
         return Way(floor, f"it comes within {clearance:g} m of a hull {touches - usual:.2f} m above the floor")
@@ -98,7 +85,7 @@ def _way_down(barriers: Barriers, point: Array, clearance: float, usual: float, 
     return Way(floor, "")
 
 
-def _first_hulls(barriers: Barriers, points: Array, clearance: float) -> Array:
+def first_hulls(barriers: Barriers, points: Array, clearance: float) -> Array:
     """(n,) the z of the drone's underside where it first touches a hull, on its way down from each of the `points`."""
     bottoms = np.column_stack([points[:, :2], np.full(len(points), barriers.box.lo[2] - 0.01)])
     enter, leave = barriers.crossings(points, bottoms, clearance - 1e-9)
@@ -115,7 +102,7 @@ def _own_floor(barriers: Barriers, ground: ScannedGround | None, main: float) ->
     columns = columns[:: -(-len(columns) // FLOOR_COLUMNS)]
     # From this low, the way down passes under tables and lamps.
     above = min(ground.height + FLOOR_DEPTH, ground.point[2])
-    return float(np.median(_first_hulls(barriers, np.column_stack([columns, np.full(len(columns), above)]), 0.0)))
+    return float(np.median(first_hulls(barriers, np.column_stack([columns, np.full(len(columns), above)]), 0.0)))
 
 
 def suggested_ends(navigator: Navigator) -> Array:

@@ -7,7 +7,7 @@ from pathlib import Path
 from ..crazyflie.export import OUTDATED_BY_EXPORT, Export, prepare_export, write_export
 from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
-from ..flight.navigation import checked_stops
+from ..flight.route import checked_stops
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array, Point
 from ..hulls.hull import Level

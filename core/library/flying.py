@@ -22,12 +22,14 @@ from ..flight.flight import Flight, Outcome
 from ..flight.flight_file import history, save_history_plot, write_flights
 from ..flight.navigation import Navigator
 from ..flight.pairs_file import read_pairs
+from ..flight.route import as_route
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array, Point
 from ..ground.ways import suggested_ends
 from ..hulls.hull import Level
 from ..lighthouse.tracker import Tracker
 from ..lighthouse.tracking import Tracking
+from ..pilot.program import Route
 from ..placement.lighthouse_file import BaseStation
 from .options import as_path, given
 from .own_files import FLIGHT_FILES, OutputFolder
@@ -64,7 +66,8 @@ def fly(
     chosen = chosen_level(cover, level)
     if start is None or goal is None:
         start, goal = suggest_start_and_goal(chosen.level, settings)
-    navigator, tracker = Navigator(chosen.level, settings, chosen.every_level), _tracker(lighthouse, chosen)
+    navigator = Navigator(chosen.level, settings, chosen.every_level)
+    tracker = _tracker(lighthouse, chosen)
     return with_tracking(navigator.fly(start, goal, via), navigator.limits.clearance, tracker)
 
 
@@ -85,7 +88,7 @@ class Evaluation:
             write_flights(self.flights, scratch)
             records = [row.record() for row in self.scores]
             (scratch / "evaluation.json").write_text(json.dumps(records, indent=1), encoding="utf-8")
-            if plot and len(self.flights) == 1 and len(self.flights[0].steps):
+            if plot and len(self.flights) == 1 and self.flights[0].trajectory:
                 save_history_plot(history(self.flights[0]), self.radius, scratch / "flight_0.png")
 
 
@@ -106,9 +109,12 @@ def evaluate(
     With `compare`, the scores are of both filters on every level of the cover.
     """
     lighthouse = options.pop("lighthouse", None)
-    settings, chosen = FlightSettings(**given(**options)), chosen_level(cover, level)
-    navigator, tracker = Navigator(chosen.level, settings, chosen.every_level), _tracker(lighthouse, chosen)
-    ends, flights = _pairs(pairs, navigator, seed), []
+    settings = FlightSettings(**given(**options))
+    chosen = chosen_level(cover, level)
+    navigator = Navigator(chosen.level, settings, chosen.every_level)
+    tracker = _tracker(lighthouse, chosen)
+    ends = _pairs(pairs, navigator, seed)
+    flights = []
     for number, (start, goal) in enumerate(ends):
         progress("Flying", number / len(ends))
         flights.append(with_tracking(navigator.fly(start, goal, via), navigator.limits.clearance, tracker))
@@ -145,13 +151,6 @@ def suggest_start_and_goal(level: Level, settings: FlightSettings, progress: Pro
     return suggested_ends(Navigator(level, settings))
 
 
-def rehearse(
-    level: Level, others: Sequence[Level], settings: FlightSettings, stops: Array, progress: Progress = silent
-) -> Flight:
-    """A flight through the (n, 3) `stops`, with the margin that an export of it will keep."""
-    return _rehearsal(level, others, settings, stops, progress)[0]
-
-
 def rehearse_and_track(
     level: Level,
     others: Sequence[Level],
@@ -160,15 +159,15 @@ def rehearse_and_track(
     stations: Sequence[BaseStation],
     progress: Progress = silent,
 ) -> tuple[Flight, Tracking | None]:
-    """The same flight, and where the `stations` see it."""
-    flight, margin = _rehearsal(level, others, settings, stops, progress)
+    """A flight through the (n, 3) `stops` with the margin that an export will keep, and where the `stations` see it."""
+    flight, margin = _rehearsal(level, others, settings, as_route(stops), progress)
     if stations:
         progress("Checking where the base stations see the drone", 0.8)
     return flight, track(flight, level.settings.radius + margin, stations, level, others)
 
 
 def _rehearsal(
-    level: Level, others: Sequence[Level], settings: FlightSettings, stops: Array, progress: Progress
+    level: Level, others: Sequence[Level], settings: FlightSettings, stops: Route, progress: Progress
 ) -> tuple[Flight, float]:
     def flown_with(margin: float) -> Flight:
         navigator = Navigator(level, replace(settings, margin=margin), lambda: others)

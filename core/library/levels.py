@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from ..feedback.errors import PolyMergeError, require_range
 from ..flight.barriers import Barriers, faces_with_walls
 from ..flight.clearance import ClearanceQuery
+from ..flight.constraints import hulls_and_box
 from ..flight.exact import ExactFilter
 from ..flight.settings import ACCELERATION, STEP, FlightSettings, Limits
 from ..geometry.arrays import Array
@@ -88,8 +89,8 @@ class SafetyFilter:
 
     def __init__(self, level: CoverLevel, limits: Limits) -> None:
         self.level, self.limits = level, limits
-        self._exact = ExactFilter(level._barriers, limits)
-        self._exact.most_rows = math.inf  # that limit is the drone's memory
+        # Only the drone's memory limits the number of constraints.
+        self._exact = ExactFilter(hulls_and_box(level._barriers, limits), limits, most_rows=math.inf)
 
     def __call__(self, position: ArrayLike, velocity: ArrayLike, wanted: ArrayLike) -> Array:
         """The safe velocity command that is nearest to `wanted`. All four are (3,), in the world frame.

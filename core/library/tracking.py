@@ -21,12 +21,12 @@ def track(
     flight: Flight, clearance: float, stations: Sequence[BaseStation], level: Level, others: Sequence[Level]
 ) -> Tracking | None:
     """None if there are no stations, or if the flight found no route."""
-    return Tracker(stations, level, others).along(flight, clearance) if stations and len(flight.steps) else None
+    return Tracker(stations, level, others).along(flight, clearance) if stations and flight.trajectory else None
 
 
 def with_tracking(flight: Flight, clearance: float, tracker: Tracker | None) -> Flight:
     """The same flight, whose message and warnings also say where the stations see it."""
-    if tracker is None or not len(flight.steps):
+    if tracker is None or not flight.trajectory:
         return flight
     tracking = tracker.along(flight, clearance)
     found = [sentence(tracking.refusal)] if tracking.refusal else tracking.warnings

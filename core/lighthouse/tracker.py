@@ -7,10 +7,12 @@ import numpy as np
 
 from ..flight.barriers import Barriers
 from ..flight.flight import Flight
+from ..flight.trajectory import distances_along, interpolated
 from ..geometry.arrays import Array
 from ..ground.scanned_ground import ground_under
-from ..ground.ways import FLOOR_DEPTH, Way, ways_up_and_down
+from ..ground.ways import first_hulls, ways_up_and_down
 from ..hulls.hull import Level
+from ..pilot.program import FLOOR_DEPTH, Way
 from ..placement.account import Placement, frame_error
 from ..placement.lighthouse_file import BaseStation
 from .mount import Mount
@@ -65,9 +67,7 @@ def way_up(level: Level, barriers: Barriers, point: Array) -> tuple[Array, float
 
     The ground is the bottom of its cell. That errs low, where the shadows are longest.
     """
-    radius, bottom = level.settings.radius, np.append(point[:2], barriers.box.lo[2] - 0.01)
-    enter, leave = barriers.crossings(point[None], bottom[None], radius - 1e-9)
-    floor = point[2] + np.where(enter < leave, enter, 1).min(initial=1) * (bottom[2] - point[2]) - radius
+    floor = first_hulls(barriers, point[None], level.settings.radius)[0]
     ground = floor - USUAL_FLOOR_DEPTH
     if (scanned := ground_under(level.seen, point)) and np.isfinite(scanned.height):
         ground = np.clip(scanned.height - scanned.seen.grid.step, floor - FLOOR_DEPTH, floor)
@@ -76,6 +76,5 @@ def way_up(level: Level, barriers: Barriers, point: Array) -> tuple[Array, float
 
 def _evenly(path: Array) -> Array:
     """Points along the (n, 3) path, with both its ends and no more than `SPACING` apart."""
-    along = np.concatenate([[0], np.linalg.norm(np.diff(path, axis=0), axis=1).cumsum()])
-    wanted = np.linspace(0, along[-1], int(np.ceil(along[-1] / SPACING)) + 1)
-    return np.column_stack([np.interp(wanted, along, column) for column in path.T])
+    along = distances_along(path)
+    return interpolated(np.linspace(0, along[-1], int(np.ceil(along[-1] / SPACING)) + 1), along, path)

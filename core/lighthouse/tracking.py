@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ..flight.trajectory import distances_along
 from ..geometry.arrays import Array
 from ..placement.lighthouse_file import BaseStation
 from .sight import View
@@ -38,7 +39,7 @@ class Tracking:
     @cached_property
     def distances(self) -> Array:
         """(n,) along the route."""
-        return np.concatenate([[0], np.linalg.norm(np.diff(self.points, axis=0), axis=1).cumsum()])
+        return distances_along(self.points)
 
     def stretches(self, count: int) -> list[slice]:
         """The runs of points that `count` stations see. `ENOUGH` stands for any more too."""

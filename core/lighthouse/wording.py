@@ -42,7 +42,8 @@ def refusal(tracking: Tracking, mounts: Sequence[Mount]) -> str:
         what = "tracking would end at" if first else "no base station sees the drone at"
         text = f"{what} {_place(tracking, first)}: {reasons}. No station sees the next "
         text += _metres(tracking.length(unseen[0]))
-        text += f", nor {_metres(tracking.length(*unseen[1:]))} further on" * (len(unseen) > 1)
+        if len(unseen) > 1:
+            text += f", nor {_metres(tracking.length(*unseen[1:]))} further on"
         text += "; move the route, or move or add a station"
     # Finer hulls are of no use if some point is beyond every station's range or view.
     if (tracking.views[:, tracking.counts == 0] == View.HIDDEN).any(axis=0).all():
@@ -128,8 +129,10 @@ def _finer(tracking: Tracking) -> str:
 def _place(tracking: Tracking, index: int) -> str:
     if index in (0, len(tracking.points) - 1):
         leg = f" on the ground under the {'goal' if index else 'start'}"
+    elif index < tracking.flown.start:
+        leg = " on the way up"
     else:
-        leg = " on the way up" * (index < tracking.flown.start) + " on the way down" * (index >= tracking.flown.stop)
+        leg = " on the way down" if index >= tracking.flown.stop else ""
     return _point(tracking, index) + leg
 
 

@@ -13,6 +13,7 @@ from ...core.feedback.errors import PolyMergeError
 from ...core.flight.flight import Flight
 from ...core.flight.flight_file import FlightSummary, history
 from ...core.flight.settings import STEP
+from ...core.flight.trajectory import distances_along, interpolated
 from ...core.geometry.arrays import Array
 from ...core.splats.splats import transform_points
 from . import attributes, shading, shapes
@@ -79,7 +80,7 @@ def replace_flight(scene: Scene, flight: Flight, radius: float) -> Collection:
     try:
         collection[RECORD] = json.dumps(FlightSummary.of(flight).record())
         collection[HISTORY] = history(flight).ravel().tolist()
-        made = _animate(scene, collection, flight, radius) if len(flight.steps) else {}
+        made = _animate(scene, collection, flight, radius) if flight.trajectory else {}
     except BaseException:
         remove_collections(scene, [collection], list(collection.objects))
         raise
@@ -114,31 +115,30 @@ def _frame_times(scene: Scene, flight: Flight) -> Array:
 
 
 def _animate(scene: Scene, collection: Collection, flight: Flight, radius: float) -> dict[str, Object]:
-    unit, times = metres_per_unit(scene), _frame_times(scene, flight)
-
-    def at(when: Array, values: Array) -> Array:
-        return np.column_stack([np.interp(when, flight.times, column) for column in values.T])
+    unit = metres_per_unit(scene)
+    times = _frame_times(scene, flight)
+    positions = interpolated(times, flight.times, flight.positions)
 
     # The thrust points along acceleration plus gravity. The heading stays along +X, as on the real drone.
     change = np.diff(flight.velocities, axis=0, append=flight.velocities[-1:]) / STEP
-    up = at(times, gaussian_filter1d(change, 4, axis=0)) + GRAVITY
+    up = interpolated(times, flight.times, gaussian_filter1d(change, 4, axis=0)) + GRAVITY
     drone = new_object("Drone", shapes.quadcopter(radius / unit), "drone", collection)
     drone.data.materials.append(shading.material("drone", (1.0, 0.25, 0.02, 1)))
     drone.color = (1.0, 0.25, 0.02, 1)
-    _set_keys(scene, drone, at(times, flight.positions) / unit, _frames(up, np.array([1.0, 0, 0])))
+    _set_keys(scene, drone, positions / unit, _frames(up, np.array([1.0, 0, 0])))
 
     # The camera follows the path itself, which is known to be clear, and so never looks from inside a wall.
-    first = flight.route[1, :3] - flight.route[0, :3] + (1e-6, 0, 0)
+    first = flight.planned.waypoints[1].position - flight.start + (1e-6, 0, 0)
     behind = np.clip(1 - times / CHASE_DELAY / 2, 0, 1)[:, None] * first / np.linalg.norm(first) * 0.6
-    travelled = np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(flight.positions, axis=0), axis=1))])
+    travelled = distances_along(flight.positions)
     back = np.interp(np.interp(times, flight.times, travelled) - 0.7, travelled, flight.times)
-    eye = at(back, flight.positions) - behind + (0, 0, radius * 0.9)
+    eye = interpolated(back, flight.times, flight.positions) - behind + (0, 0, radius * 0.9)
     camera = new_object("Chase Camera", bpy.data.cameras.new("Chase Camera"), "chase", collection)
     camera.data.lens, camera.data.clip_start, camera.data.display_size = 16, 0.02 / unit, 0.1 / unit
-    backward = eye - at(times, flight.positions)
+    backward = eye - positions
     _set_keys(scene, camera, eye / unit, _frames(backward, np.cross((0, 0, 1), backward) + (1e-9, 0, 0)))
 
-    rows = np.unique(np.append(np.arange(0, len(flight.steps), 4), len(flight.steps) - 1))
+    rows = np.unique(np.append(np.arange(0, len(flight.trajectory), 4), len(flight.trajectory) - 1))
     path = new_object(
         "Flight Path", shapes.tube("Flight Path", flight.positions[rows] / unit, 0.012 / unit), "path", collection
     )

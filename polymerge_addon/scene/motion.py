@@ -32,7 +32,7 @@ def refuse_moving(objects: Sequence[Object]) -> None:
             if (block := stack.pop()) in visited and block not in placing:
                 continue
             if cause := _cause(block, any_driver=block in placing):
-                through = f" through {block.name!r}" * (block != obj)
+                through = "" if block == obj else f" through {block.name!r}"
                 raise PolyMergeError(
                     f"{obj.name!r} is animated{through} by {cause}, and a cover holds one moment; remove or apply that"
                 )

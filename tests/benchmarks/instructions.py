@@ -14,7 +14,6 @@ from benchmarks.measure import header, hull_file, row
 from polymerge.core.crazyflie import image
 from polymerge.core.crazyflie.margin import USUAL_MARGIN
 from polymerge.core.flight.evaluation import random_pairs
-from polymerge.core.flight.exact import ExactFilter
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
 from polymerge.core.hulls.hull_file import read_level
@@ -90,14 +89,15 @@ def main():
     data = image.encode(level, Limits.of(FlightSettings(margin=USUAL_MARGIN), level.settings.radius), 0.3)
     decoded, chip = image.decode(data), Chip(data)
     navigator = Navigator(decoded.level, FlightSettings(), limits=decoded.limits)
-    python = ExactFilter(navigator.barriers, navigator.limits)
-    flown = np.vstack([navigator.fly(*pair).steps[::20] for pair in random_pairs(navigator, 30, 0)])
+    python = navigator.new_filter("exact")
+    flights = [navigator.fly(*pair) for pair in random_pairs(navigator, 30, 0)]
+    flown = np.vstack([np.stack([it.positions, it.velocities, it.commands], axis=1)[::20] for it in flights])
     free = random_pairs(navigator, 25_000, 0, apart=0).reshape(-1, 3)
     crowded = free[np.argsort([-len(navigator.barriers.near(point[None], 0.8)) for point in free])[:1000]]
     print(f"{len(level.hulls):,} hulls, {level.plane_count:,} planes, {len(data) / 1024:.0f} KiB\n")
     header("States", "Count", "Median instructions", "Worst", "Most hulls in reach", "Stack bytes")
     for name, states in {
-        "along 30 flights": flown[:, 1:10].reshape(-1, 3, 3),
+        "along 30 flights": flown,
         "the most crowded of 50,000 free points, at full speed": random_states(np.tile(crowded, (3, 1)), random),
     }.items():
         commands, counts, rows, stacks = zip(*map(chip.step, states), strict=True)

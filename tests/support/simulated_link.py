@@ -86,4 +86,5 @@ def run_script(code, link, *options):
         contextlib.redirect_stdout(printed),
         contextlib.redirect_stderr(printed),
     ):
-        return script["main"](), printed.getvalue()
+        arguments = [script["PLAN"]] if "Plan" in script else []  # a released script's `main` takes none
+        return script["main"](*arguments), printed.getvalue()

@@ -1,4 +1,8 @@
+import ast
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -7,11 +11,16 @@ from polymerge.core.crazyflie import firmware, image
 from polymerge.core.crazyflie.export import prepare_export
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.settings import FlightSettings
-from polymerge.core.library.flying import rehearse, suggest_start_and_goal
+from polymerge.core.library.flying import rehearse_and_track, suggest_start_and_goal
+from polymerge.core.pilot import program
 from support import faults, scenes
 
 WALL = scenes.wall_with_door(0.9, floor=True)
 STOPS = np.array([(-2, -1, 1), (2, -1, 1)], float)
+
+
+def rehearse(stops):
+    return rehearse_and_track(WALL, [], FlightSettings(), stops, ())[0]
 
 
 def plan_of(export):
@@ -61,9 +70,9 @@ def test_an_export_keeps_the_margin_that_is_given_and_otherwise_the_usual_one(se
 
 
 def test_the_spot_that_is_offered_for_a_blocked_start_has_room_for_the_usual_margin():
-    blocked = rehearse(WALL, [], FlightSettings(), np.array([(-0.05, -1, 1), (2, -1, 1)]))
+    blocked = rehearse(np.array([(-0.05, -1, 1), (2, -1, 1)]))
     assert blocked.outcome == "start_blocked"
-    moved = rehearse(WALL, [], FlightSettings(), np.array([blocked.nearest_free, (2, -1, 1)]))
+    moved = rehearse(np.array([blocked.nearest_free, (2, -1, 1)]))
     assert moved.arrived_safely and not moved.warnings
 
 
@@ -72,7 +81,7 @@ def test_a_start_near_a_wall_gets_the_widest_margin_that_fits_and_the_rehearsal_
     export = prepare_export(WALL, FlightSettings(), stops)
     assert margin_of(export) == 0.03
     (warning,) = export.warnings
-    flight = rehearse(WALL, [], FlightSettings(), stops)
+    flight = rehearse(stops)
     assert "margin of only 0.03 m" in warning and warning in flight.message
     assert flight.clearances.min() >= 0.13
 
@@ -116,13 +125,28 @@ def test_a_table_under_or_beside_the_goal_makes_the_way_down_unclear(floor):
 
 
 @pytest.mark.parametrize(
-    "name", ['"""\nraise SystemExit(7) #', "\\'\r\0 \u2028 Küche 部屋 \udc80", "PLAN: dict[str, Any] = {}\n" * 9]
+    "name", ['"""\nraise SystemExit(7) #', "\\'\r\0 \u2028 Küche 部屋 \udc80", "PLAN: dict[str, Any] = {plan}\n" * 9]
 )
 def test_the_scenes_name_stays_text(name):
     export = prepare_export(replace(WALL, source={"name": name}), FlightSettings(), STOPS)
     assert plan_of(export)["scene"] == name
     plain = prepare_export(WALL, FlightSettings(), STOPS).files
     assert {key for key, contents in export.files.items() if contents != plain[key]} == {"fly.py"}
+
+
+def test_the_script_is_the_fixed_program_followed_by_its_plan_and_needs_no_package(tmp_path):
+    script, fixed = prepare_export(WALL, FlightSettings(), STOPS).files["fly.py"], Path(program.__file__).read_bytes()
+    assert script.startswith(fixed)
+    data, call = ast.parse(script.removeprefix(fixed)).body
+    assert ast.unparse(call) == "if __name__ == '__main__':\n    exit_at_once(main(PLAN))"
+    route = program.Plan.from_record(ast.literal_eval(data.value)).route
+    assert (route.start, route.goal) == ((-2, -1, 1), (2, -1, 1))
+    assert np.allclose(route.rows(), rehearse(STOPS).route, atol=1e-5)
+
+    (tmp_path / "fly.py").write_bytes(script)
+    done = subprocess.run([sys.executable, "-I", "-S", tmp_path / "fly.py", "--dry-run"], capture_output=True)
+    assert (done.returncode, done.stderr) == (0, b"")
+    assert b"The way down from the goal is clear" in done.stdout
 
 
 def test_suggested_ends_keep_away_from_the_edge_of_the_seen_space():

@@ -10,7 +10,6 @@ import pytest
 from polymerge.core.crazyflie import image
 from polymerge.core.flight import qp
 from polymerge.core.flight.evaluation import random_pairs
-from polymerge.core.flight.exact import ExactFilter
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
 from support import checks, onboard, scenes
@@ -46,7 +45,7 @@ def test_the_c_solver_agrees_with_the_python_one(drone):
 def test_the_c_filter_agrees_with_the_python_one(library):
     data, random = encoded(scenes.clutter(0, count=300)), np.random.default_rng(0)
     drone, navigator = Drone(library, data), navigator_of(data)
-    python, changed = ExactFilter(navigator.barriers, navigator.limits), 0
+    python, changed = navigator.new_filter("exact"), 0
     for position in random_pairs(navigator, 1500, 0, apart=0).reshape(-1, 3) + random.normal(0, 0.02, (3000, 3)):
         inputs = tuple(position), tuple(random.normal(0, 0.3, 3)), tuple(random.normal(0, 0.5, 3))
         command, clearance, _ = drone.answer(*inputs)

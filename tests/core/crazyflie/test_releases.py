@@ -9,7 +9,6 @@ from types import SimpleNamespace
 
 import pytest
 
-from polymerge.core.crazyflie import script
 from polymerge.core.flight.settings import FlightSettings
 from support import checks, faults, in_blender, onboard, scenes
 from support.faults import LIGHTHOUSE, MOTION_CAPTURE
@@ -26,22 +25,28 @@ def route():
     return faults.route_of(LEVEL, STOPS, 0.04)
 
 
+def released_script(core, plan):
+    """The script that the release in the folder `core` wrote: its template, with its follower and the plan put in."""
+    template = (core / "crazyflie/script_template.py").read_text(encoding="utf-8")
+    follower = (core / "flight/follower.py").read_text(encoding="utf-8")
+    script = template.replace("from ..flight.follower import Follower\n", follower)
+    return script.replace("PLAN: dict[str, Any] = {}", f"PLAN: dict[str, Any] = {plan!r}")
+
+
 @pytest.fixture(scope="module")
 def release(library, route, tmp_path_factory):
     """Gives a commit's module, and its script with one of today's plans in it. The first release kept no margin."""
 
     @cache
     def built(commit):
-        folder, command = tmp_path_factory.mktemp(commit), ["git", "archive", commit, "core/crazyflie"]
+        folder, command = tmp_path_factory.mktemp(commit), ["git", "archive", commit, "core/crazyflie", "core/flight"]
         archive = subprocess.run(command, cwd=in_blender.ROOT, capture_output=True)
         if archive.returncode:
             pytest.skip("the project's git history is not at hand")
         with tarfile.open(fileobj=BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
         planned = faults.route_of(LEVEL, STOPS, 0.04, FlightSettings(margin=0)) if commit == FIRST else route
-        with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(script, "TEMPLATE", folder / "core/crazyflie/script_template.py")
-            planned = replace(planned, script=script.flight_script(faults.plan_of(planned.script)))
+        planned = replace(planned, script=released_script(folder / "core", faults.plan_of(planned.script)))
         return SimpleNamespace(library=onboard.build_library(folder, folder / "core/crazyflie/onboard"), route=planned)
 
     return built

@@ -5,8 +5,8 @@ from unittest.mock import Mock
 import numpy as np
 import pytest
 
-from polymerge.core.crazyflie import script_template
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.pilot import program
 from support import checks, faults, scenes
 from support.onboard import BYPASSED, FILTERING, LANDING, Drone
 from support.simulated_link import Link, run_script
@@ -149,8 +149,8 @@ def test_a_check_leaves_a_drone_in_the_air_alone(drone, route):
     assert drone.position[2] == pytest.approx(1, abs=0.05)
 
 
-def test_cut_motors_are_not_called_a_landing_when_the_supervisors_word_comes_last(monkeypatch):
-    monkeypatch.setitem(script_template.PLAN, "seconds_to_land", 5)
-    drone = Mock(status=script_template.LANDING, supervisor=script_template.CAN_FLY, interrupts=2, heard=np.inf)
-    drone.cf.supervisor.send_emergency_stop = lambda: setattr(drone, "status", script_template.IDLE)
-    assert script_template.land(drone) == "The motors were cut"
+def test_cut_motors_are_not_called_a_landing_when_the_supervisors_word_comes_last():
+    drone = Mock(status=program.LANDING, supervisor=program.CAN_FLY, interrupts=2, heard=np.inf)
+    drone.plan.seconds_to_land = 5
+    drone.cf.supervisor.send_emergency_stop = lambda: setattr(drone, "status", program.IDLE)
+    assert program.land(drone) == "The motors were cut"

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from polymerge.core.crazyflie import script_template
+from polymerge.core.pilot import program
 from support import checks, faults, scenes
 from support.faults import LIGHTHOUSE
 from support.lighthouse import Shadows, aimed, in_the_corners
@@ -48,8 +48,8 @@ def test_one_station_keeps_the_drone_slower_and_further_from_a_wall(drone):
     drone.wait(1.5, (-1, 0, 0))
     assert 0.2 < -drone.world.velocity[0] < 0.6
 
-    script = script_template.Drone.__new__(script_template.Drone)
-    script.latest = {name: drone[name] for name in script_template.VARIANCE}
+    script = program.Drone.__new__(program.Drone)
+    script.latest = {name: drone[name] for name in program.VARIANCE}
     assert math.hypot(*script.widening()) == pytest.approx(drone["widening"], rel=0.01)
 
 

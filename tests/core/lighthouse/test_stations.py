@@ -8,7 +8,8 @@ import pytest
 
 import polymerge
 from polymerge.core.feedback.errors import PolyMergeError
-from polymerge.core.flight.flight import COLUMNS, Flight, Outcome
+from polymerge.core.flight.flight import Flight, Outcome
+from polymerge.core.flight.trajectory import Trajectory
 from polymerge.core.geometry.box import Box, Grid
 from polymerge.core.hulls.hull import Hull, Level
 from polymerge.core.hulls.seen_space import SeenSpace
@@ -31,10 +32,10 @@ def level_of(*boxes, number=10, box=BOX):
 
 
 def tracked(level, *places, route=ROUTE, target=(0, 0, 1), version=2, others=()):
-    steps = np.zeros((len(route), len(COLUMNS)))
-    steps[:, 1:4] = route
+    positions = np.array(route, float)
+    trajectory = Trajectory(np.arange(len(positions)), positions, np.zeros_like(positions))
     stations = [BaseStation(f"station {n}", *aimed(place, target), version) for n, place in enumerate(places, 1)]
-    flight = Flight(Outcome.ARRIVED, "", steps[0, 1:4], steps[-1, 1:4], steps=steps)
+    flight = Flight(Outcome.ARRIVED, "", positions[0], positions[-1], trajectory=trajectory)
     return Tracker(stations, level, others).along(flight, 0.15)
 
 

@@ -25,22 +25,26 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
-from ..flight.follower import Follower
-
-PLAN: dict[str, Any] = {}
+LEAST_TOLERANCE = 0.015  # m; no waypoint has to be passed more closely
+PILOT_GAIN = 3.0  # 1/s; the paper's CLF controller, with V = |error|^2 / 2 and c = 6
+ARRIVED_WITHIN = 0.03  # m
+CLOSE_ENOUGH = 0.05  # m; a drone that can get no nearer has arrived too
+WANDERING = 1.6  # m/s at which a drone chases its position error, for each metre of that error
+STALL_DISTANCE = 0.01  # m of progress that is expected ...
+STALL_TIME = 4.0  # ... within this many seconds
 
 PERIOD = 0.02  # s between setpoints
-FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull
+FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull. The module allows the same
 VAGUE_VARIANCE = 0.01  # m^2, at which the module counts a position as none
 SETTLED_VARIANCE = 0.001  # m^2, which a module that does not widen its clearance needs
-DEVIATIONS, USUAL_ERROR = (
-    3.0,
-    0.015,
-)  # the module keeps that many standard deviations of room, less that many m
-CAREFUL, SLOWEST = 0.05, 0.3  # and flies no faster than the first, in m^2/s, over that room, or than the second
+DEVIATIONS = 3.0  # the module keeps this many standard deviations of room ...
+USUAL_ERROR = 0.015  # ... less this many metres
+CAREFUL = 0.05  # m^2/s; the module limits its speed to this over that room ...
+SLOWEST = 0.3  # ... but never to less than this many m/s
 SILENCE = 0.5  # s without news, after which the radio or the tracking counts as lost
 FIX_PERIOD = 0.008  # s; fixes that come faster would crowd the setpoints off the radio
 EMPTY_VOLTS, FULL_VOLTS = 3.7, 4.15  # at rest. A straight line between them understates the charge of a LiPo cell
@@ -83,6 +87,133 @@ VARIANCE = [f"kalman.var{axis}" for axis in "XYZ"]
 FILTER = ["polymerge.clearance", "polymerge.intervention", "polymerge.status"]
 LOG_HEADER = ["t", "x", "y", "z", "vx", "vy", "vz", "clearance", "intervention", "status"]
 
+Vector = tuple[float, float, float]
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    """A point of a route, in metres and in the scene's frame."""
+
+    position: Vector
+    within: float = LEAST_TOLERANCE  # how near it must be passed
+    leeway: float = LEAST_TOLERANCE  # how far the drone may stray from the leg that leads to it
+
+
+@dataclass(frozen=True)
+class Route:
+    """Waypoints from a start to a goal: either the stops that a user asks for, or the way that is planned for them."""
+
+    waypoints: tuple[Waypoint, ...]
+
+    @classmethod
+    def from_rows(cls, rows: Sequence[Sequence[float]]) -> "Route":
+        """Each row is x, y and z, which may be followed by the waypoint's two tolerances."""
+        return cls(tuple(Waypoint((x, y, z), *tolerances) for x, y, z, *tolerances in rows))
+
+    def rows(self) -> list[list[float]]:
+        return [[*waypoint.position, waypoint.within, waypoint.leeway] for waypoint in self.waypoints]
+
+    @property
+    def positions(self) -> list[Vector]:
+        return [waypoint.position for waypoint in self.waypoints]
+
+    @property
+    def start(self) -> Vector:
+        return self.waypoints[0].position
+
+    @property
+    def goal(self) -> Vector:
+        return self.waypoints[-1].position
+
+
+@dataclass(frozen=True)
+class Way:
+    """The way straight up from the ground to the start, or straight down from the goal."""
+
+    floor: float  # m, the height of the floor's hull below the point, or of the box's floor where there is none
+    problem: str  # empty when the way is clear
+    spare: float = 0.03  # m by which the drone may stand off its planned place
+    room: float = field(default=0.0, kw_only=True)  # m to the side within which the way is clear too
+
+
+@dataclass(frozen=True)
+class WayDown(Way):
+    rise: float = 0.0  # m by which the scan shows the goal's floor to be above the ground at the start
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that differs from one export's script to another's. It stands at the end of the file, as `PLAN`."""
+
+    scene: str
+    scene_id: int  # of the flash image
+    unseen: str  # "blocked" or "free"
+    route: Route
+    speed: float  # m/s
+    hand_over_clearance: float  # m from which the filter may take over near the start
+    lag: float  # s
+    seconds: float  # that the simulated flight took
+    seconds_allowed: float
+    seconds_to_land: float
+    take_off: Way
+    landing: WayDown
+
+    @classmethod
+    def from_record(cls, record: dict[str, Any]) -> "Plan":
+        ways = {"take_off": Way(**record["take_off"]), "landing": WayDown(**record["landing"])}
+        return cls(**{**record, **ways, "route": Route.from_rows(record["route"])})
+
+
+class Follower:
+    """Asks for a velocity that leads along a route. The simulation runs this very class.
+
+    It steers the point where the drone would come to rest, which answers a command at once. A straight
+    flight ignores the line between the waypoints, and is the paper's controller. If the position that it is told
+    wanders by `error` metres, no point can be met more closely than that, and every tolerance grows by as much.
+    """
+
+    def __init__(self, route: Route, speed: float, lag: float, straight: bool = False, error: float = 0.0) -> None:
+        self.waypoints = route.waypoints
+        self.speed = speed
+        self.lag = lag
+        self.straight = straight
+        self.error = error
+        self.leg = 1  # the number of the waypoint ahead
+        self.outcome = ""  # becomes "arrived" or "stalled"
+        self.nearest = math.inf  # m from that waypoint, at best
+        self.progressed = 0.0  # when it last came nearer
+
+    def steer(self, now: float, position: Sequence[float], velocity: Sequence[float]) -> Vector:
+        rest = [p + self.lag * v for p, v in zip(position, velocity, strict=True)]
+        ahead = self.waypoints[self.leg]
+        while self.leg < len(self.waypoints) - 1 and math.dist(rest, ahead.position) <= ahead.within + self.error:
+            self.leg += 1
+            self.nearest = math.inf
+            ahead = self.waypoints[self.leg]
+        start, end = self.waypoints[self.leg - 1].position, ahead.position
+        self.judge(now, math.dist(position, end), math.hypot(*velocity))
+
+        target: Sequence[float] = end
+        if not self.straight and (length := math.dist(start, end)) > 0:
+            along = sum((r - a) * (b - a) for r, a, b in zip(rest, start, end, strict=True)) / length
+            astray = math.sqrt(max(math.dist(rest, start) ** 2 - along**2, 0)) / (ahead.leeway + self.error)
+            # Only the leg's own surroundings are known to be free. So a drone that strays, or that has stopped
+            # gaining ground, aims less far ahead, which leads it back to the line.
+            caution = (1 + astray**4) * 20 ** min(max(now - self.progressed - 0.5, 0), 3)
+            share = min((max(along, 0) + max(self.speed / PILOT_GAIN / caution, 0.01)) / length, 1)
+            target = [a + share * (b - a) for a, b in zip(start, end, strict=True)]
+        gain = min(PILOT_GAIN, self.speed / max(math.dist(target, rest), 1e-9))
+        return gain * (target[0] - rest[0]), gain * (target[1] - rest[1]), gain * (target[2] - rest[2])
+
+    def judge(self, now: float, distance: float, speed: float) -> None:
+        if distance < self.nearest - STALL_DISTANCE:
+            self.nearest, self.progressed = distance, now
+        last = self.leg == len(self.waypoints) - 1
+        if last and distance <= ARRIVED_WITHIN + self.error and speed < 0.15 + WANDERING * self.error:
+            self.outcome = "arrived"
+        elif now - self.progressed > STALL_TIME:
+            self.outcome = "arrived" if last and distance <= CLOSE_ENOUGH + self.error else "stalled"
+
 
 class Stop(Exception):
     """A reason not to take off, or not to fly on."""
@@ -91,14 +222,16 @@ class Stop(Exception):
 class Drone:
     """The link to the Crazyflie, and the latest that it has said."""
 
-    def __init__(self, options: argparse.Namespace) -> None:
+    def __init__(self, options: argparse.Namespace, plan: Plan) -> None:
         try:
             import cflib.crtp
             from cflib.crazyflie import Crazyflie
         except ImportError as error:
             raise Stop('cflib is not installed: pip install "cflib>=0.1.34"') from error
         cflib.crtp.init_drivers()
-        self.cf, self.options = Crazyflie(), options
+        self.cf = Crazyflie()
+        self.options = options
+        self.plan = plan
         if not hasattr(self.cf, "supervisor"):
             raise Stop('this cflib is too old: pip install --upgrade "cflib>=0.1.34"')
         self.latest: dict[str, float] = {}
@@ -168,7 +301,7 @@ class Drone:
 
     def slowdown(self) -> float:
         """How many times longer than planned the route takes, with the position as uncertain as it is now."""
-        return float(max(PLAN["speed"] / max(CAREFUL / max(math.hypot(*self.widening()), 1e-6), SLOWEST), 1))
+        return max(self.plan.speed / max(CAREFUL / max(math.hypot(*self.widening()), 1e-6), SLOWEST), 1)
 
     def poor_tracking(self) -> str:
         """What to add to a reason for stopping, if the tracking may be behind it."""
@@ -236,7 +369,8 @@ class Drone:
         frozen = fix == self.last_fix and fix[2] > self.ground + 0.1
         sound = len(fix) in (3, 7) and all(abs(number) < 1e6 for number in fix)
         if sound and not frozen and time.monotonic() - self.tracked >= FIX_PERIOD:
-            fix, self.last_fix, self.tracked = fix[: 3 if self.options.position_only else 7], fix, time.monotonic()
+            self.last_fix, self.tracked = fix, time.monotonic()
+            fix = fix[:3] if self.options.position_only else fix
             (self.cf.extpos.send_extpos if len(fix) == 3 else self.cf.extpos.send_extpose)(*fix)
 
     def start_feed(self) -> None:
@@ -344,10 +478,11 @@ def check_supervisor(drone: Drone) -> None:
 
 
 def check_battery(drone: Drone, slowdown: float = 1.0) -> None:
-    up, down = (
-        PLAN["route"][at][2] - PLAN[way]["floor"] + FLOOR_DEPTH for at, way in ((0, "take_off"), (-1, "landing"))
-    )
-    needed, volts = RESERVE * (slowdown * PLAN["seconds"] + 3 * (up + down) + 5), drone.latest["pm.vbat"]
+    plan = drone.plan
+    up = plan.route.start[2] - plan.take_off.floor + FLOOR_DEPTH
+    down = plan.route.goal[2] - plan.landing.floor + FLOOR_DEPTH
+    needed = RESERVE * (slowdown * plan.seconds + 3 * (up + down) + 5)
+    volts = drone.latest["pm.vbat"]
     left = drone.options.endurance * max(min((volts - EMPTY_VOLTS) / (FULL_VOLTS - EMPTY_VOLTS), 1), 0)
     if not left >= needed:
         remedy = "charge it" if needed <= drone.options.endurance else "shorten the route, or see --endurance"
@@ -362,8 +497,9 @@ def check_scene(drone: Drone) -> None:
     if problem := BAD_IMAGES.get(drone.status):
         raise Stop(f"the drone {problem}; flash polymerge_cf2.bin")
     drone.wait(lambda: drone.latest["polymerge.sceneId"], 1, "the drone reports no scene id")
-    if (found := int(drone.latest["polymerge.sceneId"])) != PLAN["scene_id"]:
-        raise Stop(f"the drone holds scene {found:08x}, and this route is for {PLAN['scene_id']:08x}; flash its export")
+    found, planned = int(drone.latest["polymerge.sceneId"]), drone.plan.scene_id
+    if found != planned:
+        raise Stop(f"the drone holds scene {found:08x}, and this route is for {planned:08x}; flash its export")
 
 
 def set_up_estimator(drone: Drone) -> None:
@@ -384,7 +520,7 @@ def locate(drone: Drone) -> None:
     An estimate that starts metres away can lock on to one base station, and reject the other's sweeps as outliers.
     """
     with contextlib.ExitStack() as undo:
-        for axis, place in zip("XYZ", (*PLAN["route"][0][:2], PLAN["take_off"]["floor"]), strict=True):
+        for axis, place in zip("XYZ", (*drone.plan.route.start[:2], drone.plan.take_off.floor), strict=True):
             if (before := drone.parameter(name := f"kalman.initial{axis}")) is not None:
                 undo.callback(drone.set, name, before)
                 drone.set(name, place)
@@ -419,20 +555,23 @@ def settle(drone: Drone, seconds: float) -> None:
         raise Stop(f"{error}{drone.poor_tracking()}; check the positioning system") from error
     # With one base station, the range to it takes some seconds more to settle.
     with contextlib.suppress(Stop):
-        drone.wait(lambda: settled() and not any(drone.widening()), 8 * any(drone.widening()), "")
+        drone.wait(lambda: settled() and not any(drone.widening()), 8 if any(drone.widening()) else 0, "")
 
 
 def check_position(drone: Drone) -> None:
-    (x, y, z), start, up, down = drone.values(POSITION), PLAN["route"][0], PLAN["take_off"], PLAN["landing"]
-    widening, off, floor = drone.widening(), math.dist((x, y), start[:2]), up["floor"]
+    x, y, z = drone.values(POSITION)
+    start = drone.plan.route.start
+    up, down = drone.plan.take_off, drone.plan.landing
+    widening = drone.widening()
+    off = math.dist((x, y), start[:2])
     sideways = math.hypot(*widening[:2])
-    if off > up["spare"] + sideways or not floor - FLOOR_DEPTH - widening[2] <= z <= floor + 0.1 + widening[2]:
+    if off > up.spare + sideways or not up.floor - FLOOR_DEPTH - widening[2] <= z <= up.floor + 0.1 + widening[2]:
         raise Stop(
             f"the drone is at ({x:.2f}, {y:.2f}, {z:.2f}), and the plan starts on the ground at about "
-            f"({start[0]:.2f}, {start[1]:.2f}, {floor:.2f}); move it, or align the scan with the positioning system"
+            f"({start[0]:.2f}, {start[1]:.2f}, {up.floor:.2f}); move it, or align the scan with the positioning system"
         )
     drone.ground = z
-    if down["floor"] - down["rise"] > z + FLOOR_DEPTH + widening[2] and not drone.options.accept_unclear_way:
+    if down.floor - down.rise > z + FLOOR_DEPTH + widening[2] and not drone.options.accept_unclear_way:
         raise Stop(
             "the way down is not clear: the hull under the goal stands well above the ground that the drone is on"
         )
@@ -440,12 +579,15 @@ def check_position(drone: Drone) -> None:
 
 def check_room(drone: Drone) -> None:
     """An uncertain position needs more room than the export has kept."""
-    up, down, widening = PLAN["take_off"], PLAN["landing"], drone.widening()
-    sideways, off = math.hypot(*widening[:2]), math.dist(drone.values(POSITION[:2]), PLAN["route"][0][:2])
+    route = drone.plan.route
+    up, down = drone.plan.take_off, drone.plan.landing
+    widening = drone.widening()
+    sideways = math.hypot(*widening[:2])
+    off = math.dist(drone.values(POSITION[:2]), route.start[:2])
     for name, needed, room, vouched in (
-        ("the route", math.hypot(*widening), min(row[4] for row in PLAN["route"][1:]), False),
-        ("the way up", sideways, max(up["room"] - off, 0), up["problem"]),
-        ("the way down", sideways, down["room"], down["problem"]),
+        ("the route", math.hypot(*widening), min(waypoint.leeway for waypoint in route.waypoints[1:]), False),
+        ("the way up", sideways, max(up.room - off, 0), up.problem),
+        ("the way down", sideways, down.room, down.problem),
     ):
         if needed > max(room, USUAL_ERROR) and not vouched:
             raise Stop(
@@ -471,7 +613,7 @@ def arm(drone: Drone) -> None:
 
     drone.wait(armed, 3, "the drone would not arm; restart it")
     if drone.is_revised:
-        drone.set("polymerge.wayUp", max(PLAN["route"][0][2] - drone.latest[POSITION[2]], 0.01))
+        drone.set("polymerge.wayUp", max(drone.plan.route.start[2] - drone.latest[POSITION[2]], 0.01))
     drone.set("polymerge.mode", TAKE_OFF)
     drone.wait(lambda: drone.status != LANDED, 1, "the drone would not leave its landing mode")
 
@@ -485,7 +627,7 @@ def disarm(drone: Drone) -> None:
 
 
 def fly(drone: Drone) -> None:
-    start = PLAN["route"][0][:3]
+    start = drone.plan.route.start
     aim = list(start)
 
     def to_start(seconds: float) -> list[float]:
@@ -495,31 +637,30 @@ def fly(drone: Drone) -> None:
         if math.dist(position := drone.values(POSITION), start) < 0.06 and math.dist(aim, start) < 0.04:
             aim[:] = (old + 0.5 * PERIOD * (at - now) for old, at, now in zip(aim, start, position, strict=True))
         here = zip(aim, drone.values(POSITION), drone.values(VELOCITY), strict=True)
-        return [2 * (target - position - PLAN["lag"] * speed) for target, position, speed in here]
+        return [2 * (target - position - drone.plan.lag * speed) for target, position, speed in here]
 
     def at_start() -> bool:
         """Near a hull, the filter takes over only once the drone is well outside its radius."""
-        near = 0.04 if drone.latest["polymerge.clearance"] >= PLAN["hand_over_clearance"] else 0.01
+        near = 0.04 if drone.latest["polymerge.clearance"] >= drone.plan.hand_over_clearance else 0.01
         return math.dist(drone.values(POSITION), start) < near and math.hypot(*drone.values(VELOCITY)) < 0.15
 
     print("Taking off", flush=True)
     drone.airborne = True
-    climb = 10 + 5 * (start[2] - PLAN["take_off"]["floor"])
+    climb = 10 + 5 * (start[2] - drone.plan.take_off.floor)
     drone.stream(to_start, at_start, climb, "the drone did not reach the start")
     drone.request("polymerge.mode", FLY)
     drone.stream(to_start, lambda: drone.status == FILTERING, 3, "the filter did not come on")
 
     print("Flying the route", flush=True)
-    pilot = Follower(PLAN["route"], PLAN["speed"], PLAN["lag"])
+    pilot = Follower(drone.plan.route, drone.plan.speed, drone.plan.lag)
 
     def along_route(now: float) -> Sequence[float]:
         if drone.status not in (FILTERING, IN_DOUBT, HOLDING):
             raise Stop("the filter is no longer in control")
         return pilot.steer(now, drone.values(POSITION), drone.values(VELOCITY))
 
-    drone.stream(
-        along_route, lambda: pilot.outcome, drone.slowdown() * PLAN["seconds_allowed"], "the flight took too long"
-    )
+    allowed = drone.slowdown() * drone.plan.seconds_allowed
+    drone.stream(along_route, lambda: pilot.outcome, allowed, "the flight took too long")
     if pilot.outcome != "arrived":
         raise Stop(f"the drone stalled{drone.poor_tracking()}")
 
@@ -527,7 +668,8 @@ def fly(drone: Drone) -> None:
 def land(drone: Drone) -> str:
     """The drone lands by itself, on request or once setpoints stop. Returns how it ended, or "" without word of it."""
     print("Landing; a second Ctrl-C cuts the motors", flush=True)
-    deadline, cut = time.monotonic() + PLAN["seconds_to_land"], False
+    deadline = time.monotonic() + drone.plan.seconds_to_land
+    cut = False
     while drone.status not in (IDLE, LANDED) and drone.supervisor & CAN_FLY:
         if drone.cf.link is None or time.monotonic() > min(deadline, drone.heard + 3):
             return ""
@@ -582,19 +724,15 @@ def open_log(path: Path) -> TextIO:
     return file
 
 
-def describe() -> bool:
-    """Print the plan. Returns whether the ways up and down are clear."""
-    print(f"Scene {PLAN['scene']!a}, id {PLAN['scene_id']:08x}: about {PLAN['seconds']:.0f} s at {PLAN['speed']:g} m/s")
-    for x, y, z, *_ in PLAN["route"]:
+def describe(plan: Plan) -> None:
+    print(f"Scene {plan.scene!a}, id {plan.scene_id:08x}: about {plan.seconds:.0f} s at {plan.speed:g} m/s")
+    for x, y, z in plan.route.positions:
         print(f"  {x:8.2f} {y:8.2f} {z:8.2f}")
-    if PLAN["unseen"] == "free":
+    if plan.unseen == "free":
         print("Unseen space is free in this cover: the route may cross places that the scan never saw")
-    for name, way in ("up to the start", PLAN["take_off"]), ("down from the goal", PLAN["landing"]):
-        print(f"The way {name} is " + (f"NOT CLEAR: {way['problem']}" if way["problem"] else "clear"), flush=True)
-    print(
-        f"Stand the drone on the floor within {PLAN['take_off']['spare']:g} m of the point below the start, facing +X"
-    )
-    return not (PLAN["take_off"]["problem"] or PLAN["landing"]["problem"])
+    for name, way in ("up to the start", plan.take_off), ("down from the goal", plan.landing):
+        print(f"The way {name} is " + (f"NOT CLEAR: {way.problem}" if way.problem else "clear"), flush=True)
+    print(f"Stand the drone on the floor within {plan.take_off.spare:g} m of the point below the start, facing +X")
 
 
 def positive(text: str) -> float:
@@ -632,17 +770,19 @@ def parse_options() -> argparse.Namespace:
     return parser.parse_args()
 
 
-def main() -> int:
-    options, drone, problem = parse_options(), None, None
+def main(record: dict[str, Any]) -> int:
+    options = parse_options()
+    plan = Plan.from_record(record)
+    drone = problem = None
     logging.disable(logging.CRITICAL)  # cflib would repeat each failure with a traceback
-    clear = describe()
+    describe(plan)
     if options.dry_run:
         return 0
     with contextlib.ExitStack() as files:
         try:
-            if not (clear or options.accept_unclear_way):
+            if (plan.take_off.problem or plan.landing.problem) and not options.accept_unclear_way:
                 raise Stop("the way up or down is not clear; move the start or the goal, or pass --accept-unclear-way")
-            drone = Drone(options)
+            drone = Drone(options, plan)
             signal.signal(signal.SIGINT, drone.interrupt)
             signal.signal(signal.SIGTERM, drone.interrupt)
             run(drone, files)
@@ -665,7 +805,7 @@ def main() -> int:
     return 0 if ending == "Landed" and not problem else 1
 
 
-if __name__ == "__main__":
-    exit_status = main()
+def exit_at_once(status: int) -> None:
+    """An orderly exit aborts while a thread waits inside the motioncapture package."""
     sys.stdout.flush()
-    os._exit(exit_status)  # an orderly exit aborts while a thread waits inside the motioncapture package
+    os._exit(status)

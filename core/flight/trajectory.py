@@ -1,0 +1,37 @@
+"""A drone's motion over time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..geometry.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Trajectory:
+    """Samples of a motion, in the world frame."""
+
+    times: Array  # (n,) s, rising
+    positions: Array  # (n, 3) m
+    velocities: Array  # (n, 3) m/s
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    @property
+    def length(self) -> float:
+        return path_length(self.positions)
+
+
+def path_length(points: Array) -> float:
+    return float(np.linalg.norm(np.diff(points, axis=0), axis=1).sum())
+
+
+def distances_along(points: Array) -> Array:
+    """(n,) how far along the path through the (n, 3) points each one lies."""
+    return np.concatenate([[0], np.linalg.norm(np.diff(points, axis=0), axis=1).cumsum()])
+
+
+def interpolated(wanted: Array, known: Array, vectors: Array) -> Array:
+    """The (n, 3) `vectors` belong to the `known` times or distances. This gives those at the `wanted` ones."""
+    return np.column_stack([np.interp(wanted, known, axis) for axis in vectors.T])

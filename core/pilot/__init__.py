@@ -1,0 +1,4 @@
+"""The program of `fly.py`. It is copied whole into every export, so it imports nothing else of PolyMerge.
+
+What the simulation and the real flight must agree on is therefore defined here: the route, the plan and the follower.
+"""
