@@ -24,7 +24,7 @@ def time_allowed(route: Route, speed: float) -> float:
 class SimulatedDrone:
     """A drone that flies `route` from rest, with every command passing through the filter `safe`.
 
-    A control step is `decide` and then `move`. Once the drone has an `outcome`, it stays where it is.
+    A control step is `decide` and then `move`. Once the drone has an `outcome`, it rests where it is.
     """
 
     def __init__(self, route: Route, safe: Filter, settings: FlightSettings) -> None:
@@ -53,11 +53,15 @@ class SimulatedDrone:
 
     def move(self) -> None:
         if self._follower.outcome:
-            self.outcome = Outcome(self._follower.outcome)
+            self._end(Outcome(self._follower.outcome))
             return
         self.position, self.velocity = advance(self.position, self.velocity, self.command, self.settings.drone_lag)
         if len(self._log) >= self._most_steps:
-            self.outcome = Outcome.TIMEOUT
+            self._end(Outcome.TIMEOUT)
+
+    def _end(self, outcome: Outcome) -> None:
+        self.outcome = outcome
+        self.velocity = STOP
 
     def flight(self, barriers: Barriers) -> Flight:
         """What has been flown, with its clearance from the `barriers`. A flight that is cut short ran out of time."""

@@ -44,6 +44,7 @@ def test_each_drone_sees_where_the_other_is_at_the_same_moment():
     assert np.array_equal(seen[0], long[: len(short)])
     assert np.array_equal(seen[1][: len(short)], short)
     assert set(seen[1][len(short) :]) == {tuple(short[-1])}
+    assert drones[1].velocity == (0, 0, 0)
 
 
 def test_a_planned_route_keeps_what_was_asked_of_each_stop():
