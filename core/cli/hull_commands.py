@@ -40,6 +40,7 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
     problems.sort(key=lambda number: (not flights[number].breach, flights[number].arrived_safely))
     messages = [f"Pair {number}: {flights[number].message}" for number in problems[:PROBLEMS_PRINTED]]
     console.say(
+        *result.notes,
         *[breach_line(result.scores)] * table,
         *([flights[0].message] if single else messages),
         *score_lines(result.scores) * table,

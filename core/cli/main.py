@@ -4,6 +4,7 @@ import sys
 from collections.abc import Callable, Sequence
 
 from ..feedback.errors import PolyMergeError
+from ..files.output import Staging, Written, watching_stagings
 from . import hull_commands, scene_commands
 from .arguments import parse
 from .console import ConsoleProgress
@@ -13,6 +14,7 @@ from .scene_commands import Blender
 def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
     """0 on success, 1 for a failed verification, 2 for bad input. `load_blender` is called only when needed."""
     console = ConsoleProgress()
+    stagings: list[Staging] = []
     try:
         args = parse(argv)
         args.load_blender = load_blender
@@ -27,7 +29,8 @@ def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
             "export": hull_commands.export,
             "convert": hull_commands.convert,
         }
-        return commands[args.command](args, console)
+        with watching_stagings() as stagings:
+            return commands[args.command](args, console)
     except SystemExit as done:  # after --help
         return int(done.code or 0)
     except (PolyMergeError, OSError) as error:
@@ -35,7 +38,14 @@ def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
     except MemoryError:
         cause, status = "there is not enough memory for this job; try a smaller box or a larger voxel size", 2
     except KeyboardInterrupt:
-        cause, status = "interrupted; nothing was written", 130
+        cause, status = f"interrupted; {_what_was_written(stagings)}", 130
     console.say()
     print("polymerge:", " ".join(cause.splitlines()), file=sys.stderr)
     return status
+
+
+def _what_was_written(stagings: Sequence[Staging]) -> str:
+    written = {staging.written for staging in stagings}
+    if Written.PART in written:
+        return "do not use the files until the next command in their folder has finished or undone the change"
+    return "all the files were already written" if Written.ALL in written else "nothing was written"

@@ -8,7 +8,7 @@ from typing import Any, Protocol
 from .. import library
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, part
-from ..files.output import Staging, check_file
+from ..files.output import Staging, check_file, check_folder
 from ..library import CoverResult, Scan
 from ..library.cleaning import SuspectsJob
 from ..library.cover_result import check_cover_folder
@@ -50,6 +50,7 @@ def _check_output(path: Path, args: Namespace) -> None:
 
 def demo(args: Namespace, console: ConsoleProgress) -> int:
     blender, out = args.load_blender(), OutputFolder(args.out)
+    check_folder(args.out)
     out.check(DEMO_FILES)
     with out.staged(*FLIGHT_FILES) as (folder, _):
         lines = blender.run_demo(folder, console)

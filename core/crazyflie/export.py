@@ -17,6 +17,7 @@ from ..flight.simulate import time_allowed
 from ..geometry.arrays import Array
 from ..ground.ways import require_scanned_ground, ways_up_and_down
 from ..hulls.hull import Level
+from ..hulls.hull_file import seal_warnings
 from ..lighthouse.tracker import Tracker
 from ..lighthouse.tracking import Tracking
 from ..pilot.program import Plan, Route
@@ -61,6 +62,8 @@ def prepare_export(
     If `settings` give no margin, it keeps the usual one, or the most that the route fits. The error of a match
     comes on top of either. If `stations` are given, one of them must see the drone all the way.
     """
+    if changed := seal_warnings(level):
+        raise PolyMergeError(f"nothing was exported, because {changed[0]}")
     if settings.lag < SHORTEST_LAG:
         raise PolyMergeError(f"a Crazyflie lags by about 0.3 s, so an export needs a lag of {SHORTEST_LAG} s or more")
     settings = replace(settings, filter="exact", plan=True, true_lag=None, position_error=0.0)

@@ -24,14 +24,14 @@ def decode(data: bytes) -> str:
     return data.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
 
 
-def read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path, largest: int = LARGEST) -> bytes:
     try:
-        if path.stat().st_size > LARGEST:
-            raise PolyMergeError(f"{path} is over {LARGEST >> 20} MiB, too large for this kind of file")
+        if path.stat().st_size > largest:
+            raise PolyMergeError(f"{path} is over {largest >> 20} MiB, too large for this kind of file")
         return path.read_bytes()
     except OSError as error:
         raise PolyMergeError(f"cannot read {path}: {error.strerror}") from error
 
 
-def read_text(path: Path) -> str:
-    return decode(read_bytes(path))
+def read_text(path: Path, largest: int = LARGEST) -> str:
+    return decode(read_bytes(path, largest))

@@ -11,6 +11,7 @@ from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 from ..geometry.box import Box
 from .dropped import DroppedSplats
+from .seal import BrokenSeal
 from .seen_space import SeenSpace
 from .settings import CoverSettings
 
@@ -98,6 +99,7 @@ class Level:
     source: dict[str, Any] = field(default_factory=dict)  # what was covered: name, count, matrix
     seen: SeenSpace | None = None  # the space that the hulls keep the drone in; None if unseen space was left free
     dropped: DroppedSplats | None = None  # what the count filter left uncovered
+    broken_seal: BrokenSeal | None = None  # if it was read from a file that has changed since it was written
 
     @property
     def plane_count(self) -> int:

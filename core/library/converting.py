@@ -1,7 +1,7 @@
 """Writing a level for a game engine or a simulator."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ..engines import EngineFiles, check_format, engine_files, is_engine_file, mesh_folder
@@ -9,6 +9,7 @@ from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, Staging, check_file, check_folder, write_files
 from ..hulls.hull import Level
+from ..hulls.hull_file import seal_warnings
 from .options import as_path
 from .saved_cover import AnyCover, chosen_level
 
@@ -52,7 +53,8 @@ def check_conversion(path: Path, names: str) -> None:
 
 
 def prepare_conversion(level: Level, path: Path, names: str, progress: Progress = silent) -> EngineFiles:
-    return engine_files(level, path.name, names, progress)
+    prepared = engine_files(level, path.name, names, progress)
+    return replace(prepared, notes=(*seal_warnings(level), *prepared.notes))
 
 
 def save_conversion(prepared: EngineFiles, level: int, path: Path) -> Conversion:

@@ -73,6 +73,7 @@ class CoverResult:
     @contextmanager
     def saving(self, folder: Path) -> Iterator[Staging]:
         """The cover is saved once the block has succeeded, together with any file that the block adds."""
+        check_folder(folder)
         outdated = () if self._is_described_in(folder) else (REPORT_PLOT, REPORT_FILE, CHECKPOINT_FILE)
         with OutputFolder(folder).staged(*outdated) as (scratch, staging):
             self.write(scratch)

@@ -7,6 +7,7 @@ from typing import Any, Self
 from ..cover.checkpoint import Checkpoint
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
+from ..files.scratch import settle
 from ..splats.cameras import Cameras
 from .cover_result import CoverResult
 from .options import as_path
@@ -27,6 +28,7 @@ class EarlierCover:
         """Of a saved cover, only the report and the checkpoint are read."""
         if isinstance(cover, str | os.PathLike):
             folder = as_path(cover).parent if as_path(cover).is_file() else as_path(cover)
+            settle(folder)
             if not (path := folder / REPORT_FILE).is_file():
                 raise PolyMergeError(f"an update needs a folder that `polymerge cover` wrote, and there is no {path}")
             name, report, checkpoint = f"the cover in {folder}", read_report(folder), read_checkpoint(folder)

@@ -27,6 +27,7 @@ from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array, Point
 from ..ground.ways import suggested_ends
 from ..hulls.hull import Level
+from ..hulls.hull_file import seal_warnings
 from ..lighthouse.tracker import Tracker
 from ..lighthouse.tracking import Tracking
 from ..pilot.program import Route
@@ -67,8 +68,8 @@ def fly(
     if start is None or goal is None:
         start, goal = suggest_start_and_goal(chosen.level, settings)
     navigator = Navigator(chosen.level, settings, chosen.every_level)
-    tracker = _tracker(lighthouse, chosen)
-    return with_tracking(navigator.fly(start, goal, via), navigator.limits.clearance, tracker)
+    flight = with_tracking(navigator.fly(start, goal, via), navigator.limits.clearance, _tracker(lighthouse, chosen))
+    return replace(flight, warnings=(*seal_warnings(chosen.level), *flight.warnings))
 
 
 def _tracker(lighthouse: File | None, chosen: ChosenLevel) -> Tracker | None:
@@ -81,6 +82,7 @@ class Evaluation:
     flights: tuple[Flight, ...]  # one for each pair
     scores: tuple[Score, ...]
     radius: float  # m, of the drone
+    notes: tuple[str, ...] = ()  # what a user should hear about the cover
 
     def save(self, folder: File, plot: bool = False) -> None:
         """Write each flight as CSV, `flights.json` and `evaluation.json`. `plot` adds a picture of a lone flight."""
@@ -122,7 +124,7 @@ def evaluate(
         scores = evaluation.evaluate(chosen.every_level(), settings, ends, progress, via)
     else:
         scores = [score(flights, chosen.level, settings.filter)]
-    return Evaluation(tuple(flights), tuple(scores), chosen.level.settings.radius)
+    return Evaluation(tuple(flights), tuple(scores), chosen.level.settings.radius, seal_warnings(chosen.level))
 
 
 def _pairs(pairs: Any, navigator: Navigator, seed: int) -> Array:

@@ -20,6 +20,7 @@ from ..feedback.errors import PolyMergeError
 from ..files.output import Staging
 from ..flight.flight import COLUMNS
 from ..flight.settings import STEP
+from ..hulls.hull_file import LARGEST_HULL_FILE
 
 FLIGHT_FILES = ("flight_*.csv", "flight_0.png")
 EXPORT_FILES = ("hulls.pmh", "fly.py", FIRMWARE_NAME)
@@ -95,6 +96,8 @@ class OutputFolder:
 
     def _is_hull_file(self, name: str) -> bool:
         """One that is laid out just as it was written is not parsed, which takes long for thousands of hulls."""
+        if (self.path / name).stat().st_size > LARGEST_HULL_FILE:
+            return False
         data = self._bytes(name)
         as_written = (
             re.match(rb'{"format": \d+, "level": \d+, "box": \[\[', data) and b', "hulls": [{"planes": ' in data

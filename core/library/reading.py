@@ -9,6 +9,7 @@ from typing import Any
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File
+from ..files.scratch import settle
 from ..geometry.arrays import Point
 from ..geometry.box import Box
 from ..splats.cameras import Cameras, read_cameras
@@ -53,6 +54,7 @@ class ScanFile:
             options, earlier = ReadOptions(everything, **reading), Placed.of_source(like)
         except (TypeError, ValueError, AttributeError) as error:
             raise PolyMergeError(f"{cover_name} is not usable: its source is damaged") from error
+        settle(self.path.parent)
         capture = read_capture(self.path, options)
         placed, name, path = request.applied(capture, cameras, earlier), self.path.resolve().name, self.path.absolute()
         return Scan(capture, placed.matrix, name, placed.placing, reading, path, everything, placement=placed.placement)

@@ -10,8 +10,9 @@ from pathlib import Path
 from ..cover.checkpoint import CHECKPOINT_FILE
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
+from ..files.scratch import settle
 from ..hulls.hull import Level
-from ..hulls.hull_file import level_file_name, read_level
+from ..hulls.hull_file import level_file_name, read_level, unverified_seal
 from .cover_result import CoverResult
 from .options import as_path
 from .report import REPORT_FILE, read_report, same_cover
@@ -27,6 +28,7 @@ def load_cover(path: File) -> CoverResult:
     path = as_path(path)
     if not path.is_dir():
         return CoverResult([read_level(path)])
+    settle(path)
     report = read_report(path) if (path / REPORT_FILE).is_file() else None
     files = (
         [path / level_file_name(row.level) for row in report.levels] if report else sorted(path.glob("hulls_*.json"))
@@ -66,12 +68,15 @@ class ChosenLevel:
 
 
 def chosen_level(cover: AnyCover, number: int | None) -> ChosenLevel:
-    """Level `number` of a cover, or its finest. The other levels of a hull file are those that lie beside it."""
+    """Level `number` of a cover, or its finest. The other levels of a hull file are those that lie beside it.
+
+    Another level with a broken seal is left out, since nobody chose it and it may not hold the scan.
+    """
     whole = as_cover(cover)
     level = whole.finest if number is None else whole.level(number)
     if isinstance(cover, str | os.PathLike) and as_path(cover).is_file():
         return ChosenLevel(level, partial(_levels_beside, as_path(cover), level))
-    return ChosenLevel(level, lambda: whole.levels)
+    return ChosenLevel(level, lambda: [each for each in whole.levels if each is level or not unverified_seal(each)])
 
 
 def _levels_beside(path: Path, level: Level) -> list[Level]:
@@ -79,6 +84,6 @@ def _levels_beside(path: Path, level: Level) -> list[Level]:
     levels = {level.number: level}
     for other in path.parent.glob("hulls_*.json"):
         with suppress(PolyMergeError):
-            if same_cover(found := read_level(other), level):
+            if same_cover(found := read_level(other), level) and not unverified_seal(found):
                 levels.setdefault(found.number, found)
     return [levels[number] for number in sorted(levels)]
