@@ -86,7 +86,7 @@ def _record_pass(level: Level, seal: BrokenSeal, scan: Scan) -> str:
 def _require_own_scan(source: dict[str, Any], scan: Scan) -> None:
     if source.get("obstacles"):
         raise PolyMergeError("it also covers obstacle meshes, which a splat file lacks; export it again from Blender")
-    if "checksum" not in source or np.shape(source.get("matrix")) != (4, 4):
+    if "checksum" not in source or np.shape(source.get("matrix", ())) != (4, 4):
         raise PolyMergeError("it does not record which scan it covers; build the cover again")
     if scan.source()["checksum"] != source["checksum"]:
         raise PolyMergeError(f"{scan.name} does not hold the very splats that it was built from")
