@@ -23,14 +23,14 @@ from ..core.geometry.box import Box
 from ..core.hulls.hull import Level
 from ..core.hulls.settings import CoverSettings
 from ..core.library import Conversion, CoverResult, Verification
-from ..core.library.building import cover_obstacles
-from ..core.library.checked_cover import cover_if_placed
+from ..core.library.building import CoverJob
 from ..core.library.converting import check_conversion, prepare_conversion, save_conversion
 from ..core.library.exporting import export_with_hull_file, save_export
 from ..core.library.flying import compare_levels, rehearse_and_track, suggest_start_and_goal
 from ..core.library.placing import Scale, advice, checked_placing
 from ..core.library.reading import ScanFile, ScanToShow, read_to_show
 from ..core.library.report import Report
+from ..core.library.scans import source_record
 from ..core.library.verifying import verify_and_measure
 from ..core.lighthouse.tracking import Tracking
 from ..core.obstacles.obstacles import Obstacles
@@ -98,20 +98,15 @@ def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
     """The record of what is covered that a hull file keeps."""
     if not obstacles.clouds and not obstacles.meshes:
         raise PolyMergeError("there is nothing to cover; import a scan first")
-    scans, count = clouds.scans(scene), sum(len(cloud.splats) for cloud in obstacles.clouds)
-    datas = [scan.data for scan in scans]
-    source = {
-        "name": ", ".join(str(data.get(clouds.SOURCE, data.name)) for data in datas),
-        "count": count,
-        "dropped": sum(data.get(clouds.DROPPED, 0) for data in datas),
-        "removed": max(sum(data.get(clouds.IMPORTED, 0) for data in datas) - count, 0),
-        "obstacles": [obj.name for obj in obstacle_objects(scene)],
-        "notes": [note for scan in scans for note in scan.get(clouds.NOTES, "").splitlines()],
-        "placement": placement_record.of_scene(scene).record(),
-    }
-    if len(obstacles.clouds) == 1:
-        source["matrix"] = obstacles.clouds[0].matrix.tolist()
-    return source
+    scans = clouds.scans(scene)
+    name = ", ".join(str(scan.data.get(clouds.SOURCE, scan.data.name)) for scan in scans)
+    dropped = sum(scan.data.get(clouds.DROPPED, 0) for scan in scans)
+    imported = sum(scan.data.get(clouds.IMPORTED, 0) for scan in scans)
+    removed = max(imported - sum(len(cloud.splats) for cloud in obstacles.clouds), 0)
+    notes = [note for scan in scans for note in scan.get(clouds.NOTES, "").splitlines()]
+    meshes = [obj.name for obj in obstacle_objects(scene)]
+    details = {"obstacles": meshes, "placement": placement_record.of_scene(scene).record()}
+    return source_record(obstacles, name, dropped, removed, details, notes)
 
 
 def _placement_now(scene: Scene, level: Level) -> dict[str, Any]:
@@ -141,18 +136,14 @@ def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recal
     update = not full and checkpoints.has_checkpoint(scene) and freshness.is_outdated(scene, digest, recall)
     checkpoint = checkpoints.read_checkpoint(scene) if update else None
     source = _source(scene, obstacles)
-    if evidence and (cameras := evidence.cameras):
-        source["cameras"] = {"name": cameras.name, "count": len(cameras)}
 
     def finishing(scene: Scene, result: CoverResult) -> Stepwise[Report]:
         yield from storing_cover(scene, result, contents, choices.box, wanted.home)
         return result.report
 
     numbers = list(levels) or settings.cover_levels(scene, wanted)
-    build = partial(cover_obstacles, levels=numbers, choices=choices, checkpoint=checkpoint)
-    return Task.stepwise(
-        cover_if_placed, (build, obstacles, wanted, source, evidence, placement_record.BUTTONS), finishing
-    )
+    job = CoverJob(obstacles, wanted, numbers, choices, source, evidence, checkpoint, placement_record.BUTTONS)
+    return Task.stepwise(CoverJob.run, (job,), finishing)
 
 
 def store_cover(

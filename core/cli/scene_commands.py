@@ -12,7 +12,7 @@ from ..files.output import Staging, check_file, check_folder
 from ..library import CoverResult, Scan
 from ..library.cleaning import SuspectsJob
 from ..library.cover_result import check_cover_folder
-from ..library.covering import CoverJob
+from ..library.covering import CoverOrder
 from ..library.inspecting import check_picture
 from ..library.options import given
 from ..library.own_files import DEMO_FILES, FLIGHT_FILES, OutputFolder, check_cleaning_report
@@ -109,7 +109,7 @@ def clean(args: Namespace, console: ConsoleProgress) -> int:
 def cover(args: Namespace, console: ConsoleProgress) -> int:
     options = _options(args, *SPACE_OPTIONS, "voxel", "sigma", "method", "planes_per_hull", "min_splats")
     budgets = given(hulls=args.levels, planes=args.planes, kib=args.flash_kib)
-    job = CoverJob.of(_scan_file(args), options, budgets, args.cameras, args.earlier)
+    job = CoverOrder.of(_scan_file(args), options, budgets, args.cameras, args.earlier)
     check_cover_folder(args.out, job.levels)
     if args.blend:
         _check_output(args.blend, args)

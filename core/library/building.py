@@ -1,8 +1,8 @@
 """Building or updating the cover of obstacles that are in memory, and reporting on it."""
 
 import time
-from collections.abc import Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,57 @@ from ..feedback.progress import Progress, part, silent
 from ..geometry.box import Box
 from ..hulls.settings import CoverSettings
 from ..obstacles.obstacles import Obstacles
+from ..placement.account import Placement
+from ..placement.checks import Objection, objections_to
 from ..seen.pose_fit import PoseFit
 from ..seen.survey import Evidence
 from ..splats.placement import propose_box
 from ..update.update import NoUpdateError, update_cover
 from .cover_result import CoverResult
+from .placing import findings_on, refuse
 from .report import choice_notes, cover_report
+
+
+@dataclass(frozen=True, eq=False)
+class CoverJob:
+    """All that a cover is made from. The command and the add-on each gather one, and run it."""
+
+    obstacles: Obstacles
+    settings: CoverSettings
+    levels: Sequence[int]
+    choices: Choices
+    source: dict[str, Any]  # as `source_record` gives it, with the placement of the largest scan
+    evidence: Evidence | None
+    checkpoint: Checkpoint | bytes | None  # of the cover to update
+    remedies: Mapping[str, str]  # what a refusal calls the user's means of placing a scan
+
+    def run(self, progress: Progress = silent) -> CoverResult:
+        """Seen space rests on floors and on the size of a person, so a scan that is placed wrongly is refused.
+
+        The cover's own source adds the camera poses, and what the check of the placement has found.
+        """
+        source = dict(self.source)
+        placement = Placement.of_source(source)
+        objections: list[Objection] = []
+        cameras = self.evidence.cameras if self.evidence else None
+        if cameras:
+            source["cameras"] = {"name": cameras.name, "count": len(cameras)}
+        if self.settings.blocks_unseen:
+            source["unseen_asked"] = "blocked"
+        if self.settings.blocks_unseen and self.obstacles.clouds:
+            progress("Checking the placement", 0)
+            cloud = max(self.obstacles.clouds, key=lambda cloud: len(cloud.splats))
+            in_file = cameras.placed(np.linalg.inv(cloud.matrix)) if cameras else None
+            placement = replace(placement, findings=findings_on(cloud, placement, in_file))
+            objections = objections_to(placement, cloud.matrix)
+            refuse(placement, [each for each in objections if each.weight == "plain"], self.remedies)
+            source["placement"] = replace(placement, warnings=tuple(each.text for each in objections)).record()
+        result = cover_obstacles(
+            self.obstacles, self.settings, self.levels, source, progress, self.evidence, self.choices, self.checkpoint
+        )
+        if result.report.settings.blocks_unseen:
+            refuse(placement, [each for each in objections if each.weight == "suspect"], self.remedies)
+        return result
 
 
 def cover_obstacles(
@@ -37,7 +82,9 @@ def cover_obstacles(
 
     With the `checkpoint` of an earlier cover, that cover is updated if it can be. The report says which was done.
     """
-    began, choices, built, updated, afresh = time.perf_counter(), choices or Choices(), None, None, None
+    began = time.perf_counter()
+    choices = choices or Choices()
+    built = updated = afresh = None
     settings = with_box_around_scans(obstacles, settings) if choices.box else settings
     request = Request.of(settings, levels, choices, evidence or Evidence())
     if checkpoint is not None:

@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 from ..cover.choices import Choices
@@ -15,8 +14,7 @@ from ..placement.wording import sentence
 from ..seen.survey import Evidence
 from ..splats.cameras import Cameras
 from .budgets import Budgets, checked_budgets, hulls_within, most_hulls_on_board
-from .building import cover_obstacles
-from .checked_cover import cover_if_placed
+from .building import CoverJob
 from .cover_result import CoverResult
 from .earlier_cover import EarlierCover
 from .options import AnyBox, cover_settings, given
@@ -72,9 +70,9 @@ def cover(
         min_splats=min_splats,
         ceiling=ceiling,
     )
-    job = CoverJob.of(scan, settings, given(hulls=levels, planes=planes, kib=flash_kib), cameras, earlier)
-    result = job.run(job.read(), progress)
-    if job.settings.blocks_unseen and not result.report.settings.blocks_unseen:
+    order = CoverOrder.of(scan, settings, given(hulls=levels, planes=planes, kib=flash_kib), cameras, earlier)
+    result = order.run(order.read(), progress)
+    if order.settings.blocks_unseen and not result.report.settings.blocks_unseen:
         # A program may never look at the report, and these are the notes that weaken the guarantee.
         warnings.warn(UNSEEN_NOT_CLOSED.format(NO_FLOOR), stacklevel=2)
     elif result.report.settings.blocks_unseen:
@@ -84,7 +82,7 @@ def cover(
 
 
 @dataclass(frozen=True, eq=False)
-class CoverJob:
+class CoverOrder:
     """The three parts of `cover`: checking the options, reading the scan, and building.
 
     The command takes them one at a time, so that it can refuse a bad output folder before the long work begins.
@@ -133,8 +131,16 @@ class CoverJob:
         cameras = self.cameras.placed(scan.matrix) if self.cameras else None
         if self.earlier and not cameras and self.settings.blocks_unseen:
             cameras = self.earlier.cameras_for(scan)
-        source = scan.source() | ({"cameras": {"name": cameras.name, "count": len(cameras)}} if cameras else {})
         # Empty bytes are a checkpoint that cannot be read, which leads to a full build that says so.
         checkpoint = (self.earlier.checkpoint or b"") if self.earlier else None
-        build = partial(cover_obstacles, levels=self.levels, choices=self.choices, checkpoint=checkpoint)
-        return cover_if_placed(build, scan.obstacles, self.settings, source, Evidence(cameras), OPTIONS, progress)
+        job = CoverJob(
+            scan.obstacles,
+            self.settings,
+            self.levels,
+            self.choices,
+            scan.source(),
+            Evidence(cameras),
+            checkpoint,
+            OPTIONS,
+        )
+        return job.run(progress)

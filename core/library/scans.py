@@ -1,6 +1,7 @@
 """A scan: splats, their place in the world, and where they came from."""
 
 import zlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,7 +23,7 @@ from ..splats.formats.frame import stated_up
 from ..splats.formats.ply import write_ply
 from ..splats.placement import propose_box
 from ..splats.splats import Splats, transform_points
-from .options import as_path
+from .options import as_path, given
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -87,25 +88,8 @@ class Scan:
 
     def source(self) -> dict[str, Any]:
         """The record of this scan that a hull file keeps, from which `verify` can read and place it again."""
-        return {
-            "name": self.name,
-            "count": len(self),
-            "dropped": self.capture.dropped,
-            **({"removed": self.removed} if self.removed else {}),
-            "checksum": self._checksum(),
-            "matrix": self.matrix.tolist(),
-            "placing": self.placing,
-            "placement": self.placement.record(),
-            "reading": self.reading,
-            "notes": list(self.notes),
-        }
-
-    def _checksum(self) -> str:
-        """It tells the levels of this scan from those of an edited one that has the same name and count."""
-        checksum = 0
-        for values in self.splats.centres, self.splats.scales, self.splats.rotations:
-            checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
-        return f"{checksum:08x}"
+        details = {"placing": self.placing, "placement": self.placement.record(), "reading": self.reading}
+        return source_record(self.obstacles, self.name, self.capture.dropped, self.removed or None, details, self.notes)
 
     def save(self, path: File, overwrite: bool = False) -> None:
         """Write the splats as a standard PLY file, with all their properties and in their own coordinates."""
@@ -130,6 +114,31 @@ class Scan:
         if not np.array_equal(splats.centres, self.splats.centres):
             raise PolyMergeError(f"{self.path} has changed since it was read, so its colours cannot be copied")
         return splats
+
+
+def source_record(
+    obstacles: Obstacles, name: str, dropped: int, removed: int | None, details: dict[str, Any], notes: Sequence[str]
+) -> dict[str, Any]:
+    """The record of what is covered that a hull file keeps. `details` say how it was read and placed."""
+    record = given(
+        name=name,
+        count=sum(len(cloud.splats) for cloud in obstacles.clouds),
+        dropped=dropped,
+        removed=removed,
+        checksum=_checksum(obstacles),
+        matrix=obstacles.clouds[0].matrix if len(obstacles.clouds) == 1 else None,
+    )
+    return record | details | {"notes": list(notes)}
+
+
+def _checksum(obstacles: Obstacles) -> str:
+    """It tells the levels of a scene from those of an edited one that has the same name and count."""
+    splats = [cloud.splats for cloud in obstacles.clouds]
+    arrays = [values for some in splats for values in (some.centres, some.scales, some.rotations)]
+    checksum = 0
+    for values in *arrays, *obstacles.meshes:
+        checksum = zlib.crc32(np.ascontiguousarray(values).data, checksum)
+    return f"{checksum:08x}"
 
 
 def refuse_replacing_scan(path: Path, scan: Path | None) -> None:

@@ -1,9 +1,14 @@
+import json
+
 import bpy
 import numpy as np
 import pytest
 
+import polymerge
 from polymerge.__main__ import main
 from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.splats import demo_room
+from polymerge.core.splats.formats.ply import write_ply
 from polymerge.polymerge_addon import status
 from polymerge.polymerge_addon.scene import attributes, hulls, shapes
 from support import blender, checks
@@ -189,3 +194,31 @@ def test_the_command_saves_a_blend_that_is_ready_to_fly(api, room_ply, tmp_path)
     assert [len(level.objects) for level in bpy.data.collections["PolyMerge Hulls"].children] == [1, 7]
     assert problems() == (False, False)
     assert all(verdict.covered for verdict in api.verify_cover().values())
+
+
+def test_blender_and_the_command_write_the_same_hull_file(api, room_ply, tmp_path):
+    # Blender normalises each rotation a second time, which changes the last bit of a few.
+    splats = polymerge.read(room_ply).splats
+    steady = np.sqrt(np.einsum("ni,ni->n", splats.rotations, splats.rotations)) == 1
+    write_ply(splats[steady], scan := tmp_path / "room.ply")
+    api.import_splats(scan)
+    api.set_box(demo_room.BOX)
+    api.build_cover([6], voxel=0.25)
+    api.current_cover().save(tmp_path / "blender")
+    box = map(str, np.ravel(api.current_cover().finest.settings.box.corners()))
+    options = ["--levels", "6", "--voxel", "0.25", "--box", *box, "--out", str(tmp_path / "command")]
+    assert main(["cover", str(scan), *options]) == 0
+    ours, theirs = (json.loads((tmp_path / name / "hulls_6.json").read_text()) for name in ("blender", "command"))
+    for key in "checksum", "count", "dropped", "matrix", "notes", "unseen_asked":
+        assert ours["source"][key] == theirs["source"][key]
+    assert ours["hulls"] == theirs["hulls"]
+    assert ours["seen"] == theirs["seen"]
+
+
+def test_the_checksum_follows_an_obstacle_mesh(flown):
+    bpy.ops.mesh.primitive_cube_add(size=0.3, location=(0, 0, 1))
+    cube = bpy.context.object
+    cube.polymerge_obstacle = True
+    before = flown.build_cover([1], voxel=0.4)["source"]["checksum"]
+    cube.location.x += 0.5
+    assert flown.build_cover([1], voxel=0.4)["source"]["checksum"] != before
