@@ -64,10 +64,3 @@ def gaps_to(marked: BitGrid) -> Array:
     corners = marked.any_within(*((0, BLOCK - 1),) * 3)[::BLOCK, ::BLOCK]
     empty = ~corners.array()[:, :, ::BLOCK]
     return np.asarray(np.maximum(BLOCK * (ndimage.distance_transform_cdt(empty, "chessboard") - 1), -1))
-
-
-def indices_of(cells: Array, shape: Sequence[int]) -> tuple[Array, Array, Array]:
-    """The X, Y and Z indices of (n,) flat cells. This is several times faster than `np.unravel_index`."""
-    columns = cells // shape[2]
-    x = columns // shape[1]
-    return x, columns - x * shape[1], cells - columns * shape[2]

@@ -1,10 +1,8 @@
 """The connected parts of a set of cells."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, components
 from .bit_grid import BitGrid
 
 
@@ -38,7 +36,5 @@ def _run_labels(marked: BitGrid) -> tuple[Array, Array, int]:
     for axis, apart in enumerate((ny * nz, nz)):
         lowest = _lowest(marked & marked.shifted(axis, 1))
         links.append(np.searchsorted(starts, [lowest, lowest + apart], "right") - 1)
-    pairs = np.hstack(links).astype(np.int32)
-    graph = sparse.csr_matrix((np.ones(pairs.shape[1]), tuple(pairs)), (len(starts), len(starts)))
-    count, parts = connected_components(graph, directed=False)
+    count, parts = components(len(starts), *np.hstack(links))
     return starts, parts, count

@@ -1,21 +1,9 @@
 """The connected components, or *regions*, of a set of cells. Two cells are connected if they share a face."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, components
 from .runs import Runs
-
-
-def components(count: int, a: Array, b: Array) -> tuple[int, Array]:
-    """The number of components in the graph with edges from `a` to `b`, and the label of each of its `count` nodes.
-
-    The components are numbered in the order of their first nodes.
-    """
-    ends = a.astype(np.int32, copy=False), b.astype(np.int32, copy=False)
-    number, labels = connected_components(coo_array((np.ones(len(a)), ends), shape=(count, count)), directed=False)
-    return int(number), labels
 
 
 class Regions:

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from ..geometry.arrays import Array, expand
+from ..geometry.arrays import Array, expand, flat_of
 from ..geometry.box import Grid
 
 MOST_BLOCKS = 4_000_000
@@ -42,8 +42,7 @@ class Zone:
         return zone
 
     def _blocks_of(self, voxels: Array) -> Array:
-        (x, y, z), (_, ny, nz) = self.grid.coordinates(voxels) // self.side, self.blocks.shape
-        return np.asarray((x * ny + y) * nz + z)
+        return flat_of(self.grid.coordinates(voxels) // self.side, self.blocks.shape)
 
     def holds(self, voxels: Array) -> Array:
         """Which of the voxels with these flat indices are in the zone."""

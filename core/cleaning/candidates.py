@@ -3,11 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
-from ..geometry.arrays import Array, groups
+from ..geometry.arrays import Array, components, groups
 from ..geometry.box import Box
 from ..obstacles.obstacles import Cloud
 from ..seen.surfaces import find_surfaces
@@ -115,8 +113,7 @@ def _linked(points: Array, gap: float) -> Array:
         return np.zeros(0, int)
     cells, cell = np.unique(np.floor(points / gap * 3), axis=0, return_inverse=True)
     a, b = KDTree(cells).query_pairs(3.01, output_type="ndarray").T
-    links = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(cells),) * 2)
-    return np.asarray(connected_components(links, directed=False)[1][cell.ravel()])
+    return np.asarray(components(len(cells), a, b)[1][cell.ravel()])
 
 
 def _lengths(points: Array, labels: Array) -> Array:

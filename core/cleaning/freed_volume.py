@@ -1,10 +1,8 @@
 """The space that the drone would gain if one group of splats were removed and all the others stayed."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, components
 from ..geometry.box import Grid
 from .airspace import BlockedCells
 
@@ -34,8 +32,7 @@ def freed_volumes(blocked: BlockedCells, count: int, labels: Array, home: int, g
     rows, touched = np.hstack(touches)
     touched, node = np.unique(touched, return_inverse=True)
     a, b = np.hstack([*links, np.array([rows, len(cells) + node])])
-    graph = coo_array((np.ones(len(a), bool), (a, b)), shape=(len(cells) + len(touched),) * 2)
-    parts, part = connected_components(graph, directed=False)
+    parts, part = components(len(cells) + len(touched), a, b)
     of_cell, of_region, region = part[: len(cells)], part[len(cells) :], touched % len(sizes)
 
     # A room that is cut off itself may be reached once another group has gone, so space freed there counts too.

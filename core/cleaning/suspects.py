@@ -13,6 +13,7 @@ from ..hulls.settings import CoverSettings
 from ..obstacles.obstacles import Cloud, Obstacles
 from ..seen.survey import Evidence, Survey, survey
 from ..space.home import check_home, chosen_home, lifted_home
+from ..space.passages import CUT_OFF_FACTOR
 from ..space.space import regions
 from ..splats.splats import Splats, ellipsoids_of
 from ..voxels.occupancy import voxelise
@@ -22,7 +23,6 @@ from .doorways import Doorway, Doorways
 from .freed_volume import freed_volumes
 
 FORMAT = 1
-CUT_OFF_FACTOR = 3.0  # a room that is cut off costs this many times its volume, since it may hold a goal
 DOOR_WIDTH = 0.9  # m. Standing in a wider doorway costs less
 LEAST_VOLUME = 0.002  # m^3 that a group must block to be listed, unless it cuts off a room
 MOST_SUSPECTS = 3000

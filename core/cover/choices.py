@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..cells.morphology import any_within
+from ..geometry.arrays import flat_of, indices_of
 from ..geometry.box import Box, Grid
 from ..hulls.settings import CoverSettings
 from ..seen.survey import Survey
@@ -61,10 +62,8 @@ def useful_hulls(occupancy: Occupancy, space: Space, most: int) -> int:
     _, ny, nz = grid.shape
     layers = np.searchsorted(occupancy.voxels, np.arange(PATCH, grid.shape[0], PATCH) * ny * nz)
     for voxels in np.split(occupancy.voxels, layers):
-        column = voxels // nz
-        x, z = column // ny, voxels - column * nz
-        y = column - x * ny
-        facing = close.ravel()[(x // 2 * close.shape[1] + y // 2) * close.shape[2] + z // 2]
+        x, y, z = indices_of(voxels, grid.shape)
+        facing = close.ravel()[flat_of((x // 2, y // 2, z // 2), close.shape)]
         patches += int(np.count_nonzero(np.bincount((y // PATCH * nz + z // PATCH)[facing])))
     hulls = min(max(patches / PATCHES_A_HULL, 1), most)
     unit = 10 ** int(np.log10(hulls)) / 2

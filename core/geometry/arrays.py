@@ -1,10 +1,12 @@
-"""The array type and the ragged-array idiom that every stage shares."""
+"""The array type, and the idioms that every stage shares: ragged arrays, flat indices and connected components."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 Array = NDArray[Any]
 Point = Sequence[float] | Array  # x, y and z, as a caller may give them
@@ -26,3 +28,28 @@ def groups(labels: Array, count: int) -> list[Array]:
 def runs(counts: Array, size: int) -> list[Array]:
     """The rows in order, split into runs whose `counts` add up to about `size`."""
     return np.split(np.arange(len(counts)), np.flatnonzero(np.diff(np.cumsum(counts) // size)) + 1)
+
+
+def flat_of(indices: Sequence[Array] | Array, shape: Sequence[int]) -> Array:
+    """The flat cells at these indices, which come one axis after another. Nothing checks that they are in the grid."""
+    cells = indices[0]
+    for along, size in zip(indices[1:], shape[1:], strict=True):
+        cells = cells * size + along
+    return np.asarray(cells)
+
+
+def indices_of(cells: Array, shape: Sequence[int]) -> tuple[Array, Array, Array]:
+    """The X, Y and Z indices of (n,) flat cells. This is several times faster than `np.unravel_index`."""
+    columns = cells // shape[2]
+    x = columns // shape[1]
+    return x, columns - x * shape[1], cells - columns * shape[2]
+
+
+def components(count: int, a: Array, b: Array) -> tuple[int, Array]:
+    """The number of components in the graph with edges from `a` to `b`, and the label of each of its `count` nodes.
+
+    The components are numbered in the order of their first nodes.
+    """
+    ends = a.astype(np.int32, copy=False), b.astype(np.int32, copy=False)
+    number, labels = connected_components(coo_array((np.ones(len(a)), ends), shape=(count, count)), directed=False)
+    return int(number), labels

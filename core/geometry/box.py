@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 
 from ..feedback.errors import PolyMergeError
-from .arrays import Array
+from .arrays import Array, indices_of
 
 # Beyond this a float64 no longer resolves the nanometres that the outward margins rely on.
 FARTHEST = 1e7
@@ -97,9 +97,7 @@ class Grid:
 
     def coordinates(self, flat: Array) -> Array:
         """(3, n) cell indices from flat ones, in their type."""
-        rows = flat // self.shape[2]
-        x = rows // self.shape[1]
-        return np.array([x, rows - x * self.shape[1], flat - rows * self.shape[2]])
+        return np.array(indices_of(flat, self.shape))
 
     def indices(self, flat: Array) -> Array:
         """(n, 3) cell indices from flat ones."""

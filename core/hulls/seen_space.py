@@ -9,9 +9,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..cells.bit_grid import BitGrid, Window
-from ..cells.morphology import indices_of
 from ..feedback.errors import PolyMergeError
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, indices_of
 from ..geometry.box import FARTHEST, Box, Grid
 
 MOST_CELLS = 16_000_000

@@ -1,12 +1,10 @@
 """Finding a flight of stairs: level treads that follow each other at even steps, both up and ahead."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..concurrency.threads import core_count
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, components
 from .landmarks import Standing
 
 FEWEST_TREADS = 5
@@ -46,8 +44,7 @@ def _treads(scan: Standing) -> Array:
     stretched = points * (1, 1, 6)  # so that a piece spreads sideways, and not from one tread to the next
     distances, near = KDTree(stretched, balanced_tree=False).query(stretched, 7, workers=core_count())
     first, place = np.nonzero(distances < 2 * np.median(distances[:, -1]))
-    links = coo_array((np.ones(len(first)), (first, near[first, place])), (len(points), len(points)))
-    piece = connected_components(links, directed=False)[1]
+    piece = components(len(points), first, near[first, place])[1]
     sizes = np.bincount(piece)
     middles = np.stack([np.bincount(piece, values) for values in points.T], axis=1) / sizes[:, None]
     largest = np.argsort(-sizes)[:MOST_TREADS]

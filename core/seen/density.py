@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..cells.morphology import indices_of
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, indices_of
 
 PER_SPLAT = 128  # counts are fixed-point. A box may hold 33 million splats before its 32-bit sum overflows
 

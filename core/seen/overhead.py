@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..cells.bit_grid import BitGrid, window_around
-from ..cells.morphology import all_within, any_within, cells_in, indices_of
-from ..geometry.arrays import Array
+from ..cells.morphology import all_within, any_within, cells_in
+from ..geometry.arrays import Array, indices_of
 from .ray_table import Occluders, RayTable, hashed, hits
 from .visibility import EYE_HEIGHTS
 from .walkable import HEAD, WalkableRegions

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..cells.bit_grid import BitGrid, window_around
-from ..cells.morphology import cells_in, indices_of
+from ..cells.morphology import cells_in
 from ..cells.parts import label_parts
+from ..geometry.arrays import indices_of
 
 LOWEST, HIGHEST = 0.8, 1.7  # m above the floor
 LEAST_LENGTH = 1.5  # m

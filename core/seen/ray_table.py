@@ -8,9 +8,9 @@ integers, and the same ray always crosses the same cells. A ray's *end* is one b
 import numpy as np
 
 from ..cells.bit_grid import BitGrid
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, flat_of
+from .rays import BEYOND
 
-SURFACE, BEYOND = 1, 2
 STEPS_AT_ONCE = 8  # as many cells as a word has bytes
 FRACTION_BITS = 14  # of a direction
 
@@ -38,7 +38,7 @@ class Occluders:
 
     def cells_at(self, x: Array, y: Array, z: Array) -> Array:
         """The flat cells at these indices of the grid."""
-        return np.asarray(((x + 1) * self.kinds.shape[1] + y + 1) * self.kinds.shape[2] + z + 1)
+        return flat_of((x + 1, y + 1, z + 1), self.kinds.shape)
 
 
 class RayTable:
@@ -50,12 +50,13 @@ class RayTable:
 
     def __init__(self, directions: Array, reach: int, occluders: Occluders) -> None:
         """`directions` are (m, 3) and of unit length. `reach` is in cells, and at most 120."""
-        self.reach, self._kinds, (_, ny, nz) = reach, occluders.kinds.ravel(), occluders.kinds.shape
+        self.reach = reach
+        self._kinds = occluders.kinds.ravel()
         moves = np.rint(directions.T * (1 << FRACTION_BITS)).astype(np.int32)
         # The last steps of a word stay in place, if the reach does not fill it.
         steps = np.minimum(np.arange(-(-reach // STEPS_AT_ONCE) * STEPS_AT_ONCE, dtype=np.int32), reach - 1)
-        x, y, z = ((steps[:, None] * move + (1 << FRACTION_BITS - 1)) >> FRACTION_BITS for move in moves)
-        self._offsets = (x * ny + y) * nz + z
+        places = [(steps[:, None] * move + (1 << FRACTION_BITS - 1)) >> FRACTION_BITS for move in moves]
+        self._offsets = flat_of(places, occluders.kinds.shape)
         self._words = np.ascontiguousarray(self._offsets.reshape(-1, STEPS_AT_ONCE, len(directions)).swapaxes(1, 2))
 
     def cells(self, starts: Array, headings: Array, steps: Array) -> Array:

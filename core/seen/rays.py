@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..concurrency.threads import stream
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, flat_of
 
-AIR, SURFACE, BEYOND = 0, 1, 2
+SURFACE, BEYOND = 1, 2  # the kinds of cell that stop a ray
 BATCH = 60_000
 
 
@@ -31,15 +31,31 @@ def sphere_directions(count: int, dtype: type = np.float32) -> Array:
     return np.column_stack([flat * np.cos(turn), flat * np.sin(turn), z]).astype(dtype)
 
 
+def march(cells: Array, points: Array, moves: Array, reach: int) -> tuple[Array, Array]:
+    """For each ray: the first entry of `cells` other than 0 that it meets, and after how many moves; or 0 twice.
+
+    `points` and `moves` are (axes, n). A border of such entries must keep the rays within the grid.
+    """
+    rows = np.arange(points.shape[1])
+    met = np.zeros(len(rows), cells.dtype)
+    lengths = np.zeros(len(rows), np.int32)
+    for length in range(reach):
+        found = cells.take(flat_of(points.astype(np.int32), cells.shape))
+        stopped, going = np.flatnonzero(found != 0), np.flatnonzero(found == 0)
+        met[rows.take(stopped)] = found.take(stopped)
+        lengths[rows.take(stopped)] = length
+        if not len(going):
+            break
+        rows, points, moves = rows.take(going), points.take(going, axis=1), moves.take(going, axis=1)
+        points += moves
+    return met, lengths
+
+
 class Tracer:
     """Follows rays a cell's length at a time. They can slip between cells of `opaque` that touch at an edge only."""
 
     def __init__(self, opaque: Array) -> None:
         self._kinds = np.pad(opaque.view(np.uint8), 2, constant_values=BEYOND)
-
-    def _cells(self, points: Array) -> Array:
-        x, y, z = points.astype(np.int32)
-        return np.asarray((x * self._kinds.shape[1] + y) * self._kinds.shape[2] + z)
 
     def lengths(self, rays: Rays, reach: int) -> Array:
         """How far each ray goes before it ends on a surface; 0 if it meets none within `reach`, or starts in one."""
@@ -48,16 +64,8 @@ class Tracer:
 
     def _lengths(self, rays: Rays, reach: int) -> Array:
         points, moves = np.ascontiguousarray(rays.origins.T) + np.float32(2), np.ascontiguousarray(rays.directions.T)
-        rows, lengths = np.arange(len(rays)), np.zeros(len(rays), np.int32)
-        for length in range(reach):
-            kinds = self._kinds.ravel().take(self._cells(points))
-            lengths[rows[kinds == SURFACE]] = length
-            going = np.flatnonzero(kinds == AIR)
-            if not len(going):
-                break
-            rows, points, moves = rows.take(going), points.take(going, axis=1), moves.take(going, axis=1)
-            points += moves
-        return lengths
+        met, lengths = march(self._kinds, points, moves, reach)
+        return np.where(met == SURFACE, lengths, 0)
 
     def add_crossings(
         self, totals: Array, rays: Rays, lengths: Array, weight: Callable[[Array, int], Array | np.float32]
@@ -66,9 +74,9 @@ class Tracer:
 
         `weight` is given the indices of the rays that are still going, and how far they have gone.
         """
-        order, (_, ny, nz) = np.argsort(-lengths, kind="stable"), totals.shape
+        order = np.argsort(-lengths, kind="stable")
         points, moves = np.ascontiguousarray(rays.origins[order].T), np.ascontiguousarray(rays.directions[order].T)
         for gone, going in enumerate(np.searchsorted(-lengths[order], -np.arange(lengths.max(initial=0))).tolist()):
-            x, y, z = points[:, :going].astype(np.int32)
-            np.add.at(totals.ravel(), np.clip((x * ny + y) * nz + z, 0, totals.size - 1), weight(order[:going], gone))
+            cells = flat_of(points[:, :going].astype(np.int32), totals.shape)
+            np.add.at(totals.ravel(), np.clip(cells, 0, totals.size - 1), weight(order[:going], gone))
             points[:, :going] += moves[:, :going]

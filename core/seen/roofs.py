@@ -6,8 +6,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..cells.bit_grid import BitGrid
-from ..cells.morphology import cells_in, indices_of
-from ..geometry.arrays import Array
+from ..cells.morphology import cells_in
+from ..geometry.arrays import Array, indices_of
 
 LEAST_AREA = 4.0  # m^2 for a region to be a place of its own, and not the top of a thing
 STOREY_SHARE, SKY_SHARE = 0.75, 0.5  # of a region: a storey has more than the first under a ceiling, and a roof less

@@ -17,7 +17,7 @@ from scipy.special import ndtri
 
 from ..cells.bit_grid import BitGrid
 from ..concurrency.threads import stream
-from ..geometry.arrays import Array, expand, runs
+from ..geometry.arrays import Array, expand, flat_of, runs
 from ..geometry.box import Grid
 from ..obstacles.obstacles import CHUNK, Cloud
 from ..splats.splats import Splats
@@ -155,8 +155,7 @@ def _samples(cloud: Cloud, grid: Grid) -> Iterator[tuple[Array, Array, Array]]:
         inside = ((points >= 0) & (points < size)).all(axis=0)
         if not inside.all():
             points, owner = points.compress(inside, axis=1), owner[inside]
-        x, y, z = points.astype(np.int32)
-        return ((x * grid.shape[1] + y) * grid.shape[2] + z).astype(np.intp), areas.take(owner), shares.take(owner)
+        return flat_of(points.astype(np.int32), grid.shape).astype(np.intp), areas.take(owner), shares.take(owner)
 
     yield in_grid(centres, np.arange(len(counts)))
     large = np.flatnonzero(counts > 1)

@@ -11,9 +11,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ..cells.bit_grid import BitGrid, window_around
-from ..cells.morphology import BLOCK, cells_in, gaps_to, indices_of, sum_within
+from ..cells.morphology import BLOCK, cells_in, gaps_to, sum_within
 from ..concurrency.threads import stream
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, indices_of
 from .ray_table import Occluders, RayTable, hashed
 from .rays import sphere_directions
 from .walkable import STRIDE, WalkableRegions

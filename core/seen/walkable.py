@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..cells.bit_grid import BitGrid
-from ..cells.morphology import cells_in, indices_of
+from ..cells.morphology import cells_in
 from ..cells.parts import label_parts
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, flat_of, indices_of
 from .density import Density, SplatCounts
 from .railings import HIGHEST, find_rails
 from .roofs import RegionFigures, raised_edges
@@ -108,8 +108,10 @@ def _wide_tops(solid: BitGrid, stair: int, shoulder: int) -> Array:
     tops = solid & ~solid.shifted(2, 1)
     cells = (solid & ~solid.any_within(0, 0, (1, shoulder))).cells()
     level = BitGrid(np.pad(tops.any_within(0, 0, stair).words, ((stair, stair), (stair, stair), (0, 0))), solid.height)
-    (_, ny, nz), (x, y, z), marked = level.shape, indices_of(cells, solid.shape), level.array().view(np.uint8).ravel()
-    corners, support = (x * ny + y) * nz + z, np.zeros(len(cells), np.uint8)
+    _, ny, nz = level.shape
+    marked = level.array().view(np.uint8).ravel()
+    corners = flat_of(indices_of(cells, solid.shape), level.shape)
+    support = np.zeros(len(cells), np.uint8)
     for along, across in np.ndindex(2 * stair + 1, 2 * stair + 1):
         support += marked[(along * ny + across) * nz :].take(corners)
     return np.asarray(cells[support > 0.6 * (2 * stair + 1) ** 2])

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import ndimage
 
 from ..cells.bit_grid import BitGrid
-from ..cells.morphology import all_within, any_within, cells_in, indices_of, sum_within
-from ..geometry.arrays import Array
+from ..cells.morphology import all_within, any_within, cells_in, sum_within
+from ..geometry.arrays import Array, indices_of
+from .rays import march
 from .walkable import HEAD, WalkableRegions
 
 # A wall has a part in each of these ranges of height above the floor, in m, even where it has a window. A hedge or a
@@ -154,16 +155,10 @@ def _walls_met(spots: Array, walls: Array) -> tuple[Array, Array]:
     """(n, TURNS) twice, for level rays from the (n, 2) `spots`: the entry of `walls` met, or 0; and the length."""
     turns = (np.arange(TURNS) + 0.5) * 2 * np.pi / TURNS
     moves = np.tile(np.array([np.cos(turns), np.sin(turns)]), len(spots))
-    points, padded = np.repeat(spots.T + 1.5, TURNS, axis=1), np.pad(walls, 1, constant_values=-1)
-    (met, lengths), going = np.zeros((2, len(spots) * TURNS), int), np.arange(len(spots) * TURNS)
-    while len(going):
-        x, y = points.astype(int)
-        met[going] = found = padded[x, y]
-        lengths[going] += 1
-        rows = np.flatnonzero(found == 0)
-        going, moves = going.take(rows), moves.take(rows, axis=1)
-        points = points.take(rows, axis=1) + moves
-    return np.maximum(met, 0).reshape(-1, TURNS), lengths.reshape(-1, TURNS)
+    points = np.repeat(spots.T + 1.5, TURNS, axis=1)
+    padded = np.pad(walls, 1, constant_values=-1)
+    met, lengths = march(padded, points, moves, sum(padded.shape))
+    return np.maximum(met, 0).astype(int).reshape(-1, TURNS), lengths.reshape(-1, TURNS) + 1
 
 
 def _places(walls: Array, step: float) -> Array:

@@ -10,8 +10,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components, minimum_spanning_tree
 
-from ..cells.regions import components
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, components
 from .block_graph import BlockGraph
 
 NARROW_SHARE = 0.6  # a passage has at most this share of the room of the roomiest place behind it

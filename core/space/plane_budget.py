@@ -95,7 +95,8 @@ def _ranked_for_hull(remaining: _RemainingSpace, most: int, hull: Hull) -> tuple
 def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: float) -> tuple[Array, Array]:
     """Greedy maximum coverage: up to `most` normals and their gains, which descend and exceed `least` (m^3).
 
-    `frees` is (probes, normals), and says which probes lie outside each plane.
+    `frees` is (probes, normals), and says which probes lie outside each plane. The fast method ranks many
+    hulls at once and sums their gains afresh, which rounds differently and so breaks some ties the other way.
     """
     chosen, gains = list[int](), list[float]()
     totals, waiting = (weights @ frees.astype(np.float32)).astype(float), np.ones(len(weights), bool)

@@ -6,13 +6,11 @@ Opacity plays no part unless asked for, because solid things such as railings ar
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 
 from ..feedback.errors import require_range
 from ..feedback.progress import Progress, silent
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, components
 from .splats import Splats, transform_points
 
 DEFAULT_STRENGTH = 0.5
@@ -105,7 +103,7 @@ def _clusters(points: Array, sizes: Array, gap: float, small: float) -> Array:
         found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
         there = np.flatnonzero(keys[found] == wanted)
         links.append(np.array([there, found[there]], np.int32))
-    of_cell = _components(len(keys), np.hstack(links))
+    of_cell = components(len(keys), *np.hstack(links))[1]
     labels = of_cell[cell]
 
     # Bare walls and distant ground are a few large splats, far apart yet overlapping: reach grows with size.
@@ -119,9 +117,4 @@ def _clusters(points: Array, sizes: Array, gap: float, small: float) -> Array:
     own = sizes[doubtful, None]
     # A small splat gains little from a large neighbour, or every floater near a bare wall would be kept.
     row, column = np.nonzero(distances <= gap + 2 * own + 2 * np.minimum(widest[near], own))
-    return _components(of_cell.max() + 1, np.array([labels[doubtful[row]], of_cell[near[row, column]]]))[labels]
-
-
-def _components(count: int, links: Array) -> Array:
-    graph = coo_array((np.ones(links.shape[1], bool), (links[0], links[1])), shape=(count, count))
-    return np.asarray(connected_components(graph, directed=False)[1])
+    return components(of_cell.max() + 1, labels[doubtful[row]], of_cell[near[row, column]])[1][labels]

@@ -8,7 +8,7 @@ from ..cells.bit_grid import BitGrid
 from ..cells.morphology import BLOCK, cells_meeting, gaps_to
 from ..concurrency.threads import stream
 from ..feedback.progress import Progress, silent
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, flat_of
 from ..geometry.box import Grid
 from ..obstacles.obstacles import Cloud
 from ..seen.density import SplatCounts
@@ -89,10 +89,10 @@ def _reaching(clouds: Sequence[Cloud], stale: BitGrid, grid: Grid) -> list[Cloud
 
     def near(chunk: Cloud) -> Cloud:
         # The nearest point of the grid is no farther from any stale cell than a centre outside it is.
-        x, y, z = np.clip(centres_in_cells(chunk, grid), 0, last).astype(np.int32) // BLOCK
+        blocks = np.clip(centres_in_cells(chunk, grid), 0, last).astype(np.int32) // BLOCK
         (a, b, c), stretch = chunk.splats.scales.T, float(np.linalg.norm(chunk.matrix[:3, :3], 2))
         reach = np.maximum(np.maximum(a, b), c) * (SAMPLE_REACH * stretch / grid.step)
-        return rows_of(chunk, np.flatnonzero(gaps.take((x * gaps.shape[1] + y) * gaps.shape[2] + z) <= reach))
+        return rows_of(chunk, np.flatnonzero(gaps.take(flat_of(blocks, gaps.shape)) <= reach))
 
     return [
         Cloud(joined([part.splats for part in stream(near, chunks_of([cloud]))]), cloud.matrix)

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..geometry.arrays import Array, expand
+from ..geometry.arrays import Array, expand, flat_of
 from ..geometry.box import Box, Grid
 from ..splats.splats import Ellipsoids
 
@@ -85,7 +85,7 @@ def cell_bounds(grid: Grid, box: Box, axis: int) -> Array:
 
 def cut(batch: Batch, grid: Grid, box: Box) -> Pieces:
     """One piece for every pair of an ellipsoid and a voxel that meet inside `box`."""
-    shapes, (_, ny, nz) = batch.shapes, grid.shape
+    shapes = batch.shapes
     bounds = [cell_bounds(grid, box, axis) for axis in range(3)]
     ends = np.cumsum(batch.span[0] * batch.span[1])
     starts = np.concatenate([[0], ends[:-1]])
@@ -106,7 +106,9 @@ def cut(batch: Batch, grid: Grid, box: Box) -> Pieces:
     high = np.minimum(cz + np.maximum(high_x, high_y) + slack, box.hi[2])
 
     met = np.flatnonzero(low <= high)
-    first, last = (np.clip((z[met] - grid.origin[2]) / grid.step, 0, nz - 1).astype(np.int64) for z in (low, high))
+    first, last = (
+        np.clip((z[met] - grid.origin[2]) / grid.step, 0, grid.shape[2] - 1).astype(np.int64) for z in (low, high)
+    )
     column, rank = expand(last - first + 1)
     iz = first[column] + rank
     column = met[column]
@@ -116,7 +118,7 @@ def cut(batch: Batch, grid: Grid, box: Box) -> Pieces:
         lo[axis] = np.maximum(bounds[axis][index], (shapes.centres[axis] - reach[axis])[owner])
         hi[axis] = np.minimum(bounds[axis][index + 1], (shapes.centres[axis] + reach[axis])[owner])
     lo[2], hi[2] = np.maximum(bounds[2][iz], low[column]), np.minimum(bounds[2][iz + 1], high[column])
-    return Pieces(shapes, owner, (ix * ny + iy) * nz + iz, lo, hi)
+    return Pieces(shapes, owner, flat_of((ix, iy, iz), grid.shape), lo, hi)
 
 
 def _heights_on_facing_side(

@@ -1,10 +1,8 @@
 """The insides of closed meshes. Whatever cannot be reached from outside is solid, so the faces may point either way."""
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
-from ..geometry.arrays import Array, expand, groups, runs
+from ..geometry.arrays import Array, components, expand, groups, runs
 from ..geometry.box import Grid
 from .pieces import BATCH_VOXELS
 
@@ -25,10 +23,7 @@ def closed_parts(triangles: Array) -> list[Array]:
     # Repeatedly removing the faces with a boundary edge removes all of an open surface, and none of a closed one.
     while (on_border := (np.bincount(edges.ravel())[edges] == 1).any(axis=1)).any():
         corners, rows, edges = corners[~on_border], rows[~on_border], edges[~on_border]
-    links = corners[:, :2].ravel(), corners[:, 1:].ravel()
-    count, part = connected_components(
-        coo_array((np.ones(len(links[0])), links), shape=(len(points),) * 2), directed=False
-    )
+    count, part = components(len(points), corners[:, :2].ravel(), corners[:, 1:].ravel())
     return [triangles[rows[found]] for found in groups(part[corners[:, 0]], count) if len(found)]
 
 

@@ -4,11 +4,9 @@ Starting from these makes the search's time grow with the number of blocks, and 
 """
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from ...concurrency.threads import each
-from ...geometry.arrays import Array, expand
+from ...geometry.arrays import Array, components, expand, flat_of
 from ...geometry.box import Grid
 from ...voxels.occupancy import Occupancy
 
@@ -70,8 +68,7 @@ def _within_blocks(starts: Array, lengths: Array, cells: Array, side: int) -> tu
 
 def _cubes(cells: Array, side: int, grid: Grid) -> Array:
     """The flat index of the aligned cube that holds each of the (3, n) cells."""
-    (x, y, z), (_, ny, nz) = cells // side, (size // side + 1 for size in grid.shape)
-    return np.asarray((x * ny + y) * nz + z)
+    return flat_of(cells // side, [size // side + 1 for size in grid.shape])
 
 
 def _connected_parts(firsts: Array, lengths: Array, blocks: Array, grid: Grid) -> Array:
@@ -89,4 +86,4 @@ def _connected_parts(firsts: Array, lengths: Array, blocks: Array, grid: Grid) -
         return np.hstack([np.zeros((2, 0), np.int32), *found])
 
     a, b = np.hstack(each(touching, [nz, (ny - 1) * nz, ny * nz, (ny + 1) * nz]))
-    return np.asarray(connected_components(coo_array((np.ones(len(a)), (a, b)), (len(firsts),) * 2), directed=False)[1])
+    return components(len(firsts), a, b)[1]

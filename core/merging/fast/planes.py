@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from ...concurrency.process_pool import ProcessPool
-from ...geometry.arrays import Array
+from ...geometry.arrays import Array, flat_of
 from ...geometry.box import BOX_NORMALS
 from ...hulls.hull import Hull
 from ...hulls.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
@@ -17,6 +17,7 @@ from .clusters import Cluster, footprints, in_batches
 from .fit import UnfittedHull
 from .footprints import BlockedSpace
 from .outlines import PrincipalFrames, evenly_spread, support_points
+from .probes import NO_PLANE
 from .rough_hulls import facets_towards
 from .samples import within
 from .search_data import SearchData
@@ -131,8 +132,7 @@ def _probes(
     points = _POINTS[:, : int(np.clip(volume / 2, FEWEST_TRIED, min(MOST_TRIED, 8 * size)))] * (hi - lo) + lo
     owner = remaining.owners.take(samples.ids_at(points))
     rows = np.flatnonzero((owner == NOBODY) | (owner == index))
-    (x, y, z), (_, ny, nz) = points.take(rows, axis=1).astype(np.int32), data.weights.shape
-    weights = data.weights.take((x * ny + y) * nz + z, mode="clip")
+    weights = data.weights.take(flat_of(points.take(rows, axis=1).astype(np.int32), data.weights.shape), mode="clip")
     free = np.flatnonzero(weights != 0)
     scale = volume / points.shape[1] / FULL_WEIGHT * max(len(free) / size, 1)
     near = (
@@ -165,7 +165,7 @@ def _candidates(clusters: Sequence[Cluster], probes: Array, data: SearchData) ->
     towards = facets_towards(frames, np.arange(len(clusters)), targets, margin)[0][:, :, :3]
     known = [footprint.planes[len(BOX_NORMALS) :] for footprint in footprints(clusters)]
     fresh = len(BEVELS) + towards.shape[1]
-    planes = np.tile(np.array([0, 0, 0, -1], np.float32), (len(clusters), fresh + max(map(len, known)), 1))
+    planes = np.tile(NO_PLANE, (len(clusters), fresh + max(map(len, known)), 1))
     planes[:, : len(BEVELS), :3], planes[:, len(BEVELS) : fresh, :3] = BEVELS, towards
     for some, cluster, facets in zip(planes, clusters, known, strict=True):
         normals = np.ascontiguousarray(some[:fresh, :3])

@@ -8,7 +8,7 @@ from typing import Self
 
 import numpy as np
 
-from ...geometry.arrays import Array
+from ...geometry.arrays import Array, flat_of, indices_of
 from ...space.passages import Passages
 from ...space.space import FULL_WEIGHT, Space
 
@@ -50,8 +50,7 @@ class Samples:
         """
         for along, size in zip(places, self.values.shape, strict=True):
             along.clip(np.float32(0), np.float32(size - 1), out=along)
-        (x, y, z), (_, ny, nz) = places.astype(np.int32), self.values.shape
-        return np.asarray((x * ny + y) * nz + z)
+        return flat_of(places.astype(np.int32), self.values.shape)
 
     def ids_at(self, points: Array) -> Array:
         """The flat indices of the cells that hold the (3, n) float32 points."""
@@ -59,10 +58,8 @@ class Samples:
 
     def positions(self, ids: Array) -> Array:
         """(3, n) float32: where the samples with these flat indices lie."""
-        _, ny, nz = self.values.shape
-        rows, points = ids // nz, _JITTER.take(ids & (JITTERS - 1), axis=1)
-        x = rows // ny
-        points += np.array([x, rows - x * ny, ids - rows * nz], np.float32)
+        points = _JITTER.take(ids & (JITTERS - 1), axis=1)
+        points += np.array(indices_of(ids, self.values.shape), np.float32)
         points *= self.stride
         points += self.origin[:, None]
         return np.asarray(points)
