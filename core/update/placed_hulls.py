@@ -9,7 +9,8 @@ from ..geometry.box import BOX_NORMALS, Grid
 from ..hulls.hull import Hull
 from ..merging.fast.footprints import Footprint, footprints_of
 from ..merging.fast.partition import NO_HULL
-from ..merging.fast.samples import BEYOND_POINT, Samples, within
+from ..merging.fast.samples import Samples, within
+from ..merging.fast.tuning import TUNING
 from ..voxels.occupancy import STEPS
 
 
@@ -79,6 +80,6 @@ class PlacedHulls:
 
     def footprints(self, hulls: Array) -> list[Footprint]:
         samples, new = self._samples, [index for index in hulls.tolist() if index not in self._footprints]
-        planes = [self._planes(index, samples.margin - BEYOND_POINT) for index in new]
+        planes = [self._planes(index, samples.margin - TUNING.beyond_point) for index in new]
         self._footprints |= zip(new, footprints_of(planes, samples, samples.values), strict=True)
         return [self._footprints[index] for index in hulls.tolist()]

@@ -17,14 +17,14 @@ from ..hulls.hull import Hull
 from ..hulls.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
 from ..merging.fast.blocks import block_parts
 from ..merging.fast.clusters import Cluster, footprints, make_clusters, with_footprints
-from ..merging.fast.few_hulls import MOST_HULLS
 from ..merging.fast.footprints import BlockedSpace, Footprint
 from ..merging.fast.merge import Merger
 from ..merging.fast.partition import NO_HULL, Partition
 from ..merging.fast.planes import plane_budget
 from ..merging.fast.reassign import with_voxels_reassigned
-from ..merging.fast.search import MOST_POLISHED, losses_of, with_passages_opened, with_worst_split
+from ..merging.fast.search import losses_of, with_passages_opened, with_worst_split
 from ..merging.fast.search_data import SearchData
+from ..merging.fast.tuning import TUNING
 from ..voxels.occupancy import Occupancy
 from .placed_hulls import PlacedHulls
 
@@ -161,7 +161,7 @@ def _rearranged(
         return BlockedSpace.of([*around, *footprints(clusters)], data.samples)
 
     # Among a handful of hulls, one bad merge can fill a room, so those are split only if a hull is left over.
-    extra, rounds = (0, 0) if level <= MOST_HULLS else (count // 6 + 1, SPLITTING_ROUNDS)
+    extra, rounds = (0, 0) if level <= TUNING.tabu_hulls else (count // 6 + 1, SPLITTING_ROUNDS)
     for seed in range(MOST_SPLITTING_ROUNDS):
         if seed >= rounds and len(clusters) >= count + bool(extra):
             break
@@ -169,7 +169,7 @@ def _rearranged(
     merger = Merger(pool)
     merger.begin(clusters, data, blocked())
     clusters = merger.merge_to(count)
-    tidied = with_voxels_reassigned if MOST_HULLS < level <= MOST_POLISHED else with_footprints
+    tidied = with_voxels_reassigned if TUNING.tabu_hulls < level <= TUNING.most_polished else with_footprints
     return tidied(clusters, data, pool), *merger.pairs_among(clusters)
 
 

@@ -9,27 +9,22 @@ from ...concurrency.threads import each
 from ...geometry.arrays import Array, components, expand, flat_of
 from ...geometry.box import Grid
 from ...voxels.occupancy import Occupancy
-
-SIDES = (24, 20, 16, 12, 11, 10, 8, 6, 5, 4, 3, 2, 1)
-# The largest side is taken that gives enough blocks: this many in all, and this many for each hull of the finest level.
-# Sides over twelve voxels lose free space, so they need more blocks, as in a scene that would otherwise take minutes.
-ENOUGH_SMALL, ENOUGH_LARGE = (1000, 1.3), (3000, 1.3)
-MANY = 3000  # from this many clusters on, those far from the free space start out merged
+from .tuning import TUNING
 
 
 def block_labels(occupancy: Occupancy, exposed: Array, most_hulls: int) -> Array:
     """A cluster number for each occupied voxel. `exposed` marks those that are near the free space."""
     grid, voxels = occupancy.grid, occupancy.voxels
     columns = _column_runs(grid, voxels)
-    for side in SIDES:
+    for side in TUNING.block_sides:
         firsts, cells = _within_blocks(*columns, side)
-        in_all, per_hull = ENOUGH_SMALL if side <= 12 else ENOUGH_LARGE
+        enough = TUNING.enough_large_blocks if side > TUNING.large_block else TUNING.enough_blocks
         blocks = _cubes(cells, side, grid)
-        if np.count_nonzero(np.bincount(blocks)) >= max(in_all, per_hull * most_hulls):
+        if np.count_nonzero(np.bincount(blocks)) >= max(enough, TUNING.blocks_a_hull * most_hulls):
             break
     lengths = np.diff(firsts, append=len(voxels))
     parts = labels = _connected_parts(voxels[firsts], lengths, blocks, grid)
-    if parts.max() >= MANY:
+    if parts.max() >= TUNING.many_blocks:
         # Far from the drone's space, hulls block nothing. Whole cubes of blocks there start as one cluster.
         exposed = np.logical_or.reduceat(exposed, firsts)
         for cube in (2 * side, 4 * side):

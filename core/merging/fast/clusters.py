@@ -11,24 +11,20 @@ from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array
 from .footprints import BlockedSpace, Footprint, footprints_of
 from .outlines import PrincipalFrames, outlines_from, support_points
-from .rough_hulls import Probing, RoughHulls, rough_hulls
+from .rough_hulls import RoughHulls, rough_hulls
 from .samples import Samples
 from .search_data import SearchData
+from .tuning import TUNING
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-BATCH = 256  # clusters that are worked on at once. It affects the results, so it must not vary with the cores
-MOST_OUTLINED = 8000  # points of a cluster, at most, from which its outline is chosen
-LARGE = 2000  # points in the average cluster of a batch, above which the outlines are refined twice
-FIRST_DIRECTIONS = 32
-OUTLINE_PROBING = Probing(spacing=2, blocks=16, waves=3)
 _SHARES = (np.arange(48) + 0.5) / 48
 
 
 @dataclass(frozen=True, eq=False)
 class Cluster:
     members: Array  # indices of occupied voxels
-    outline: Array  # (POINTS, 3) float32
+    outline: Array  # (outline_points, 3) float32
     footprint: Footprint | None = None  # None after its members change, until `with_footprints` computes it
 
 
@@ -37,7 +33,7 @@ def in_batches(
 ) -> list[Result]:
     """One result for each of `items`, in order. `function` is given them in batches of about `fewest` or more."""
     count = 1 + (len(items) >= 2 * fewest)
-    while len(items) > count * BATCH:
+    while len(items) > count * TUNING.batch:
         count *= 2
     results: list[Any] = [None] * len(items)
     batches = [items[start::count] for start in range(min(count, len(items)))]
@@ -54,17 +50,18 @@ def make_clusters(groups: Sequence[Array], data: SearchData, pool: ProcessPool) 
 
 def standalone_hulls(outlines: Array, samples: Samples) -> RoughHulls:
     """The rough hull of each outline as if no other hull stood: every sample is free, and every passage is open."""
-    return rough_hulls(outlines, samples, samples.values, np.ones(len(samples.passages.behind), bool), OUTLINE_PROBING)
+    open_passages = np.ones(len(samples.passages.behind), bool)
+    return rough_hulls(outlines, samples, samples.values, open_passages, TUNING.outline_probing)
 
 
 def outlines_and_footprints(data: SearchData, groups: Sequence[Array]) -> list[tuple[Array, Footprint]]:
     """The outline and the footprint of each group of voxels."""
     samples, clouds = data.samples, list(map(data.shape_points, groups))
-    clouds = [np.ascontiguousarray(cloud[:: len(cloud) // MOST_OUTLINED + 1]) for cloud in clouds]
+    clouds = [np.ascontiguousarray(cloud[:: len(cloud) // TUNING.most_outlined + 1]) for cloud in clouds]
     frames = PrincipalFrames.of(np.array([cloud.take((_SHARES * len(cloud)).astype(int), axis=0) for cloud in clouds]))
-    points = np.array(list(map(support_points, clouds, frames.directions(FIRST_DIRECTIONS))))
+    points = np.array(list(map(support_points, clouds, frames.directions(TUNING.first_directions))))
     # Each facet finds the voxel that stands out farthest from it, as a step of Quickhull would.
-    for _ in range(2 if sum(map(len, clouds)) > LARGE * len(clouds) else 1):
+    for _ in range(2 if sum(map(len, clouds)) > TUNING.refined_twice * len(clouds) else 1):
         planes = standalone_hulls(points, samples).planes
         normals = np.ascontiguousarray(planes[:, :, :3])
         tips, used = np.repeat(points[:, :1], planes.shape[1], axis=1), normals.any(axis=2)

@@ -7,10 +7,9 @@ refinement (Snethen, 2008): a triangle that the ray passes through is pushed out
 import numpy as np
 
 from ...geometry.arrays import Array
+from .tuning import TUNING
 
-STEPS = 5
-THICKNESS = np.float32(0.4)  # voxels around the points, which give even a flat hull an inside for the rays to start in
-LARGE, MORE_STEPS = 16, 3  # hulls that reach this many voxels from their middles take more steps
+THICKNESS = np.float32(TUNING.thickness)
 _TURNING = [0, 1, 2, 0, 1]
 
 
@@ -22,7 +21,7 @@ def facets_hit(points: Array, rays: Array, sizes: Array) -> tuple[Array, Array]:
     the support points of the last three steps.
     """
     count, _, size = points.shape
-    steps = STEPS + MORE_STEPS * bool(sizes.max(axis=1).mean() > LARGE)
+    steps = TUNING.portal_steps + (TUNING.more_portal_steps if sizes.max(axis=1).mean() > TUNING.large_reach else 0)
     flat, starts = np.ascontiguousarray(points.transpose(1, 0, 2)).reshape(3, -1), np.arange(count)[:, None] * size
     # Vectors repeat x and y after z, and the corners repeat the first two, so that each rotation of them is a slice.
     corners, rays = _first_portal(rays, sizes.T[:, :, None])[:, _TURNING], rays[_TURNING]

@@ -16,19 +16,16 @@ from .clusters import Cluster, make_clusters, space_blocked_by
 from .footprints import BlockedSpace
 from .outlines import PrincipalFrames, spread_directions
 from .search_data import SearchData
+from .tuning import TUNING
 
-MOST_CLUSTERS, MOST_HULLS = 64, 24
-PROBES, DIRECTIONS = 1536, 110
-PASSAGES, POINTS_A_PASSAGE = 16, 16  # only the costliest passages count, and each one's points fill a 16-bit word
-SEARCHES = 2
-MOVES, TENURE = 100, 7  # a cluster that has moved stays for about TENURE moves
+POINTS_A_PASSAGE = 16  # they fill a 16-bit word
 _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
 
 
 def tabu_partition(clusters: Sequence[Cluster], count: int, data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """`count` clusters that are made of the given ones: the best of a few searches."""
     blocked, outlines = space_blocked_by(clusters, data), np.array([cluster.outline for cluster in clusters])
-    starts = [_Probes(data, blocked, seed) for seed in range(SEARCHES)]
+    starts = [_Probes(data, blocked, seed) for seed in range(TUNING.tabu_searches)]
     found = [
         make_clusters(_joined(clusters, labels), data, pool)
         for labels in pool.map(partial(_search, outlines, count), starts)
@@ -55,31 +52,32 @@ class _Probes:
         samples, passages = data.samples, data.samples.passages
         free = np.flatnonzero((samples.values.ravel() != 0) & (blocked.counts == 0)).astype(np.int32)
         totals = np.cumsum(samples.volumes(free), dtype=float)
-        self._margin, self._volume = samples.margin, float(totals[-1:].sum()) / PROBES
-        self._points = np.zeros((3, PROBES + PASSAGES * POINTS_A_PASSAGE), np.float32)
+        self._margin, self._volume = samples.margin, float(totals[-1:].sum()) / TUNING.tabu_probes
+        self._points = np.zeros((3, TUNING.tabu_probes + TUNING.tabu_passages * POINTS_A_PASSAGE), np.float32)
         if len(free):
-            shares = (np.arange(PROBES) + np.random.default_rng(seed).random(PROBES)) / PROBES
-            self._points[:, :PROBES] = samples.positions(free[totals.searchsorted(shares * totals[-1])])
-        costs, self._passage_costs = passages.behind * ~blocked.closed, np.zeros(PASSAGES)
-        for place, passage in enumerate(np.argsort(-costs, kind="stable")[:PASSAGES]):
+            jitter = np.random.default_rng(seed).random(TUNING.tabu_probes)
+            shares = (np.arange(TUNING.tabu_probes) + jitter) / TUNING.tabu_probes
+            self._points[:, : TUNING.tabu_probes] = samples.positions(free[totals.searchsorted(shares * totals[-1])])
+        costs, self._passage_costs = passages.behind * ~blocked.closed, np.zeros(TUNING.tabu_passages)
+        for place, passage in enumerate(np.argsort(-costs, kind="stable")[: TUNING.tabu_passages]):
             if len(points := passages.points[passages.passage == passage]):
                 some, start = np.arange(POINTS_A_PASSAGE) * len(points) // POINTS_A_PASSAGE, place * POINTS_A_PASSAGE
-                self._points[:, PROBES + start :][:, :POINTS_A_PASSAGE] = points[some].T
+                self._points[:, TUNING.tabu_probes + start :][:, :POINTS_A_PASSAGE] = points[some].T
                 self._passage_costs[place] = costs[passage]
 
     def behind(self, outlines: Array) -> Array:
         """(directions, clusters, words): the probes on the inner side of each cluster's supporting planes."""
         # The clusters are mostly slabs of wall, which must fit closely.
         across = PrincipalFrames.of(outlines).axes[:, 0]
-        directions = np.vstack([spread_directions(DIRECTIONS), across, -across])
+        directions = np.vstack([spread_directions(TUNING.tabu_directions), across, -across])
         heights = (outlines @ directions.T).max(axis=1).T + np.float32(self._margin)
         return np.packbits((directions @ self._points)[:, None] <= heights[:, :, None], axis=2).view(np.uint64)
 
     def cost(self, sets: Array) -> Array:
         """For each of the (..., words) sets of blocked probes, the voxels of free space that are blocked or cut off."""
         parts = np.ascontiguousarray(sets).view(np.uint16)
-        blocked = _ONES.take(parts[..., : PROBES // 16]).sum(axis=-1, dtype=np.int32)
-        return np.asarray(blocked * self._volume + (parts[..., PROBES // 16 :] != 0) @ self._passage_costs)
+        blocked = _ONES.take(parts[..., : TUNING.tabu_probes // 16]).sum(axis=-1, dtype=np.int32)
+        return np.asarray(blocked * self._volume + (parts[..., TUNING.tabu_probes // 16 :] != 0) @ self._passage_costs)
 
 
 def _blocked(behind: Array) -> Array:
@@ -122,7 +120,7 @@ def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
     for hull in range(count):
         work_out(hull)
     best, least, free_from = labels.copy(), probes.cost(np.bitwise_or.reduce(blocked)), np.zeros(len(labels), int)
-    for move in range(MOVES):
+    for move in range(TUNING.tabu_moves):
         rest = np.array([np.bitwise_or.reduce(np.delete(blocked, hull, axis=0)) for hull in range(count)])
         costs = probes.cost(joined | (rest[labels] | without))
         costs[labels, every] = np.inf
@@ -130,7 +128,9 @@ def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
         hull, cluster = divmod(int(costs.argmin()), len(labels))
         if costs[hull, cluster] == np.inf:
             break
-        old, labels[cluster], free_from[cluster] = labels[cluster], hull, move + TENURE + random.integers(TENURE)
+        old = labels[cluster]
+        labels[cluster] = hull
+        free_from[cluster] = move + TUNING.tabu_tenure + random.integers(TUNING.tabu_tenure)
         work_out(old)
         work_out(hull)
         if costs[hull, cluster] < least and len(np.unique(labels)) == count:

@@ -18,17 +18,8 @@ from .footprints import BlockedSpace
 from .merge_cost import MergeEvaluation, evaluate_merges, free_share_between, merged_outlines
 from .outlines import PrincipalFrames
 from .search_data import SearchData
+from .tuning import TUNING
 
-# With at most FEW clusters left, each merge matters, so clusters get more neighbours and pairs get lower estimates. The
-# next two tables are keyed by whether that is so.
-FEW = 200
-NEIGHBOURS = {False: 4, True: 8}
-ESTIMATE_SHARE = {False: 0.5, True: 0.12}  # of the free volume that seems to lie between two clusters
-INHERITED_SHARE = 0.7  # of a pair's cost, which is kept as its estimate when one of the two merges with a third
-MOST_TOUCHING = 800  # with up to this many clusters, they are large, so those that touch are paired as well
-RELINK = 0.7  # neighbours are looked for again when the clusters have fallen to this share since the last time
-ROUND_SHARE = 0.1  # of the clusters, which one round merges at most
-PAIRS_A_MERGE = 2  # a round chooses among this many of the cheapest pairs for each merge that it may make
 UNKNOWN, ESTIMATED, EVALUATED = range(3)  # what is known of the cost of a pair as it is now
 
 
@@ -54,16 +45,16 @@ class Merger:
         self._open = ~blocked.closed
         self._set_pairs(ids[self._pairs], self._costs, np.zeros(len(self._pairs), np.int8), self._evaluations)
         self._link_neighbours()
-        if len(clusters) <= MOST_TOUCHING:
+        if len(clusters) <= TUNING.most_touching:
             self._link(_touching(clusters, self._data.points))
 
     def merge_to(self, count: int, report_left: Callable[[int], None] = lambda left: None) -> list[Cluster]:
         """Merge until `count` clusters are left. `report_left` is called with their number before each round."""
         while (left := len(self._clusters)) > count:
             report_left(left)
-            if len(self._pairs) < left / 2 or left < RELINK * min(self._linked, MOST_TOUCHING):
+            if len(self._pairs) < left / 2 or left < TUNING.relink_share * min(self._linked, TUNING.most_touching):
                 self._link_neighbours()
-            self._round(max(int(min(ROUND_SHARE * left, (left - count) / 3)), 1))
+            self._round(max(int(min(TUNING.round_share * left, (left - count) / 3)), 1))
         return list(self._clusters.values())
 
     def pairs_among(self, clusters: Sequence[Cluster]) -> tuple[Array, Array]:
@@ -82,7 +73,8 @@ class Merger:
     def _link_neighbours(self) -> None:
         ids = np.array(list(self._clusters))
         centres, self._linked = self._outlines[ids].mean(axis=1), len(ids)
-        near = KDTree(centres).query(centres, range(1, 1 + min(NEIGHBOURS[len(ids) <= FEW] + 1, len(ids))))[1]
+        neighbours = TUNING.neighbours_of_few if len(ids) <= TUNING.few_clusters else TUNING.neighbours
+        near = KDTree(centres).query(centres, range(1, 1 + min(neighbours + 1, len(ids))))[1]
         self._link(np.column_stack([np.repeat(ids, near.shape[1]), ids[near.ravel()]]))
 
     def _link(self, pairs: Array) -> None:
@@ -105,9 +97,10 @@ class Merger:
         self._states, self._evaluations = states[rows], evaluations[rows]
 
     def _round(self, merges: int) -> None:
-        choice, new = PAIRS_A_MERGE * merges, np.flatnonzero(self._states == UNKNOWN)
+        choice, new = TUNING.pairs_a_merge * merges, np.flatnonzero(self._states == UNKNOWN)
         between = free_share_between(self._data.samples, self._free, self._outlines, self._pairs[new])
-        least = ESTIMATE_SHARE[len(self._clusters) <= FEW] * between * self._volumes[self._pairs[new]].sum(axis=1)
+        share = TUNING.estimate_share_of_few if len(self._clusters) <= TUNING.few_clusters else TUNING.estimate_share
+        least = share * between * self._volumes[self._pairs[new]].sum(axis=1)
         self._costs[new], self._states[new] = np.maximum(self._costs[new], least), ESTIMATED
 
         known, rows = np.sort(self._costs[self._states == EVALUATED]), np.flatnonzero(self._states == ESTIMATED)
@@ -144,7 +137,7 @@ class Merger:
         ids, merged = np.arange(len(self._outlines)), np.zeros(len(self._outlines), bool)
         ids[pairs[:, 1]], merged[pairs] = pairs[:, 0], True
         changed = merged[self._pairs[:, 0]] | merged[self._pairs[:, 1]]
-        self._costs[changed], self._states[changed] = INHERITED_SHARE * self._costs[changed], UNKNOWN
+        self._costs[changed], self._states[changed] = TUNING.inherited_share * self._costs[changed], UNKNOWN
         self._set_pairs(ids[self._pairs], self._costs, self._states, self._evaluations)
 
 

@@ -8,15 +8,14 @@ import numpy as np
 from ...geometry.arrays import Array
 from ...space.space import FULL_WEIGHT
 from .footprints import Footprint, footprints_of
-from .outlines import DIRECTIONS, POINTS, evenly_spread, outlines_from
-from .rough_hulls import Probing, rough_hulls
+from .outlines import DIRECTIONS, evenly_spread, outlines_from
+from .rough_hulls import rough_hulls
 from .samples import Samples
+from .tuning import TUNING
 
-UNREACHABLE_COST = 0.004  # for each voxel of added volume, so that merges which block nothing stay compact
-MERGE_PROBING = Probing(spacing=1.3, blocks=32, waves=3)
-_PARTNERS = np.arange(POINTS) * 7 % POINTS
-_SHARES = 0.25 + evenly_spread(POINTS, 2)[0] / 2
-_OFFSETS = np.ascontiguousarray(DIRECTIONS[-POINTS:].T)
+_PARTNERS = np.arange(TUNING.outline_points) * 7 % TUNING.outline_points
+_SHARES = 0.25 + evenly_spread(TUNING.outline_points, 2)[0] / 2
+_OFFSETS = np.ascontiguousarray(DIRECTIONS[-TUNING.outline_points :].T)
 
 
 class MergeEvaluation(NamedTuple):
@@ -37,8 +36,8 @@ def evaluate_merges(
     """
     points, volumes = zip(*pairs, strict=True)
     outlines = np.frombuffer(b"".join(points), np.float32).reshape(len(pairs), -1, 3)
-    hulls = rough_hulls(outlines, samples, free, open_passages, MERGE_PROBING)
-    costs = hulls.blocked + hulls.cut_off + UNREACHABLE_COST * np.maximum(hulls.volumes - volumes, 0)
+    hulls = rough_hulls(outlines, samples, free, open_passages, TUNING.merge_probing)
+    costs = hulls.blocked + hulls.cut_off + TUNING.unreachable_cost * np.maximum(hulls.volumes - volumes, 0)
     planes, supports = map(bytes, hulls.planes), map(bytes, hulls.supports)
     return list(map(MergeEvaluation, costs.tolist(), planes, supports, hulls.volumes.tolist()))
 
@@ -49,7 +48,8 @@ def free_share_between(samples: Samples, free: Array, outlines: Array, pairs: Ar
     for some in np.array_split(pairs, len(pairs) // 1000 + 1):
         a, b = np.ascontiguousarray(outlines[some[:, 0]].transpose(2, 0, 1)), outlines[some[:, 1]].transpose(2, 0, 1)
         points = a + (b[:, :, _PARTNERS] - a) * _SHARES + offsets
-        shares.append(free.take(samples.ids_at(points.reshape(3, -1))).reshape(len(some), POINTS).mean(axis=1))
+        weights = free.take(samples.ids_at(points.reshape(3, -1)))
+        shares.append(weights.reshape(len(some), TUNING.outline_points).mean(axis=1))
     return np.asarray(np.concatenate(shares) / FULL_WEIGHT)
 
 

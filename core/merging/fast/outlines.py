@@ -8,8 +8,8 @@ import numpy as np
 from ...geometry.arrays import Array
 from ...geometry.box import BOX_NORMALS
 from ...voxels.occupancy import STEPS, Occupancy
+from .tuning import TUNING
 
-POINTS = 48  # in an outline; one that needs fewer repeats some
 SLAB = 2048  # points whose heights fit the processor's cache
 
 
@@ -75,7 +75,7 @@ def support_points(points: Array, directions: Array) -> Array:
 
 
 def outlines_from(points: Array, preferred: Array) -> Array:
-    """(n, POINTS, 3) outlines from (n, m, 3) points. `preferred` are (n, k) indices of those that shape the hulls most.
+    """An outline for each row of (n, m, 3) points. `preferred` are (n, k) indices of those that shape the hulls most.
 
     The farthest points in a few directions come first, so that an outline keeps its size.
     """
@@ -89,4 +89,5 @@ def outlines_from(points: Array, preferred: Array) -> Array:
         (wanted + rows * ranks.shape[1]).ravel(),
         np.tile(np.arange(wanted.shape[1], dtype=np.int16), len(rows)),
     )
-    return np.asarray(points[rows, np.argsort(ranks, axis=1, kind="stable")[:, np.arange(POINTS) % points.shape[1]]])
+    order = np.argsort(ranks, axis=1, kind="stable")
+    return np.asarray(points[rows, order[:, np.arange(TUNING.outline_points) % points.shape[1]]])

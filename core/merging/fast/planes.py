@@ -21,13 +21,9 @@ from .probes import NO_PLANE
 from .rough_hulls import facets_towards
 from .samples import within
 from .search_data import SearchData
+from .tuning import TUNING
 
-FEWEST_TRIED, MOST_TRIED = 400, 20_000  # points in a hull's bounding box, among which its probes are found
-LARGE, PROBES = 2000, (384, 1024)  # clusters with more voxels than this on average get the larger number of probes
-UNREACHABLE_PROBES, PASSAGE_PROBES = 32, 64
-RAYS = 40  # towards a hull's probes
-LEAST_GAIN = 0.05  # voxels
-_POINTS = evenly_spread(MOST_TRIED, 3)
+_POINTS = evenly_spread(TUNING.most_tried, 3)
 NOBODY, SEVERAL = -1, -2
 
 
@@ -76,10 +72,9 @@ def allocate_planes(
     """`budget` is of planes for all the clusters together, and `others` is what the level's other hulls block."""
     if not clusters:
         return PlaneAllocation([], [], np.zeros(0, int), budget)
-    large = sum(len(cluster.members) for cluster in clusters) > LARGE * len(clusters)
-    rank = partial(
-        _rankings, data, _remaining_samples(clusters, data, pool, others), PROBES[large], plane_budget(settings, 4)
-    )
+    large = sum(len(cluster.members) for cluster in clusters) > TUNING.large_cluster * len(clusters)
+    probes = TUNING.plane_probes_if_large if large else TUNING.plane_probes
+    rank = partial(_rankings, data, _remaining_samples(clusters, data, pool, others), probes, plane_budget(settings, 4))
     rankings, grid = in_batches(rank, list(enumerate(clusters)), pool), settings.grid
     queue = plane_queue([ranking.gains for ranking in rankings], budget)
     counts = np.bincount(queue, minlength=len(clusters))
@@ -109,7 +104,7 @@ def _remaining_samples(
 def _rankings(
     data: SearchData, remaining: _RemainingSamples, size: int, most: int, batch: Sequence[tuple[int, Cluster]]
 ) -> list[RankedPlanes]:
-    probes = np.ones((len(batch), 4, size + UNREACHABLE_PROBES + PASSAGE_PROBES), np.float32)
+    probes = np.ones((len(batch), 4, size + TUNING.unreachable_probes + TUNING.passage_probes), np.float32)
     weights = np.zeros(probes[:, 0].shape, np.float32)
     for row, (index, cluster) in enumerate(batch):
         points, weight = _probes(cluster, index, remaining, data, size)
@@ -126,31 +121,30 @@ def _probes(
     cluster: Cluster, index: int, remaining: _RemainingSamples, data: SearchData, size: int
 ) -> tuple[Array, Array]:
     """(3, p) points in the cluster's bounding box that planes could free, and the voxels that each stands for."""
-    samples, passage_points, (footprint,) = data.samples, remaining.passage_points, footprints([cluster])
+    samples = data.samples
+    passages = samples.passages
+    (footprint,) = footprints([cluster])
     lo, hi = footprint.planes[3:6, 3:], -footprint.planes[:3, 3:]
     volume = float((hi - lo).prod())
-    points = _POINTS[:, : int(np.clip(volume / 2, FEWEST_TRIED, min(MOST_TRIED, 8 * size)))] * (hi - lo) + lo
+    tried = int(np.clip(volume / 2, TUNING.fewest_tried, min(TUNING.most_tried, 8 * size)))
+    points = _POINTS[:, :tried] * (hi - lo) + lo
     owner = remaining.owners.take(samples.ids_at(points))
     rows = np.flatnonzero((owner == NOBODY) | (owner == index))
     weights = data.weights.take(flat_of(points.take(rows, axis=1).astype(np.int32), data.weights.shape), mode="clip")
     free = np.flatnonzero(weights != 0)
     scale = volume / points.shape[1] / FULL_WEIGHT * max(len(free) / size, 1)
-    near = (
-        passage_points[slice(*samples.passages.points[passage_points, 0].searchsorted((lo[0, 0], hi[0, 0])))]
-        if len(passage_points)
-        else passage_points
-    )
-    near = near[within(footprint.planes[:6], samples.passages.points[near].T)] if len(near) else near
-    near = near[:: len(near) // PASSAGE_PROBES + 1]
+    near = remaining.passage_points
+    if len(near):
+        near = near[slice(*passages.points[near, 0].searchsorted((lo[0, 0], hi[0, 0])))]
+    if len(near):
+        near = near[within(footprint.planes[:6], passages.points[near].T)]
+    near = near[:: len(near) // TUNING.passage_probes + 1]
     # A few light probes stand for the whole box, so that leftover planes trim unreachable space too.
-    unreachable = np.full(UNREACHABLE_PROBES, volume * UNREACHABLE_WEIGHT / FULL_WEIGHT / UNREACHABLE_PROBES)
+    light = TUNING.unreachable_probes
+    unreachable = np.full(light, volume * UNREACHABLE_WEIGHT / FULL_WEIGHT / light)
     return (
-        np.hstack(
-            [samples.passages.points[near].T, points.take(rows[free[:size]], axis=1), points[:, :UNREACHABLE_PROBES]]
-        ),
-        np.concatenate(
-            [samples.passages.behind[samples.passages.passage[near]], weights[free[:size]] * scale, unreachable]
-        ),
+        np.hstack([passages.points[near].T, points.take(rows[free[:size]], axis=1), points[:, :light]]),
+        np.concatenate([passages.behind[passages.passage[near]], weights[free[:size]] * scale, unreachable]),
     )
 
 
@@ -161,7 +155,7 @@ def _candidates(clusters: Sequence[Cluster], probes: Array, data: SearchData) ->
     """
     frames = PrincipalFrames.of(np.array([cluster.outline for cluster in clusters]))
     margin = np.float32(data.samples.margin)
-    targets = probes[:, :, :: probes.shape[2] // RAYS].transpose(1, 0, 2)
+    targets = probes[:, :, :: probes.shape[2] // TUNING.plane_rays].transpose(1, 0, 2)
     towards = facets_towards(frames, np.arange(len(clusters)), targets, margin)[0][:, :, :3]
     known = [footprint.planes[len(BOX_NORMALS) :] for footprint in footprints(clusters)]
     fresh = len(BEVELS) + towards.shape[1]
@@ -185,12 +179,10 @@ def _greedy(planes: Array, probes: Array, weights: Array, most: int) -> list[Ran
         totals = (frees @ waiting[:, :, None])[:, :, 0]
         best = totals.argmax(axis=1)
         chosen[:, rank], gains[:, rank] = best, totals[rows, best]
-        if gains[:, rank].max() <= LEAST_GAIN:
+        if gains[:, rank].max() <= TUNING.least_plane_gain:
             break
         waiting *= 1 - frees[rows, best]
     normals = planes[rows[:, None], chosen.astype(int), :3].astype(float)
     normals /= np.maximum(np.linalg.norm(normals, axis=2, keepdims=True), 1e-30)
-    return [
-        RankedPlanes(some[gain > LEAST_GAIN], gain[gain > LEAST_GAIN])
-        for some, gain in zip(normals, gains, strict=True)
-    ]
+    useful = gains > TUNING.least_plane_gain
+    return [RankedPlanes(some[kept], gain[kept]) for some, gain, kept in zip(normals, gains, useful, strict=True)]

@@ -6,7 +6,6 @@ time depends on the number of probes, which is bounded, and not on the size of t
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,20 +16,11 @@ from .facets import facets_hit
 from .outlines import PrincipalFrames, evenly_spread
 from .probes import NO_PLANE, Probes, passage_probes
 from .samples import Samples
+from .tuning import TUNING, Probing
 
 BLOCK, MOST_BLOCKS = 128, 32  # probes come in blocks, and a larger hull gets more of them
-SMALL_BATCH = 80
-ENOUGH_FREED = 0.1  # a hull gets no more waves after one that frees less than this share of what it blocks
 _PROBES = np.vstack([evenly_spread(BLOCK * MOST_BLOCKS, 3), np.ones((1, BLOCK * MOST_BLOCKS), np.float32)])
 _PROBES = np.ascontiguousarray(_PROBES.reshape(4, MOST_BLOCKS, BLOCK).transpose(1, 0, 2))
-
-
-class Probing(NamedTuple):
-    """How thoroughly each hull is probed."""
-
-    spacing: float  # cells of the lattice for each probe
-    blocks: int  # of probes, at most
-    waves: int  # of rays, at most
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +39,7 @@ def rough_hulls(outlines: Array, samples: Samples, values: Array, open_passages:
     frames, count, margin = PrincipalFrames.of(outlines), len(outlines), np.float32(samples.margin)
     planes, supports = [_boxes(outlines, frames, margin)], [np.full((count, 1), -1, np.int16)]
     # A small batch costs mostly by its number of NumPy calls, so it gets more rays in fewer waves.
-    rays, waves = (8, probing.waves) if count > SMALL_BATCH else (int(min(1280 / count, 32)), probing.waves - 1)
+    rays, waves = (8, probing.waves) if count > TUNING.small_batch else (int(min(1280 / count, 32)), probing.waves - 1)
 
     def left_after_rays(probes: Probes, waves: int, enough: float) -> Probes:
         probes, going = probes.within(np.concatenate(planes, axis=1)), np.ones(count, bool)
@@ -68,7 +58,7 @@ def rough_hulls(outlines: Array, samples: Samples, values: Array, open_passages:
         return probes
 
     blocked, cut_off = (
-        left_after_rays(_free_probes(frames, samples, values, probing), waves, ENOUGH_FREED),
+        left_after_rays(_free_probes(frames, samples, values, probing), waves, TUNING.enough_freed),
         np.zeros(count),
     )
     passages = samples.passages

@@ -11,9 +11,8 @@ import numpy as np
 from ...geometry.arrays import Array, flat_of, indices_of
 from ...space.passages import Passages
 from ...space.space import FULL_WEIGHT, Space
+from .tuning import TUNING
 
-FEW_CELLS = 500_000  # if the box around the free space has more voxels, only one voxel in eight gets a sample
-BEYOND_POINT = 0.2  # voxels by which a voxel's contents typically reach past the point that stands for them
 JITTERS = 1 << 14
 _JITTER = np.random.default_rng(0).random((3, JITTERS), np.float32) * np.float32(0.999)
 
@@ -32,9 +31,9 @@ class Samples:
         columns, layers = space.weights.any(axis=2), space.weights.any(axis=0).any(axis=0)
         used = [np.flatnonzero(along) for along in (columns.any(axis=1), columns.any(axis=0), layers)]
         first, stop = np.array([(along[0], along[-1] + 1) if len(along) else (0, 1) for along in used]).T
-        stride = 1 if (stop - first).prod() <= FEW_CELLS else 2
+        stride = 1 if (stop - first).prod() <= TUNING.most_fully_sampled else 2
         values = _sampled(space.weights[*map(slice, first, stop)], stride)
-        margin = radius / space.grid.step + BEYOND_POINT
+        margin = radius / space.grid.step + TUNING.beyond_point
         return cls((first - stride).astype(np.float32), stride, values, space.passages, margin)
 
     def coarser(self, weights: Array) -> Self:

@@ -15,24 +15,13 @@ from ...geometry.arrays import Array, groups
 from ...voxels.occupancy import Occupancy
 from .blocks import block_labels
 from .clusters import Cluster, footprints, make_clusters, resampled, space_blocked_by, with_footprints
-from .few_hulls import MOST_CLUSTERS, MOST_HULLS, tabu_partition
+from .few_hulls import tabu_partition
 from .footprints import BlockedSpace
 from .merge import Merger
 from .reassign import with_voxels_reassigned
 from .search_data import SearchData
 from .split import apply_cuts, best_cuts
-
-MOST_POLISHED = 400  # hulls. Finer levels gain too little from polishing for the time that it takes
-MOST_POLISHED_TWICE = 64
-SPLIT_SHARE = 0.5  # of a level's hulls, which polishing splits
-# A level too fine to polish is split before any merge instead, in rounds that each split this share of its count.
-EARLY_ROUNDS, EARLY_SHARE = 7, 0.25
-# Those rounds end with one that frees less than this share of the free space. The key is whether the level has over
-# FINEST hulls, since such a level is the one that gets flown and deserves more time.
-LEAST_GAIN_SHARE = {False: 0.015, True: 0.003}
-FINEST = 1000
-OPENING_ROUNDS = 5
-TRIED = 1.25  # cuts are sought in this many times as many clusters as will be split
+from .tuning import TUNING
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +42,8 @@ def search(
     labels = block_labels(occupancy, data.exposed, max(levels))
     blocks = [members.astype(np.int32) for members in groups(labels, labels.max() + 1)]
     clusters = with_passages_opened(make_clusters(blocks, data, pool), data, pool)
-    start = 0.4 if max(levels) > MOST_POLISHED else 0.1
-    if max(levels) > MOST_POLISHED:
+    start = 0.4 if max(levels) > TUNING.most_polished else 0.1
+    if max(levels) > TUNING.most_polished:
         clusters = _split_early(clusters, max(levels), data, pool, part(progress, 0.12, start))
     first, found, merger = len(clusters), dict[int, ClusteredLevel](), Merger(pool)
 
@@ -67,9 +56,9 @@ def search(
         return merger.merge_to(count, report_left)
 
     for level in sorted(levels, reverse=True):
-        few = 1 < level <= MOST_HULLS
-        if few and len(clusters) > MOST_CLUSTERS:
-            clusters = with_footprints(merged(MOST_CLUSTERS), data, pool)
+        few = 1 < level <= TUNING.tabu_hulls
+        if few and len(clusters) > TUNING.tabu_clusters:
+            clusters = with_footprints(merged(TUNING.tabu_clusters), data, pool)
         if (coarser := data.for_level(level, pool)) is not data:
             data, clusters = coarser, resampled(clusters, coarser)
         if len(clusters) > level:
@@ -83,11 +72,12 @@ def _split_early(
     clusters: list[Cluster], level: int, data: SearchData, pool: ProcessPool, progress: Progress
 ) -> list[Cluster]:
     blocked = space_blocked_by(clusters, data)
-    for seed in range(EARLY_ROUNDS):
-        progress("Splitting hulls", seed / EARLY_ROUNDS)
-        clusters = with_worst_split(clusters, int(EARLY_SHARE * level), data, pool, blocked, seed)
+    least_gain = TUNING.least_early_gain_if_fine if level > TUNING.fine_level else TUNING.least_early_gain
+    for seed in range(TUNING.early_rounds):
+        progress("Splitting hulls", seed / TUNING.early_rounds)
+        clusters = with_worst_split(clusters, int(TUNING.early_share * level), data, pool, blocked, seed)
         before, blocked = blocked, space_blocked_by(clusters, data)
-        if before.loss - blocked.loss < LEAST_GAIN_SHARE[level > FINEST] * data.samples.volume:
+        if before.loss - blocked.loss < least_gain * data.samples.volume:
             break
     return clusters
 
@@ -96,15 +86,15 @@ def _finished(
     clusters: list[Cluster], level: int, data: SearchData, pool: ProcessPool, merger: Merger
 ) -> ClusteredLevel:
     """The level made of these clusters, after polishing if it is coarse enough for that."""
-    pairs, polishing = merger.pairs_among(clusters), 1 < level <= MOST_POLISHED
+    pairs, polishing = merger.pairs_among(clusters), 1 < level <= TUNING.most_polished
     clusters = (
         with_voxels_reassigned(clusters, data, pool)
-        if polishing or level > FINEST
+        if polishing or level > TUNING.fine_level
         else with_footprints(clusters, data, pool)
     )
     blocked = space_blocked_by(clusters, data)
-    for seed in range(polishing + (1 < level <= MOST_POLISHED_TWICE)):
-        trial = with_worst_split(clusters, int(SPLIT_SHARE * level) + 1, data, pool, blocked, seed)
+    for seed in range(polishing + (1 < level <= TUNING.most_polished_twice)):
+        trial = with_worst_split(clusters, int(TUNING.split_share * level) + 1, data, pool, blocked, seed)
         merger.begin(trial, data, space_blocked_by(trial, data))
         trial = merger.merge_to(level)
         trial_pairs, trial = merger.pairs_among(trial), with_voxels_reassigned(trial, data, pool)
@@ -115,7 +105,7 @@ def _finished(
 
 def with_passages_opened(clusters: list[Cluster], data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """Split the blocks whose hulls already close a narrow passage, since merging can never open one."""
-    for seed in range(OPENING_ROUNDS):
+    for seed in range(TUNING.opening_rounds):
         rows = [index for index, footprint in enumerate(footprints(clusters)) if len(footprint.passage_points)]
         cuts = best_cuts([clusters[index] for index in rows], [np.zeros(0, np.int32)] * len(rows), data, pool, seed)
         clusters = apply_cuts(clusters, {index: cut for index, cut in zip(rows, cuts, strict=True) if cut}, data, pool)
@@ -139,7 +129,7 @@ def with_worst_split(
 ) -> list[Cluster]:
     """Split up to `count` clusters: of those that block the most space on their own, the ones that gain the most."""
     losses, own = losses_of(clusters, data, blocked)
-    rows = np.argsort(-losses, kind="stable")[: int(TRIED * count)].tolist()
+    rows = np.argsort(-losses, kind="stable")[: int(TUNING.tried_a_split * count)].tolist()
     cuts = best_cuts([clusters[index] for index in rows], [own[index] for index in rows], data, pool, seed)
     found = sorted(((index, cut) for index, cut in zip(rows, cuts, strict=True) if cut), key=lambda pair: -pair[1].gain)
     return apply_cuts(clusters, dict(found[:count]), data, pool)

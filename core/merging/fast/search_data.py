@@ -13,12 +13,9 @@ from ...space.space import Space
 from ...voxels.occupancy import Occupancy
 from .outlines import voxel_points
 from .samples import Samples
+from .tuning import TUNING
 
 PART = 50_000  # voxels that are loaded at once
-MOST_SAMPLES = 6000  # of free space, for each hull of a level
-# A cluster's shape is taken from its voxels that line the free space, and from a random subset of the others: about
-# ENOUGH_INNER of them, or INNER_SHARE in 255 if that is more.
-ENOUGH_INNER, INNER_SHARE = 200, 16
 _RANKS = np.random.default_rng(0).integers(2, 256, 1 << 16, np.uint8)
 
 
@@ -49,7 +46,7 @@ class SearchData:
     def for_level(self, hulls: int, pool: ProcessPool) -> Self:
         """The same data with no more samples than a level of so many hulls needs."""
         samples = self.samples
-        while np.count_nonzero(samples.values) > MOST_SAMPLES * hulls:
+        while np.count_nonzero(samples.values) > TUNING.samples_a_hull * hulls:
             samples = samples.coarser(self.weights)
         if samples is self.samples:
             return self
@@ -79,8 +76,8 @@ class SearchData:
 
     def shape_points(self, members: Array) -> Array:
         """(n, 3) enough of a cluster's points to give its shape: all that line the free space, and some others."""
-        if len(members) > 2 * ENOUGH_INNER:
-            chosen = self.ranks.take(members) <= max(int(255 * ENOUGH_INNER / len(members)), INNER_SHARE)
+        if len(members) > 2 * TUNING.enough_inner:
+            chosen = self.ranks.take(members) <= max(int(255 * TUNING.enough_inner / len(members)), TUNING.inner_share)
             chosen[0] = True
             members = members[chosen]
         return np.asarray(self.points.take(members, axis=0))

@@ -17,19 +17,7 @@ from ...geometry.arrays import Array
 from .clusters import Cluster, footprints, in_batches, make_clusters
 from .outlines import PrincipalFrames
 from .search_data import SearchData
-
-
-class CutSampling(NamedTuple):
-    points: int  # that stand for a cluster, in addition to its outline
-    probes: int  # of the space that it blocks; a multiple of 64
-    directions: int  # in which the halves' support values are taken
-    bins: int  # one more than the cuts that are tried along each axis
-    axes: int  # random normals of cuts: this many near the normals of faces, and as many in any direction
-
-
-QUICK, THOROUGH = CutSampling(128, 64, 48, 8, 2), CutSampling(256, 128, 64, 12, 3)
-HEIGHT_STEPS = 160
-MOST_THOROUGH = 300  # clusters at a time. When there are more they are small, and QUICK is enough
+from .tuning import TUNING, CutSampling
 
 
 class Cut(NamedTuple):
@@ -47,7 +35,8 @@ def best_cuts(
         for index, (cluster, footprint, ids) in enumerate(zip(clusters, footprints(clusters), own, strict=True))
         if len(cluster.members) > 1 and len(ids) + len(footprint.passage_points)
     }
-    cut = partial(_cuts, data, THOROUGH if len(clusters) <= MOST_THOROUGH else QUICK, seed)
+    sampling = TUNING.thorough_cuts if len(clusters) <= TUNING.most_thorough else TUNING.quick_cuts
+    cut = partial(_cuts, data, sampling, seed)
     found = dict(zip(jobs, in_batches(cut, list(jobs.values()), pool), strict=True))
     return [found.get(index) for index in range(len(clusters))]
 
@@ -173,14 +162,15 @@ def _beyond(reach: Array, heights: Array) -> Array:
     """
     count, directions, probes = reach.shape
     top = reach.max(axis=2)
-    scale = np.float32(HEIGHT_STEPS - 1.5) / np.maximum(top - reach.min(axis=2), np.float32(1e-3))
+    scale = np.float32(TUNING.height_steps - 1.5) / np.maximum(top - reach.min(axis=2), np.float32(1e-3))
     starts = np.arange(count * directions).reshape(count, directions)
-    table, probe = np.zeros((HEIGHT_STEPS, count * directions, probes // 64), "<u8"), np.arange(probes)
-    steps = ((top[..., None] - reach) * scale[..., None] + np.float32(1.5)).astype(np.intp).clip(0, HEIGHT_STEPS - 1)
+    table, probe = np.zeros((TUNING.height_steps, count * directions, probes // 64), "<u8"), np.arange(probes)
+    steps = ((top[..., None] - reach) * scale[..., None] + np.float32(1.5)).astype(np.intp)
+    steps = steps.clip(0, TUNING.height_steps - 1)
     places = (steps * starts.size + starts[..., None]) * table.shape[2] + probe // 64
     np.add.at(table.ravel(), places.ravel(), np.tile(np.uint64(1) << (probe % 64).astype(np.uint64), starts.size))
-    for step in range(1, HEIGHT_STEPS):
+    for step in range(1, TUNING.height_steps):
         table[step] |= table[step - 1]
-    steps = ((top[:, None] - heights) * scale[:, None] + 1).clip(0, HEIGHT_STEPS - 1).astype(np.intp)
+    steps = ((top[:, None] - heights) * scale[:, None] + 1).clip(0, TUNING.height_steps - 1).astype(np.intp)
     bits = table.reshape(-1, table.shape[2]).take(np.moveaxis(steps * starts.size + starts[:, None], -1, 0), axis=0)
     return np.unpackbits(np.bitwise_or.reduce(bits).view(np.uint8), axis=-1, bitorder="little").view(bool)

@@ -9,8 +9,9 @@ from scipy.spatial.transform import Rotation
 from polymerge.core.geometry.box import Grid
 from polymerge.core.merging.fast.blocks import block_parts
 from polymerge.core.merging.fast.footprints import footprints_of
-from polymerge.core.merging.fast.rough_hulls import Probing, rough_hulls
+from polymerge.core.merging.fast.rough_hulls import rough_hulls
 from polymerge.core.merging.fast.samples import Samples
+from polymerge.core.merging.fast.tuning import Probing
 from polymerge.core.space.passages import NO_PASSAGES
 from polymerge.core.space.space import FULL_WEIGHT, Space
 
