@@ -42,7 +42,8 @@ class BitGrid:
     @classmethod
     def between(cls, first: Array, last: Array, shape: Sequence[int]) -> "BitGrid":
         """The boxes from each of the (n, 3) `first` cells to its `last`, both included."""
-        marked, layers = cls.none(shape), np.arange(shape[2])
+        marked = cls.none(shape)
+        layers = np.arange(shape[2])
         columns = cls.of(((layers >= first[:, 2:]) & (layers <= last[:, 2:]))[None]).words[0]
         for (x0, y0), (x1, y1), column in zip(first[:, :2].tolist(), last[:, :2].tolist(), columns, strict=True):
             marked.words[x0 : x1 + 1, y0 : y1 + 1] |= column
@@ -65,7 +66,8 @@ class BitGrid:
 
     def cells(self) -> Array:
         """(n,) the marked flat cells, in rising order."""
-        packed, padded = self._bytes().ravel(), 64 * self.words.shape[2]
+        packed = self._bytes().ravel()
+        padded = 64 * self.words.shape[2]
         used = np.flatnonzero(packed != 0)
         found = np.flatnonzero(np.unpackbits(packed.take(used), bitorder="little").view(bool))
         positions = (used << 3).take(found >> 3) + (found & 7)
@@ -196,7 +198,8 @@ class BitGrid:
         """The cells with a marked cell up to `steps` above them (`sign` 1) or below (-1), by way of `through`."""
         x, y = np.nonzero(self.columns())
         marked, way = BitGrid(self.words[None, x, y], self.height), BitGrid(through.words[None, x, y], self.height)
-        reached, size = marked.shifted(2, sign) & way, 1
+        reached = marked.shifted(2, sign) & way
+        size = 1
         while size < (steps or self.height):
             reached |= reached.shifted(2, sign * size) & way
             way &= way.shifted(2, sign * size)
@@ -228,11 +231,14 @@ def _doubling(total: int) -> Iterator[int]:
 
 def _overlap(size: int, offset: int) -> tuple[slice, slice]:
     """The places in a row that have another place `offset` farther on, and those other places."""
-    count, to, source = max(size - abs(offset), 0), max(-offset, 0), max(offset, 0)
+    count = max(size - abs(offset), 0)
+    to = max(-offset, 0)
+    source = max(offset, 0)
     return slice(to, to + count), slice(source, source + count)
 
 
 def _slid(words: Array, axis: int, offset: int) -> Array:
-    moved, (to, source) = np.zeros(words.shape, WORD), _overlap(words.shape[axis], offset)
+    moved = np.zeros(words.shape, WORD)
+    to, source = _overlap(words.shape[axis], offset)
     moved.swapaxes(0, axis)[to] = words.swapaxes(0, axis)[source]
     return moved

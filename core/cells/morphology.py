@@ -38,7 +38,8 @@ def sum_within(values: Array, *reaches: int) -> Array:
     """The sum over a box around each cell, with one reach for each axis, in the dtype of `values`."""
     for axis, reach in enumerate(reaches):
         if reach:
-            source, values = values.swapaxes(0, axis), values.copy()
+            source = values.swapaxes(0, axis)
+            values = values.copy()
             line = values.swapaxes(0, axis)
             for offset in range(1, reach + 1):
                 line[offset:] += source[:-offset]

@@ -15,7 +15,8 @@ def label_parts(marked: BitGrid, cells: Array) -> tuple[Array, int]:
 def parts_meeting(marked: BitGrid, seeds: BitGrid) -> BitGrid:
     """The connected parts of `marked` that hold one of the `seeds`."""
     starts, parts, count = _run_labels(marked)
-    held, wanted = marked & seeds, np.zeros(count, bool)
+    held = marked & seeds
+    wanted = np.zeros(count, bool)
     wanted[parts.take(np.searchsorted(starts, _lowest(held), "right") - 1)] = True
     lowest = BitGrid.at(starts[wanted.take(parts)], marked.shape)
     return lowest | lowest.rise(marked)
@@ -32,7 +33,8 @@ def _run_labels(marked: BitGrid) -> tuple[Array, Array, int]:
     The graph has one node for each run, so its size grows with the floor and not with the grid.
     """
     _, ny, nz = marked.shape
-    starts, links = _lowest(marked), []
+    starts = _lowest(marked)
+    links = []
     for axis, apart in enumerate((ny * nz, nz)):
         lowest = _lowest(marked & marked.shifted(axis, 1))
         links.append(np.searchsorted(starts, [lowest, lowest + apart], "right") - 1)

@@ -103,7 +103,8 @@ class Runs:
         """The cells that lie in a window of the grid."""
         columns = np.zeros(self.shape[:2], bool)
         columns[window[:2]] = True
-        column, (low, high, _) = self.starts // self.shape[2], window[2].indices(self.shape[2])
+        column = self.starts // self.shape[2]
+        low, high, _ = window[2].indices(self.shape[2])
         floor = column * self.shape[2]
         cut = Runs(self.shape, np.maximum(self.starts, floor + low), np.minimum(self.stops, floor + high))
         return cut[columns.ravel()[column] & (cut.starts < cut.stops)]
@@ -118,12 +119,16 @@ class Runs:
     def touching(self, offset: int, among: Array) -> tuple[Array, Array]:
         """The pairs of runs that share a cell once the first, which is one of `among`, is moved by `offset`."""
         run = np.flatnonzero(among)
-        other, stops = np.searchsorted(self.stops, self.starts[run] + offset, "right"), self.stops[run] + offset
-        starts, found = np.append(self.starts, np.iinfo(self.starts.dtype).max), [(run[:0], other[:0])]
+        other = np.searchsorted(self.stops, self.starts[run] + offset, "right")
+        stops = self.stops[run] + offset
+        starts = np.append(self.starts, np.iinfo(self.starts.dtype).max)
+        found = [(run[:0], other[:0])]
         # Few runs touch more than one, so stepping on costs less than a second search.
         while len(met := np.flatnonzero(starts[other] < stops)):
             found.append((run[met], other[met]))
-            run, other, stops = found[-1][0], found[-1][1] + 1, stops[met]
+            run = found[-1][0]
+            other = found[-1][1] + 1
+            stops = stops[met]
         a, b = zip(*found, strict=True)
         return np.concatenate(a), np.concatenate(b)
 

@@ -50,7 +50,8 @@ class Zone:
 
     def rows_in(self, voxels: Array) -> Array:
         """The positions in the sorted flat indices `voxels` of those that are in the zone."""
-        (nx, ny, nz), (x, y) = self.grid.shape, np.nonzero(self.blocks.any(axis=2))
+        nx, ny, nz = self.grid.shape
+        x, y = np.nonzero(self.blocks.any(axis=2))
         x = (x * self.side + np.arange(self.side)[:, None]).ravel()
         x, y = x[x < nx], np.tile(y * self.side, self.side)[x < nx]
         firsts, stops = (
@@ -89,7 +90,8 @@ class Zone:
         meets = (lo[0] <= most[0]) & (hi[0] >= least[0]) & (lo[1] <= most[1]) & (hi[1] >= least[1])
         rows = np.flatnonzero(meets)
         (x0, y0, z0), (x1, y1, z1) = self._spans(lo.take(rows, axis=1), hi.take(rows, axis=1))
-        totals, (_, ny, nz) = self._totals, self._totals.shape
+        totals = self._totals
+        _, ny, nz = self._totals.shape
 
         def in_column(x: Array, y: Array) -> Array:
             start = (x * ny + y) * nz

@@ -41,14 +41,17 @@ class BlockedCells:
 
 def blocked_by(cloud: Cloud, groups: list[Array], settings: CoverSettings, among: Array) -> BlockedCells:
     """Which groups of splats block each of the voxels that are marked in `among`."""
-    grid, rows = settings.grid, np.concatenate([np.zeros(0, int), *groups])
+    grid = settings.grid
+    rows = np.concatenate([np.zeros(0, int), *groups])
     owners = np.repeat(np.arange(len(groups)), [len(group) for group in groups])
-    shapes, keys = ellipsoids_of(cloud.splats[rows], cloud.matrix, settings.sigma), [np.zeros(0, int)]
+    shapes = ellipsoids_of(cloud.splats[rows], cloud.matrix, settings.sigma)
+    keys = [np.zeros(0, int)]
     for batch in batches(shapes, grid) if len(rows) else ():
         pieces = cut(batch, grid, settings.box)
         keys.append(np.unique(owners[batch.start + pieces.owner] * grid.cells + pieces.voxel))
     group, voxel = np.divmod(np.unique(np.concatenate(keys)), grid.cells)
-    cells, keys = grid.indices(voxel), [np.zeros(0, int)]
+    cells = grid.indices(voxel)
+    keys = [np.zeros(0, int)]
     for offset in _ball(settings.radius, grid):
         moved = np.ravel_multi_index(tuple((cells + offset).T), grid.shape, mode="clip")
         met = among.ravel()[moved]

@@ -35,11 +35,13 @@ class Blockage:
 
     @classmethod
     def of(cls, record: dict[str, Any]) -> Self:
-        way, suspects = tuple(map(tuple, record["way"])), tuple(record["suspects"])
+        way = tuple(map(tuple, record["way"]))
+        suspects = tuple(record["suspects"])
         return cls(record["cause"], tuple(record["place"]), way, record["width"], suspects)
 
     def __str__(self) -> str:
-        at, count = point_text(np.array(self.place)), len(self.suspects)
+        at = point_text(np.array(self.place))
+        count = len(self.suspects)
         some, them = ("a suspect", "it") if count == 1 else (f"{count} suspects", "them")
         least = np.floor(10 * self.width) / 10
         return {
@@ -72,7 +74,8 @@ def find_blockage(
     """
     progress(STAGE, 0.0)
     settings = replace(level.settings, voxel=max(level.settings.voxel, clearance / 3), radius=clearance, min_splats=0)
-    grid, border = settings.grid, border_of(level.seen, settings)
+    grid = settings.grid
+    border = border_of(level.seen, settings)
     trusted = occupancy_of(cloud, numbers == 0, settings), voxelise(others, settings)
     progress(STAGE, 0.35)
     without = room_among(settings, *trusted, border, roomy=ROOMY)
@@ -134,7 +137,8 @@ def _cell_at(point: Array, settings: CoverSettings, room: Array) -> Array:
 
 def _blocking(cloud: Cloud, numbers: Array, settings: CoverSettings, cells: Array) -> tuple[int, ...]:
     """The numbers of the suspects that block any of the (n, 3) voxels."""
-    rows, among = np.flatnonzero(numbers), np.zeros(settings.grid.shape, bool)
+    rows = np.flatnonzero(numbers)
+    among = np.zeros(settings.grid.shape, bool)
     among[tuple(cells.T)] = True
     by_number = [rows[some] for some in groups(numbers[rows], int(numbers.max()) + 1)]
     return tuple(np.unique(blocked_by(cloud, by_number, settings, among).group).tolist())

@@ -28,10 +28,12 @@ class Candidates:
     """Sorts a cloud's splats into `kinds`: an index into KINDS, or TRUSTED. Those in `spared` are always trusted."""
 
     def __init__(self, cloud: Cloud, box: Box, spared: Array) -> None:
-        self._spared, (self._points, self._sigmas) = spared, centres_and_sigmas(cloud)
+        self._spared = spared
+        self._points, self._sigmas = centres_and_sigmas(cloud)
         self._anchors = self._points.copy()  # where each suspected splat is in the way
         self.kinds = np.full(len(spared), TRUSTED, np.int8)
-        self._large, self._faint = self._sigmas[:, 2] >= LARGE, cloud.splats.opacities < FAINT
+        self._large = self._sigmas[:, 2] >= LARGE
+        self._faint = cloud.splats.opacities < FAINT
         self._air = self._open_air(cloud, box)
         hazy = self._faint & self._air.within(self._points)
         self._suspect(HAZE, *self._air.reaching_out(cloud, np.flatnonzero(hazy & ~spared)))
@@ -40,15 +42,14 @@ class Candidates:
 
     def _open_air(self, cloud: Cloud, box: Box) -> OpenAir:
         """Large splats count as faint here. Otherwise one could form a surface alone, and so escape suspicion."""
-        grid, opacities = (
-            air_grid(box),
-            np.where(self._large, np.minimum(cloud.splats.opacities, FAINT), cloud.splats.opacities),
-        )
+        grid = air_grid(box)
+        opacities = np.where(self._large, np.minimum(cloud.splats.opacities, FAINT), cloud.splats.opacities)
         surfaces = find_surfaces([Cloud(replace(cloud.splats, opacities=opacities), cloud.matrix)], grid)
         return OpenAir(surfaces)
 
     def _suspect(self, kinds: Array | int, rows: Array, anchors: Array) -> None:
-        self.kinds[rows], self._anchors[rows] = np.where(self._strands(rows), TRUSTED, kinds), anchors
+        self.kinds[rows] = np.where(self._strands(rows), TRUSTED, kinds)
+        self._anchors[rows] = anchors
 
     def _strands(self, rows: Array) -> Array:
         """Which of `rows` are in strands. Those in dense clumps are not, since some splats there line up by chance."""
@@ -58,7 +59,8 @@ class Candidates:
 
     def take_detached(self, trusted: Occupancy) -> Occupancy:
         """Mark the small, isolated components of the `trusted` occupancy as floaters, and return it without them."""
-        grid, held = trusted.grid, np.zeros(trusted.grid.shape, bool)
+        grid = trusted.grid
+        held = np.zeros(trusted.grid.shape, bool)
         held.ravel()[trusted.voxels] = True
         labels, small = small_parts(held, grid.step)
         inside = ((self._points >= grid.box.lo) & (self._points < grid.box.hi)).all(axis=1)
@@ -69,7 +71,8 @@ class Candidates:
         def count(marked: Array) -> Array:
             return np.bincount(part, marked, len(small))
 
-        sizes, out = count(np.ones(len(rows))), self._air.distances(self._points[rows]) > OPEN_AIR_DISTANCE
+        sizes = count(np.ones(len(rows)))
+        out = self._air.distances(self._points[rows]) > OPEN_AIR_DISTANCE
         # A fragment of a cable is as small as a floater, but its splats line up with those of the next fragment.
         lined_up = in_strands(self._points, self._sigmas, rows, self._air) & self._in_long_strands(rows)
         detached = (count(out) > 0) & (count(lined_up) <= sizes / 2) & (count(self._spared[rows]) == 0)
@@ -89,7 +92,8 @@ class Candidates:
         """The rows of each group of suspected splats. A group that is too long to judge at once is split."""
         rows = np.flatnonzero(self.kinds != TRUSTED)
         labels = _linked(self._anchors[rows], LINK)
-        waiting, found = [rows[some] for some in groups(labels, labels.max(initial=-1) + 1)], []
+        waiting = [rows[some] for some in groups(labels, labels.max(initial=-1) + 1)]
+        found = []
         while waiting:
             points = self._anchors[group := waiting.pop()]
             sides = np.ptp(points, axis=0)

@@ -31,10 +31,13 @@ class Doorway:
 class Doorways:
     def __init__(self, free: Array, grid: Grid) -> None:
         graph = BlockGraph(free.view(np.uint8))
-        self._points, self._volumes = grid.centres(graph.cells), graph.sizes * grid.step**3
-        ends, count = (graph.a.astype(np.int32), graph.b.astype(np.int32)), len(graph.sizes)
+        self._points = grid.centres(graph.cells)
+        self._volumes = graph.sizes * grid.step**3
+        ends = (graph.a.astype(np.int32), graph.b.astype(np.int32))
+        count = len(graph.sizes)
         self._links = coo_array((np.ones(len(graph.a), bool), ends), shape=(count, count)).tocsr()
-        self._tree, self._step = KDTree(self._points[:, :2]), BLOCK * grid.step
+        self._tree = KDTree(self._points[:, :2])
+        self._step = BLOCK * grid.step
 
     def at(self, point: Array) -> Doorway | None:
         if self._step > PILLAR_RADII[1]:  # the voxels of a large outdoor scan are too coarse to show a door
@@ -46,7 +49,8 @@ class Doorways:
         # Space behind a wall or on another storey is near too, and has nothing to do with this place.
         parts = self._parts(near)
         near = near[parts == parts[np.linalg.norm(self._points[near] - point, axis=1).argmin()]]
-        aside, closing = np.linalg.norm(self._points[near, :2] - point[:2], axis=1), None
+        aside = np.linalg.norm(self._points[near, :2] - point[:2], axis=1)
+        closing = None
         for radius in PILLAR_RADII:
             sides = self._sides(near[aside > radius])
             if len(sides) > 1 and sides[1] >= LEAST_SIDE:

@@ -14,7 +14,8 @@ def freed_volumes(blocked: BlockedCells, count: int, labels: Array, home: int, g
 
     `labels` gives each voxel's region of the free space as it is now, and `home` is the label of home's.
     """
-    cube, sizes = grid.step**3, np.bincount(labels[labels > 0], minlength=home + 1)
+    cube = grid.step**3
+    sizes = np.bincount(labels[labels > 0], minlength=home + 1)
     _, cell, blockers = np.unique(blocked.cell, return_inverse=True, return_counts=True)
     alone = blockers[cell] == 1
     group, cells = blocked.group[alone], blocked.cell[alone]
@@ -22,7 +23,9 @@ def freed_volumes(blocked: BlockedCells, count: int, labels: Array, home: int, g
         return np.zeros(count), np.zeros(count)
 
     # The graph's nodes are the freed voxels and, once for each group that touches it, each region.
-    keys, links, touches = group * grid.cells + cells, [], []
+    keys = group * grid.cells + cells
+    links = []
+    touches = []
     for step in np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)]):
         beside = np.ravel_multi_index(tuple((grid.indices(cells) + step).T), grid.shape, mode="clip")
         found = np.minimum(np.searchsorted(keys, wanted := group * grid.cells + beside), len(keys) - 1)
@@ -33,14 +36,18 @@ def freed_volumes(blocked: BlockedCells, count: int, labels: Array, home: int, g
     touched, node = np.unique(touched, return_inverse=True)
     a, b = np.hstack([*links, np.array([rows, len(cells) + node])])
     parts, part = components(len(cells) + len(touched), a, b)
-    of_cell, of_region, region = part[: len(cells)], part[len(cells) :], touched % len(sizes)
+    of_cell = part[: len(cells)]
+    of_region = part[len(cells) :]
+    region = touched % len(sizes)
 
     # A room that is cut off itself may be reached once another group has gone, so space freed there counts too.
     is_room = (sizes[region] * cube >= LEAST_ROOM) | (region == home)
-    volumes, main = sizes[region] * cube, np.zeros(parts)
+    volumes = sizes[region] * cube
+    main = np.zeros(parts)
     np.maximum.at(main, of_region, volumes * is_room)
     main[of_region[region == home]] = volumes[region == home]
     freed = np.bincount(of_cell, minlength=parts) * cube + np.bincount(of_region, volumes * ~is_room, parts)
-    opened, owner = np.bincount(of_region, volumes * is_room, parts) - main, np.zeros(parts, int)
+    opened = np.bincount(of_region, volumes * is_room, parts) - main
+    owner = np.zeros(parts, int)
     owner[of_cell] = group
     return np.bincount(owner, freed * (main > 0), count), np.bincount(owner, opened, count)

@@ -28,7 +28,8 @@ def find_haze(cloud: Cloud, progress: Progress = silent) -> Array:
     """Which splats are haze. Far strays and sky, which lie outside the proposed flight box, never are."""
     progress("Finding haze", 0.0)
     grid = air_grid(propose_box(cloud.splats, cloud.matrix))
-    air, (points, sigmas) = OpenAir(find_surfaces([cloud], grid)), centres_and_sigmas(cloud)
+    air = OpenAir(find_surfaces([cloud], grid))
+    points, sigmas = centres_and_sigmas(cloud)
     progress("Finding haze", 0.5)
     rows = np.flatnonzero((cloud.splats.opacities < MOST_OPACITY) & air.within(points))
     rows = air.reaching_out(cloud, rows[air.opacity_through(points[rows]) < MOST_OPACITY])[0]

@@ -45,7 +45,8 @@ class OpenAir:
 
     def __init__(self, scan: Surfaces) -> None:
         labels, small = small_parts(scan.solid, scan.grid.step)
-        self.grid, self.surfaces = grid, surfaces = scan.grid, scan.solid & ~small[labels]
+        self.grid = grid = scan.grid
+        self.surfaces = surfaces = scan.solid & ~small[labels]
         self._tree = KDTree(grid.centres(np.argwhere(surfaces)), balanced_tree=False)
         # The cells beside a surface hold its own fuzzy fringe, which must not count as haze.
         self._clear = ~beside(surfaces)
@@ -64,14 +65,16 @@ class OpenAir:
 
     def distances(self, points: Array) -> Array:
         """The distance in cells from each of the (..., 3) points to a surface, up to 4. Off the grid it is 0."""
-        found, asked = np.zeros(points.shape[:-1]), self.within(points) & ~self.in_surface(points)
+        found = np.zeros(points.shape[:-1])
+        asked = self.within(points) & ~self.in_surface(points)
         metres = self._tree.query(points[asked], distance_upper_bound=4 * self.grid.step, workers=-1)[0]
         found[asked] = np.minimum(metres / self.grid.step, 4)
         return found
 
     def reaching_out(self, cloud: Cloud, rows: Array, least: float = OPEN_AIR_DISTANCE) -> tuple[Array, Array]:
         """Those of the splats `rows` that reach over `least` cells from any surface, and the point where each does."""
-        found, points = [rows[:0]], [np.zeros((0, 3))]
+        found = [rows[:0]]
+        points = [np.zeros((0, 3))]
         for start in range(0, len(rows), AT_ONCE):
             part = rows[start : start + AT_ONCE]
             shapes = ellipsoids_of(cloud.splats[part], cloud.matrix, 1.0)

@@ -26,7 +26,8 @@ def in_strands(points: Array, sigmas: Array, rows: Array, air: OpenAir) -> Array
     # The thick splats of a wall's fringe all lie along the wall, so only those clear of it can be a rope.
     found = _most_in_line(points, sigmas, rows, np.flatnonzero(air.clear_of_surfaces(points))) >= LEAST_THICK
     # Thin splats are tested again among themselves, since haze around a cable would crowd out their true neighbours.
-    asked, others = np.flatnonzero(thin[rows] & ~found), np.flatnonzero(thin & ~air.in_surface(points))
+    asked = np.flatnonzero(thin[rows] & ~found)
+    others = np.flatnonzero(thin & ~air.in_surface(points))
     found[asked] = _most_in_line(points, sigmas, rows[asked], others) >= LEAST_THIN
     return found
 
@@ -36,7 +37,8 @@ def _most_in_line(points: Array, sigmas: Array, rows: Array, others: Array) -> A
     most = np.zeros(len(rows), int)
     if not len(others):
         return most
-    tree, ranks = KDTree(points[others], balanced_tree=False), list(range(1, min(NEIGHBOURS + 1, len(others)) + 1))
+    tree = KDTree(points[others], balanced_tree=False)
+    ranks = list(range(1, min(NEIGHBOURS + 1, len(others)) + 1))
     for start in range(0, len(rows), AT_ONCE):
         part = rows[start : start + AT_ONCE]
         distances, near = tree.query(points[part], ranks, workers=-1)

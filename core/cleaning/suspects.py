@@ -82,7 +82,7 @@ class Suspects:
         if not self.ranked:
             return f"Found no suspects in the {volume_text(self.reachable)} that the drone can reach"
         return (
-            f"Found {len(self.ranked):,} suspect{'s' * (len(self.ranked) > 1)}. The drone can reach "
+            f"Found {len(self.ranked):,} suspect{'s' if len(self.ranked) > 1 else ''}. The drone can reach "
             f"{self.reachable:,.1f} m3, and {self.reachable_without:,.1f} m3 without them"
         )
 
@@ -129,7 +129,8 @@ def find_suspects(
     With `fit_box`, the settings' box is only where to look, and the space is measured in a box around what was seen.
     """
     progress("Looking for suspects", 0.0)
-    others, surveyed = others or Obstacles(()), None
+    others = others or Obstacles(())
+    surveyed = None
     candidates = Candidates(cloud, settings.box, np.zeros(len(cloud.splats), bool) if spared is None else spared)
     home = None if settings.home is None else np.array(settings.home)
     if settings.blocks_unseen:
@@ -145,7 +146,8 @@ def find_suspects(
     settings = replace(settings, voxel=next(voxel_sizes(settings)))
 
     progress("Measuring the free space", 0.35)
-    grid, trusted = settings.grid, candidates.take_detached(occupancy_of(cloud, candidates.kinds == TRUSTED, settings))
+    grid = settings.grid
+    trusted = candidates.take_detached(occupancy_of(cloud, candidates.kinds == TRUSTED, settings))
     fixed = (
         trusted,
         voxelise(others, settings),
@@ -165,18 +167,21 @@ def find_suspects(
     taken = np.bincount(blocked.group, minlength=len(groups)) * grid.step**3
     significant = np.flatnonzero((taken >= LEAST_VOLUME) | (opened > 0))
     significant = significant[np.argsort(-(taken + opened)[significant], kind="stable")[:MOST_SUSPECTS]]
-    doorways, ranked = Doorways(without, grid), []
+    doorways = Doorways(without, grid)
+    ranked = []
     for done, number in enumerate(significant):
         progress("Ranking the suspects", 0.8 + 0.2 * done / len(significant))
         rows = groups[number]
         cells = blocked.cell[slice(*np.searchsorted(blocked.group, [number, number + 1]))]
         place = grid.centres(grid.indices(cells).mean(axis=0))
-        doorway, eye = doorways.at(place), _viewpoint(grid.centres(grid.indices(cells[len(cells) // 2])), without, grid)
+        doorway = doorways.at(place)
+        eye = _viewpoint(grid.centres(grid.indices(cells[len(cells) // 2])), without, grid)
         figures = freed[number], opened[number], taken[number]
         suspect = _suspect_with_cost(
             cloud.splats[rows], cloud.matrix, candidates.kind_of(rows), place, eye, figures, doorway
         )
-        ranked += [(suspect, rows)] * (suspect.cost > 0)
+        if suspect.cost > 0:
+            ranked.append((suspect, rows))
     ranked.sort(key=lambda pair: -pair[0].cost)
     numbers = np.zeros(len(cloud.splats), np.int32)
     for rank, (_, rows) in enumerate(ranked, 1):
@@ -188,7 +193,9 @@ def find_suspects(
 
 def _reachable(room: Array, settings: CoverSettings, surveyed: Survey | None) -> tuple[Array | None, Array]:
     """Home, and a bool grid of its region. With no given home and no survey, it is None and the largest region."""
-    grid, (labels, sizes), home = settings.grid, regions(room > 0), None
+    grid = settings.grid
+    labels, sizes = regions(room > 0)
+    home = None
     if settings.home is not None:
         home = lifted_home(np.array(settings.home), room > 0, grid, surveyed)
     elif surveyed:
@@ -216,7 +223,8 @@ def _suspect_with_cost(
 
     A suspect in a doorway is charged for the room behind it, by the share of the opening that it fills.
     """
-    (freed, opened, taken), shapes = figures, ellipsoids_of(splats, matrix, 1.0)
+    freed, opened, taken = figures
+    shapes = ellipsoids_of(splats, matrix, 1.0)
     box = Box((shapes.centres - shapes.half_extents).min(axis=1), (shapes.centres + shapes.half_extents).max(axis=1))
     share = 0.0
     if doorway and doorway.volume:

@@ -76,13 +76,12 @@ def build_cover(
     Unless the settings leave unseen space free, each level also contains the border of the seen space. The settings in
     the returned levels hold the home, the box and the voxel size that were chosen.
     """
-    choices, evidence = choices or Choices(), evidence or Evidence()
+    choices = choices or Choices()
+    evidence = evidence or Evidence()
     for level in levels or [choices.finest]:
         require_range("the hulls of a level", level, 1, MOST_HULLS)
-    request, obstacles = (
-        Request.of(settings, levels, choices, evidence),
-        allowing_for_rounding(obstacles, settings.sigma),
-    )
+    request = Request.of(settings, levels, choices, evidence)
+    obstacles = allowing_for_rounding(obstacles, settings.sigma)
     if not (choices.box or choices.voxel):
         check_work(obstacles, settings)
     # The work is already spread over the cores, and a threaded BLAS could round differently on each machine.
@@ -127,7 +126,8 @@ def build_cover(
             return Cover(found, voxels.of_obstacles, space, splats_in_box, None, record)
         partitions, extras = together(find_hulls, classify_and_fingerprint)
         voxels, fingerprint = extras
-        hulls, checkpoint = {number: level.hulls for number, level in partitions.items()}, None
+        hulls = {number: level.hulls for number, level in partitions.items()}
+        checkpoint = None
         if template.dropped is None and space.near_field is not None:
             inputs = fingerprint, evidence.cameras, record, seen
             checkpoint = Checkpoint(
@@ -169,7 +169,8 @@ def measured_cover(obstacles: Obstacles, levels: Sequence[Level], progress: Prog
     """The given levels, with the occupancy and the free space of the obstacles as they are now."""
     settings, seen = levels[0].settings, levels[0].seen
     obstacles = allowing_for_rounding(obstacles, settings.sigma)
-    splats_in_box, occupancy = check_work(obstacles, settings), voxelise(obstacles, settings, progress)
+    splats_in_box = check_work(obstacles, settings)
+    occupancy = voxelise(obstacles, settings, progress)
     blocking = _with_border(occupancy, seen, settings)[0]
     return Cover(tuple(levels), occupancy, reachable_space(blocking, settings), splats_in_box)
 

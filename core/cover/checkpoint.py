@@ -52,7 +52,7 @@ class Request:
     def left_open(self) -> list[str]:
         """The names of the settings that the cover was to choose."""
         unset = [name for name in ("home", "unseen") if getattr(self.settings, name) is None]
-        return ["box"] * self.choices.box + ["voxel"] * self.choices.voxel + unset
+        return [name for name in ("box", "voxel") if getattr(self.choices, name)] + unset
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +112,8 @@ class Checkpoint:
         def group(prefix: str) -> dict[str, Any]:
             return {name.split("/")[1]: array for name, array in arrays.items() if name.startswith(f"{prefix}/")}
 
-        settings, lengths = settings_from(record["settings"]), arrays["run_lengths"]
+        settings = settings_from(record["settings"])
+        lengths = arrays["run_lengths"]
         voxels = np.repeat(np.cumsum(arrays["run_starts"], dtype=np.int64) - np.cumsum(lengths) + lengths, lengths)
         voxels += np.arange(len(voxels))
         ends = np.cumsum(arrays["reachable"]).astype(np.int32)

@@ -56,7 +56,8 @@ def useful_hulls(occupancy: Occupancy, space: Space, most: int) -> int:
 
     It is proportional to the area of the surface next to the reachable space.
     """
-    grid, patches = occupancy.grid, 0
+    grid = occupancy.grid
+    patches = 0
     close = any_within(space.reachable[::2, ::2, ::2], 2, 2, 2)
     # A layer of patches at a time, since the indices of all voxels at once would take much memory.
     _, ny, nz = grid.shape

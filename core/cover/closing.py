@@ -29,17 +29,20 @@ class ExposedVoxels:
 
 
 def exposed_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius: float) -> ExposedVoxels:
-    reach, held = cells_in(radius, space.grid.step) + 1, np.zeros(space.grid.cells, bool)
+    reach = cells_in(radius, space.grid.step) + 1
+    held = np.zeros(space.grid.cells, bool)
     held[obstacles.voxels] = True
     # The drone cannot use a gap that is narrower than itself, so the border closes nothing there.
     openings = border.voxels[~any_within(held.reshape(space.grid.shape), *(reach - 1,) * 3).ravel()[border.voxels]]
-    close, kind = any_within(space.reachable, reach, reach, reach).ravel(), index_type(space.grid.shape)
+    close = any_within(space.reachable, reach, reach, reach).ravel()
+    kind = index_type(space.grid.shape)
     return ExposedVoxels(*(voxels[close[voxels]].astype(kind) for voxels in (obstacles.voxels, openings)))
 
 
 def marked_closing(hulls: Sequence[Hull], exposed: ExposedVoxels, space: Space) -> list[Hull]:
     """The hulls with `closes_unseen` set. Each is judged by itself, so any few of a level can be given."""
-    grid, columns = space.grid, np.zeros(space.grid.shape[:2], bool)
+    grid = space.grid
+    columns = np.zeros(space.grid.shape[:2], bool)
     columns.ravel()[exposed.openings // grid.shape[2]] = True
 
     def count(voxels: Array, some: Sequence[Hull], columns: Array | None = None) -> Array:

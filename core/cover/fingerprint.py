@@ -64,12 +64,15 @@ class Edit:
 
 def edit_between(old: Fingerprint, new: Fingerprint, settings: CoverSettings) -> Edit:
     rows, shared = find_sorted(old.tiles, new.tiles)
-    rows, same = rows[shared], shared.copy()
+    rows = rows[shared]
+    same = shared.copy()
     tolerance = np.minimum(TOLERANCE * _radii(new.tiles[shared] >> 3 * BITS, settings), MOST_TOLERANCE)
     close = (np.abs(old.sums[rows] - new.sums[shared]) <= tolerance[:, None]).all(axis=1)
     same[shared] = equal = close & (old.hashes[rows] == new.hashes[shared])
-    gone, sums = np.ones(len(old.tiles), bool), new.sums.copy()
-    gone[rows], sums[same] = False, old.sums[rows[equal]]
+    gone = np.ones(len(old.tiles), bool)
+    sums = new.sums.copy()
+    gone[rows] = False
+    sums[same] = old.sums[rows[equal]]
 
     def only_in(a: Fingerprint, b: Fingerprint) -> Array:
         others = set(map(bytes, b.meshes))
@@ -105,7 +108,8 @@ def _boxes(tiles: Array, settings: CoverSettings) -> Array:
 def _tiles_and_terms(cloud: Cloud, settings: CoverSettings) -> tuple[Array, Array, Array]:
     """The tile of each splat, its hash, and the (3, n) terms that it adds to the tile's sums."""
     sigma = max(settings.sigma, 1.0)  # the seen space takes one sigma of a splat, however little of it is solid
-    splats, (centres, radii) = cloud.splats, bounding_balls(cloud, sigma)
+    splats = cloud.splats
+    centres, radii = bounding_balls(cloud, sigma)
     classes = np.clip(np.frexp(radii / _radii(np.array(0), settings))[1], 0, 63)
     cells = (centres - settings.box.centre[:, None]) / _sides(classes, settings) + (1 << BITS - 1)
     x, y, z = np.clip(cells, 0.0, (1 << BITS) - 1.0).astype(np.int64)

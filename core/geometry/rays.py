@@ -20,7 +20,8 @@ def points_inside(points: Array, triangles: Array) -> Array:
     """
     lo, hi = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
     rows = np.flatnonzero(((points >= lo) & (points <= hi)).all(axis=1))
-    odd, windings = np.zeros(len(points), np.int8), np.zeros((len(_LINES), 2, len(points)), np.int16)
+    odd = np.zeros(len(points), np.int8)
+    windings = np.zeros((len(_LINES), 2, len(points)), np.int16)
     for line, winding in zip(_LINES, windings, strict=True):
         if not len(rows):
             break

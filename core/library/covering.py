@@ -105,7 +105,8 @@ class CoverOrder:
         earlier: CoverResult | File | None,
     ) -> Self:
         """`options` are the fields of `CoverSettings` that were given, and `budgets` are by their unit."""
-        scan, before = scan_or_file(scan), None if earlier is None else EarlierCover.of(earlier)
+        scan = scan_or_file(scan)
+        before = None if earlier is None else EarlierCover.of(earlier)
         if before:
             options = given(**before.settings_asked_for()) | options
             budgets = budgets or {"hulls": [row.level for row in before.report.levels]}

@@ -31,9 +31,13 @@ class EarlierCover:
             settle(folder)
             if not (path := folder / REPORT_FILE).is_file():
                 raise PolyMergeError(f"an update needs a folder that `polymerge cover` wrote, and there is no {path}")
-            name, report, checkpoint = f"the cover in {folder}", read_report(folder), read_checkpoint(folder)
+            name = f"the cover in {folder}"
+            report = read_report(folder)
+            checkpoint = read_checkpoint(folder)
         elif isinstance(cover, CoverResult):
-            name, report, checkpoint = "the earlier cover", cover.report, cover.checkpoint
+            name = "the earlier cover"
+            report = cover.report
+            checkpoint = cover.checkpoint
         else:
             raise PolyMergeError("an update starts from a whole cover or its folder, not from one level or a scan")
         if report.source.get("obstacles"):

@@ -50,7 +50,8 @@ def as_floats(name: str, values: Any) -> Array:
 
 def cover_settings(options: dict[str, Any]) -> CoverSettings:
     """The defaults fill in what `options` lack. A missing box gets a stand-in, so the rest can be checked early."""
-    box, radius = options.get("box", _STAND_IN), options.get("radius", CoverSettings.radius)
+    box = options.get("box", _STAND_IN)
+    radius = options.get("radius", CoverSettings.radius)
     require_range("the drone's radius", radius, *RADII, "m")
     fields: dict[str, Any] = {"voxel": max(CoverSettings.voxel, radius / 100), **options}
     fields["box"] = Box.of(np.array([box.lo, box.hi]) if isinstance(box, Box) else box)

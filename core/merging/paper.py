@@ -81,7 +81,8 @@ def _set_cover(occupancy: Occupancy, pool: ProcessPool, progress: Progress) -> l
     heapq.heapify(heap)
 
     uncovered = np.append(np.ones(len(cells), bool), False)  # the last entry is for the id -1, an empty voxel
-    left, chosen = len(cells), []
+    left = len(cells)
+    chosen = []
     while left:
         cost, index = heapq.heappop(heap)
         members = neighbourhoods[tuple(cells[index])]
@@ -128,14 +129,17 @@ def _merge(
         pairs: list[tuple[int, int]] = []
         while heap and heap[0][1] and len(pairs) < PAIRS_AT_ONCE:
             _, _, i, j = heapq.heappop(heap)
-            pairs += [(i, j)] * (i in alive and j in alive)
+            if i in alive and j in alive:
+                pairs.append((i, j))
         volumes = pool.map(_volume, [alive[i].corners.tobytes() + alive[j].corners.tobytes() for i, j in pairs])
         for (i, j), volume in zip(pairs, volumes, strict=True):
             a, b = alive[i].voxels, alive[j].voxels
             known[i][j] = known[j][i] = volume - len(a) - len(b) + len(a & b)
             heapq.heappush(heap, (known[i][j], False, i, j))
 
-    gap, names, covers = -1, itertools.count(len(first)), {}
+    gap = -1
+    names = itertools.count(len(first))
+    covers = {}
     for level in sorted(levels, reverse=True):
         while len(alive) > level:
             if not heap:
@@ -147,7 +151,9 @@ def _merge(
             else:
                 weight, _, i, j = heapq.heappop(heap)
                 if i in alive and j in alive:
-                    a, b, name = alive.pop(i), alive.pop(j), next(names)
+                    a = alive.pop(i)
+                    b = alive.pop(j)
+                    name = next(names)
                     lo[[i, j]] = np.inf
                     hull = convex_hull(np.vstack([a.corners, b.corners]))
                     alive[name] = _Cluster(a.voxels | b.voxels, hull.points[hull.vertices])

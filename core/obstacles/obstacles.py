@@ -40,13 +40,15 @@ def allowing_for_rounding(obstacles: Obstacles, sigma: float) -> Obstacles:
 
 
 def _grown(cloud: Cloud, sigma: float) -> Cloud:
-    splats, least = cloud.splats, LEAST_ROUNDING / np.linalg.norm(cloud.matrix[:3, :3], 2)
+    splats = cloud.splats
+    least = LEAST_ROUNDING / np.linalg.norm(cloud.matrix[:3, :3], 2)
     farthest = np.array([max(splats.centres.max(initial=0), -splats.centres.min(initial=0))] * 3, splats.centres.dtype)
     if storage_rounding(farthest) < least:
         return cloud
     errors = storage_rounding(splats.centres)
     rows = np.flatnonzero(errors >= least)
-    scales, error = splats.scales.copy(), errors[rows, None] / sigma
+    scales = splats.scales.copy()
+    error = errors[rows, None] / sigma
     # For any w > 0, the ellipsoid with squared axes (1 + w) s^2 + (1 + 1/w) e^2 holds all within e of the splat.
     weight = error / np.maximum(np.median(scales[rows], axis=1, keepdims=True), error / 100)
     scales[rows] = np.sqrt((1 + weight) * scales[rows].astype(float) ** 2 + (1 + 1 / weight) * error**2)

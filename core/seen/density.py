@@ -30,7 +30,8 @@ class Density:
 
     def around(self, cells: Array, reach: int, lowest: int, highest: int) -> Array:
         """(n,) the splats within `reach` cells to each side of the flat cells, and `lowest` to `highest` above them."""
-        (nx, ny, nz), (x, y, z) = self._shape, indices_of(cells, self._shape)
+        nx, ny, nz = self._shape
+        x, y, z = indices_of(cells, self._shape)
         west, east = (np.clip(x + offset, 0, nx) * ((ny + 1) * (nz + 1)) for offset in (-reach, reach + 1))
         south, north = (np.clip(y + offset, 0, ny) * (nz + 1) for offset in (-reach, reach + 1))
         low, high = (np.clip(z + offset, 0, nz) for offset in (lowest, highest + 1))

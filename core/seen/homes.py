@@ -18,8 +18,10 @@ def propose_homes(seen: BitGrid, walkable: WalkableRegions, feet: BitGrid, grid:
 
     None of them is above a roof.
     """
-    in_box, walked = cells_meeting(box, grid), feet.holds(walkable.standing)
-    standing, density = grid.indices(walkable.standing[walked]), walkable.density[walked]
+    in_box = cells_meeting(box, grid)
+    walked = feet.holds(walkable.standing)
+    standing = grid.indices(walkable.standing[walked])
+    density = walkable.density[walked]
     footprint = np.zeros(grid.shape[:2], bool)
     footprint[tuple(standing[:, :2].T)] = True
     footprint = all_within(any_within(footprint, 1, 1), 1, 1) & in_box.columns()

@@ -51,7 +51,8 @@ class Limits:
 
 def find_limits(feet: BitGrid, walkable: WalkableRegions, poses: Cameras | None, params: SurveyParameters) -> Limits:
     """The limits of a walk on `feet`, or of the camera `poses` if there are any."""
-    grid, cameras = params.grid, _camera_cells(poses, params.grid)
+    grid = params.grid
+    cameras = _camera_cells(poses, params.grid)
     # With cameras, the feet reach to the side of each one, and so past a railing that the photographer leant on.
     under = walkable.touching(cameras.fall(walkable.air))
     walked = walk_from(walkable, under) if under.any() else walkable.touching(feet)

@@ -23,10 +23,13 @@ def air_overhead(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders,
     That holds for the (nx, ny) `walled_in` columns too, which the caller must end at their ceiling.
     """
     step, air = walkable.step, walkable.air
-    body, columns = feet.rise(air, max(cells_in(HEAD, step) - 2, 1)), feet.rise(air)
-    walked, unroofed = feet.columns(), columns.top()
+    body = feet.rise(air, max(cells_in(HEAD, step) - 2, 1))
+    columns = feet.rise(air)
+    walked = feet.columns()
+    unroofed = columns.top()
     half = cells_in(SKY_HALF_WIDTH, step)
-    side, window = 2 * cells_in(HEAD, step) + 1, window_around(walked)
+    side = 2 * cells_in(HEAD, step) + 1
+    window = window_around(walked)
 
     def total(counts: Array) -> Array:
         """Rounding makes the sums exact, so that they do not depend on columns far away."""
@@ -44,7 +47,8 @@ def air_overhead(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders,
 def surroundings(feet: BitGrid, walkable: WalkableRegions, occluders: Occluders) -> tuple[float, float]:
     """Over the columns of `feet`: the share of horizontal rays that hit a wall, and the share that have a ceiling."""
     walked = feet.columns()
-    walls, unroofed = _walls(feet, walked, walkable.step, occluders), feet.rise(walkable.air).top()
+    walls = _walls(feet, walked, walkable.step, occluders)
+    unroofed = feet.rise(walkable.air).top()
     return float(walls[walked].mean()) / 2, 1 - float(unroofed[walked].mean())
 
 
@@ -58,7 +62,8 @@ def _walls(feet: BitGrid, columns: Array, step: float, occluders: Occluders) -> 
     starts = occluders.cells_at(x, y, np.minimum(top + int(EYE_HEIGHTS[-1] / step + 0.5), feet.height - 1))
     turns = (np.arange(LEVEL_TURNS) + 0.5) * 2 * np.pi / LEVEL_TURNS
     table = RayTable(np.column_stack([np.cos(turns), np.sin(turns), 0 * turns]), cells_in(WALL_REACH, step), occluders)
-    walls, headings = np.zeros(columns.shape), hashed(x * columns.shape[1] + y)
+    walls = np.zeros(columns.shape)
+    headings = hashed(x * columns.shape[1] + y)
     for turn in (0, LEVEL_TURNS // 2):
         walls[x, y] += hits(table.ends(starts, (headings + turn) % LEVEL_TURNS))
     return walls
@@ -69,7 +74,8 @@ def _with_air_over_objects(sky: BitGrid, air: BitGrid) -> BitGrid:
     if not sky.top().any():
         return sky
     # What lies between two parts of the sky lies within the window around it.
-    window, solid = window_around(sky.top()), ~air
+    window = window_around(sky.top())
+    solid = ~air
     near = ndimage.distance_transform_edt(~np.pad(sky.top()[window], OVER_OBJECTS + 1)) <= OVER_OBJECTS
     between = (ndimage.distance_transform_edt(near) > OVER_OBJECTS)[(slice(OVER_OBJECTS + 1, -OVER_OBJECTS - 1),) * 2]
     scanned = all_within(any_within(solid.columns(), 2, 2), 2, 2)[window]

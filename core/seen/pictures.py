@@ -44,7 +44,8 @@ def solid_angles(cameras: Cameras) -> Array:
 
 def _in_pictures(cameras: Cameras, owner: Array) -> Array:
     """(n, 3) a random direction in the picture of each `owner`, along that camera's own axes and of any length."""
-    across, all_round = np.random.default_rng(0).uniform(-1, 1, (len(owner), 2)), cameras.panoramas[owner]
+    across = np.random.default_rng(0).uniform(-1, 1, (len(owner), 2))
+    all_round = cameras.panoramas[owner]
     directions = np.column_stack([across * cameras.views[owner], np.ones(len(owner))])
     # Even heights and even turns spread points evenly over a sphere.
     turn, height = np.pi * across[all_round, 0], across[all_round, 1]

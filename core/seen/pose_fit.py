@@ -45,7 +45,8 @@ class PoseFit:
         return cls(Facing(int(facing)), *numbers)
 
     def notes(self, cameras: Cameras) -> list[str]:
-        poses, notes = f"The camera poses in {cameras.name or 'use'}", []
+        poses = f"The camera poses in {cameras.name or 'use'}"
+        notes = []
         if self.facing == Facing.REVERSED:
             notes.append(f"{poses} were read with OpenCV's axes, looking along +Z, since OpenGL's do not fit")
         if self.facing == Facing.EITHER:
@@ -57,7 +58,7 @@ class PoseFit:
         if self.misplaced > NOTABLY_MISPLACED:
             doubts.append(f"put {self.misplaced:.0%} of the cameras within the scan's surfaces or outside it")
         if self.shown < LITTLE_SHOWN or self.spread < LITTLE_SPREAD:
-            spread = f" and span {self.spread:.0%} of its width" * (self.spread < LITTLE_SPREAD)
+            spread = f" and span {self.spread:.0%} of its width" if self.spread < LITTLE_SPREAD else ""
             doubts.append(f"cover little of the scan, as they show {self.shown:.0%} of its splats{spread}")
         if self.height < LOW:
             doubts.append(f"are typically only {self.height:.1f} m above the ground")
@@ -77,9 +78,11 @@ def check_fit(
     cameras: Cameras, clouds: Sequence[Cloud], scan: Box, has_floor: bool, walled: bool, roofed: bool
 ) -> PoseFit:
     """Refuse poses in another frame or scale. The flags say whether the scan has a floor, walls and a ceiling."""
-    some, sightlines = thinned(cameras), Sightlines(clouds, scan)
+    some = thinned(cameras)
+    sightlines = Sightlines(clouds, scan)
     heights = sightlines.heights(some)
-    astray, buried = _outside(some, scan, has_floor, walled, roofed) | (np.isinf(heights) & roofed), heights == 0
+    astray = _outside(some, scan, has_floor, walled, roofed) | (np.isinf(heights) & roofed)
+    buried = heights == 0
     if astray.mean() > MOST_ASTRAY:
         where = "outside the rooms that it shows" if walled else "under its ground"
         raise pose_error(cameras, f"{astray.mean():.0%} of the cameras are {where}")
@@ -122,7 +125,7 @@ def _facing(cameras: Cameras, sightlines: Sightlines, has_floor: bool) -> Facing
     if blind > MOST_BLIND:
         if blind_reversed <= MOST_BLIND / 2 and not cameras.axes_certain and not hold.is_usual:
             return Facing.REVERSED
-        hint = "; their axes may be reversed" * (blind_reversed <= MOST_BLIND / 2)
+        hint = "; their axes may be reversed" if blind_reversed <= MOST_BLIND / 2 else ""
         raise pose_error(cameras, f"{blind:.0%} of the cameras look past it, or are buried in it{hint}")
     if hold.is_inverted and (cameras.axes_certain or blind_reversed > MOST_BLIND):
         cause = (

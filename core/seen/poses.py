@@ -40,7 +40,8 @@ def seen_by(cameras: Cameras, facing: Facing, grid: Grid, scan: Box, air: BitGri
     If the cameras may face either way, only what they see both ways counts.
     """
     around = (_camera_cells(cameras, grid) & air).spread(air, cells_in(AROUND_A_CAMERA, grid.step))
-    tracer, seen = Tracer(opaque.array()), air
+    tracer = Tracer(opaque.array())
+    seen = air
     for reading in facing.readings(thinned(cameras)):
         seen = seen & _in_view(reading, grid, scan, tracer)
     return seen | around
@@ -48,7 +49,8 @@ def seen_by(cameras: Cameras, facing: Facing, grid: Grid, scan: Box, air: BitGri
 
 def _in_view(cameras: Cameras, grid: Grid, scan: Box, tracer: Tracer) -> BitGrid:
     most = RAYS_AT_ONCE if cameras.panoramas.any() else MOST_RAYS_A_PICTURE
-    each, views = min(MOST_RAYS // len(cameras), most), np.zeros(grid.shape, np.float32)
+    each = min(MOST_RAYS // len(cameras), most)
+    views = np.zeros(grid.shape, np.float32)
     for start in range(0, len(cameras), RAYS_AT_ONCE // each):
         some = cameras[start : start + RAYS_AT_ONCE // each]
         rays, owner, before = picture_rays(some, each, grid, scan)

@@ -35,7 +35,8 @@ def find_rails(solid: BitGrid, floor: BitGrid, step: float) -> BitGrid:
     joined = bars.any_within(half - 1, half - 1, (0, 1)).beside((0, 1))
     if not len(cells := joined.cells()):
         return joined
-    (labels, count), (x, y, _) = label_parts(joined, cells), indices_of(cells, solid.shape)
+    labels, count = label_parts(joined, cells)
+    x, y, _ = indices_of(cells, solid.shape)
     parts = np.arange(count + 1)
     spans = [ndimage.maximum(along, labels, parts) - ndimage.minimum(along, labels, parts) for along in (x, y)]
     long = np.hypot(*(span - 2 * half for span in spans)) * step >= LEAST_LENGTH

@@ -65,7 +65,8 @@ class RayTable:
 
     def ends(self, starts: Array, headings: Array) -> Array:
         """(n,) uint8: where and on what each ray ends."""
-        ends, rows = np.full(len(starts), 2 * self.reach - 1, np.uint8), np.arange(len(starts))
+        ends = np.full(len(starts), 2 * self.reach - 1, np.uint8)
+        rows = np.arange(len(starts))
         starts = starts.astype(np.int32)
         for number, offsets in enumerate(self._words):
             cells = offsets.take(headings, axis=0)
@@ -88,7 +89,8 @@ class RayTable:
         order = np.argsort(~lengths, kind="stable")
         starts, headings = starts.take(order).astype(np.int32), headings.take(order)
         still_going = len(order) - np.cumsum(np.bincount(lengths))[:-1]
-        cells, done = np.empty(still_going.sum(), np.intp), 0
+        cells = np.empty(still_going.sum(), np.intp)
+        done = 0
         for offsets, going in zip(self._offsets, still_going.tolist(), strict=False):
             cells[done : done + going] = offsets.take(headings[:going]) + starts[:going]
             done += going

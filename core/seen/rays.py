@@ -27,7 +27,8 @@ class Rays:
 def sphere_directions(count: int, dtype: type = np.float32) -> Array:
     """(count, 3) directions on a Fibonacci spiral, which spreads them evenly."""
     z = 1 - (2 * np.arange(count) + 1) / count
-    turn, flat = np.arange(count) * np.pi * (3 - np.sqrt(5)), np.sqrt(1 - z * z)
+    turn = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    flat = np.sqrt(1 - z * z)
     return np.column_stack([flat * np.cos(turn), flat * np.sin(turn), z]).astype(dtype)
 
 

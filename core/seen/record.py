@@ -81,14 +81,16 @@ class SurveyState:
 
 
 def _read(record: Mapping[str, Array]) -> SurveyState:
-    (nx, ny, nz), (step, least_depth, least_density, ceiling) = record["shape"].tolist(), record["numbers"].tolist()
+    nx, ny, nz = record["shape"].tolist()
+    step, least_depth, least_density, ceiling = record["numbers"].tolist()
     grid = Grid(record["origin"].reshape(3), step, (nx, ny, nz))
     box, scan = (Box(lo, hi) for lo, hi in record["boxes"].reshape(2, 2, 3))
 
     def bits(name: str) -> BitGrid:
         return BitGrid(np.asarray(record[name], WORD).reshape(nx, ny, -(-nz // 64)), nz)
 
-    cells, visibility = np.cumsum(record["splat_cells"], dtype=np.int32), None
+    cells = np.cumsum(record["splat_cells"], dtype=np.int32)
+    visibility = None
     splats = SplatCounts(cells, record["splat_counts"].reshape(len(cells)))
     if "eyes" in record:
         eyes = np.cumsum(record["eyes"], dtype=np.intp)

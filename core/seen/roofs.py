@@ -48,7 +48,8 @@ def raised_edges(footing: BitGrid, cells: Array, labels: Array, areas: Array, st
 
     `cells` are the flat cells of `footing`, and `labels` their regions, which have these `areas`.
     """
-    (x, y, z), large = indices_of(cells, footing.shape), (areas >= LEAST_AREA).take(labels)
+    x, y, z = indices_of(cells, footing.shape)
+    large = (areas >= LEAST_AREA).take(labels)
     lowest = np.full(footing.shape[:2], footing.height)
     np.minimum.at(lowest, (x[large], y[large]), z[large])
     nearby = ndimage.minimum_filter(lowest, 2 * cells_in(EAVES, step) + 1)

@@ -40,7 +40,8 @@ class Sightlines:
         _, ends = self._hits(cameras, RAYS_IN_ALL // len(cameras))
         shown = np.zeros(np.array(self._grid.shape) // PATCH + 1, bool)
         shown[tuple(ends.T // PATCH)] = True
-        splats, cells = self._surfaces.splats, self._grid.indices(self._surfaces.cells)
+        splats = self._surfaces.splats
+        cells = self._grid.indices(self._surfaces.cells)
         return float(splats[shown[tuple(cells.T // PATCH)]].sum() / max(splats.sum(), 1e-9))
 
     def heights(self, cameras: Cameras) -> Array:
@@ -49,7 +50,8 @@ class Sightlines:
         That is 0 for a camera within a surface, and inf for one with nothing below it. It is nan where the grid cannot
         tell: outside it, and in a cell that holds only haze or is too large to place the camera.
         """
-        grid, heights = self._grid, np.full(len(cameras), np.nan)
+        grid = self._grid
+        heights = np.full(len(cameras), np.nan)
         origins = (cameras.centres - grid.origin) / grid.step
         inside = ((origins > 0.01) & (origins < np.array(grid.shape) - 0.01)).all(axis=1)
         origins = origins[inside].astype(np.float32)

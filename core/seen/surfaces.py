@@ -66,7 +66,9 @@ class Surfaces:
 def find_surfaces(clouds: Sequence[Cloud], grid: Grid) -> Surfaces:
     """The depth and the splat count of each cell. Each splat counts as the flat Gaussian of its two longest axes."""
     # Only the cells that hold something get a row in the totals. Row 0 stands for none.
-    row_of, totals, used = np.zeros(grid.cells, np.int32), np.zeros((2, 1), np.int64), 1
+    row_of = np.zeros(grid.cells, np.int32)
+    totals = np.zeros((2, 1), np.int64)
+    used = 1
     for found in stream(lambda chunk: list(_samples(chunk, grid)), chunks_of(clouds)):
         for cells, areas, shares in found:
             fresh = cells[row_of.take(cells) == 0]
@@ -99,7 +101,8 @@ def rows_of(cloud: Cloud, rows: Array) -> Cloud:
 
 def centres_in_cells(cloud: Cloud, grid: Grid) -> Array:
     """(3, n) float32 centres of the splats, in cells from the grid's origin."""
-    own, centres = np.ascontiguousarray(cloud.splats.centres.T, float), np.empty((3, len(cloud.splats)), np.float32)
+    own = np.ascontiguousarray(cloud.splats.centres.T, float)
+    centres = np.empty((3, len(cloud.splats)), np.float32)
     shift = (cloud.matrix[:3, 3] - grid.origin) / grid.step
     with np.errstate(over="ignore"):
         for axis, row in enumerate(cloud.matrix[:3, :3] / grid.step):
@@ -134,11 +137,13 @@ def _pattern() -> Array:
 
 def _samples(cloud: Cloud, grid: Grid) -> Iterator[tuple[Array, Array, Array]]:
     """For points spread over the splats: the flat cell of each, its opaque area, and its share of its splat."""
-    centres, size = centres_in_cells(cloud, grid), np.array(grid.shape, np.float32)[:, None]
+    centres = centres_in_cells(cloud, grid)
+    size = np.array(grid.shape, np.float32)[:, None]
     near = ((centres > -BEYOND_GRID) & (centres < size + BEYOND_GRID)).all(axis=0)
     if not near.all():
         rows = np.flatnonzero(near)
-        cloud, centres = rows_of(cloud, rows), centres.take(rows, axis=1)
+        cloud = rows_of(cloud, rows)
+        centres = centres.take(rows, axis=1)
     with np.errstate(over="ignore", invalid="ignore"):
         axes = _axes_in_cells(cloud, grid.step)
         # The limit keeps the area of an absurdly large splat finite.
@@ -159,7 +164,10 @@ def _samples(cloud: Cloud, grid: Grid) -> Iterator[tuple[Array, Array, Array]]:
 
     yield in_grid(centres, np.arange(len(counts)))
     large = np.flatnonzero(counts > 1)
-    p, q, r, more = p.take(large), q.take(large), r.take(large), counts.take(large).astype(int) - 1
+    p = p.take(large)
+    q = q.take(large)
+    r = r.take(large)
+    more = counts.take(large).astype(int) - 1
     # An axis's rank by length. Of equal axes the later one counts as the longer.
     second, third = (q >= p).view(np.int8) + (q > r), (r >= p).view(np.int8) + (r >= q)
     u, v = (
@@ -169,7 +177,8 @@ def _samples(cloud: Cloud, grid: Grid) -> Iterator[tuple[Array, Array, Array]]:
     discs = np.concatenate([centres.take(large, axis=1), u, v])
     for run in runs(more, SAMPLES_AT_ONCE):
         owner, rank = expand(more[run])
-        owner, (x, y) = run.take(owner), _pattern().take(rank + 1, axis=1)
+        owner = run.take(owner)
+        x, y = _pattern().take(rank + 1, axis=1)
         centre, u, v = discs.take(owner, axis=1).reshape(3, 3, -1)
         with np.errstate(over="ignore", invalid="ignore"):
             points = centre + u * x + v * y

@@ -104,7 +104,8 @@ def _survey_on(
 ) -> SurveyState | None:
     roof_height = np.inf
     # The floor of a sparse scan may only show in larger cells.
-    for step in [grid.step, *([2 * grid.step] * (grid.step < 2 * FINEST_STEP and evidence.cameras is None))]:
+    may_coarsen = grid.step < 2 * FINEST_STEP and evidence.cameras is None
+    for step in (grid.step, 2 * grid.step) if may_coarsen else (grid.step,):
         progress(STAGE, 0.0)
         grid = Grid.over(grid.box, step)
         surfaces = find_surfaces(clouds, grid)
@@ -145,7 +146,9 @@ def find_seen(
 
     The rays of `earlier` are reused where they are still valid.
     """
-    grid, occluders, visibility = params.grid, Occluders(opaque_cells(walkable)), None
+    grid = params.grid
+    occluders = Occluders(opaque_cells(walkable))
+    visibility = None
     if cameras := evidence.cameras:
         feet = feet_under(cameras, grid, walkable)
         seen = seen_by(cameras, params.pose_fit.facing, grid, params.scan, walkable.air, occluders.opaque)
@@ -155,7 +158,8 @@ def find_seen(
         visibility = cast_visibility(feet, walkable, occluders, earlier)
         seen = visibility.seen() & walkable.air
     progress(STAGE, 0.8)
-    air, limits = walkable.air, find_limits(feet, walkable, cameras, params)
+    air = walkable.air
+    limits = find_limits(feet, walkable, cameras, params)
     feet &= ~limits.fenced
     seen = limits.cut(seen | air_overhead(feet, walkable, occluders, limits.walled_in), air, params.known_free)
     seen = below_ceiling(limits.below_walls(up_to_surfaces(seen, air)) | params.known_free, grid, params.ceiling)

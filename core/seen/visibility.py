@@ -71,7 +71,8 @@ def cast_visibility(
     eyes = _eyes(feet, walkable)
     each = int(np.clip(MOST_RAYS // max(len(eyes), 1), 1, RAYS_FROM_AN_EYE))
     caster = _RayCaster(occluders, earlier.ends.shape[1] if earlier else each)
-    ends, fresh = np.zeros((len(eyes), caster.each), np.uint8), np.ones(len(eyes), bool)
+    ends = np.zeros((len(eyes), caster.each), np.uint8)
+    fresh = np.ones(len(eyes), bool)
     if earlier:
         _, now, before = np.intersect1d(eyes, earlier.eyes, assume_unique=True, return_indices=True)
         # Taking back most of the rays would cost more than starting again.
@@ -87,7 +88,8 @@ def cast_visibility(
 
 def _eyes(feet: BitGrid, walkable: WalkableRegions) -> Array:
     """(n,) the eyes above the lowest cell of each stretch of `feet`, numbered as in `Visibility`."""
-    standing, heights = (feet & ~feet.shifted(2, -1)).cells(), (np.array(EYE_HEIGHTS) / walkable.step + 0.5).astype(int)
+    standing = (feet & ~feet.shifted(2, -1)).cells()
+    heights = (np.array(EYE_HEIGHTS) / walkable.step + 0.5).astype(int)
     cells = standing[:, None] + np.minimum(heights, feet.height - 1 - standing[:, None] % feet.height)
     eyes = (cells * len(heights) + np.arange(len(heights))).ravel()
     eyes = np.sort(eyes[feet.rise(walkable.air).holds(cells.ravel())])  # no eye is above a low ceiling
@@ -107,7 +109,9 @@ class _RayCaster:
     """Casts `each` rays from every eye that it is given, and counts the crossings of the cells of `occluders`."""
 
     def __init__(self, occluders: Occluders, each: int) -> None:
-        self.each, self._occluders, self._table = each, occluders, RayTable(_directions(each), REACH, occluders)
+        self.each = each
+        self._occluders = occluders
+        self._table = RayTable(_directions(each), REACH, occluders)
         # A count that wrapped around would be too low, which can only close space.
         self.crossings = np.zeros(occluders.kinds.shape, np.uint16)
 
@@ -147,11 +151,14 @@ class _RayCaster:
         """Count again those rays of the (n,) eyes that meet a `changed` cell, and return all (n, each) ends."""
         if not changed.any():
             return before
-        ends, apart = before.copy(), self._steps_to(changed)
-        all_starts, first_headings = self._starts(eyes), self._first_headings(eyes)
+        ends = before.copy()
+        apart = self._steps_to(changed)
+        all_starts = self._starts(eyes)
+        first_headings = self._first_headings(eyes)
 
         def crossed(rows: slice) -> tuple[Array, Array]:
-            lengths, own = before[rows] >> 1, ends[rows].ravel()
+            lengths = before[rows] >> 1
+            own = ends[rows].ravel()
             clear = apart.take(all_starts[rows])
             rays = np.flatnonzero(lengths >= clear[:, None])
             eye = rays // self.each
@@ -168,7 +175,8 @@ class _RayCaster:
                     steps.take(left),
                 )
             old, new = own.take(rays), self._table.ends(starts, headings)
-            own[rays], differ = new, np.flatnonzero(new != old)
+            own[rays] = new
+            differ = np.flatnonzero(new != old)
             starts, headings = starts.take(differ), headings.take(differ)
             lost = self._table.crossed(starts, headings, old[differ])
             return lost, self._table.crossed(starts, headings, new[differ])

@@ -56,7 +56,8 @@ def _regions_under(walkable: WalkableRegions, home: Array) -> Array | None:
     step, air = walkable.step, walkable.air
     # A home on the floor itself stands for the air just above.
     column = BitGrid.between(home[None], home[None] + (0, 0, cells_in(LIFT, step)), air.shape) & air
-    start, large = BitGrid.at(column.cells()[:1], air.shape), walkable.cells_of(walkable.areas >= LEAST_NEXT_AREA)
+    start = BitGrid.at(column.cells()[:1], air.shape)
+    large = walkable.cells_of(walkable.areas >= LEAST_NEXT_AREA)
     for reach in (0, STRIDE, HOP):
         under = (start.spread(air, cells_in(reach, step, least=0), axes=(0, 1)).fall(air) & large).cells()
         if len(under):
@@ -81,7 +82,8 @@ def walk_from(walkable: WalkableRegions, first: Array, over_railings: bool = Fal
     if not over_railings:
         roomy &= ~walkable.rails.any_within(0, 0, (-head, cells_in(HIGHEST, step)))
     eligible = (walkable.areas >= LEAST_NEXT_AREA) & ~walkable.roofs
-    reached, new = first.copy(), first
+    reached = first.copy()
+    new = first
     for _ in range(MOST_HOPS):
         if not (new.any() and (eligible & ~reached).any()):
             break

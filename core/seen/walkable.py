@@ -59,7 +59,8 @@ def find_walkable(
     )
     width = cells_in(HALF_WIDTH, step, least=0)
     clear = ~solid.any_within(width, width, (knee, shoulder))
-    tops, table = _wide_tops(solid, stair, shoulder), Density(splats, solid.shape)
+    tops = _wide_tops(solid, stair, shoulder)
+    table = Density(splats, solid.shape)
     density = table.around(tops, side, -stair, head)
     if least_density is None:
         least_density = LEAST_DENSITY * _median(density, density)

@@ -37,12 +37,16 @@ def wall_tops(feet: BitGrid, walkable: WalkableRegions) -> Array:
 
     A column that was not walked goes with the nearest one that was.
     """
-    step, walked = walkable.step, feet.columns()
+    step = walkable.step
+    walked = feet.columns()
     unroofed = feet.rise(walkable.air).top()
-    tops, bare = np.full(walked.shape, np.inf), _without_ceiling(walked, unroofed, step)
+    tops = np.full(walked.shape, np.inf)
+    bare = _without_ceiling(walked, unroofed, step)
     if not bare.any():
         return tops
-    floors, columns, solid = _highest(feet), _spots(bare, step), ~walkable.air
+    floors = _highest(feet)
+    columns = _spots(bare, step)
+    solid = ~walkable.air
     heights = floors[tuple(columns.T)]
     layers = heights // cells_in(LAYER, step)
     for layer in np.unique(layers):
@@ -61,7 +65,8 @@ def wall_tops(feet: BitGrid, walkable: WalkableRegions) -> Array:
 
 def _without_ceiling(walked: Array, unroofed: Array, step: float) -> Array:
     """(nx, ny) the walked columns under a large hole in a ceiling, or with no more than lamps and floaters above."""
-    half, reach = cells_in(LEAST_HOLE / 2, step), cells_in(HEAD, step)
+    half = cells_in(LEAST_HOLE / 2, step)
+    reach = cells_in(HEAD, step)
     holes = any_within(all_within(unroofed, half, half), 2 * half, 2 * half) & unroofed
     votes = sum_within(2 * unroofed.astype(np.int16) - walked, reach, reach)
     return np.asarray(holes | (walked & (votes > 0)))
@@ -103,7 +108,8 @@ def _walls(solid: BitGrid, feet: BitGrid, floor: int, step: float) -> Array:
     if not long.any():
         return np.zeros(long.shape, int)
     # A wall that leans in the grid passes from one column to the next on its way up.
-    thick, upper = solid.any_within(1, 1, 0), upper.any_within(1, 1, 0).in_columns(long)
+    thick = solid.any_within(1, 1, 0)
+    upper = upper.any_within(1, 1, 0).in_columns(long)
     whole = upper | (upper.rise(thick.any_within(0, 0, (0, cells_in(GAP, step)))) & thick)
     # The highest cell may hold only the very top of the wall, so it does not count.
     return np.asarray(np.maximum(_highest(whole) - cells_in(BLUR, step, least=0), 0))
@@ -114,14 +120,16 @@ def _tops_around(spots: Array, heights: Array, walls: Array, floor: int, step: f
 
     The (n, 2) `spots` are spread over all floors, and `heights` are their layers.
     """
-    tops, above = np.full(walls.shape, np.inf), heights - floor
+    tops = np.full(walls.shape, np.inf)
+    above = heights - floor
     # Tables and steps stand among the same walls as the floor around them.
     near = (np.abs(above) <= cells_in(LOWER_PART[1], step)) & (walls[tuple(spots.T)] == 0)
     if not (walls.any() and near.any()):
         return tops
     met, distances = _walls_met(spots[near], walls)
     met[distances > FARTHEST * (_low_tops(met)[:, None] - floor)] = 0
-    shares, level = (met > 0).mean(axis=1), cells_in(LAYER, step) - 1
+    shares = (met > 0).mean(axis=1)
+    level = cells_in(LAYER, step) - 1
     if shares.max() < PLACE_SHARE:
         return tops
     places = _places(walls > 0, step)
@@ -134,8 +142,10 @@ def _tops_around(spots: Array, heights: Array, walls: Array, floor: int, step: f
         if on_this_floor and inside.sum() >= LEAST_SPOTS and shares[inside].mean() >= PLACE_SHARE:
             tops[places == place] = _low_tops(met[inside].reshape(1, -1))[0]
     # A room with a wide opening is one place with the yard outside, and a very narrow room is no place of its own.
-    reach, enclosed = cells_in(AROUND_A_SPOT, step), (shares >= SPOT_SHARE) & (np.abs(above[near]) <= level)
-    counts, alone = np.zeros(walls.shape, np.int16), np.full(walls.shape, np.inf)
+    reach = cells_in(AROUND_A_SPOT, step)
+    enclosed = (shares >= SPOT_SHARE) & (np.abs(above[near]) <= level)
+    counts = np.zeros(walls.shape, np.int16)
+    alone = np.full(walls.shape, np.inf)
     counts[tuple(spots[enclosed].T)] = 1
     enclosed &= sum_within(counts, reach, reach)[tuple(spots.T)] >= LEAST_SPOTS
     enclosed &= np.isinf(tops[tuple(spots.T)])

@@ -36,11 +36,15 @@ class BlockGraph:
         order = np.argsort((free == _ALL)[pattern], kind="stable")
         block, pattern = block[order], pattern[order]
         row, rank = expand(counts[pattern])
-        self._block, self._part = block[row].astype(np.int32), (np.cumsum(counts) - counts)[pattern[row]] + rank
-        self._first, self._count = np.zeros(self._blocks, np.int32), np.zeros(self._blocks, np.uint8)
-        self._first.ravel()[block], self._count.ravel()[block] = np.flatnonzero(rank == 0), counts[pattern]
+        self._block = block[row].astype(np.int32)
+        self._part = (np.cumsum(counts) - counts)[pattern[row]] + rank
+        self._first = np.zeros(self._blocks, np.int32)
+        self._count = np.zeros(self._blocks, np.uint8)
+        self._first.ravel()[block] = np.flatnonzero(rank == 0)
+        self._count.ravel()[block] = counts[pattern]
 
-        rooms, shared = rooms.take(owner, axis=0), counts[owner] > 1
+        rooms = rooms.take(owner, axis=0)
+        shared = counts[owner] > 1
         rooms[shared] *= _unpacked(self._masks[shared])
         rooms = _transposed(rooms)
         # The best cell has the most room and, among equals, lies nearest the middle of its block.
@@ -68,7 +72,8 @@ class BlockGraph:
 
     def node_of(self, cell: Array) -> int:
         """The node of one cell, or -1 if it is blocked."""
-        block, bit = tuple(cell // BLOCK), int(np.ravel_multi_index(tuple(cell % BLOCK), (BLOCK,) * 3))
+        block = tuple(cell // BLOCK)
+        bit = int(np.ravel_multi_index(tuple(cell % BLOCK), (BLOCK,) * 3))
         nodes = range(first := int(self._first[block]), first + int(self._count[block]))
         return next((node for node in nodes if int(self._masks[self._part[node]]) >> bit & 1), -1)
 
@@ -88,7 +93,8 @@ class BlockGraph:
     @cached_property
     def whole(self) -> Array:
         """A grid with one entry for each block: its node if all of its cells are free, and otherwise -1."""
-        nodes, whole = np.flatnonzero(self.sizes == BLOCK**3), np.full(self._blocks, -1, np.int32)
+        nodes = np.flatnonzero(self.sizes == BLOCK**3)
+        whole = np.full(self._blocks, -1, np.int32)
         whole.ravel()[self._block[nodes]] = nodes
         return whole
 
@@ -106,7 +112,8 @@ class BlockGraph:
         # Most faces have one node on each side. At the others, every further pair of nodes is tried as well.
         crowded = np.flatnonzero((here > 1) | (there > 1))
         row, rank = expand(here[crowded].astype(int) * there[crowded] - 1)
-        face, faces = crowded[row], len(a)
+        face = crowded[row]
+        faces = len(a)
         more_a, more_b = np.divmod(rank + 1, there[face])
         a, b = np.append(a, (a[face] + more_a).astype(np.int32)), np.append(b, (b[face] + more_b).astype(np.int32))
 
@@ -117,7 +124,8 @@ class BlockGraph:
         sides = rooms[high].take(part_a[measured], axis=1), rooms[low].take(part_b[measured], axis=1)
         width, cell = _largest(np.minimum(*sides), np.arange(BLOCK**2))
         widths, doors = np.full(len(a), rooms[0, 0], np.uint8), np.full(len(a), high[0], np.uint8)
-        widths[measured], doors[measured] = width, high[cell]
+        widths[measured] = width
+        doors[measured] = high[cell]
 
         # The widest link of every face comes first, then the second widest of those that have one, and so on.
         links, face = np.append(crowded, np.arange(faces, len(a))), np.append(crowded, face)
@@ -168,7 +176,8 @@ def _unpacked(words: Array) -> Array:
 
 def _transposed(rows: Array) -> Array:
     """A contiguous transpose, made in pieces that fit the processor's cache."""
-    columns, step = np.empty(rows.shape[::-1], rows.dtype), 2048
+    columns = np.empty(rows.shape[::-1], rows.dtype)
+    step = 2048
     for start in range(0, len(rows), step):
         columns[:, start : start + step] = rows[start : start + step].T
     return columns

@@ -19,9 +19,11 @@ def with_far_field(near: Array, roomy: int) -> Array:
 
     Cells that the near field skipped get 0. Everything beyond the grid counts as clear.
     """
-    (nx, ny, nz), erosions = near.shape, roomy // 4 - 1
+    nx, ny, nz = near.shape
+    erosions = roomy // 4 - 1
     words = -(-nz // 64)
-    cramped, room = np.empty((words, nx, ny), _WORD), np.empty(near.shape, np.uint8)
+    cramped = np.empty((words, nx, ny), _WORD)
+    room = np.empty(near.shape, np.uint8)
 
     def pack(slab: slice) -> None:
         marked = np.zeros((slab.stop - slab.start, ny, 64 * words), bool)

@@ -19,7 +19,8 @@ def chosen_home(proposals: Array, room: Array, labels: Array | Regions, sizes: A
     of the free cells.
     """
     cells = tuple(grid.nearest_cell(proposals).T)
-    size, spare = sizes[labels[cells]], np.minimum(room[cells], 4 * max(ENOUGH_ROOM / grid.step, 3))
+    size = sizes[labels[cells]]
+    spare = np.minimum(room[cells], 4 * max(ENOUGH_ROOM / grid.step, 3))
     return np.asarray(proposals[(spare * (size >= size.max() / 4)).argmax()])
 
 

@@ -55,11 +55,13 @@ def near_field(
 
     Tiles that are far from `seen` hold SKIPPED. `earlier` saves work, does not change the result and is not modified.
     """
-    grid, kernel = occupancy.grid, _DistanceKernel(radius / occupancy.grid.step)
+    grid = occupancy.grid
+    kernel = _DistanceKernel(radius / occupancy.grid.step)
     side = kernel.tile
     wanted = np.ones([-(-size // side) for size in grid.shape], bool) if seen is None else _near(seen, grid, side)
     if earlier is None:
-        field, skipped = np.full(grid.shape, SKIPPED, np.uint8), np.ones_like(wanted)
+        field = np.full(grid.shape, SKIPPED, np.uint8)
+        skipped = np.ones_like(wanted)
         stale = wanted
     else:
         if earlier.near_field.shape != grid.shape:
@@ -75,7 +77,8 @@ def near_field(
 
 def _near(seen: SeenSpace, grid: Grid, side: int) -> Array:
     """The tiles that come within a voxel and a cell of the seen space."""
-    marked, margin = seen.cells, grid.step + seen.grid.step
+    marked = seen.cells
+    margin = grid.step + seen.grid.step
     for axis, size in enumerate(grid.shape):
         edges = grid.origin[axis] - seen.grid.origin[axis] + np.append(np.arange(0, size, side), size) * grid.step
         # The seen space's top layer goes on upward without end.
@@ -120,7 +123,10 @@ def _halves(extents: Array) -> Array:
 
 def _fill(out: Array, window: Window, occupancy: Occupancy, kernel: _DistanceKernel) -> None:
     """Work out the cells of one window into `out`."""
-    (nx, ny, nz), (xs, ys, zs), halo, voxels = occupancy.grid.shape, window, kernel.halo, occupancy.voxels
+    nx, ny, nz = occupancy.grid.shape
+    xs, ys, zs = window
+    halo = kernel.halo
+    voxels = occupancy.voxels
     out[...] = CLEAR
     # At each x, the voxels of the window's columns and of those around them follow one another.
     x = np.arange(max(xs.start - halo, 0), min(xs.stop + halo, nx))
@@ -139,7 +145,8 @@ def _fill(out: Array, window: Window, occupancy: Occupancy, kernel: _DistanceKer
 
     width, depth, height = (size + 2 * halo for size in (*out.shape[:2], high - low))
     column -= np.repeat(x * ny + ys.start - halo - (x - xs.start + halo) * depth, ranges[:, 1] - ranges[:, 0])
-    at, held = column * height + (z - (low - halo)), _halves(np.concatenate([occupancy.extents[at] for at in rows]))
+    at = column * height + (z - (low - halo))
+    held = _halves(np.concatenate([occupancy.extents[some] for some in rows]))
     if lowest < low - halo or highest >= high + halo:
         close = (z >= low - halo) & (z < high + halo)
         at, held = at[close], held[close]
@@ -162,7 +169,8 @@ def _least_sums(halves: Array, strides: tuple[int, ...], bits: int, kernel: _Dis
     """
     if not strides:
         return np.asarray(np.multiply((halves & np.uint8(bits) != bits).view(np.uint8), kernel.far, dtype=kernel.dtype))
-    stride, axis = strides[0], len(strides) - 1
+    stride = strides[0]
+    axis = len(strides) - 1
     lower, upper = (_least_sums(halves, strides[1:], bits | 1 << (3 * half + axis), kernel) for half in (0, 1))
     start, stop = kernel.halo * stride, len(lower) - kernel.halo * stride
     least = np.minimum(lower[start:stop], upper[start:stop])

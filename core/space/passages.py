@@ -84,7 +84,9 @@ def _narrow_links(graph: BlockGraph, roomy: int, root: int, enough: float) -> tu
     volumes = graph.sizes * np.minimum(graph.room / (roomy / 2), 1) ** 2
     roomiest = np.zeros(count, graph.room.dtype)
     np.maximum.at(roomiest, place, graph.room)
-    below, widest, parents = np.bincount(place, volumes).tolist(), roomiest.tolist(), parent.tolist()
+    below = np.bincount(place, volumes).tolist()
+    widest = roomiest.tolist()
+    parents = parent.tolist()
     for at in order[:0:-1].tolist():
         above = parents[at]
         below[above] += below[at]

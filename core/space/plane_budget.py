@@ -46,10 +46,8 @@ def ranked_normals(
     weights = np.where(blocked_cells(hulls, grid, radius), np.uint8(0), space.weights)
     closed = passages.passage[weights[tuple(passages.points.astype(int).T)] == 0]
     rows = ~np.isin(passages.passage, closed)
-    passage_points, behind = (
-        grid.origin + passages.points[rows] * grid.step,
-        passages.behind[passages.passage[rows]] * grid.step**3,
-    )
+    passage_points = grid.origin + passages.points[rows] * grid.step
+    behind = passages.behind[passages.passage[rows]] * grid.step**3
     remaining = _RemainingSpace(grid, pool.share(weights), passage_points, behind, radius)
     ranked = pool.map(partial(_ranked_for_hull, remaining, int(4 * per_hull)), hulls)
     queue = plane_queue([gains for _, gains in ranked], int(per_hull * len(hulls)))
@@ -99,7 +97,8 @@ def _greedy(normals: Array, frees: Array, weights: Array, most: int, least: floa
     hulls at once and sums their gains afresh, which rounds differently and so breaks some ties the other way.
     """
     chosen, gains = list[int](), list[float]()
-    totals, waiting = (weights @ frees.astype(np.float32)).astype(float), np.ones(len(weights), bool)
+    totals = (weights @ frees.astype(np.float32)).astype(float)
+    waiting = np.ones(len(weights), bool)
     while len(chosen) < most and totals[best := int(totals.argmax())] > least:
         chosen.append(best)
         gains.append(totals[best])
@@ -119,7 +118,8 @@ def within_budget(
     cut away is not stored, so its share of the budget is spent again.
     """
     built: dict[tuple[int, int], Hull] = {}
-    taken, spare = 0, budget - len(BOX_NORMALS) * len(planes)
+    taken = 0
+    spare = budget - len(BOX_NORMALS) * len(planes)
     for _ in range(4):
         taken += spare
         keys = list(enumerate((len(BOX_NORMALS) + np.bincount(queue[:taken], minlength=len(planes))).tolist()))

@@ -30,7 +30,8 @@ class KeptSpace:
 
 def kept_space_by_level(levels: Sequence[Level], space: Space) -> list[KeptSpace]:
     """The space that each of `levels` keeps. They must be sorted from the fewest hulls up."""
-    cube, kept = space.grid.step**3, list[KeptSpace]()
+    cube = space.grid.step**3
+    kept = list[KeptSpace]()
     finer: list[tuple[int, Runs]] = []
     for level, (home, pockets) in zip(
         levels[::-1], stream(lambda one: _home_and_pockets(one, space), levels[::-1]), strict=True

@@ -95,7 +95,8 @@ def space_with_unseen_free(
     The largest region has full weight, and the others have less the smaller they are. A closed room may be where the
     user means to fly, while the inside of a sofa is not.
     """
-    grid, near = occupancy.grid, near_field(occupancy, radius, None, earlier)
+    grid = occupancy.grid
+    near = near_field(occupancy, radius, None, earlier)
     free = Regions(Runs.of(near))
     region_weights = (0.7 * FULL_WEIGHT * np.sqrt(free.sizes / int(free.sizes.max(initial=1)))).astype(np.uint8)
     region_weights[free.sizes.argmax()] = FULL_WEIGHT * bool(free.sizes.any())
@@ -113,7 +114,8 @@ def space_with_unseen_blocked(
 
     `occupancy` must include the border of the seen space, since no distances are computed far beyond that.
     """
-    grid, radius = occupancy.grid, settings.radius
+    grid = occupancy.grid
+    radius = settings.radius
     roomy = 4 * int(np.clip(round(PAST_A_DOORWAY / grid.step), ROOMY // 4, 60))
     near = near_field(occupancy, radius, survey.seen, earlier)
     room = clear_near_walls(with_far_field(near, roomy), settings.box, grid, radius)
@@ -130,7 +132,8 @@ def space_with_unseen_blocked(
 
 def reachable_space(occupancy: Occupancy, settings: CoverSettings) -> Space:
     """The reachable cells without passages, for measuring an existing cover. There are none if home has no room."""
-    grid, home = occupancy.grid, None if settings.home is None else np.array(settings.home)
+    grid = occupancy.grid
+    home = None if settings.home is None else np.array(settings.home)
     room = clear_near_walls(near_field(occupancy, settings.radius), settings.box, grid, settings.radius)
     free = Regions(Runs.of(room))
     with suppress(PolyMergeError):
@@ -159,7 +162,8 @@ def _passable_room(room: Array, weights: Array) -> Array:
 
 def kept_regions(level: Level, space: Space) -> tuple[Regions, int]:
     """The regions into which the hulls divide the reachable space, and the label of home's, or 0."""
-    reachable, raster = space.reachable_runs, Raster(level.hulls, space.grid)
+    reachable = space.reachable_runs
+    raster = Raster(level.hulls, space.grid)
     kept = Regions(reachable.without(*raster.ranges(level.settings.radius, reachable.columns)))
     return kept, _label_of(space.home, kept, space.grid)
 

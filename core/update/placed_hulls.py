@@ -18,7 +18,10 @@ class PlacedHulls:
     """The hulls are given in the world frame. All points and margins are in voxel units from the grid's origin."""
 
     def __init__(self, hulls: Sequence[Hull], grid: Grid, samples: Samples) -> None:
-        self._hulls, self._grid, self._samples, self._footprints = hulls, grid, samples, dict[int, Footprint]()
+        self._hulls = hulls
+        self._grid = grid
+        self._samples = samples
+        self._footprints = dict[int, Footprint]()
         points = (np.concatenate([hull.vertices for hull in hulls]) - grid.origin) / grid.step
         firsts = np.cumsum([0, *(len(hull.vertices) for hull in hulls[:-1])])
         self._lo, self._hi = np.minimum.reduceat(points, firsts), np.maximum.reduceat(points, firsts)
@@ -35,7 +38,9 @@ class PlacedHulls:
         """The hulls whose bounds come within `margin` of any of the (n, 3) points, and the rows of those points."""
         if not len(points):
             return
-        order, lo, hi = np.argsort(points[:, 0], kind="stable"), self._lo - margin, self._hi + margin
+        order = np.argsort(points[:, 0], kind="stable")
+        lo = self._lo - margin
+        hi = self._hi + margin
         ranked = np.ascontiguousarray(points[order].T)
         firsts, stops = ranked[0].searchsorted(lo[:, 0]), ranked[0].searchsorted(hi[:, 0], "right")
         meets = (firsts < stops) & ((lo <= ranked.max(axis=1)) & (hi >= ranked.min(axis=1))).all(axis=1)
@@ -60,10 +65,8 @@ class PlacedHulls:
 
         The test errs towards holding, by 0.01 voxels. The fit then moves the hull's planes out if it has to.
         """
-        labels, halves = (
-            np.full(len(points), NO_HULL, np.uint16),
-            (extents[:, 1] - extents[:, 0]) / np.float32(2 * STEPS),
-        )
+        labels = np.full(len(points), NO_HULL, np.uint16)
+        halves = (extents[:, 1] - extents[:, 0]) / np.float32(2 * STEPS)
         for index, rows in self._around(points, 0):
             planes = self._planes(index, 0.01)
             tops = planes[:, :3] @ points[rows].T + np.abs(planes[:, :3]) @ halves[rows].T
@@ -72,14 +75,16 @@ class PlacedHulls:
 
     def overlapping(self, among: Array, footprints: Sequence[Footprint]) -> Array:
         """Those of the hulls `among` that may block a sample in the bounding box of one of the footprints."""
-        marked, margin = np.zeros(len(among), bool), self._samples.margin
+        marked = np.zeros(len(among), bool)
+        margin = self._samples.margin
         lo, hi = (self._lo[among] - margin).T.copy(), (self._hi[among] + margin).T.copy()
         for footprint in footprints:
             marked |= ((lo <= -footprint.planes[:3, 3:]) & (hi >= footprint.planes[3:6, 3:])).all(axis=0)
         return np.asarray(among[marked])
 
     def footprints(self, hulls: Array) -> list[Footprint]:
-        samples, new = self._samples, [index for index in hulls.tolist() if index not in self._footprints]
+        samples = self._samples
+        new = [index for index in hulls.tolist() if index not in self._footprints]
         planes = [self._planes(index, samples.margin - TUNING.beyond_point) for index in new]
         self._footprints |= zip(new, footprints_of(planes, samples, samples.values), strict=True)
         return [self._footprints[index] for index in hulls.tolist()]

@@ -67,14 +67,16 @@ def regrouped(
     settings: CoverSettings,
     pool: ProcessPool,
 ) -> RegroupedLevel:
-    old, labels = PlacedHulls(level.hulls, occupancy.grid, data.samples), level.labels.copy()
+    old = PlacedHulls(level.hulls, occupancy.grid, data.samples)
+    labels = level.labels.copy()
     labels[changes.added] = old.holding(data.points[changes.added], occupancy.extents[changes.added])
     loose = changes.added[labels[changes.added] == NO_HULL]
     blocks = [loose[rows] for rows in _groups(block_parts(occupancy.grid, occupancy.voxels[loose], BLOCK))]
     blocks = with_passages_opened(make_clusters(blocks, data, pool), data, pool)
 
     # A change far from the free space blocks nothing, so it is ignored unless it leaves a voxel without a hull.
-    gone, altered = data.near(changes.removed), changes.altered[data.exposed[changes.altered]]
+    gone = data.near(changes.removed)
+    altered = changes.altered[data.exposed[changes.altered]]
     reshaped = _marked(len(level.hulls), changes.former_hulls[number][gone], labels[altered])
     places = np.vstack([changes.removed[gone], data.points[altered], data.points[loose]])
     sizes = np.bincount(labels, minlength=NO_HULL)[: len(level.hulls)]
@@ -86,7 +88,9 @@ def regrouped(
 
     before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, data, occupancy, pool)
     outside = np.flatnonzero(~working)
-    clusters, pairs, merge_costs = [*before.values(), *blocks], np.zeros((0, 2), int), np.zeros(0)
+    clusters = [*before.values(), *blocks]
+    pairs = np.zeros((0, 2), int)
+    merge_costs = np.zeros(0)
     if clusters:
         around = old.footprints(old.overlapping(outside, footprints(clusters)))
         clusters, pairs, merge_costs = _rearranged(clusters, number - len(outside), number, around, data, pool)
@@ -100,7 +104,8 @@ def regrouped(
     keeps[donors] = False
     new = with_footprints([*new, *_clusters_of(donors, labels, data, occupancy, pool).values()], data, pool)
 
-    kept, new_labels = np.flatnonzero(keeps), np.full(NO_HULL + 1, NO_HULL, np.uint16)
+    kept = np.flatnonzero(keeps)
+    new_labels = np.full(NO_HULL + 1, NO_HULL, np.uint16)
     new_labels[kept] = np.arange(len(kept))
     labels = new_labels.take(labels)
     for label, cluster in enumerate(new, len(kept)):

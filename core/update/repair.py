@@ -33,7 +33,8 @@ def repaired_cover(
     progress: Progress,
 ) -> dict[int, Partition]:
     """The repaired levels. `levels` have the old hulls and a label for each voxel of `occupancy`, NO_HULL if added."""
-    data, repairs = SearchData.of(occupancy, space, settings.radius, pool), {}
+    data = SearchData.of(occupancy, space, settings.radius, pool)
+    repairs = {}
     data.load_voxels(occupancy, changes.in_zone)
     for index, (number, level) in enumerate(sorted(levels.items(), reverse=True)):
         progress("Updating hulls", 0.7 * index / len(levels))
@@ -66,10 +67,12 @@ class _Repair:
         return cls(level, allocate_planes(level.clusters, data, budget, settings, pool, level.others), checks)
 
     def finished(self, planes: Iterator[Array], pool: ProcessPool) -> Partition:
-        level, hulls = self.level, list(self.level.kept)
+        level = self.level
+        hulls = list(self.level.kept)
         made: Sequence[Hull] = self.allocation.hulls([next(planes) for _ in self.allocation.unfitted], pool)
         for label in self.checks:
-            hull, needed = hulls[label], next(planes)[:, 3]
+            hull = hulls[label]
+            needed = next(planes)[:, 3]
             if (needed < hull.planes[:, 3] - NO_MOVE).any():
                 moved = np.column_stack([hull.planes[:, :3], np.minimum(hull.planes[:, 3], needed)])
                 hulls[label] = Hull.bounded_by(moved, hull.vertices.mean(axis=0))

@@ -37,11 +37,13 @@ def resurvey(
     every splat that was added, removed or altered lies in one of them, both as it was and as it is. `evidence` is the
     same as before. The result is None if the record cannot be read, or the edit leaves nowhere to stand or no home.
     """
-    earlier, changed = SurveyState.of(record), np.asarray(changed, float).reshape(-1, 2, 3)
+    earlier = SurveyState.of(record)
+    changed = np.asarray(changed, float).reshape(-1, 2, 3)
     if earlier is None or np.isnan(changed).any() or bool(evidence.cameras) == bool(earlier.visibility):
         return None
     progress(STAGE, 0.0)
-    params, grid = earlier.params, earlier.params.grid
+    params = earlier.params
+    grid = earlier.params.grid
     stale = _stale_cells(changed, grid)
     same_home = home is earlier.home if home is None or earlier.home is None else np.array_equal(home, earlier.home)
     if same_home and not stale.any():
@@ -59,7 +61,8 @@ def resurvey(
 def _stale_cells(changed: Array, grid: Grid) -> BitGrid:
     """The cells that a splat in one of the boxes may count in. Its samples reach beyond its one-sigma ellipsoid."""
     lo, hi = (np.clip(changed, -1e30, 1e30).swapaxes(0, 1) - grid.origin) / grid.step
-    margin, size = (SAMPLE_REACH - 1) * (hi - lo) / 2 + ROUNDING, np.array(grid.shape)
+    margin = (SAMPLE_REACH - 1) * (hi - lo) / 2 + ROUNDING
+    size = np.array(grid.shape)
     lo, hi = lo - margin, hi + margin
     meets = ((hi >= 0) & (lo < size)).all(axis=1)
     first, last = (np.clip(corner[meets], 0, size - 1).astype(int) for corner in (lo, hi))
@@ -68,7 +71,8 @@ def _stale_cells(changed: Array, grid: Grid) -> BitGrid:
 
 def _patched(earlier: SurveyState, clouds: Sequence[Cloud], stale: BitGrid) -> tuple[BitGrid, SplatCounts]:
     """The solid cells and the splat counts, with those of the `stale` cells found again."""
-    old, grid = earlier.splats, earlier.params.grid
+    old = earlier.splats
+    grid = earlier.params.grid
     kept = ~stale.holds(old.cells)
     # Picking out most of the splats would cost more than it saves.
     few = 2 * old.counts[kept].sum(dtype=float) > old.counts.sum(dtype=float)
@@ -85,12 +89,14 @@ def _reaching(clouds: Sequence[Cloud], stale: BitGrid, grid: Grid) -> list[Cloud
     """The splats that may count in a stale cell, and a few more."""
     if not stale.any():
         return []
-    gaps, last = gaps_to(stale).astype(np.float32) - ROUNDING, np.array(grid.shape, np.float32)[:, None] - 1
+    gaps = gaps_to(stale).astype(np.float32) - ROUNDING
+    last = np.array(grid.shape, np.float32)[:, None] - 1
 
     def near(chunk: Cloud) -> Cloud:
         # The nearest point of the grid is no farther from any stale cell than a centre outside it is.
         blocks = np.clip(centres_in_cells(chunk, grid), 0, last).astype(np.int32) // BLOCK
-        (a, b, c), stretch = chunk.splats.scales.T, float(np.linalg.norm(chunk.matrix[:3, :3], 2))
+        a, b, c = chunk.splats.scales.T
+        stretch = float(np.linalg.norm(chunk.matrix[:3, :3], 2))
         reach = np.maximum(np.maximum(a, b), c) * (SAMPLE_REACH * stretch / grid.step)
         return rows_of(chunk, np.flatnonzero(gaps.take(flat_of(blocks, gaps.shape)) <= reach))
 

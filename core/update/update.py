@@ -53,7 +53,8 @@ def update_cover(
 ) -> Cover:
     """The cover of `checkpoint`, changed to fit `obstacles` as they are now. Its box, voxels and levels stay."""
     _check_request(request, checkpoint)
-    settings, obstacles = checkpoint.settings, allowing_for_rounding(obstacles, checkpoint.settings.sigma)
+    settings = checkpoint.settings
+    obstacles = allowing_for_rounding(obstacles, checkpoint.settings.sigma)
     with threadpool_limits(1, "blas"), ProcessPool(use_helpers=False) as pool:
         progress("Looking for changes", 0.05)
         edit = edit_between(checkpoint.fingerprint, Fingerprint.of(obstacles, settings), settings)
@@ -102,7 +103,9 @@ def update_cover(
 
 def _check_request(now: Request, checkpoint: Checkpoint) -> None:
     """Raise NoUpdateError unless each setting is what was asked for before, or what the cover then chose."""
-    asked, before, built = now.settings, checkpoint.request, checkpoint.settings
+    asked = now.settings
+    before = checkpoint.request
+    built = checkpoint.settings
     same = {
         "the method": asked.method == built.method,
         "sigma": asked.sigma == built.sigma,
@@ -177,13 +180,15 @@ class _Patch:
         old, settings = checkpoint.occupancy, checkpoint.settings
         solid = voxelise(replace(obstacles, border=None), settings, zone=zone)
         border = voxelise(Obstacles((), (), obstacles.border), settings, zone=zone)
-        fresh, rows = united(solid, border), zone.rows_in(old.voxels)
+        fresh = united(solid, border)
+        rows = zone.rows_in(old.voxels)
         gone = rows[~find_sorted(fresh.voxels, old.voxels[rows])[1]]
         at, known = find_sorted(old.voxels, fresh.voxels)
         altered = known.copy()
         altered[known] = (old.extents[at[known]] != fresh.extents[known]).any(axis=(1, 2))
         at -= np.searchsorted(gone, at)
-        in_zone, stays = (at + np.cumsum(~known) - ~known).astype(np.int32), np.ones(len(old.voxels), bool)
+        in_zone = (at + np.cumsum(~known) - ~known).astype(np.int32)
+        stays = np.ones(len(old.voxels), bool)
         stays[gone] = False
         is_old = np.ones(len(old.voxels) - len(gone) + np.count_nonzero(~known), bool)
         is_old[in_zone[~known]] = False
@@ -198,7 +203,9 @@ class _Patch:
             OBSTACLE * find_sorted(solid.voxels, fresh.voxels)[1] + BORDER * find_sorted(border.voxels, fresh.voxels)[1]
         )
         extents = spliced(as_records(old.extents), in_zone, as_records(fresh.extents)).view(np.uint8).reshape(-1, 2, 3)
-        added, removed, levels = in_zone[~known], old.grid.indices(old.voxels[gone]) + 0.5, checkpoint.levels
+        added = in_zone[~known]
+        removed = old.grid.indices(old.voxels[gone]) + 0.5
+        levels = checkpoint.levels
         former_hulls = {number: level.labels[gone] for number, level in levels.items()}
         return cls(
             replace(old, voxels=spliced(old.voxels, in_zone, fresh.voxels), extents=extents),
@@ -211,7 +218,8 @@ class _Patch:
 
 def _space(checkpoint: Checkpoint, patch: _Patch, survey: Survey | None) -> Space:
     """The free space as it is now, from the same home."""
-    settings, earlier = checkpoint.settings, EarlierNearField(checkpoint.near_field, patch.changed)
+    settings = checkpoint.settings
+    earlier = EarlierNearField(checkpoint.near_field, patch.changed)
     try:
         space = measure_free_space(patch.occupancy, settings, survey, earlier)
     except PolyMergeError as error:
@@ -228,7 +236,8 @@ def _space(checkpoint: Checkpoint, patch: _Patch, survey: Survey | None) -> Spac
 
 def _far_from(cells: Runs, voxels: Array, settings: CoverSettings) -> int:
     """About how many of the cells lie far from all of the voxels."""
-    zone, every = Zone.around(settings.grid, voxels, 4), cells.size // 10_000 + 1
+    zone = Zone.around(settings.grid, voxels, 4)
+    every = cells.size // 10_000 + 1
     reach = cells_in(FAR + settings.radius, zone.side * settings.voxel)
     near = replace(zone, blocks=any_within(zone.blocks, reach, reach, reach))
     return every * int(np.count_nonzero(~near.holds(cells.every(every))))

@@ -38,7 +38,8 @@ def dropped_by(level: Level, obstacles: Obstacles) -> DroppedSplats | None:
     """
     if level.dropped or level.settings.min_splats < 2 or len(obstacles.clouds) != 1:
         return level.dropped
-    (cloud,), matrix = obstacles.clouds, level.source.get("matrix", ())
+    (cloud,) = obstacles.clouds
+    matrix = level.source.get("matrix", ())
     if level.source.get("count") != len(cloud.splats) or np.shape(matrix) != (4, 4):
         return None
     if not np.allclose(matrix, cloud.matrix, rtol=1e-6, atol=1e-6):

@@ -41,7 +41,8 @@ def _count_and_most_pieces(obstacles: Obstacles, settings: CoverSettings) -> tup
 
     Bounding balls settle most splats. Ellipsoids are computed only for those that straddle a wall of the box.
     """
-    count, pieces = 0, 0.0
+    count = 0
+    pieces = 0.0
     for cloud in obstacles.clouds:
         for start in range(0, len(cloud.splats), CHUNK):
             splats = cloud.splats[start : start + CHUNK]
@@ -77,7 +78,8 @@ def _check_limit(settings: CoverSettings, what: str, amount: float, limit: float
     """
     if amount <= limit:
         return
-    box, share = settings.box, 0.85 * limit / amount
+    box = settings.box
+    share = 0.85 * limit / amount
     voxel = settings.voxel / share ** (1 / power)
     # A box much thinner than a voxel does not shed voxels along that side.
     while power == 3 and (box.size / voxel + 2).prod() > limit:

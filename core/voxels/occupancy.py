@@ -103,7 +103,8 @@ def voxelise(
         A reach is 1 plus the STEPS from the opposite side of the voxel, rounded up. That leaves 0 to mean empty.
         """
         pieces = pieces.take(np.flatnonzero(zone.holds(pieces.voxel))) if zone else pieces
-        corner, steps = grid.origin[:, None] + grid.coordinates(pieces.voxel) * grid.step, np.empty((6, len(pieces)))
+        corner = grid.origin[:, None] + grid.coordinates(pieces.voxel) * grid.step
+        steps = np.empty((6, len(pieces)))
         np.subtract(corner + grid.step, pieces.lo, out=steps[:3])
         np.subtract(pieces.hi, corner, out=steps[3:])
         steps *= STEPS / grid.step
@@ -111,7 +112,9 @@ def voxelise(
         return pieces.voxel, np.clip(steps, 1, STEPS + 1, out=steps).astype(np.uint8)
 
     # Only the runs of voxels that hold something take up memory. Run 0 stands for all the others.
-    place_of, reach, used = np.zeros(-(-grid.cells // RUN), np.int32), np.zeros((6, RUN), np.uint8), 1
+    place_of = np.zeros(-(-grid.cells // RUN), np.int32)
+    reach = np.zeros((6, RUN), np.uint8)
+    used = 1
     for voxel, steps in map_pieces(reaches, obstacles, settings, progress, zone):
         runs = voxel // RUN
         new = np.sort(runs[place_of.take(runs) == 0])
@@ -125,7 +128,8 @@ def voxelise(
     runs = np.flatnonzero(place_of)
     held = np.flatnonzero(reach[0, : used * RUN].reshape(-1, RUN).take(place_of[runs], axis=0) != 0)
     runs = runs.take(held // RUN)
-    voxels, places = runs * RUN + (held & (RUN - 1)), place_of.take(runs) * RUN + (held & (RUN - 1))
+    voxels = runs * RUN + (held & (RUN - 1))
+    places = place_of.take(runs) * RUN + (held & (RUN - 1))
     if len(dropped := sparse_voxels(obstacles, settings)):
         kept = ~np.isin(voxels, dropped, assume_unique=True)
         voxels, places = voxels[kept], places[kept]
@@ -147,7 +151,9 @@ def find_sorted(voxels: Array, wanted: Array) -> tuple[Array, Array]:
 def united(a: Occupancy, b: Occupancy) -> Occupancy:
     """The voxels of both. What `b` holds is covered even in a voxel that `a` dropped."""
     rows, shared = find_sorted(a.voxels, b.voxels)
-    extents, before, added = a.extents.copy(), a.extents[rows[shared]], b.extents[shared]
+    extents = a.extents.copy()
+    before = a.extents[rows[shared]]
+    added = b.extents[shared]
     extents[rows[shared], 0] = np.minimum(before[:, 0], added[:, 0])
     extents[rows[shared], 1] = np.maximum(before[:, 1], added[:, 1])
     at = rows[~shared]

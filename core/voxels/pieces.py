@@ -57,7 +57,8 @@ class Batch:
 def footprints(shapes: Ellipsoids, grid: Grid) -> tuple[Array, Array]:
     """The first voxel and the size in voxels of each bounding box, clipped to the grid."""
     reach = shapes.half_extents * (1 + SLACK) + SLACK * grid.step
-    local, last = shapes.centres - grid.origin[:, None], np.array(grid.shape)[:, None] - 1
+    local = shapes.centres - grid.origin[:, None]
+    last = np.array(grid.shape)[:, None] - 1
     first = np.clip(np.floor((local - reach) / grid.step), 0, last).astype(np.int64)
     return first, np.clip(np.floor((local + reach) / grid.step), 0, last).astype(np.int64) - first + 1
 
@@ -117,7 +118,8 @@ def cut(batch: Batch, grid: Grid, box: Box) -> Pieces:
     for axis, index in enumerate((ix, iy)):
         lo[axis] = np.maximum(bounds[axis][index], (shapes.centres[axis] - reach[axis])[owner])
         hi[axis] = np.minimum(bounds[axis][index + 1], (shapes.centres[axis] + reach[axis])[owner])
-    lo[2], hi[2] = np.maximum(bounds[2][iz], low[column]), np.minimum(bounds[2][iz + 1], high[column])
+    lo[2] = np.maximum(bounds[2][iz], low[column])
+    hi[2] = np.minimum(bounds[2][iz + 1], high[column])
     return Pieces(shapes, owner, flat_of((ix, iy, iz), grid.shape), lo, hi)
 
 

@@ -29,7 +29,8 @@ class Raster:
     """
 
     def __init__(self, hulls: Sequence[Hull], grid: Grid) -> None:
-        self._grid, middle = grid, grid.centres(np.zeros(3))
+        self._grid = grid
+        middle = grid.centres(np.zeros(3))
         points = np.concatenate([np.zeros((0, 3)), *(hull.vertices for hull in hulls)])
         counts = np.array([len(hull.vertices) for hull in hulls], int)
         self._lo, self._hi = (
@@ -61,7 +62,8 @@ class Raster:
 
         `margin` is in metres. Runs outside the columns that are marked in the (nx, ny) `columns` may be left out.
         """
-        grid, kind = self._grid, index_type(self._grid.shape)
+        grid = self._grid
+        kind = index_type(self._grid.shape)
         first = np.clip(np.ceil((self._lo - margin) / grid.step), 0, grid.shape).astype(kind)
         stop = np.clip(np.floor((self._hi + margin) / grid.step) + 1, first, grid.shape).astype(kind)
         heights = (margin - self._offsets) / grid.step * self._steepness
@@ -97,20 +99,21 @@ class Raster:
         ranks = np.arange(counts.max())[:, None]
         faces = np.where(ranks < counts, self._firsts[hull, side] + ranks, -1)
         # Most faces lie above some other face over the whole of a patch, and need not be worked out there.
-        along_x, along_y, half = self._slopes[0][faces], self._slopes[1][faces], (PATCH - 1) / 2
+        along_x = self._slopes[0][faces]
+        along_y = self._slopes[1][faces]
+        half = (PATCH - 1) / 2
         middles = heights[faces] - along_x * (x[0] + half) - along_y * (y[0] + half)
         swings = (np.abs(along_x) + np.abs(along_y)) * half
         ceilings = (middles + swings).min(axis=0, initial=np.inf)
         matters = middles - swings <= np.minimum(ceilings, most)
-        counts, faces = matters.sum(axis=0), faces.T[matters.T]
+        counts = matters.sum(axis=0)
+        faces = faces.T[matters.T]
 
         # With the patches of the most faces first, those that have an nth face are always the first few.
         order = np.argsort(-counts, kind="stable")
-        firsts, x, y = (
-            (np.cumsum(counts) - counts)[order],
-            x.take(order, 1).astype(float),
-            y.take(order, 1).astype(float),
-        )
+        firsts = (np.cumsum(counts) - counts)[order]
+        x = x.take(order, 1).astype(float)
+        y = y.take(order, 1).astype(float)
         lowest = np.empty((PATCH, PATCH, len(hull)))
         lowest[...] = most[order]
         for rank in range(counts.max()):

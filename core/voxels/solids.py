@@ -44,7 +44,8 @@ def enclosed_voxels(triangles: Array, grid: Grid) -> Array:
         for axis in range(3)
     ]
     passable = [_passable(local, lines, axis) for axis in range(3)]
-    outside, count = np.pad(np.zeros([len(line) - 2 for line in lines], bool), 1, constant_values=True), 0
+    outside = np.pad(np.zeros([len(line) - 2 for line in lines], bool), 1, constant_values=True)
+    count = 0
     while count < (count := int(np.count_nonzero(outside))):
         for axis, links in enumerate(passable):
             layers = outside.transpose(np.roll(range(3), -axis))

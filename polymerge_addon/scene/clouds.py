@@ -72,10 +72,14 @@ def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array, discs: Di
     except BaseException:
         bpy.data.pointclouds.remove(data)
         raise
-    data[SOURCE], data[IMPORTED], data[DROPPED] = name, len(splats), capture.dropped
+    data[SOURCE] = name
+    data[IMPORTED] = len(splats)
+    data[DROPPED] = capture.dropped
     obj = new_object(name, data, "scan", own_collection(scene))
-    obj[OFFSET], obj[SINGLE] = offset.tolist(), single
-    obj[NOTES], obj[COMMENTS] = "\n".join(capture.notes), "\n".join(capture.comments)
+    obj[OFFSET] = offset.tolist()
+    obj[SINGLE] = single
+    obj[NOTES] = "\n".join(capture.notes)
+    obj[COMMENTS] = "\n".join(capture.comments)
     placed = matrix.copy()
     placed[:3, 3] = transform_points(offset, matrix)
     set_world_matrix(scene, obj, placed)
@@ -194,18 +198,18 @@ def placed_splats(obj: Object, matrix: Array, everything: bool = False) -> Cloud
     splats = capture.splats
     applied = applied_matrix(attributes.read(obj.data, REST), splats.centres, obj.name)
     if applied is not None:
-        splats, matrix = (
-            replace(splats, centres=transform_points(splats.centres, np.linalg.inv(applied))),
-            matrix @ applied,
-        )
+        splats = replace(splats, centres=transform_points(splats.centres, np.linalg.inv(applied)))
+        matrix = matrix @ applied
     return Cloud(splats, matrix)
 
 
 def kept_splats(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
-    cloud, removed = read_scan(scene, obj, everything), attributes.flags(obj.data, REMOVED)
+    cloud = read_scan(scene, obj, everything)
+    removed = attributes.flags(obj.data, REMOVED)
     if not removed.any():
         return cloud
-    splats, kept = cloud.splats, ~removed
+    splats = cloud.splats
+    kept = ~removed
     centres, scales, rotations, dc = (
         _rows(values, kept) for values in (splats.centres, splats.scales, splats.rotations, splats.dc)
     )

@@ -58,13 +58,14 @@ class Contents:
         arrays = [_of_parts(self.obstacles), box.lo, box.hi, np.array([self.sigma], np.float32)]
         # What is left at its default adds nothing, so a file that was saved without these settings stays up to date.
         given = [self.evidence, "" if self.unseen == "auto" else self.unseen, "" if home is None else str(home)]
-        return _digest(arrays + [_of_parts(given)] * any(given))
+        return _digest([*arrays, _of_parts(given)] if any(given) else arrays)
 
 
 def _scan_digest(obj: Object, matrix: Array, foreign: int) -> str:
     names = ("position", "scale", "rotation", clouds.unapplied_filter(obj.data))
     shapes = [attributes.read(obj.data, name) for name in names if name and name in obj.data.attributes]
-    shapes += [matrix[:3, 3]] * (EXACT in obj)
+    if EXACT in obj:
+        shapes.append(matrix[:3, 3])
     return _digest(
         [*shapes, attributes.flags(obj.data, clouds.REMOVED), matrix.astype(np.float32), np.array([foreign])]
     )
@@ -73,7 +74,8 @@ def _scan_digest(obj: Object, matrix: Array, foreign: int) -> str:
 def contents(scene: Scene, recall: Recall = afresh) -> Contents:
     """It refuses a scene that cannot be covered truly."""
     refuse_uncoverable(scene)
-    scans, parts = clouds.scans(scene), []
+    scans = clouds.scans(scene)
+    parts = []
     for obj, matrix in zip(scans, world_matrices(scene, scans), strict=True):
         foreign = len(hiding.foreign_modifiers(obj))
         given = matrix.tobytes(), foreign, EXACT in obj
@@ -84,7 +86,8 @@ def contents(scene: Scene, recall: Recall = afresh) -> Contents:
     known = [_digest([_settled(mesh)]) for mesh in triangles_of(scene, seen_space.known_free_objects(scene))]
     # The poses count by their file's name, so that a cover stays good when the .blend moves to another machine.
     known += [path.name] if (path := seen_space.cameras_path(scene)) else []
-    known += [f"ceiling {scene.polymerge.ceiling_m:.6g}"] * scene.polymerge.set_ceiling
+    if scene.polymerge.set_ceiling:
+        known.append(f"ceiling {scene.polymerge.ceiling_m:.6g}")
     evidence = _digest([_of_parts(known)]) if known else ""
     return Contents(tuple(parts), scene.polymerge.sigma, evidence, scene.polymerge.unseen)
 

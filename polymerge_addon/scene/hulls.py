@@ -114,7 +114,8 @@ def plain_points(scene: Scene, collection: Collection) -> dict[Object, Array]:
         some.foreach_get("co", piece.ravel())
     # For a hull that is not turned, this gives the same bits as the product with its matrix, so digests agree.
     scales, shifts = (np.repeat(part, counts, axis=0) for part in (matrices.diagonal(0, 1, 2), matrices[:, :, 3]))
-    points, pieces = _pieces(local * scales + shifts, counts), _pieces(local, counts)
+    points = _pieces(local * scales + shifts, counts)
+    pieces = _pieces(local, counts)
     for index in np.flatnonzero(matrices[:, :, :3][:, ~np.eye(3, dtype=bool)].any(axis=1)):
         points[index] = transform_points(pieces[index], to_metres(scene) @ np.array(objects[rows[index]].matrix_basis))
     return {objects[row]: own for row, own in zip(rows, points, strict=True)}
@@ -145,7 +146,9 @@ def level_points(scene: Scene, number: int, recall: Recall) -> dict[Object, Arra
 
 def read_level(scene: Scene, number: int, recall: Recall = afresh) -> Level:
     """A level as it stands now: an edited hull counts as the convex hull of its vertices."""
-    report, found, hulls = stored_report(scene), level_points(scene, number, recall), []
+    report = stored_report(scene)
+    found = level_points(scene, number, recall)
+    hulls = []
     for (obj, points), checksum in zip(found.items(), checksums(list(found.values())), strict=True):
         if obj.get(SHAPE) == checksum:
             hull = Hull(np.array(obj[PLANES]).reshape(-1, 4), np.array(obj[VERTICES]).reshape(-1, 3))

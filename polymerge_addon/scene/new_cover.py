@@ -63,7 +63,8 @@ def hull_name(level: int, index: int) -> str:
 
 def _add_meshes(some: dict[int, Hull], level: int, unit: float, made: list[HullMesh]) -> None:
     looks = {closing: shading.hull_material(closing) for closing in {hull.closes_unseen for hull in some.values()}}
-    metres, matrix = np.diag([unit, unit, unit, 1.0]), np.eye(4)
+    metres = np.diag([unit, unit, unit, 1.0])
+    matrix = np.eye(4)
     for (index, hull), polygons in zip(some.items(), polygons_of(list(some.values())), strict=True):
         matrix[:3, 3] = location = (polygons.middle / unit).astype(np.float32)
         # The mesh is float32, so it is drawn a little larger: it too must hold everything.
@@ -97,7 +98,8 @@ def store_records(cover: Collection, result: CoverResult) -> None:
 
 def making_objects(scene: Scene, result: CoverResult, meshes: dict[int, list[HullMesh]]) -> Stepwise[None]:
     """The cover is put together outside the scene, and linked into it at the end."""
-    cover, unit = bpy.data.collections.new("PolyMerge Hulls"), metres_per_unit(scene)
+    cover = bpy.data.collections.new("PolyMerge Hulls")
+    unit = metres_per_unit(scene)
     store_records(cover, result)
     shown = (
         scene.polymerge.level if result.report.updated is not None and scene.polymerge.level in meshes else max(meshes)
@@ -124,8 +126,11 @@ def add_object(level: int, made: HullMesh, unit: float, collection: Collection) 
     name = hull_name(level, made.index)
     if made.mesh.name != name:  # the old cover held the name
         made.mesh.name = name
-    obj, hull = new_object(name, made.mesh, "hull", collection), made.hull
-    obj[hulls.PLANES], obj[hulls.VERTICES] = hull.planes.ravel().tolist(), hull.vertices.ravel().tolist()
-    obj[hulls.SHAPE], obj[hulls.CLOSES_UNSEEN] = made.checksum, hull.closes_unseen
+    obj = new_object(name, made.mesh, "hull", collection)
+    hull = made.hull
+    obj[hulls.PLANES] = hull.planes.ravel().tolist()
+    obj[hulls.VERTICES] = hull.vertices.ravel().tolist()
+    obj[hulls.SHAPE] = made.checksum
+    obj[hulls.CLOSES_UNSEEN] = hull.closes_unseen
     obj[hulls.LOWEST] = min(hull.vertices[:, 2].tolist()) / unit
     return obj

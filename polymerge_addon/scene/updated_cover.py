@@ -35,7 +35,8 @@ class Difference:
 
 def can_update(scene: Scene, result: CoverResult) -> bool:
     """Whether the result is an update, and the scene has collections of its own for exactly those levels."""
-    cover, levels = collection_with(scene, "cover"), hulls.level_collections(scene)
+    cover = collection_with(scene, "cover")
+    levels = hulls.level_collections(scene)
     if result.report.updated is None or cover is None or set(levels) != {level.number for level in result.levels}:
         return False
     collections = [cover, *levels.values()]
@@ -91,7 +92,9 @@ def _difference(level: Level, collection: Collection, unedited: dict[Object, Arr
     alike = defaultdict(list)
     for obj in unedited:
         alike[_stored_bytes(obj, hulls.PLANES), _stored_bytes(obj, hulls.VERTICES)].append(obj)
-    kept, recoloured, coming = {}, [], []
+    kept = {}
+    recoloured = []
+    coming = []
     for hull in level.hulls:
         if same := alike.get((np.asarray(hull.planes, float).tobytes(), np.asarray(hull.vertices, float).tobytes())):
             obj = same.pop(0)  # a copy comes after its original
@@ -121,7 +124,9 @@ def _replacing_hulls(
             if done and done % new_cover.AT_ONCE == 0:
                 yield done / len(meshes[number])
             obj = new_cover.add_object(number, made, metres_per_unit(scene), difference.collection)
-            obj.location, obj.color, obj.show_wire = made.location.tolist(), made.colour, True
+            obj.location = made.location.tolist()
+            obj.color = made.colour
+            obj.show_wire = True
 
 
 def _recolour(obj: Object, index: int) -> None:

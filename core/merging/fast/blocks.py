@@ -68,14 +68,20 @@ def _cubes(cells: Array, side: int, grid: Grid) -> Array:
 
 def _connected_parts(firsts: Array, lengths: Array, blocks: Array, grid: Grid) -> Array:
     """A label for each run of voxels within a block. Runs that touch, even at a corner, share one."""
-    lasts, (_, ny, nz) = (firsts + lengths - 1).astype(np.int32), grid.shape
+    lasts = (firsts + lengths - 1).astype(np.int32)
+    _, ny, nz = grid.shape
     firsts = firsts.astype(np.int32)
 
     def touching(step: int) -> Array:
-        run, other, found = np.arange(len(firsts), dtype=np.int32), np.searchsorted(lasts, firsts + (step - 1)), []
-        starts, reach = np.append(firsts, np.iinfo(np.int32).max), lasts + (step + 1)
+        run = np.arange(len(firsts), dtype=np.int32)
+        other = np.searchsorted(lasts, firsts + (step - 1))
+        found = []
+        starts = np.append(firsts, np.iinfo(np.int32).max)
+        reach = lasts + (step + 1)
         while len(met := np.flatnonzero(starts.take(other) <= reach)):
-            run, other, reach = run.take(met), other.take(met) + 1, reach.take(met)
+            run = run.take(met)
+            other = other.take(met) + 1
+            reach = reach.take(met)
             inner = np.flatnonzero(blocks.take(run) == blocks.take(other - 1))
             found.append(np.array([run.take(inner), other.take(inner) - 1], np.int32))
         return np.hstack([np.zeros((2, 0), np.int32), *found])

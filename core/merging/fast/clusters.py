@@ -56,7 +56,8 @@ def standalone_hulls(outlines: Array, samples: Samples) -> RoughHulls:
 
 def outlines_and_footprints(data: SearchData, groups: Sequence[Array]) -> list[tuple[Array, Footprint]]:
     """The outline and the footprint of each group of voxels."""
-    samples, clouds = data.samples, list(map(data.shape_points, groups))
+    samples = data.samples
+    clouds = list(map(data.shape_points, groups))
     clouds = [np.ascontiguousarray(cloud[:: len(cloud) // TUNING.most_outlined + 1]) for cloud in clouds]
     frames = PrincipalFrames.of(np.array([cloud.take((_SHARES * len(cloud)).astype(int), axis=0) for cloud in clouds]))
     points = np.array(list(map(support_points, clouds, frames.directions(TUNING.first_directions))))
@@ -64,7 +65,8 @@ def outlines_and_footprints(data: SearchData, groups: Sequence[Array]) -> list[t
     for _ in range(2 if sum(map(len, clouds)) > TUNING.refined_twice * len(clouds) else 1):
         planes = standalone_hulls(points, samples).planes
         normals = np.ascontiguousarray(planes[:, :, :3])
-        tips, used = np.repeat(points[:, :1], planes.shape[1], axis=1), normals.any(axis=2)
+        tips = np.repeat(points[:, :1], planes.shape[1], axis=1)
+        used = normals.any(axis=2)
         for cloud, some, rows, found in zip(clouds, normals, used, tips, strict=True):
             found[rows] = support_points(cloud, some[rows])
         points = np.concatenate([tips, points], axis=1)

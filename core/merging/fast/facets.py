@@ -22,12 +22,17 @@ def facets_hit(points: Array, rays: Array, sizes: Array) -> tuple[Array, Array]:
     """
     count, _, size = points.shape
     steps = TUNING.portal_steps + (TUNING.more_portal_steps if sizes.max(axis=1).mean() > TUNING.large_reach else 0)
-    flat, starts = np.ascontiguousarray(points.transpose(1, 0, 2)).reshape(3, -1), np.arange(count)[:, None] * size
+    flat = np.ascontiguousarray(points.transpose(1, 0, 2)).reshape(3, -1)
+    starts = np.arange(count)[:, None] * size
     # Vectors repeat x and y after z, and the corners repeat the first two, so that each rotation of them is a slice.
-    corners, rays = _first_portal(rays, sizes.T[:, :, None])[:, _TURNING], rays[_TURNING]
-    flat, left = flat[_TURNING], np.empty((5, *rays.shape[1:]), bool)
-    planes, tried = np.empty((steps, *rays.shape), np.float32), np.empty((steps, *rays.shape[1:]), np.intp)
-    heights, products = np.empty(tried.shape, np.float32), np.empty((count, rays.shape[2], size), np.float32)
+    corners = _first_portal(rays, sizes.T[:, :, None])[:, _TURNING]
+    rays = rays[_TURNING]
+    flat = flat[_TURNING]
+    left = np.empty((5, *rays.shape[1:]), bool)
+    planes = np.empty((steps, *rays.shape), np.float32)
+    tried = np.empty((steps, *rays.shape[1:]), np.intp)
+    heights = np.empty(tried.shape, np.float32)
+    products = np.empty((count, rays.shape[2], size), np.float32)
     for step, normals in enumerate(planes):
         u, v = corners[1:] - corners[0]
         cross = u[1:4] * v[2:] - u[2:] * v[1:4]

@@ -24,7 +24,8 @@ _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshap
 
 def tabu_partition(clusters: Sequence[Cluster], count: int, data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """`count` clusters that are made of the given ones: the best of a few searches."""
-    blocked, outlines = space_blocked_by(clusters, data), np.array([cluster.outline for cluster in clusters])
+    blocked = space_blocked_by(clusters, data)
+    outlines = np.array([cluster.outline for cluster in clusters])
     starts = [_Probes(data, blocked, seed) for seed in range(TUNING.tabu_searches)]
     found = [
         make_clusters(_joined(clusters, labels), data, pool)
@@ -49,19 +50,23 @@ class _Probes:
     """Points of the free space and of the open passages. A subset of them is a bit set, in 64-bit words."""
 
     def __init__(self, data: SearchData, blocked: BlockedSpace, seed: int) -> None:
-        samples, passages = data.samples, data.samples.passages
+        samples = data.samples
+        passages = data.samples.passages
         free = np.flatnonzero((samples.values.ravel() != 0) & (blocked.counts == 0)).astype(np.int32)
         totals = np.cumsum(samples.volumes(free), dtype=float)
-        self._margin, self._volume = samples.margin, float(totals[-1:].sum()) / TUNING.tabu_probes
+        self._margin = samples.margin
+        self._volume = float(totals[-1:].sum()) / TUNING.tabu_probes
         self._points = np.zeros((3, TUNING.tabu_probes + TUNING.tabu_passages * POINTS_A_PASSAGE), np.float32)
         if len(free):
             jitter = np.random.default_rng(seed).random(TUNING.tabu_probes)
             shares = (np.arange(TUNING.tabu_probes) + jitter) / TUNING.tabu_probes
             self._points[:, : TUNING.tabu_probes] = samples.positions(free[totals.searchsorted(shares * totals[-1])])
-        costs, self._passage_costs = passages.behind * ~blocked.closed, np.zeros(TUNING.tabu_passages)
+        costs = passages.behind * ~blocked.closed
+        self._passage_costs = np.zeros(TUNING.tabu_passages)
         for place, passage in enumerate(np.argsort(-costs, kind="stable")[: TUNING.tabu_passages]):
             if len(points := passages.points[passages.passage == passage]):
-                some, start = np.arange(POINTS_A_PASSAGE) * len(points) // POINTS_A_PASSAGE, place * POINTS_A_PASSAGE
+                some = np.arange(POINTS_A_PASSAGE) * len(points) // POINTS_A_PASSAGE
+                start = place * POINTS_A_PASSAGE
                 self._points[:, TUNING.tabu_probes + start :][:, :POINTS_A_PASSAGE] = points[some].T
                 self._passage_costs[place] = costs[passage]
 
@@ -87,8 +92,10 @@ def _blocked(behind: Array) -> Array:
 
 def _merged(behind: Array, count: int, probes: _Probes) -> Array:
     """The starting point of the search: a hull's number for each cluster, from greedy merging."""
-    hulls, labels = behind.copy(), np.arange(behind.shape[1])
-    joint, blocked = np.zeros((len(labels), *hulls.shape[1:]), np.uint64), np.zeros(hulls.shape[2], np.uint64)
+    hulls = behind.copy()
+    labels = np.arange(behind.shape[1])
+    joint = np.zeros((len(labels), *hulls.shape[1:]), np.uint64)
+    blocked = np.zeros(hulls.shape[2], np.uint64)
     for hull in labels[1:]:
         joint[hull, :hull] = _blocked(hulls[:, :hull] | hulls[:, hull, None])
     while len(left := np.unique(labels)) > count:
@@ -96,30 +103,37 @@ def _merged(behind: Array, count: int, probes: _Probes) -> Array:
         best = probes.cost(joint[a, b] | blocked).argmin()
         gone, hull = a[best], b[best]
         hulls[:, hull] |= hulls[:, gone]
-        labels[labels == gone], blocked = hull, blocked | joint[gone, hull]
+        labels[labels == gone] = hull
+        blocked = blocked | joint[gone, hull]
         joint[left, hull] = joint[hull, left] = _blocked(hulls[:, left] | hulls[:, hull, None])
     return np.unique(labels, return_inverse=True)[1]
 
 
 def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
     """The best labels that the tabu search finds. It always takes the best allowed move, even one that costs more."""
-    count, every, random = labels.max() + 1, np.arange(len(labels)), np.random.default_rng(0)
+    count = labels.max() + 1
+    every = np.arange(len(labels))
+    random = np.random.default_rng(0)
     blocked = np.zeros((count, behind.shape[2]), np.uint64)  # by each hull
     without = np.zeros(behind.shape[1:], np.uint64)  # by each cluster's hull, without that cluster
     joined = np.zeros((count, *without.shape), np.uint64)  # by each hull with each cluster added
 
     def work_out(hull: int) -> None:
-        rows, once = np.flatnonzero(labels == hull), np.zeros((len(behind), behind.shape[2]), np.uint64)
+        rows = np.flatnonzero(labels == hull)
+        once = np.zeros((len(behind), behind.shape[2]), np.uint64)
         twice = once.copy()
         for row in rows:
             twice |= once & behind[:, row]
             once |= behind[:, row]
-        blocked[hull], joined[hull] = _blocked(once), _blocked(behind | once[:, None])
+        blocked[hull] = _blocked(once)
+        joined[hull] = _blocked(behind | once[:, None])
         without[rows] = _blocked(twice[:, None] | (once[:, None] & ~behind[:, rows]))
 
     for hull in range(count):
         work_out(hull)
-    best, least, free_from = labels.copy(), probes.cost(np.bitwise_or.reduce(blocked)), np.zeros(len(labels), int)
+    best = labels.copy()
+    least = probes.cost(np.bitwise_or.reduce(blocked))
+    free_from = np.zeros(len(labels), int)
     for move in range(TUNING.tabu_moves):
         rest = np.array([np.bitwise_or.reduce(np.delete(blocked, hull, axis=0)) for hull in range(count)])
         costs = probes.cost(joined | (rest[labels] | without))

@@ -44,7 +44,8 @@ def fitted_planes(
     """
     if not unfitted:
         return []
-    grid, found = occupancy.grid, each(lambda hull: _initial_heights(hull, points, occupancy), unfitted)
+    grid = occupancy.grid
+    found = each(lambda hull: _initial_heights(hull, points, occupancy), unfitted)
     starts = np.cumsum([0, *(len(hull.normals) for hull in unfitted)])
     normals = np.ascontiguousarray(np.vstack([hull.normals for hull in unfitted]).T)
     least = np.concatenate([heights for heights, _, _ in found]) * grid.step + grid.origin @ normals
@@ -53,7 +54,9 @@ def fitted_planes(
     pairs = np.sort(occupancy.voxels[np.concatenate([member for _, _, member in found])] * len(least) + planes)
     voxels, planes = np.divmod(pairs, len(least))
     firsts = np.flatnonzero(np.diff(voxels, prepend=-1))
-    voxels, counts, crossed = voxels[firsts], np.diff(firsts, append=len(voxels)), np.zeros(grid.cells, bool)
+    counts = np.diff(firsts, append=len(voxels))
+    voxels = voxels[firsts]
+    crossed = np.zeros(grid.cells, bool)
     crossed[voxels] = True
 
     def reach(pieces: Pieces) -> tuple[Array, Array]:
@@ -83,11 +86,14 @@ def _initial_heights(hull: UnfittedHull, points: Array, occupancy: Occupancy) ->
     # voxel.
     slack = 1e-4 + 4e-6 * max(occupancy.grid.shape)
     normals = hull.normals.astype(np.float32)
-    reaches, every = np.hstack([normals, np.abs(normals)]), np.arange(len(normals))
-    least, found = np.full(len(normals), -np.inf, np.float32), []
+    reaches = np.hstack([normals, np.abs(normals)])
+    every = np.arange(len(normals))
+    least = np.full(len(normals), -np.inf, np.float32)
+    found = []
     for start in range(0, len(hull.members), SLAB):
         members = hull.members[start : start + SLAB]
-        boxes, extents = np.empty((6, len(members)), np.float32), occupancy.extents.take(members, axis=0).T
+        boxes = np.empty((6, len(members)), np.float32)
+        extents = occupancy.extents.take(members, axis=0).T
         boxes[:3], boxes[3:] = points.take(members, axis=0).T, extents[:, 1] - extents[:, 0]
         boxes[3:] /= 2 * STEPS
         tops = reaches @ boxes

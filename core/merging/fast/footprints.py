@@ -29,17 +29,22 @@ def footprints_of(hulls: Sequence[Array], samples: Samples, among: Array) -> lis
     for padded, some in zip(planes, hulls, strict=True):
         padded[: len(some)] = some
     ends = np.maximum((planes[:, :6, 3].reshape(-1, 2, 3) * ((-1,), (1,)) - samples.origin) / samples.stride, 0)
-    ids, blocked, (_, ny, nz) = [], {}, among.shape
+    ids = []
+    blocked = {}
+    _, ny, nz = among.shape
     for index, ((x1, y1, z1), (x0, y0, z0)) in enumerate(ends.astype(int).tolist()):
         window = among[x0 : x1 + 1, y0 : y1 + 1, z0 : z1 + 1]
-        found, (_, wy, wz) = window.astype(bool).ravel().nonzero()[0].astype(np.int32), window.shape
+        found = window.astype(bool).ravel().nonzero()[0].astype(np.int32)
+        _, wy, wz = window.shape
         if len(found):
             rows = found // wz
             found += rows * (nz - wz) + rows // wy * ((ny - wy) * nz) + ((x0 * ny + y0) * nz + z0)
         if len(found) >= MANY:
-            blocked[index], found = found[within(hulls[index], samples.positions(found))], found[:0]
+            blocked[index] = found[within(hulls[index], samples.positions(found))]
+            found = found[:0]
         ids.append(found)
-    counts, held = np.array(list(map(len, ids))), list[Array]()
+    counts = np.array(list(map(len, ids)))
+    held = list[Array]()
     for rows in runs(counts, AT_ONCE):
         every = np.concatenate(ids[rows[0] : rows[-1] + 1])
         probes = Probes(np.repeat(rows - rows[0], counts[rows]), samples.positions(every), every)
@@ -63,7 +68,8 @@ class BlockedSpace:
 
     @classmethod
     def of(cls, footprints: Sequence[Footprint], samples: Samples) -> Self:
-        counts, closed = np.zeros(samples.values.size, np.uint8), np.zeros(len(samples.passages.behind), bool)
+        counts = np.zeros(samples.values.size, np.uint8)
+        closed = np.zeros(len(samples.passages.behind), bool)
         for footprint in footprints:
             if len(footprint.samples):
                 counts[footprint.samples] = (counts.take(footprint.samples) > 0) + np.uint8(1)

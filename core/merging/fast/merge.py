@@ -30,16 +30,22 @@ class Merger:
     """
 
     def __init__(self, pool: ProcessPool) -> None:
-        self._pool, self._clusters, self._free = pool, dict[int, Cluster](), np.zeros(0, np.uint8)
-        self._pairs, self._costs, self._states = np.zeros((0, 2), int), np.zeros(0), np.zeros(0, np.int8)
+        self._pool = pool
+        self._clusters = dict[int, Cluster]()
+        self._free = np.zeros(0, np.uint8)
+        self._pairs = np.zeros((0, 2), int)
+        self._costs = np.zeros(0)
+        self._states = np.zeros(0, np.int8)
         self._evaluations = np.zeros(0, object)
 
     def begin(self, clusters: Sequence[Cluster], data: SearchData, blocked: BlockedSpace) -> None:
         """Start from these clusters. `blocked` is what they block, together with any hulls that take no part."""
-        self._data, ids = data, self._indices_in(clusters)
+        self._data = data
+        ids = self._indices_in(clusters)
         if self._free.shape != data.samples.values.shape:
             self._free = self._pool.share(np.zeros_like(data.samples.values))
-        self._clusters, self._outlines = dict(enumerate(clusters)), np.array([each.outline for each in clusters])
+        self._clusters = dict(enumerate(clusters))
+        self._outlines = np.array([each.outline for each in clusters])
         self._volumes = PrincipalFrames.of(self._outlines).sizes.prod(axis=1)
         np.multiply(self._data.samples.values, blocked.counts.reshape(self._free.shape) == 0, out=self._free)
         self._open = ~blocked.closed
@@ -72,7 +78,8 @@ class Merger:
 
     def _link_neighbours(self) -> None:
         ids = np.array(list(self._clusters))
-        centres, self._linked = self._outlines[ids].mean(axis=1), len(ids)
+        centres = self._outlines[ids].mean(axis=1)
+        self._linked = len(ids)
         neighbours = TUNING.neighbours_of_few if len(ids) <= TUNING.few_clusters else TUNING.neighbours
         near = KDTree(centres).query(centres, range(1, 1 + min(neighbours + 1, len(ids))))[1]
         self._link(np.column_stack([np.repeat(ids, near.shape[1]), ids[near.ravel()]]))
@@ -92,25 +99,30 @@ class Merger:
         order = np.argsort(keys, kind="stable")
         order = order[(a[order] >= 0) & (a[order] < b[order])]
         firsts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        rows, self._costs = order[firsts], np.maximum.reduceat(costs[order], firsts)
+        rows = order[firsts]
+        self._costs = np.maximum.reduceat(costs[order], firsts)
         self._pairs = np.column_stack([a[rows], b[rows]])
         self._states, self._evaluations = states[rows], evaluations[rows]
 
     def _round(self, merges: int) -> None:
-        choice, new = TUNING.pairs_a_merge * merges, np.flatnonzero(self._states == UNKNOWN)
+        choice = TUNING.pairs_a_merge * merges
+        new = np.flatnonzero(self._states == UNKNOWN)
         between = free_share_between(self._data.samples, self._free, self._outlines, self._pairs[new])
         share = TUNING.estimate_share_of_few if len(self._clusters) <= TUNING.few_clusters else TUNING.estimate_share
         least = share * between * self._volumes[self._pairs[new]].sum(axis=1)
-        self._costs[new], self._states[new] = np.maximum(self._costs[new], least), ESTIMATED
+        self._costs[new] = np.maximum(self._costs[new], least)
+        self._states[new] = ESTIMATED
 
-        known, rows = np.sort(self._costs[self._states == EVALUATED]), np.flatnonzero(self._states == ESTIMATED)
+        known = np.sort(self._costs[self._states == EVALUATED])
+        rows = np.flatnonzero(self._states == ESTIMATED)
         limit = known[choice - 1] if len(known) >= choice else np.sort(self._costs[rows])[: 3 * choice].max(initial=0)
         rows = rows[self._costs[rows] <= limit]
         for row, evaluation in zip(rows.tolist(), self._evaluate(self._pairs[rows]), strict=True):
             self._evaluations[row], self._costs[row], self._states[row] = evaluation, evaluation.cost, EVALUATED
 
         cheapest = np.argsort(np.where(self._states == EVALUATED, self._costs, np.inf), kind="stable")[:choice]
-        chosen, busy = list[int](), set[int]()
+        chosen: list[int] = []
+        busy: set[int] = set()
         for row, pair in zip(cheapest.tolist(), self._pairs[cheapest].tolist(), strict=True):
             if len(chosen) < merges and self._states[row] == EVALUATED and busy.isdisjoint(pair):
                 chosen.append(row)
@@ -126,7 +138,8 @@ class Merger:
 
     def _merge(self, pairs: Array, evaluations: Sequence[MergeEvaluation]) -> None:
         """Merge each of the (n, 2) pairs. The merged cluster keeps the id of the first."""
-        samples, jobs = self._data.samples, list(zip(self._joined(pairs), evaluations, strict=True))
+        samples = self._data.samples
+        jobs = list(zip(self._joined(pairs), evaluations, strict=True))
         results = in_batches(partial(merged_outlines, samples, self._free), jobs, self._pool)
         for (a, b), (outline, blocked), evaluation in zip(pairs.tolist(), results, evaluations, strict=True):
             members = np.concatenate([self._clusters[a].members, self._clusters.pop(b).members])
@@ -134,10 +147,13 @@ class Merger:
             self._outlines[a], self._volumes[a] = outline, evaluation.volume
             self._free.put(blocked.samples, 0)
             self._open[samples.passages.passage[blocked.passage_points]] = False
-        ids, merged = np.arange(len(self._outlines)), np.zeros(len(self._outlines), bool)
-        ids[pairs[:, 1]], merged[pairs] = pairs[:, 0], True
+        ids = np.arange(len(self._outlines))
+        merged = np.zeros(len(self._outlines), bool)
+        ids[pairs[:, 1]] = pairs[:, 0]
+        merged[pairs] = True
         changed = merged[self._pairs[:, 0]] | merged[self._pairs[:, 1]]
-        self._costs[changed], self._states[changed] = TUNING.inherited_share * self._costs[changed], UNKNOWN
+        self._costs[changed] = TUNING.inherited_share * self._costs[changed]
+        self._states[changed] = UNKNOWN
         self._set_pairs(ids[self._pairs], self._costs, self._states, self._evaluations)
 
 
@@ -145,7 +161,8 @@ def _touching(clusters: Sequence[Cluster], points: Array) -> Array:
     """(n, 2) the pairs that have voxels side by side. The centres of large clusters say little about that."""
     some = [cluster.members[:: len(cluster.members) // 400 + 1] for cluster in clusters]
     owner = np.repeat(np.arange(len(clusters)), list(map(len, some)))
-    cloud, pairs = points[np.concatenate(some)], []
+    cloud = points[np.concatenate(some)]
+    pairs = []
     for side, shift in ((3, 0), (4, 1.5), (6, 2.5)):
         cells = ((cloud + shift) / side).astype(np.int64)
         keys = np.ravel_multi_index(tuple(cells.T), cells.max(axis=0) + 1)

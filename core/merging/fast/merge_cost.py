@@ -44,7 +44,8 @@ def evaluate_merges(
 
 def free_share_between(samples: Samples, free: Array, outlines: Array, pairs: Array) -> Array:
     """For each pair of outlines, the share of a few points between them that are free. This is a cheap estimate."""
-    shares, offsets = [], max(samples.margin - samples.stride / 2, 0) * _OFFSETS[:, None]
+    shares = []
+    offsets = max(samples.margin - samples.stride / 2, 0) * _OFFSETS[:, None]
     for some in np.array_split(pairs, len(pairs) // 1000 + 1):
         a, b = np.ascontiguousarray(outlines[some[:, 0]].transpose(2, 0, 1)), outlines[some[:, 1]].transpose(2, 0, 1)
         points = a + (b[:, :, _PARTNERS] - a) * _SHARES + offsets
@@ -57,10 +58,12 @@ def merged_outlines(
     samples: Samples, free: Array, pairs: Sequence[tuple[Array, MergeEvaluation]]
 ) -> list[tuple[Array, Footprint]]:
     """For each pair's points and evaluation: the merged outline, and the footprint of what it newly blocks."""
-    found, hulls = [np.frombuffer(evaluation.supports, np.int16) for _, evaluation in pairs], []
+    found = [np.frombuffer(evaluation.supports, np.int16) for _, evaluation in pairs]
+    hulls = []
     supports = np.full((len(pairs), max(map(len, found))), -1)
     for row, some, (_, evaluation) in zip(supports, found, pairs, strict=True):
-        row[: len(some)], planes = some, np.frombuffer(evaluation.planes, np.float32).reshape(-1, 4)
+        row[: len(some)] = some
+        planes = np.frombuffer(evaluation.planes, np.float32).reshape(-1, 4)
         hulls.append(planes[planes[:, :3].any(axis=1)])
     outlines = outlines_from(np.array([points for points, _ in pairs]), supports)
     return list(zip(outlines, footprints_of(hulls, samples, free), strict=True))

@@ -26,7 +26,8 @@ def fast_cover(
 ) -> dict[int, Partition]:
     data = SearchData.of(occupancy, space, settings.radius, pool)
     data.load_voxels(occupancy, None)
-    found, allocations = search(occupancy, data, levels, pool, part(progress, 0, 0.75)), {}
+    found = search(occupancy, data, levels, pool, part(progress, 0, 0.75))
+    allocations = {}
     for index, (number, level) in enumerate(found.items()):
         progress("Choosing planes", 0.75 + 0.1 * index / len(found))
         allocations[number] = allocate_planes(

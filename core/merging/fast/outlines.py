@@ -79,7 +79,8 @@ def outlines_from(points: Array, preferred: Array) -> Array:
 
     The farthest points in a few directions come first, so that an outline keeps its size.
     """
-    frames, rows = PrincipalFrames.of(points), np.arange(len(points))[:, None]
+    frames = PrincipalFrames.of(points)
+    rows = np.arange(len(points))[:, None]
     extremes = ((DIRECTIONS / frames.sizes[:, None]) @ frames.local).argmax(axis=2)
     wanted = np.concatenate([extremes[:, :24], preferred, extremes[:, 24:]], axis=1)
     wanted = np.where(wanted < 0, wanted[:, :1], wanted)

@@ -75,7 +75,8 @@ def allocate_planes(
     large = sum(len(cluster.members) for cluster in clusters) > TUNING.large_cluster * len(clusters)
     probes = TUNING.plane_probes_if_large if large else TUNING.plane_probes
     rank = partial(_rankings, data, _remaining_samples(clusters, data, pool, others), probes, plane_budget(settings, 4))
-    rankings, grid = in_batches(rank, list(enumerate(clusters)), pool), settings.grid
+    rankings = in_batches(rank, list(enumerate(clusters)), pool)
+    grid = settings.grid
     queue = plane_queue([ranking.gains for ranking in rankings], budget)
     counts = np.bincount(queue, minlength=len(clusters))
     unfitted = [
@@ -90,11 +91,13 @@ def _remaining_samples(
     clusters: Sequence[Cluster], data: SearchData, pool: ProcessPool, others: BlockedSpace | None
 ) -> _RemainingSamples:
     samples = data.samples
-    owners, closed = np.full(samples.values.shape, SEVERAL, np.int16), np.zeros(len(samples.passages.behind), bool)
+    owners = np.full(samples.values.shape, SEVERAL, np.int16)
+    closed = np.zeros(len(samples.passages.behind), bool)
     owners[1:-1, 1:-1, 1:-1] = NOBODY  # the outer layer stands for all beyond the lattice, and is not free
     owners = owners.ravel()
     if others:
-        owners[others.counts != 0], closed[others.closed] = SEVERAL, True
+        owners[others.counts != 0] = SEVERAL
+        closed[others.closed] = True
     for index, footprint in enumerate(footprints(clusters)):
         owners[footprint.samples] = np.where(owners.take(footprint.samples) == NOBODY, index, SEVERAL)
         closed[samples.passages.passage[footprint.passage_points]] = True
@@ -108,10 +111,8 @@ def _rankings(
     weights = np.zeros(probes[:, 0].shape, np.float32)
     for row, (index, cluster) in enumerate(batch):
         points, weight = _probes(cluster, index, remaining, data, size)
-        probes[row, :3], weights[row, : len(weight)] = (
-            points.take(np.arange(weights.shape[1]), axis=1, mode="wrap"),
-            weight,
-        )
+        probes[row, :3] = points.take(np.arange(weights.shape[1]), axis=1, mode="wrap")
+        weights[row, : len(weight)] = weight
     planes = _candidates([cluster for _, cluster in batch], probes[:, :3], data)
     rows = (slice(start, start + 8) for start in range(0, len(batch), 8))
     return [found for some in rows for found in _greedy(planes[some], probes[some], weights[some], most)]
@@ -173,12 +174,15 @@ def _greedy(planes: Array, probes: Array, weights: Array, most: int) -> list[Ran
 
     `planes` are (n, m, 4), `probes` are homogeneous (n, 4, p), and `weights` are (n, p).
     """
-    frees, waiting, rows = (planes @ probes > 0).astype(np.float32), weights.copy(), np.arange(len(planes))
+    frees = (planes @ probes > 0).astype(np.float32)
+    waiting = weights.copy()
+    rows = np.arange(len(planes))
     chosen, gains = np.zeros((2, len(planes), most))
     for rank in range(most):
         totals = (frees @ waiting[:, :, None])[:, :, 0]
         best = totals.argmax(axis=1)
-        chosen[:, rank], gains[:, rank] = best, totals[rows, best]
+        chosen[:, rank] = best
+        gains[:, rank] = totals[rows, best]
         if gains[:, rank].max() <= TUNING.least_plane_gain:
             break
         waiting *= 1 - frees[rows, best]

@@ -16,9 +16,12 @@ def with_voxels_reassigned(clusters: Sequence[Cluster], data: SearchData, pool: 
     """Each cluster gives away the voxels that it can, the one with the largest loss first. All get footprints."""
     clusters = list(clusters)
     hulls, blocked = zip(*in_batches(partial(_hulls, data.samples), [c.outline for c in clusters], pool), strict=True)
-    boxes, shrunk = -np.array([planes[:6, 3] for planes in hulls]), np.zeros(len(hulls), bool)
+    boxes = -np.array([planes[:6, 3] for planes in hulls])
+    shrunk = np.zeros(len(hulls), bool)
     for index in np.argsort(-np.array(blocked), kind="stable").tolist():
-        members, outline, points = clusters[index].members, np.ascontiguousarray(clusters[index].outline.T), None
+        members = clusters[index].members
+        outline = np.ascontiguousarray(clusters[index].outline.T)
+        points = None
         # The planes of a cluster that has shrunk are out of date, so it receives no more voxels.
         for other in np.flatnonzero((boxes + np.roll(boxes[index], 3) >= 0).all(axis=1) & ~shrunk).tolist():
             if other != index and len(within(hulls[other], outline)):
@@ -28,7 +31,9 @@ def with_voxels_reassigned(clusters: Sequence[Cluster], data: SearchData, pool: 
                 if stays.any() and not stays.all():
                     taker = clusters[other]
                     clusters[other] = Cluster(np.concatenate([taker.members, members[~stays]]), taker.outline)
-                    members, points, shrunk[index] = members[stays], points.compress(stays, axis=1), True
+                    members = members[stays]
+                    points = points.compress(stays, axis=1)
+                    shrunk[index] = True
         if shrunk[index]:
             clusters[index] = Cluster(members, outline.T)
     return with_footprints(clusters, data, pool)

@@ -36,15 +36,19 @@ class RoughHulls:
 
 def rough_hulls(outlines: Array, samples: Samples, values: Array, open_passages: Array, probing: Probing) -> RoughHulls:
     """`outlines` are (n, m, 3). Only the lattice `values` and the passages that are marked open count as free."""
-    frames, count, margin = PrincipalFrames.of(outlines), len(outlines), np.float32(samples.margin)
+    frames = PrincipalFrames.of(outlines)
+    count = len(outlines)
+    margin = np.float32(samples.margin)
     planes, supports = [_boxes(outlines, frames, margin)], [np.full((count, 1), -1, np.int16)]
     # A small batch costs mostly by its number of NumPy calls, so it gets more rays in fewer waves.
     rays, waves = (8, probing.waves) if count > TUNING.small_batch else (int(min(1280 / count, 32)), probing.waves - 1)
 
     def left_after_rays(probes: Probes, waves: int, enough: float) -> Probes:
-        probes, going = probes.within(np.concatenate(planes, axis=1)), np.ones(count, bool)
+        probes = probes.within(np.concatenate(planes, axis=1))
+        going = np.ones(count, bool)
         for wave in range(waves):
-            counts, before = np.bincount(probes.hull, minlength=count), np.bincount(probes.hull, probes.weights, count)
+            counts = np.bincount(probes.hull, minlength=count)
+            before = np.bincount(probes.hull, probes.weights, count)
             if not len(rows := np.flatnonzero(going & (counts > 0))):
                 break
             steps = (np.arange(rays) + (0.618 * wave) % 1) / rays
@@ -57,10 +61,8 @@ def rough_hulls(outlines: Array, samples: Samples, values: Array, open_passages:
             going = (np.bincount(probes.hull, probes.weights, count) <= (1 - enough) * before) & (counts > rays)
         return probes
 
-    blocked, cut_off = (
-        left_after_rays(_free_probes(frames, samples, values, probing), waves, TUNING.enough_freed),
-        np.zeros(count),
-    )
+    blocked = left_after_rays(_free_probes(frames, samples, values, probing), waves, TUNING.enough_freed)
+    cut_off = np.zeros(count)
     passages = samples.passages
     if len((closing := passage_probes(planes[0], passages.points).within(planes[0])).hull):
         passage = passages.passage[closing.weights]
@@ -88,7 +90,8 @@ def facets_towards(frames: PrincipalFrames, rows: Array, targets: Array, margin:
 
 def _boxes(outlines: Array, frames: PrincipalFrames, margin: np.float32) -> Array:
     """(n, 12, 4) the planes of each outline's bounding box, and of its oriented box."""
-    planes, along = np.empty((len(outlines), 12, 4), np.float32), np.ascontiguousarray(outlines.transpose(0, 2, 1))
+    planes = np.empty((len(outlines), 12, 4), np.float32)
+    along = np.ascontiguousarray(outlines.transpose(0, 2, 1))
     middle = (frames.axes @ frames.centres[:, :, None])[:, :, 0]
     planes[:, :6, :3], planes[:, 6:9, :3], planes[:, 9:, :3] = BOX_NORMALS, frames.axes, -frames.axes
     planes[:, :, 3] = np.hstack([-along.max(axis=2), along.min(axis=2), -middle - frames.hi, middle + frames.lo])

@@ -38,7 +38,8 @@ class Samples:
 
     def coarser(self, weights: Array) -> Self:
         """An eighth as many samples of the same space. `weights` is the grid from `Space`."""
-        first, stride = self.origin.astype(int) + self.stride, 2 * self.stride
+        first = self.origin.astype(int) + self.stride
+        stride = 2 * self.stride
         values = _sampled(weights[*map(slice, first, first + (np.array(self.values.shape) - 2) * self.stride)], stride)
         return replace(self, origin=(first - stride).astype(np.float32), stride=stride, values=values)
 
@@ -94,7 +95,8 @@ def within(planes: Array, points: Array) -> Array:
     if points.shape[1] < 700:
         return np.asarray((normals @ points <= limits).all(axis=0).nonzero()[0])
     # Five planes that reject most of a small subset of the points will reject most of the rest, so they go first.
-    beyond, first = normals @ points[:, :: points.shape[1] // 60] > limits, []
+    beyond = normals @ points[:, :: points.shape[1] // 60] > limits
+    first = []
     for _ in range(5):
         first.append(beyond.sum(axis=1).argmax())
         beyond = beyond[:, ~beyond[first[-1]]]

@@ -45,7 +45,9 @@ def search(
     start = 0.4 if max(levels) > TUNING.most_polished else 0.1
     if max(levels) > TUNING.most_polished:
         clusters = _split_early(clusters, max(levels), data, pool, part(progress, 0.12, start))
-    first, found, merger = len(clusters), dict[int, ClusteredLevel](), Merger(pool)
+    first = len(clusters)
+    found = dict[int, ClusteredLevel]()
+    merger = Merger(pool)
 
     def merged(count: int) -> list[Cluster]:
         def report_left(left: int) -> None:
@@ -60,7 +62,8 @@ def search(
         if few and len(clusters) > TUNING.tabu_clusters:
             clusters = with_footprints(merged(TUNING.tabu_clusters), data, pool)
         if (coarser := data.for_level(level, pool)) is not data:
-            data, clusters = coarser, resampled(clusters, coarser)
+            data = coarser
+            clusters = resampled(clusters, coarser)
         if len(clusters) > level:
             clusters = tabu_partition(clusters, level, data, pool) if few else merged(level)
         found[level] = _finished(clusters, level, data, pool, merger)
@@ -76,7 +79,8 @@ def _split_early(
     for seed in range(TUNING.early_rounds):
         progress("Splitting hulls", seed / TUNING.early_rounds)
         clusters = with_worst_split(clusters, int(TUNING.early_share * level), data, pool, blocked, seed)
-        before, blocked = blocked, space_blocked_by(clusters, data)
+        before = blocked
+        blocked = space_blocked_by(clusters, data)
         if before.loss - blocked.loss < least_gain * data.samples.volume:
             break
     return clusters
@@ -86,18 +90,21 @@ def _finished(
     clusters: list[Cluster], level: int, data: SearchData, pool: ProcessPool, merger: Merger
 ) -> ClusteredLevel:
     """The level made of these clusters, after polishing if it is coarse enough for that."""
-    pairs, polishing = merger.pairs_among(clusters), 1 < level <= TUNING.most_polished
+    pairs = merger.pairs_among(clusters)
+    polishing = 1 < level <= TUNING.most_polished
     clusters = (
         with_voxels_reassigned(clusters, data, pool)
         if polishing or level > TUNING.fine_level
         else with_footprints(clusters, data, pool)
     )
     blocked = space_blocked_by(clusters, data)
-    for seed in range(polishing + (1 < level <= TUNING.most_polished_twice)):
+    rounds = 2 if level <= TUNING.most_polished_twice else 1
+    for seed in range(rounds if polishing else 0):
         trial = with_worst_split(clusters, int(TUNING.split_share * level) + 1, data, pool, blocked, seed)
         merger.begin(trial, data, space_blocked_by(trial, data))
         trial = merger.merge_to(level)
-        trial_pairs, trial = merger.pairs_among(trial), with_voxels_reassigned(trial, data, pool)
+        trial_pairs = merger.pairs_among(trial)
+        trial = with_voxels_reassigned(trial, data, pool)
         if (after := space_blocked_by(trial, data)).loss <= blocked.loss:
             clusters, blocked, pairs = trial, after, trial_pairs
     return ClusteredLevel(clusters, data, *pairs, losses_of(clusters, data, blocked)[0])
@@ -114,7 +121,9 @@ def with_passages_opened(clusters: list[Cluster], data: SearchData, pool: Proces
 
 def losses_of(clusters: Sequence[Cluster], data: SearchData, blocked: BlockedSpace) -> tuple[Array, list[Array]]:
     """The voxels of free space that each cluster alone blocks or cuts off, and the samples that it alone blocks."""
-    own, losses, passages = [], np.zeros(len(clusters)), data.samples.passages
+    own = []
+    losses = np.zeros(len(clusters))
+    passages = data.samples.passages
     for index, footprint in enumerate(footprints(clusters)):
         own.append(blocked.only_by(footprint))
         if len(own[-1]):

@@ -33,12 +33,17 @@ class SearchData:
 
     @classmethod
     def of(cls, occupancy: Occupancy, space: Space, radius: float, pool: ProcessPool) -> Self:
-        samples, count, held = Samples.of(space, radius), len(occupancy.voxels), np.zeros(occupancy.grid.cells, bool)
+        samples = Samples.of(space, radius)
+        count = len(occupancy.voxels)
+        held = np.zeros(occupancy.grid.cells, bool)
         held[occupancy.voxels] = True
         reach = int(samples.margin / samples.stride) + 1
         near = any_within(samples.values > 0, reach, reach, reach)
-        points, exposed, ranks = np.zeros((count, 3), np.float32), np.zeros(count, bool), np.zeros(count, np.uint8)
-        samples, share = replace(samples, values=pool.share(samples.values)), pool.share
+        points = np.zeros((count, 3), np.float32)
+        exposed = np.zeros(count, bool)
+        ranks = np.zeros(count, np.uint8)
+        samples = replace(samples, values=pool.share(samples.values))
+        share = pool.share
         bits = np.packbits(held, bitorder="little")
         near_free = replace(samples, values=share(near))
         return cls(share(points), share(exposed), share(ranks), samples, near_free, share(space.weights), share(bits))
@@ -59,7 +64,8 @@ class SearchData:
         def fill(some: Array | slice) -> None:
             part = occupancy.only(some)
             points = voxel_points(part)
-            exposed, ranks = self.near(points.T), _RANKS.take(part.voxels & (len(_RANKS) - 1))
+            exposed = self.near(points.T)
+            ranks = _RANKS.take(part.voxels & (len(_RANKS) - 1))
             rows = np.flatnonzero(exposed)
             beside = part.voxels[rows] + np.array([[1], [-1], [nz], [-nz], [ny * nz], [-ny * nz]])
             held = self.occupied.take(beside >> 3, mode="clip") >> (beside.astype(np.uint8) & 7)

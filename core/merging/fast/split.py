@@ -43,7 +43,8 @@ def best_cuts(
 
 def apply_cuts(clusters: Sequence[Cluster], cuts: dict[int, Cut], data: SearchData, pool: ProcessPool) -> list[Cluster]:
     """The clusters that have no cut, and then the halves of those that have one."""
-    halves, whole = [], dict(enumerate(clusters))
+    halves = []
+    whole = dict(enumerate(clusters))
     for index, cut in cuts.items():
         members = clusters[index].members
         upper = data.points.take(members, axis=0) @ cut.axis > cut.offset
@@ -54,11 +55,14 @@ def apply_cuts(clusters: Sequence[Cluster], cuts: dict[int, Cut], data: SearchDa
 
 
 def _cuts(data: SearchData, sampling: CutSampling, seed: int, clusters: Sequence[Cluster]) -> list[Cut]:
-    count, margin = len(clusters), np.float32(data.samples.margin)
+    count = len(clusters)
+    margin = np.float32(data.samples.margin)
     random = np.random.default_rng((seed, int(clusters[0].members[0])))
     probes = np.empty((count, 3, sampling.probes), np.float32)
     face_normals = np.empty((count, sampling.probes, 3), np.float32)
-    clouds, blocked, shares = [], [], random.permutation(sampling.probes) / sampling.probes + 0.5 / sampling.probes
+    clouds = []
+    blocked = []
+    shares = random.permutation(sampling.probes) / sampling.probes + 0.5 / sampling.probes
     for index, (cluster, footprint) in enumerate(zip(clusters, footprints(clusters), strict=True)):
         probes[index], volume = _probes(footprint.samples, footprint.passage_points, data, shares)
         facing = (footprint.planes[:, :3] @ probes[index] + footprint.planes[:, 3:]).argmax(axis=0)
@@ -67,12 +71,14 @@ def _cuts(data: SearchData, sampling: CutSampling, seed: int, clusters: Sequence
         blocked.append(volume)
     cloud = np.array(clouds)
     frames = PrincipalFrames.of(cloud)
-    cloud, probes = cloud - frames.centres[:, None], probes - frames.centres[:, :, None]
+    cloud = cloud - frames.centres[:, None]
+    probes = probes - frames.centres[:, :, None]
     directions, axes = _directions_and_axes(frames, face_normals[:, : sampling.directions], sampling.axes, random)
     # Cuts crowd towards the ends, where they take off a corner.
     ranks = (1 - np.cos(np.pi * (np.arange(1, sampling.bins) + random.uniform(-0.5, 0.5)) / sampling.bins)) / 2
     ranks = np.unique(np.clip((ranks * cloud.shape[1]).astype(int), 1, cloud.shape[1] - 1))
-    cuts, size = [], 65_536 // (sampling.probes * sampling.directions) + 1
+    cuts = []
+    size = 65_536 // (sampling.probes * sampling.directions) + 1
     for start in range(0, count, size):
         rows = slice(start, start + size)
         found = _best_cut(cloud[rows], probes[rows], directions[rows], axes[rows], ranks, margin)
@@ -85,7 +91,8 @@ def _cuts(data: SearchData, sampling: CutSampling, seed: int, clusters: Sequence
 
 def _probes(own: Array, closing: Array, data: SearchData, shares: Array) -> tuple[Array, float]:
     """(3, p) points of equal weight in what a cluster blocks or cuts off, and their total weight in voxels."""
-    samples, passages = data.samples, data.samples.passages
+    samples = data.samples
+    passages = data.samples.passages
     weights = samples.volumes(own)
     if len(closing):
         closed = passages.passage[closing]
@@ -127,7 +134,8 @@ def _directions_and_axes(
         round_ = unit(normals @ frames.axes.transpose(0, 2, 1) * spread)
         return unit((round_ + amount * random.standard_normal(normals.shape, np.float32)) / spread @ frames.axes)
 
-    few, up = face_normals.shape[1] // 4, np.broadcast_to(np.array([0, 0, 1], np.float32), (len(face_normals), 1, 3))
+    few = face_normals.shape[1] // 4
+    up = np.broadcast_to(np.array([0, 0, 1], np.float32), (len(face_normals), 1, 3))
     axes = [frames.axes, up, scattered(face_normals[:, :count], 0.15), scattered(face_normals[:, :count], 100)]
     return np.hstack([face_normals[:, :few], scattered(face_normals[:, few:], 0.35)]), np.hstack(axes)
 
@@ -136,7 +144,8 @@ def _best_cut(
     cloud: Array, probes: Array, directions: Array, axes: Array, ranks: Array, margin: np.float32
 ) -> tuple[Array, Array, Array]:
     """For each cloud: the share of probes outside both halves after the best cut, and that cut's axis and offset."""
-    rows, size = np.arange(len(cloud)), cloud.shape[1]
+    rows = np.arange(len(cloud))
+    size = cloud.shape[1]
     along = axes @ cloud.transpose(0, 2, 1)
     order = np.argsort(along, axis=2)
     heights = (cloud @ directions.transpose(0, 2, 1) + margin).reshape(-1, directions.shape[1])
@@ -146,7 +155,8 @@ def _best_cut(
     below, above = (np.array(list(accumulate(some, np.maximum))) for some in (bins[:-1], bins[:0:-1]))
     along.sort(axis=2)
     last, first = (along[:, :, at].transpose(2, 0, 1) for at in (ranks - 1, ranks))
-    beyond, side = _beyond(directions @ probes, np.array([below, above[::-1]])), axes @ probes
+    beyond = _beyond(directions @ probes, np.array([below, above[::-1]]))
+    side = axes @ probes
     outside = (beyond[0] | (side > last[..., None] + margin)) & (beyond[1] | (side < first[..., None] - margin))
     # Ties go to the most even cut. Where no single cut frees anything, as in a closed room, a later one then may.
     score = outside.mean(axis=3) + (first - along[:, :, 0]) * (along[:, :, -1] - last) * 1e-12
@@ -164,7 +174,8 @@ def _beyond(reach: Array, heights: Array) -> Array:
     top = reach.max(axis=2)
     scale = np.float32(TUNING.height_steps - 1.5) / np.maximum(top - reach.min(axis=2), np.float32(1e-3))
     starts = np.arange(count * directions).reshape(count, directions)
-    table, probe = np.zeros((TUNING.height_steps, count * directions, probes // 64), "<u8"), np.arange(probes)
+    table = np.zeros((TUNING.height_steps, count * directions, probes // 64), "<u8")
+    probe = np.arange(probes)
     steps = ((top[..., None] - reach) * scale[..., None] + np.float32(1.5)).astype(np.intp)
     steps = steps.clip(0, TUNING.height_steps - 1)
     places = (steps * starts.size + starts[..., None]) * table.shape[2] + probe // 64
