@@ -99,7 +99,7 @@ def space_with_unseen_free(
     near = near_field(occupancy, radius, None, earlier)
     free = Regions(Runs.of(near))
     region_weights = (0.7 * FULL_WEIGHT * np.sqrt(free.sizes / int(free.sizes.max(initial=1)))).astype(np.uint8)
-    region_weights[free.sizes.argmax()] = FULL_WEIGHT * bool(free.sizes.any())
+    region_weights[free.sizes.argmax()] = FULL_WEIGHT if free.sizes.any() else 0
     weights = free.runs.dense(region_weights[free.labels])
     inner = Regions(free.runs.within(_inner_window(box or grid.box, grid, radius)))
     home = None if home is None else lifted_home(home, inner.runs.dense(), grid)
