@@ -31,11 +31,9 @@ def runs(counts: Array, size: int) -> list[Array]:
 
 
 def flat_of(indices: Sequence[Array] | Array, shape: Sequence[int]) -> Array:
-    """The flat cells at these indices, which come one axis after another. Nothing checks that they are in the grid."""
-    cells = indices[0]
-    for along, size in zip(indices[1:], shape[1:], strict=True):
-        cells = cells * size + along
-    return np.asarray(cells)
+    """The flat cells at these X, Y and Z indices. Nothing checks that they are in the grid."""
+    x, y, z = indices
+    return np.asarray((x * shape[1] + y) * shape[2] + z)
 
 
 def indices_of(cells: Array, shape: Sequence[int]) -> tuple[Array, Array, Array]:

@@ -35,7 +35,7 @@ def sphere_directions(count: int, dtype: type = np.float32) -> Array:
 def march(cells: Array, points: Array, moves: Array, reach: int) -> tuple[Array, Array]:
     """For each ray: the first entry of `cells` other than 0 that it meets, and after how many moves; or 0 twice.
 
-    `points` and `moves` are (axes, n). A border of such entries must keep the rays within the grid.
+    `points` and `moves` are (3, n). A border of such entries must keep the rays within the grid.
     """
     rows = np.arange(points.shape[1])
     met = np.zeros(len(rows), cells.dtype)
@@ -43,8 +43,9 @@ def march(cells: Array, points: Array, moves: Array, reach: int) -> tuple[Array,
     for length in range(reach):
         found = cells.take(flat_of(points.astype(np.int32), cells.shape))
         stopped, going = np.flatnonzero(found != 0), np.flatnonzero(found == 0)
-        met[rows.take(stopped)] = found.take(stopped)
-        lengths[rows.take(stopped)] = length
+        ended = rows.take(stopped)
+        met[ended] = found.take(stopped)
+        lengths[ended] = length
         if not len(going):
             break
         rows, points, moves = rows.take(going), points.take(going, axis=1), moves.take(going, axis=1)

@@ -164,9 +164,9 @@ def _low_tops(met: Array) -> Array:
 def _walls_met(spots: Array, walls: Array) -> tuple[Array, Array]:
     """(n, TURNS) twice, for level rays from the (n, 2) `spots`: the entry of `walls` met, or 0; and the length."""
     turns = (np.arange(TURNS) + 0.5) * 2 * np.pi / TURNS
-    moves = np.tile(np.array([np.cos(turns), np.sin(turns)]), len(spots))
-    points = np.repeat(spots.T + 1.5, TURNS, axis=1)
-    padded = np.pad(walls, 1, constant_values=-1)
+    moves = np.tile(np.array([np.cos(turns), np.sin(turns), np.zeros(TURNS)]), len(spots))
+    points = np.repeat(np.vstack([spots.T + 1.5, np.zeros(len(spots))]), TURNS, axis=1)
+    padded = np.pad(walls, 1, constant_values=-1)[:, :, None]
     met, lengths = march(padded, points, moves, sum(padded.shape))
     return np.maximum(met, 0).astype(int).reshape(-1, TURNS), lengths.reshape(-1, TURNS) + 1
 
