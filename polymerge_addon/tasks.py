@@ -106,7 +106,9 @@ def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
     notes = [note for scan in scans for note in scan.get(clouds.NOTES, "").splitlines()]
     meshes = [obj.name for obj in obstacle_objects(scene)]
     details = {"obstacles": meshes, "placement": placement_record.of_scene(scene).record()}
-    return source_record(obstacles, name, dropped, removed, details, notes)
+    # The checksum must be that of the scan's file, so that `verify` can tell that the file is the cover's own.
+    stored = replace(obstacles, clouds=tuple(map(clouds.with_stored_rotations, scans, obstacles.clouds)))
+    return source_record(stored, name, dropped, removed, details, notes)
 
 
 def _placement_now(scene: Scene, level: Level) -> dict[str, Any]:

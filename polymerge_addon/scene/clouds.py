@@ -218,6 +218,12 @@ def kept_splats(scene: Scene, obj: Object, everything: bool = False) -> Cloud:
     return Cloud(Splats(centres, scales, rotations, splats.opacities[kept], dc, harmonics, extras), cloud.matrix)
 
 
+def with_stored_rotations(obj: Object, kept: Cloud) -> Cloud:
+    """The kept splats with their rotations as imported. Reading a scan normalises them again, which moves last bits."""
+    rotations = _rows(attributes.read(obj.data, "rotation"), ~attributes.flags(obj.data, REMOVED))
+    return Cloud(replace(kept.splats, rotations=rotations), kept.matrix)
+
+
 def _rows(values: Array, mask: Array) -> Array:
     """`values[mask]` of an (n, k) array. NumPy copies whole runs at once if each row is a single item."""
     width = values.shape[1]

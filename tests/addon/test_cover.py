@@ -215,6 +215,10 @@ def test_blender_and_the_command_write_the_same_hull_file(api, room_ply, tmp_pat
     assert ours["seen"] == theirs["seen"]
 
 
+def test_the_checksum_is_that_of_the_scans_file(flown, room_ply):
+    assert flown.current_cover().finest.source["checksum"] == polymerge.read(room_ply).source()["checksum"]
+
+
 def test_the_checksum_follows_an_obstacle_mesh(flown):
     bpy.ops.mesh.primitive_cube_add(size=0.3, location=(0, 0, 1))
     cube = bpy.context.object
