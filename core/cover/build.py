@@ -85,7 +85,7 @@ def build_cover(
     if not (choices.box or choices.voxel):
         check_work(obstacles, settings)
     # The work is already spread over the cores, and a threaded BLAS could round differently on each machine.
-    with threadpool_limits(1, "blas"), ProcessPool(settings.grid.cells > FEW_CELLS, "cover.fast.method") as pool:
+    with threadpool_limits(1, "blas"), ProcessPool(settings.grid.cells > FEW_CELLS, "merging.fast.method") as pool:
         home = None if settings.home is None else np.array(settings.home)
         surveyed = None
         if settings.blocks_unseen:

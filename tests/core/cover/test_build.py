@@ -79,6 +79,23 @@ def test_the_hulls_do_not_depend_on_the_number_of_cores(monkeypatch):
     assert found[0] == found[1]
 
 
+def test_the_helper_processes_live_to_the_end_of_a_build(monkeypatch):
+    """A pool does the work itself if they die, so nothing else would show that."""
+    splats, box = scenes.random_scene("blobs", 5, count=150)
+    alive, close = [], process_pool.ProcessPool.__exit__
+
+    def count_and_close(pool, *error):
+        pool.map(abs, [1, 2])
+        alive.append(len(pool._helpers))
+        close(pool, *error)
+
+    monkeypatch.setattr(build, "FEW_CELLS", 0)
+    monkeypatch.setattr(process_pool, "core_count", lambda: 2)
+    monkeypatch.setattr(process_pool.ProcessPool, "__exit__", count_and_close)
+    build_cover(scenes.obstacles(splats), CoverSettings(box, voxel=0.13), [4])
+    assert alive == [1]
+
+
 @pytest.mark.parametrize("budget", [6, 9.5])
 def test_cutting_planes_only_grows_hulls(budget):
     splats, box = scenes.random_scene("blobs", 1)
