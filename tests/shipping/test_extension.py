@@ -4,6 +4,7 @@ import importlib.metadata
 import importlib.util
 import subprocess
 import sys
+import sysconfig
 import tomllib
 import zipfile
 from pathlib import Path
@@ -18,7 +19,8 @@ def test_the_zip_has_wheels_for_each_python_and_no_numpy(archive):
     assert not [name for name in names if "numpy" in name or name.startswith("tests")]
     manifest = tomllib.loads(zipfile.ZipFile(archive).read("blender_manifest.toml").decode())
     told = subprocess.check_output([sys.executable, "-m", "polymerge", "--version"], text=True)
-    assert manifest["version"] == importlib.metadata.version("polymerge") == told.split()[-1] != "0.0.0"
+    (installed,) = importlib.metadata.distributions(name="polymerge", path=[sysconfig.get_path("purelib")])
+    assert manifest["version"] == installed.version == told.split()[-1] != "0.0.0"
 
 
 def test_it_does_the_whole_job_in_the_bpy_module(archive, room_ply, tmp_path):
