@@ -6,6 +6,8 @@ docs/guarantee.md shows why that keeps m from going negative over a whole step, 
 
 from typing import Protocol
 
+import numpy as np
+
 from ..geometry.box import Box
 from ..pilot.program import Vector
 from .barriers import Barriers
@@ -13,26 +15,42 @@ from .nearby import NearbyFaces
 from .qp import Row
 from .settings import SKIN, Limits
 
+LAST_RESORT = 100.0  # m by which a face with a negative gap ranks below all others
+
 
 class Source(Protocol):
-    def constraints(self, position: Vector, velocity: Vector) -> list[Row]:
+    def constraints(self, position: Vector, velocity: Vector, wanted: Vector) -> list[Row]:
         """Rows (nx, ny, nz, bound) with unit normals. The command u must have n.u >= bound, in m/s.
 
         The filter may shorten its answer or stop, so a row is sure to hold only if a stop meets it too.
+        A row may be left out if all of `Limits.answers_to(wanted)` meet it.
         """
 
 
 class HullConstraints:
-    """One separating face for each nearby hull."""
+    """One separating face for each nearby hull.
+
+    Any face whose gap is not negative keeps the drone safe, so the one that hinders the wanted command least is taken.
+    Otherwise a drone that flies cleanly through a doorway would brake for the front of each jamb.
+    """
 
     def __init__(self, barriers: Barriers, limits: Limits) -> None:
         self.limits = limits
         self._nearby = NearbyFaces(barriers, limits, with_walls=False)
 
-    def constraints(self, position: Vector, velocity: Vector) -> list[Row]:
-        gain = self.limits.gain
-        faces = self._nearby.separating(self._nearby.gaps(position, velocity), self.limits.speed / gain)
-        return [[nx, ny, nz, _bound(gap, gain)] for nx, ny, nz, gap in faces]
+    def constraints(self, position: Vector, velocity: Vector, wanted: Vector) -> list[Row]:
+        gain, nearby = self.limits.gain, self._nearby
+        gaps = nearby.gaps(position, velocity).min(axis=0).reshape(-1, nearby.width)
+        faces = nearby.faces.reshape(-1, nearby.width, 4)
+        # How far the wanted command leads away from each face, in the time that a gap takes to close.
+        leads = (nearby.faces @ (*wanted, 0.0)).reshape(gaps.shape) / gain
+        hulls = np.flatnonzero((gaps + leads / 2).max(axis=1) < self.limits.answers_to(wanted)[1] / gain)
+        if not len(hulls):
+            return []
+        gaps = gaps[hulls]
+        best = np.where(gaps >= 0, gaps + leads[hulls], gaps - LAST_RESORT).argmax(axis=1)
+        chosen = zip(faces[hulls, best].tolist(), gaps[np.arange(len(hulls)), best].tolist(), strict=True)
+        return [[nx, ny, nz, _bound(gap, gain)] for (nx, ny, nz, _), gap in chosen]
 
 
 class BoxConstraints:
@@ -42,13 +60,14 @@ class BoxConstraints:
         self.limits = limits
         self._walls = (-box.planes - (0, 0, 0, limits.clearance + SKIN)).tolist()
 
-    def constraints(self, position: Vector, velocity: Vector) -> list[Row]:
+    def constraints(self, position: Vector, velocity: Vector, wanted: Vector) -> list[Row]:
         x, y, z = position
         qx, qy, qz = self.limits.point_ahead(position, velocity)
+        (cx, cy, cz), radius = self.limits.answers_to(wanted)
         rows = []
         for nx, ny, nz, offset in self._walls:
             gap = min(nx * x + ny * y + nz * z, nx * qx + ny * qy + nz * qz) + offset
-            if gap < self.limits.speed / self.limits.gain:
+            if self.limits.gain * gap + nx * cx + ny * cy + nz * cz < radius:
                 rows.append([nx, ny, nz, _bound(gap, self.limits.gain)])
         return rows
 

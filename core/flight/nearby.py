@@ -7,7 +7,7 @@ import numpy as np
 from ..geometry.arrays import Array
 from ..pilot.program import Vector
 from .barriers import Barriers
-from .settings import SKIN, Limits
+from .settings import SKIN, SPARE_REACH, Limits
 
 LEASH = 0.2  # m that the drone moves before its list of nearby hulls is renewed
 
@@ -43,7 +43,7 @@ class NearbyFaces:
     def _look_around(self, position: Vector, velocity: Vector) -> None:
         self._anchor = position
         self._fastest = max(math.hypot(*velocity), self.limits.speed) * 1.01
-        reach = self.limits.reach + LEASH + self.limits.look_ahead * self._fastest
+        reach = self.limits.reach + SPARE_REACH + LEASH + self.limits.look_ahead * self._fastest
         self.hulls = self.barriers.near(np.array([position]), reach)
         if not self._with_walls:
             self.hulls = self.hulls[self.hulls < len(self.barriers.hulls)]

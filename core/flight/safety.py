@@ -18,25 +18,25 @@ class SafetyFilter(ABC):
         if not math.isfinite(sum(position) + sum(velocity) + sum(wanted)):
             return STOP
         command = self.command(position, velocity, limited(wanted, self.limits.speed))
-        return STOP if command is None else self._within_reach(limited(command, self.limits.speed), velocity)
+        if command is None:
+            return STOP
+        # A larger change of velocity would meet the acceleration limit, and take longer than the look-ahead time.
+        return shortened_into(limited(command, self.limits.speed), velocity, self.limits.change)
 
     @abstractmethod
     def command(self, position: Vector, velocity: Vector, wanted: Vector) -> Vector | None:
         """The safe command nearest to `wanted`, or None when there is none."""
 
-    def _within_reach(self, command: Vector, velocity: Vector) -> Vector:
-        """Scale a command down until the acceleration limit cannot delay it beyond the look-ahead time.
 
-        Scaling towards a stop keeps every barrier that a stop keeps.
-        """
-        change = self.limits.change
-        if math.dist(command, velocity) <= change:
-            return command
-        spare = change**2 - dot(velocity, velocity)
-        if spare <= 0:
-            return STOP
-        along, square = dot(command, velocity), dot(command, command)
-        return scaled(command, (along + math.sqrt(along**2 + square * spare)) / square)
+def shortened_into(command: Vector, centre: Vector, radius: float) -> Vector:
+    """Scale a command down until it lies in a ball. Scaling towards a stop keeps every barrier that a stop keeps."""
+    if math.dist(command, centre) <= radius:
+        return command
+    spare = radius**2 - dot(centre, centre)
+    if spare <= 0:
+        return STOP
+    along, square = dot(command, centre), dot(command, command)
+    return scaled(command, (along + math.sqrt(along**2 + square * spare)) / square)
 
 
 def dot(a: Vector | list[float], b: Vector | list[float]) -> float:

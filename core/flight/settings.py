@@ -11,6 +11,8 @@ STEP = 0.01  # s; the Crazyflie's velocity loop reads its setpoint at 100 Hz
 ACCELERATION = 3.6  # m/s^2, at the stock limit of 20 degrees of tilt
 # The filters aim this far (m) beyond the radius, so that rounding and solver tolerance never eat into it.
 SKIN = 0.002
+# The exact filter looks this much farther (m) than the wanted command needs, which lets it back away from a hull.
+SPARE_REACH = 0.15
 
 
 class _NotGiven(float):
@@ -76,7 +78,15 @@ class Limits:
         (x, y, z), (vx, vy, vz) = position, velocity
         return x + self.look_ahead * vx, y + self.look_ahead * vy, z + self.look_ahead * vz
 
+    def answers_to(self, wanted: Vector) -> tuple[Vector, float]:
+        """The centre and the radius (m/s) of a ball that holds every answer of the exact filter to `wanted`.
+
+        While a stop is safe, the safe command nearest to `wanted` lies in the ball that has both on its diameter.
+        """
+        x, y, z = wanted
+        return (x / 2, y / 2, z / 2), math.hypot(x, y, z) / 2 + self.gain * SPARE_REACH
+
     @property
     def reach(self) -> float:
-        """A hull whose face is farther than this (m) cannot restrict a command."""
+        """A hull whose face is farther than this (m) cannot restrict a command at the top speed."""
         return self.clearance + SKIN + self.speed / self.gain

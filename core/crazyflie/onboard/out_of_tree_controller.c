@@ -36,8 +36,8 @@
 
 /* The exporter looks for this in the firmware before it appends an image. fly.py compares the protocol with its own.
  * A revision keeps the protocol, so older scripts still work with it. */
-static const char *const volatile marker = "PolyMerge module: image format 1 at 0x08060000, protocol 2\0revision 1";
-static uint8_t protocol = 2;
+static const char *const volatile marker = "PolyMerge module: image format 1 at 0x08060000, protocol 2\0revision 2";
+static uint8_t protocol = 2, revision = 2;
 
 static pm_pilot pilot = {.status = PM_IDLE};
 static volatile uint8_t imageStatus = PM_CHECKING_IMAGE;
@@ -273,6 +273,7 @@ PARAM_ADD(PARAM_FLOAT, wayUp, &pilot.way_up_m)
 PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, status, &reportedStatus)
 PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, cause, &pilot.cause)
 PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, protocol, &protocol)
+PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, revision, &revision)
 PARAM_ADD(PARAM_UINT32 | PARAM_RONLY, sceneId, &sceneId)
 PARAM_ADD(PARAM_FLOAT | PARAM_RONLY, clearance, &pilot.clearance_m)
 PARAM_ADD(PARAM_FLOAT | PARAM_RONLY, intervention, &pilot.intervention_mps)

@@ -1,8 +1,13 @@
 /* PolyMerge: the safety filter. SPDX-License-Identifier: GPL-3.0-or-later
  *
- * With the look-ahead point q = p + T v, each nearby hull contributes the face with the greatest
- * gap = min(gap(p), gap(q)), and the command u must have n.u >= -gain * gap. A gap is measured from the
- * clearance, widened by how uncertain the position is along the face's normal.
+ * With the look-ahead point q = p + T v, a face has gap = min(gap(p), gap(q)). Each nearby hull contributes one face,
+ * and the command u must have n.u >= -gain * gap. Of the faces whose gap is not negative, it is the one that hinders the
+ * wanted command least; without any, it is the one with the greatest gap. A gap is measured from the clearance, widened
+ * by how uncertain the position is along the face's normal.
+ *
+ * While a stop is safe, the safe command nearest to the wanted one lies in the ball that has both on its diameter. The
+ * answer is kept within that ball, a little grown, so a hull with a face that allows all of the ball needs no row.
+ *
  * It knows nothing of the firmware, allocates nothing, and every loop is bounded by a checked count.
  */
 #pragma once
@@ -12,6 +17,7 @@
 
 #define PM_MOST_ROWS 128 /* a place with more hulls in reach stops the drone */
 #define PM_SKIN_M 0.002f /* aimed for on top of the clearance, so that rounding never eats into it */
+#define PM_SPARE_REACH_M 0.15f /* times the gain, by which the ball is grown, so that a drone can back away */
 #define PM_FASTEST_MPS 10.0f
 #define PM_MM 1000.0f
 
@@ -20,7 +26,7 @@ typedef struct {
   pm_vec widening_m; /* the caller's to set: half the sides of a box around the estimate, in which the drone may be */
   pm_row rows[PM_MOST_ROWS];
   int row_count;
-  int32_t lowest; /* the least height above a chosen face in this step */
+  int32_t lowest; /* the least height above a hull or a wall in this step */
 } pm_workspace;
 
 typedef struct {
@@ -41,8 +47,11 @@ typedef struct {
 /* The segment from the drone to its look-ahead point. Its lower end is n.middle - |n.half| along a normal n. */
 typedef struct {
   pm_point middle, half;
-  int32_t lo[3], hi[3]; /* heights that bound it */
-  int32_t reach;        /* the height beyond which a face cannot restrict a command */
+  pm_point lead;        /* to the centre of the ball of answers, over the gain */
+  int32_t lo[3], hi[3]; /* heights that bound the segment */
+  int32_t box_leads[6]; /* the lead along the normals of `pm_box_faces` */
+  int32_t safe;         /* the height from which a gap is not negative, whichever way its face points */
+  int32_t reach;        /* the height, with the lead added, beyond which a face allows the whole ball */
 } pm_probe;
 
 static inline pm_point pm_point_at(pm_vec mm) {
@@ -69,7 +78,6 @@ PM_INLINE void pm_add_row(const pm_image *image, pm_workspace *work, const pm_pl
   const float least = gap < 0.0f && gap > -PM_SKIN_M / 2.0f ? 0.0f : -image->gain_per_s * gap;
   if (work->row_count < PM_MOST_ROWS) work->rows[work->row_count] = (pm_row){normal, least};
   work->row_count++;
-  if (height < work->lowest) work->lowest = height;
 }
 
 static const pm_plane pm_box_faces[6] = {{PM_NORMAL_ONE, 0, 0, 0},  {0, PM_NORMAL_ONE, 0, 0},  {0, 0, PM_NORMAL_ONE, 0},
@@ -87,39 +95,55 @@ static __attribute__((noinline)) const pm_plane *pm_next_above(const pm_plane *p
   return 0;
 }
 
+/* The faces of one hull that have been looked at so far. */
+typedef struct {
+  const pm_plane *face; /* the best */
+  int32_t height;       /* above that one */
+  int32_t rank;         /* its height plus twice its lead, or INT32_MIN while no face is safe */
+  int32_t highest;      /* above any of them */
+} pm_choice;
+
+/* Returns whether the face allows the whole ball, so that its hull needs no row. */
+PM_INLINE bool pm_weigh_face(pm_choice *choice, const pm_probe *probe, const pm_plane *face, int32_t height, int32_t lead) {
+  if (height + lead >= probe->reach) return true;
+  const bool safe = height >= probe->safe;
+  if (safe ? height + 2 * lead > choice->rank : height > choice->highest) {
+    choice->face = face;
+    choice->height = height;
+    if (safe) choice->rank = height + 2 * lead;
+  }
+  if (height > choice->highest) choice->highest = height;
+  return false;
+}
+
 /* The six faces of the bounding box count as faces of the hull. */
 static __attribute__((noinline)) void pm_add_hull(const pm_image *image, const pm_node *leaf, const pm_probe *probe,
                                                   pm_workspace *work) {
-  const pm_plane *face = pm_box_faces;
-  int32_t best = INT32_MIN;
+  pm_choice choice = {pm_box_faces, INT32_MIN, INT32_MIN, INT32_MIN};
 #pragma GCC unroll 6
   for (int i = 0; i < 6; i++) {
     const int32_t height = i < 3 ? probe->lo[i] - PM_HEIGHT(leaf->hi_mm[i]) : PM_HEIGHT(leaf->lo_mm[i - 3]) - probe->hi[i - 3];
-    if (height > best) {
-      best = height;
-      face = pm_box_faces + i;
-    }
+    if (pm_weigh_face(&choice, probe, pm_box_faces + i, height, probe->box_leads[i])) return;
   }
   const pm_plane *plane = pm_planes(image) + PM_FIRST_PLANE(leaf->link), *const end = plane + PM_PLANE_COUNT(leaf->link);
-  /* The bar is low enough that rough heights never dismiss the best face. */
-  for (; plane != end && (plane = pm_next_above(plane, end, probe, best - PM_HEIGHT(4))); plane++) {
+  for (; plane != end; plane++) {
+    /* The bar is low enough that rough heights never dismiss a safe face, or the highest where none is safe. */
+    plane = pm_next_above(plane, end, probe, (choice.highest < probe->safe ? choice.highest : probe->safe) - PM_HEIGHT(4));
+    if (!plane) break;
     const int32_t middle = PM_HEIGHT(plane->offset_mm) + pm_along(*plane, &probe->middle) + pm_fine_along(*plane, &probe->middle);
     const int32_t height = middle - __builtin_abs(pm_along(*plane, &probe->half) + pm_fine_along(*plane, &probe->half));
-    if (height >= probe->reach) return;
-    if (height > best) {
-      best = height;
-      face = plane;
-    }
+    if (pm_weigh_face(&choice, probe, plane, height, pm_along(*plane, &probe->lead) + pm_fine_along(*plane, &probe->lead))) return;
   }
-  if (best < probe->reach) pm_add_row(image, work, face, best);
+  pm_add_row(image, work, choice.face, choice.height);
+  if (choice.highest < work->lowest) work->lowest = choice.highest;
 }
 
 static __attribute__((noinline)) void pm_add_hulls(const pm_image *image, const pm_probe *probe, pm_workspace *work) {
   int32_t lo[3], hi[3];
 #pragma GCC unroll 3
   for (int i = 0; i < 3; i++) {
-    lo[i] = (probe->lo[i] - probe->reach) / PM_NORMAL_ONE - 1;
-    hi[i] = (probe->hi[i] + probe->reach) / PM_NORMAL_ONE + 1;
+    lo[i] = (probe->lo[i] + probe->box_leads[i] - probe->reach) / PM_NORMAL_ONE - 1;
+    hi[i] = (probe->hi[i] + probe->box_leads[i] + probe->reach) / PM_NORMAL_ONE + 1;
   }
   const pm_node *const first = pm_nodes(image), *const end = first + image->node_count;
   for (const pm_node *node = first; node < end;) {
@@ -139,28 +163,33 @@ static inline void pm_add_walls(const pm_image *image, const pm_probe *probe, pm
   const float walls[6] = {lo.x, lo.y, lo.z, hi.x, hi.y, hi.z};
   for (int i = 0; i < 6; i++) {
     const int32_t wall = (int32_t)(walls[i] * PM_HEIGHT(PM_MM)), height = i < 3 ? probe->lo[i] - wall : wall - probe->hi[i - 3];
-    if (height < probe->reach) pm_add_row(image, work, pm_box_faces + i, height);
+    if (height + probe->box_leads[i] < probe->reach) pm_add_row(image, work, pm_box_faces + i, height);
+    if (height < work->lowest) work->lowest = height;
   }
 }
 
-static inline pm_probe pm_probe_at(const pm_image *image, pm_vec p_mm, pm_vec q_mm, float widening_m) {
+/* `lead_m` is the centre of the ball of answers over the gain, and `safe_m` the distance at which a gap is 0. */
+static inline pm_probe pm_probe_at(pm_vec p_mm, pm_vec q_mm, pm_vec lead_m, float safe_m) {
   const pm_vec p = pm_scaled(p_mm, PM_NORMAL_ONE), q = pm_scaled(q_mm, PM_NORMAL_ONE);
+  const pm_vec lead = pm_scaled(lead_m, PM_HEIGHT(PM_MM));
   return (pm_probe){
       .middle = pm_point_at(pm_scaled(pm_plus(q_mm, 1.0f, p_mm), 0.5f)),
       .half = pm_point_at(pm_scaled(pm_plus(q_mm, -1.0f, p_mm), 0.5f)),
+      .lead = pm_point_at(pm_scaled(lead_m, PM_MM)),
       .lo = {(int32_t)pm_min(p.x, q.x), (int32_t)pm_min(p.y, q.y), (int32_t)pm_min(p.z, q.z)},
       .hi = {(int32_t)pm_max(p.x, q.x), (int32_t)pm_max(p.y, q.y), (int32_t)pm_max(p.z, q.z)},
-      .reach = (int32_t)((image->clearance_m + widening_m + PM_SKIN_M + image->speed_mps / image->gain_per_s) * PM_HEIGHT(PM_MM)),
+      .box_leads = {(int32_t)lead.x, (int32_t)lead.y, (int32_t)lead.z, -(int32_t)lead.x, -(int32_t)lead.y, -(int32_t)lead.z},
+      .safe = (int32_t)(safe_m * PM_HEIGHT(PM_MM)),
+      .reach = (int32_t)((safe_m + pm_length(lead_m) + PM_SPARE_REACH_M) * PM_HEIGHT(PM_MM)),
   };
 }
 
-/* Scales a command down until the acceleration limit cannot delay it beyond the look-ahead time.
- * Scaling towards a stop keeps every barrier that a stop keeps. */
-static inline pm_vec pm_within_reach(pm_vec command, pm_vec velocity, float change) {
-  if (pm_within(pm_plus(command, -1.0f, velocity), change)) return command;
-  const float spare = change * change - pm_dot(velocity, velocity);
+/* Scales a command down until it lies in a ball. Scaling towards a stop keeps every barrier that a stop keeps. */
+static inline pm_vec pm_shortened_into(pm_vec command, pm_vec centre, float radius) {
+  if (pm_within(pm_plus(command, -1.0f, centre), radius)) return command;
+  const float spare = radius * radius - pm_dot(centre, centre);
   if (spare <= 0.0f) return PM_STOP;
-  const float along = pm_dot(command, velocity), square = pm_dot(command, command);
+  const float along = pm_dot(command, centre), square = pm_dot(command, command);
   return pm_scaled(command, (along + __builtin_sqrtf(along * along + square * spare)) / square);
 }
 
@@ -181,17 +210,20 @@ static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_
   if (!pm_within(local, PM_RANGE_M + 2.0f) || !pm_within(velocity_mps, PM_FASTEST_MPS) || !pm_within(wanted_mps, 1e6f)) {
     return (pm_answer){PM_STOP, 0.0f, true};
   }
-  const pm_vec p = pm_scaled(local, PM_MM);
-  const pm_probe probe = pm_probe_at(image, p, pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps), pm_length(work->widening_m));
+  pm_vec command = pm_limited(wanted_mps, image->speed_mps);
+  const pm_vec centre = pm_scaled(command, 0.5f), p = pm_scaled(local, PM_MM);
+  const pm_probe probe = pm_probe_at(p, pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps), pm_scaled(centre, 1.0f / image->gain_per_s),
+                                     image->clearance_m + pm_length(work->widening_m) + PM_SKIN_M);
   work->row_count = 0;
-  work->lowest = probe.reach;
+  work->lowest = probe.safe + (int32_t)(PM_SPARE_REACH_M * PM_HEIGHT(PM_MM)); /* a hull without a row is at least this far */
   pm_add_hulls(image, &probe, work);
   pm_add_walls(image, &probe, work);
 
-  pm_vec command = pm_limited(wanted_mps, image->speed_mps);
   const bool complete = work->row_count <= PM_MOST_ROWS, solved = complete && pm_qp_solve(work->rows, work->row_count, &command);
   const bool cramped = complete && !solved && !pm_within(work->widening_m, 0.0f) && pm_solve_cramped(image, work, &command);
-  command = pm_within_reach(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);
+  command = pm_shortened_into(command, centre, pm_length(centre) + image->gain_per_s * PM_SPARE_REACH_M);
+  /* A larger change of velocity would meet the acceleration limit, and take longer than the look-ahead time. */
+  command = pm_shortened_into(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);
   const bool sound = (solved || cramped) && pm_within(command, 1.01f * image->speed_mps);
   return (pm_answer){sound ? command : PM_STOP, (float)work->lowest / PM_HEIGHT(PM_MM), !sound || cramped};
 }

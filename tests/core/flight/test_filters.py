@@ -91,7 +91,7 @@ class Ceiling:
     def __init__(self, height, limits):
         self.height, self.limits = height, limits
 
-    def constraints(self, position, velocity):
+    def constraints(self, position, velocity, wanted):
         highest = max(position[2], self.limits.point_ahead(position, velocity)[2])
         return [[0, 0, -1, -self.limits.gain * (self.height - highest)]]
 
@@ -138,3 +138,25 @@ def test_a_position_error_needs_a_margin(margin, holds):
     settings = FlightSettings(plan=False, position_error=0.03, margin=margin)
     flight = Navigator(BLOCK, settings).fly((-2.5, 0, 1), (2, 0, 1))
     assert (checks.Distances(BLOCK).least(flight.positions) >= 0.1) == holds
+
+
+def test_a_drone_that_passes_a_jamb_does_not_brake_for_its_front():
+    safe, along = filter_of("exact", BLOCK), (1.0, 0.0, 0.0)
+    assert all(safe((x, 1.15, 1), along, along) == along for x in np.arange(-2, 1.5, 0.05))
+    assert safe((-0.8, 1.05, 1), along, along)[0] < 0.6
+
+
+def test_the_hulls_that_get_no_row_allow_every_answer():
+    navigator, random = Navigator(scenes.clutter(2, count=150), FlightSettings(speed=2)), np.random.default_rng(0)
+    safe, limits, faces = navigator.new_filter("exact"), navigator.limits, navigator.barriers.faces
+    checked = 0
+    for position in random_pairs(navigator, 400, 0, apart=0).reshape(-1, 3):
+        velocity, wanted = random.normal(0, 0.2, 3), random.normal(0, 1, 3)
+        command = safe(tuple(position), tuple(velocity), tuple(wanted))
+        heights = np.minimum(faces @ (*position, 1), faces @ (*limits.point_ahead(position, velocity), 1))
+        gaps = heights - limits.clearance
+        if (gaps.max(axis=1) > 0.002).all():
+            allows = (gaps >= 0) & (faces[:, :, :3] @ command >= -limits.gain * gaps)
+            assert allows.any(axis=1).all()
+            checked += 1
+    assert checked > 300

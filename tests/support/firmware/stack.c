@@ -83,6 +83,7 @@ void stack_step(const readings_t *readings, double motors[4]) {
 LOG_GROUP_START(stateEstimate)
 LOG_ADD(LOG_FLOAT, x, &state.position.x) LOG_ADD(LOG_FLOAT, y, &state.position.y) LOG_ADD(LOG_FLOAT, z, &state.position.z)
 LOG_ADD(LOG_FLOAT, vx, &state.velocity.x) LOG_ADD(LOG_FLOAT, vy, &state.velocity.y) LOG_ADD(LOG_FLOAT, vz, &state.velocity.z)
+LOG_ADD(LOG_FLOAT, yaw, &state.attitude.yaw)
 LOG_GROUP_STOP(stateEstimate)
 LOG_GROUP_START(pm) LOG_ADD(LOG_FLOAT, vbat, &volts) LOG_GROUP_STOP(pm)
 PARAM_GROUP_START(stabilizer) PARAM_ADD(PARAM_UINT8, controller, &controller) PARAM_GROUP_STOP(stabilizer)
