@@ -20,10 +20,10 @@ from ..core.feedback.errors import PolyMergeError
 from ..core.feedback.progress import Progress, part, silent
 from ..core.files.output import File, output_file, staged_file
 from ..core.flight.flight import Flight
-from ..core.flight.flight_file import read_path, save_history_plot
+from ..core.flight.flight_file import save_history_plot
 from ..core.geometry.arrays import Array, Point
 from ..core.geometry.box import FARTHEST, Box
-from ..core.library import Conversion, CoverResult, Match, ScaleEstimate, UpEstimate, prepare_marks
+from ..core.library import Conversion, CoverResult, Match, Review, ScaleEstimate, UpEstimate, prepare_marks
 from ..core.library.placing import Scale
 from ..core.library.report_views import save_trade_off
 from ..core.library.tracking import stations_in
@@ -32,12 +32,14 @@ from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
 from ..core.splats.formats.ply import write_ply
 from ..core.verify import Verdict
-from . import cleaning_tasks, status, tasks
+from . import cleaning_tasks, flying_tasks, status, tasks
 from .scene import (
     adoption,
     animation,
     cleanup,
     clouds,
+    drone,
+    freshness,
     hulls,
     markers,
     marks,
@@ -46,6 +48,7 @@ from .scene import (
     seen_space,
     settling,
     stations,
+    stops,
     suspects,
     tracked_route,
     viewport,
@@ -434,21 +437,56 @@ def add_waypoint(point: Point | None = None) -> Object:
     return markers.place(_scene(), "waypoint", _point(point))
 
 
+def set_stop(
+    stop: Object,
+    pause: float = 0.0,
+    yaw: float | None = None,
+    look_at: Object | None = None,
+    speed: float | None = None,
+) -> None:
+    """Say all that the drone does at the start, a waypoint or the goal.
+
+    `pause` is in seconds, `yaw` in degrees from +X towards +Y, and `speed` is the most on the way there.
+    """
+    stops.set_stop(_scene(), stop, pause, yaw, look_at, speed)
+
+
+def set_path(obj: Object | None, look_at: Object | None = None, turn: bool = True) -> None:
+    """Fly along a curve, or as an animated object or camera moves. None goes back to the start and the goal.
+
+    The drone faces `look_at` if that is given. Otherwise it turns with the path, or without `turn` faces +X.
+    """
+    if not all(isinstance(each, Object | None) for each in (obj, look_at)):
+        raise PolyMergeError("the path and the thing to look at must each be an object, or None")
+    options = _scene().polymerge
+    options.route_object, options.route_look_at, options.route_turns = obj, look_at, bool(turn)
+
+
+def use_keys_as_route() -> Object:
+    """Copy the Drone's keys, as you have edited them, to an empty, and make that the path. Simulate it next."""
+    set_path(copy := drone.copy_keys(_scene()))
+    return copy
+
+
 def clear_waypoints() -> None:
     markers.clear_waypoints(_scene())
 
 
 def suggest_start_and_goal() -> Array:
     """Place the start and the goal far apart in the shown level's free space, and return both."""
-    return tasks.suggesting(_scene()).run(_scene())
+    return flying_tasks.suggesting(_scene()).run(_scene())
 
 
 def move_to_free_spot() -> Object:
-    """Move the start or the goal that the last simulation found blocked to the free spot that it named."""
-    flight = animation.stored_flight(_scene())
-    if not (flight and flight.nearest_free and flight.blocked_end):
-        raise PolyMergeError("the last simulation found neither the start nor the goal blocked")
-    return markers.place(_scene(), flight.blocked_end, _point(flight.nearest_free))
+    """Move the start, the waypoint or the goal that the last simulation found blocked to the free spot it named."""
+    scene = _scene()
+    flight = animation.stored_flight(scene)
+    if not (flight and flight.nearest_free and flight.has_blocked_stop) or scene.polymerge.route_object:
+        raise PolyMergeError("the last simulation found no start, waypoint or goal blocked")
+    if flight.blocked_end:
+        return markers.place(scene, flight.blocked_end, _point(flight.nearest_free))
+    freshness.require_fresh_flight(scene, tasks.fresh_levels(scene)[2])  # or the waypoints' numbers may have changed
+    return markers.move(scene, markers.stop_objects(scene)[flight.blocked_stop or 0], _point(flight.nearest_free))
 
 
 def load_stations(path: File) -> list[Object]:
@@ -497,9 +535,9 @@ def simulate(
     margin: float | None = None,
     position_error: float | None = None,
 ) -> Flight:
-    """Fly from the start to the goal through the shown level, and animate it. See `outcome` and `message`."""
+    """Fly the stops or the path through the shown level, and animate it. See `outcome` and `message`."""
     with _settings(filter=filter, plan=plan, speed_m=speed, lag=lag, margin_m=margin, error_m=position_error) as scene:
-        return tasks.flying(scene).run(scene)
+        return flying_tasks.flying(scene).run(scene)
 
 
 def what_blocks(progress: Progress = silent) -> Blockage:
@@ -509,7 +547,7 @@ def what_blocks(progress: Progress = silent) -> Blockage:
 
 def cover_and_fly(progress: Progress = silent) -> Flight:
     """Build a cover unless there is an up-to-date one, suggest a start and a goal unless there are some, and fly."""
-    results = [task.run(_scene(), part(progress, *span)) for task, span in tasks.covering_and_flying(_scene)]
+    results = [task.run(_scene(), part(progress, *span)) for task, span in flying_tasks.covering_and_flying(_scene)]
     return cast(Flight, results[-1])
 
 
@@ -529,16 +567,16 @@ def save_flight_plot(path: File) -> None:
 def evaluate(pairs: int | None = None, progress: Progress = silent) -> list[dict[str, Any]]:
     """The same random flights on each level, with each filter. It returns the entries of `evaluation.json`."""
     with _settings(pairs=pairs) as scene:
-        return [score.record() for score in tasks.evaluating(scene).run(scene, progress)]
+        return [score.record() for score in flying_tasks.evaluating(scene).run(scene, progress)]
 
 
 def export(folder: File, firmware: File | None = None) -> Export:
     """Write the shown level and the route for the Crazyflie. It refuses a cover or a flight that is out of date.
 
-    If the scene has base stations, it also refuses a route with a stretch that none of them sees.
+    It also refuses a Drone whose keys were edited, and a stretch that none of the scene's base stations sees.
     """
     with _settings(firmware=None if firmware is None else str(firmware)) as scene:
-        return tasks.exporting(scene, _path(folder)).run(scene)
+        return flying_tasks.exporting(scene, _path(folder)).run(scene)
 
 
 def convert(path: File, names: str = "plain") -> Conversion:
@@ -550,8 +588,16 @@ def convert(path: File, names: str = "plain") -> Conversion:
 
 
 def import_flight_log(path: File) -> Object:
-    """Show the log that `fly.py` saved beside the simulated path."""
-    return animation.add_logged_path(_scene(), _path(path).stem, read_path(_path(path)))
+    """Replay a log from `fly.py` or cfclient beside the simulated flight, print its review, and return its path."""
+    shown, _ = flying_tasks.reviewing(_scene(), _path(path)).run(_scene())
+    print(_scene().polymerge.last_review)
+    return shown
+
+
+def review_flight_log(path: File) -> Review:
+    """The same, but it returns the review, and so needs a cover."""
+    hulls.shown_level(_scene())
+    return cast(Review, flying_tasks.reviewing(_scene(), _path(path)).run(_scene())[1])
 
 
 def render_preview(path: File) -> None:

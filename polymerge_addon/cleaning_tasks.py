@@ -109,5 +109,7 @@ def finding_blockage(scene: Scene) -> Task[Blockage]:
         return blockage
 
     spared, flying = cleanup.protected(scan)[searched.kept], settings.flight_settings(scene)
-    arguments = cloud, numbers, spared, others, evidence, level, flying, markers.read_stops(scene)
+    last = animation.stored_flight(scene)
+    stops = np.array([last.start, last.goal]) if last and scene.polymerge.route_object else markers.read_stops(scene)
+    arguments = cloud, numbers, spared, others, evidence, level, flying, stops
     return Task(cleaning.what_blocks, arguments, finish)

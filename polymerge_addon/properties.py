@@ -17,11 +17,13 @@ from bpy.types import Context, Object, PropertyGroup
 
 from ..core.flight.settings import FlightSettings
 from ..core.hulls.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..core.planning.route import LONGEST_PAUSE
 from ..core.splats.floaters import DEFAULT_STRENGTH
 from . import status
-from .scene import cleanup, suspects
+from .scene import cleanup, stops, suspects
 from .scene.frame import metres_per_unit
 from .scene.meshes import can_be_obstacle
+from .scene.roles import role_of
 from .scene.workflow import open_step
 
 
@@ -115,6 +117,47 @@ class SuspectItem(PropertyGroup):
     """A row of the list of suspects. Its name is the row's text."""
 
     record: StringProperty(options={"HIDDEN"})
+
+
+def _heading_changed(self: Any, context: Context) -> None:
+    stops.show_heading(self.id_data)
+    status.invalidate()
+
+
+class StopOptions(PropertyGroup):
+    """What the drone does at the start, a waypoint or the goal. It is on each object as `polymerge_stop`."""
+
+    pause: FloatProperty(
+        name="Pause",
+        description="How long the drone hovers here",
+        min=0,
+        max=LONGEST_PAUSE,
+        step=50,
+        subtype="TIME_ABSOLUTE",
+        update=_changed,
+        options=set(),
+    )
+    speed: FloatProperty(
+        name="Speed (m/s)",
+        description="The most on the way here. 0 is the drone's top speed",
+        min=0,
+        max=3,
+        step=10,
+        update=_changed,
+        options=set(),
+    )
+    heading: EnumProperty(
+        name="Heading",
+        description="Which way the drone faces here",
+        items=[
+            ("ANY", "Any", "It turns evenly from the heading before to the next one"),
+            ("TURNED", "Turned", "Along the marker's X axis. Turn the marker with R and Z"),
+            ("LOOK_AT", "Look At", "Towards an object"),
+        ],
+        update=_heading_changed,
+        options=set(),
+    )
+    look_at: PointerProperty(type=Object, name="Look At", description="The object to face", update=_changed)
 
 
 class Options(PropertyGroup):
@@ -287,6 +330,24 @@ class Options(PropertyGroup):
     )
     level: IntProperty(name="Level", description="The level that is shown, flown and exported", options={"HIDDEN"})
     # Fly
+    route_object: PointerProperty(
+        type=Object,
+        name="Path",
+        description="A curve to follow, or an animated object or camera whose path and timing to keep. "
+        "It takes the place of the start, the waypoints and the goal",
+        poll=lambda self, obj: role_of(obj) in ("", "edited flight", "logged drone"),
+        update=_changed,
+    )
+    route_turns: BoolProperty(
+        name="Turn with the Path",
+        description="Face along a curve, where a camera looks, or along an object's X axis. Off, the drone faces +X",
+        default=True,
+        update=_changed,
+        options=set(),
+    )
+    route_look_at: PointerProperty(
+        type=Object, name="Look At", description="An object to face all along the path", update=_changed
+    )
     speed_m: _stored(FlightSettings.speed)
     speed: _shown("speed_m", "Speed", "The drone's top speed", FlightSettings.speed, (0.05, 300), "VELOCITY")
     lag: FloatProperty(
@@ -343,6 +404,8 @@ class Options(PropertyGroup):
     # Export
     last_export: StringProperty(options={"HIDDEN"})
     last_export_stations: StringProperty(options={"HIDDEN"})
+    last_review: StringProperty(options={"HIDDEN"})
+    last_review_is_good: BoolProperty(options={"HIDDEN"})
     last_conversion: StringProperty(options={"HIDDEN"})
     firmware: StringProperty(
         name="Firmware",
@@ -354,6 +417,7 @@ class Options(PropertyGroup):
 
 def attach() -> None:
     bpy.types.Scene.polymerge = PointerProperty(type=Options)
+    bpy.types.Object.polymerge_stop = PointerProperty(type=StopOptions)
     bpy.types.Object.polymerge_obstacle = BoolProperty(
         name="Obstacle",
         description="PolyMerge covers this object along with the splats",
@@ -376,4 +440,4 @@ def attach() -> None:
 
 def detach() -> None:
     del bpy.types.Scene.polymerge, bpy.types.Object.polymerge_obstacle, bpy.types.Object.polymerge_known_free
-    del bpy.types.Object.polymerge_mark
+    del bpy.types.Object.polymerge_mark, bpy.types.Object.polymerge_stop

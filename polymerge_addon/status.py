@@ -19,6 +19,7 @@ from .scene import (
     checkpoints,
     cleanup,
     clouds,
+    drone,
     freshness,
     hulls,
     revisions,
@@ -38,6 +39,7 @@ EDITING = ("TRANSFORM_", "VIEW3D_OT_select", "GIZMOGROUP_", "OBJECT_", "MESH_", 
 class Status:
     cover_problem: str = ""
     flight_problem: str = ""
+    keys_edited: bool = False  # whether the Drone's keys differ from those that the simulation set
     path: tuple[Array, Array] | None = None
     protected: int = 0  # of the current scan, as are the two below
     selected: Array | None = None  # (n, 3) in Blender's units, for the overlay
@@ -186,7 +188,8 @@ def _with_flight(scene: Scene, found: Status) -> Status:
     path = remembered(
         revisions.SCENE, "path", holds, lambda: (holds and tracked_route.line(scene)) or animation.path_line(scene)
     )
-    return replace(found, flight_problem=problem, path=None if problem else path, tracked=tracked)
+    edited = drone.has_edited_keys(drone.flown_object(scene, "drone"))
+    return replace(found, flight_problem=problem, keys_edited=edited, path=None if problem else path, tracked=tracked)
 
 
 def _with_marks(scene: Scene, found: Status) -> Status:

@@ -1,38 +1,27 @@
-"""The long jobs. Each gathers plain data from the scene, calls the library, and changes the scene only on success."""
+"""The long jobs up to a cover. Each gathers plain data, calls the library, and changes the scene only on success."""
 
-import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
-import bpy
 import numpy as np
 from bpy.types import Object, Scene
 
 from ..core.cover.choices import Choices
-from ..core.crazyflie.export import Export
 from ..core.engines import EngineFiles
 from ..core.feedback.errors import PolyMergeError
-from ..core.files.output import check_folder
-from ..core.flight.evaluation import Score
-from ..core.flight.flight import Flight
-from ..core.geometry.arrays import Array
 from ..core.geometry.box import Box
 from ..core.hulls.hull import Level
 from ..core.hulls.settings import CoverSettings
 from ..core.library import Conversion, CoverResult, Verification
 from ..core.library.building import CoverJob
 from ..core.library.converting import check_conversion, prepare_conversion, save_conversion
-from ..core.library.exporting import export_with_hull_file, save_export
-from ..core.library.flying import compare_levels, rehearse_and_track, suggest_start_and_goal
 from ..core.library.placing import Scale, advice, checked_placing
 from ..core.library.reading import ScanFile, ScanToShow, read_to_show
 from ..core.library.report import Report
 from ..core.library.scans import source_record
 from ..core.library.verifying import verify_and_measure
-from ..core.lighthouse.tracking import Tracking
 from ..core.obstacles.obstacles import Obstacles
 from ..core.placement.account import Placement
 from ..core.placement.checks import objections_to
@@ -41,7 +30,6 @@ from ..core.splats.formats import ReadOptions
 from ..core.verify import Verdict
 from .long_job import Task
 from .scene import (
-    animation,
     checkpoints,
     cleanup,
     clouds,
@@ -52,8 +40,6 @@ from .scene import (
     placement_record,
     seen_space,
     settings,
-    stations,
-    tracked_route,
     updated_cover,
 )
 from .scene.meshes import obstacle_objects, triangles_of
@@ -111,7 +97,7 @@ def _source(scene: Scene, obstacles: Obstacles) -> dict[str, Any]:
     return source_record(stored, name, dropped, removed, details, notes)
 
 
-def _placement_now(scene: Scene, level: Level) -> dict[str, Any]:
+def placement_now(scene: Scene, level: Level) -> dict[str, Any]:
     """A length may be measured, or a match may end, while the cover stays good. So the scene has the last word."""
     then, now = Placement.of_source(level.source), placement_record.of_scene(scene)
     return {"placement": replace(now, findings=now.findings or then.findings, warnings=then.warnings).record()}
@@ -214,7 +200,7 @@ def verifying(scene: Scene) -> Task[dict[int, Verdict]]:
     if levels[0].seen:
         freshness.require_same_evidence(scene, contents.evidence)
     kept = {name: value for name, value in levels[0].source.items() if name in ("cameras", "unseen_asked")}
-    source = _source(scene, obstacles) | kept | _placement_now(scene, levels[0])
+    source = _source(scene, obstacles) | kept | placement_now(scene, levels[0])
     checked = replace(levels[0].settings, box=now.box, sigma=now.sigma, home=now.home or levels[0].settings.home)
     fresh = freshness.fresh_levels(scene, digest, once)
     unchanged = list(fresh) == numbers and hulls.measured_for_this_drone(scene)
@@ -243,82 +229,6 @@ def fresh_levels(scene: Scene) -> tuple[Level, list[Level], str]:
     digest = freshness.require_fresh_level(scene, shown, fresh)
     levels = {number: hulls.read_level(scene, number, once) for number in fresh}
     return levels[shown], list(levels.values()), digest
-
-
-def suggesting(scene: Scene, keep_placed: bool = False) -> Task[Array]:
-    def finish(scene: Scene, ends: Array) -> Array:
-        for role, end in zip(("start", "goal"), ends, strict=True):
-            if not (keep_placed and object_with(scene, role)):
-                markers.place(scene, role, end)
-        return ends
-
-    return Task(suggest_start_and_goal, (fresh_levels(scene)[0], settings.flight_settings(scene)), finish)
-
-
-def flying(scene: Scene) -> Task[Flight]:
-    level, levels, digest = fresh_levels(scene)
-    made_from, auto_margin = freshness.flight_digest(scene, digest), scene.polymerge.auto_margin
-    level = replace(level, source=level.source | _placement_now(scene, level))
-
-    def finish(scene: Scene, result: tuple[Flight, Tracking | None]) -> Flight:
-        flight, tracking = result
-        flown = animation.replace_flight(scene, flight, level.settings.radius)
-        flown[freshness.MADE_FROM], flown[freshness.AUTO_MARGIN] = made_from, auto_margin
-        if tracking:
-            tracked_route.store(scene, flown, tracking)
-        scene.polymerge.step = "export" if flight.arrived_safely and not (tracking and tracking.refusal) else "fly"
-        return flight
-
-    route = settings.flight_settings(scene), markers.read_stops(scene)
-    return Task(rehearse_and_track, (level, levels, *route, stations.read_stations(scene)), finish)
-
-
-def covering_and_flying(get_scene: Callable[[], Scene]) -> Iterator[tuple[Task[Any], tuple[float, float]]]:
-    """The tasks that lead to a flight, each with its part of the time. One must finish before the next is asked for."""
-    scene, done, once = get_scene(), 0.0, read_once()
-    if not hulls.level_collections(scene) or not freshness.is_fresh_level(
-        scene, hulls.shown_level(scene), freshness.obstacles_digest(scene, once), once
-    ):
-        yield covering(scene, recall=once), (0, done := 0.88)
-    if not all(object_with(get_scene(), role) for role in ("start", "goal")):
-        yield suggesting(get_scene(), keep_placed=True), (done, done := done + (1 - done) / 2)
-    yield flying(get_scene()), (done, 1)
-
-
-def evaluating(scene: Scene) -> Task[list[Score]]:
-    levels = fresh_levels(scene)[1]
-    made_from = freshness.evaluation_digest(scene, [level.number for level in levels])
-
-    def finish(scene: Scene, scores: list[Score]) -> list[Score]:
-        scene.polymerge.evaluation = json.dumps([score.record() for score in scores])
-        scene.polymerge.evaluation_made_from = made_from
-        return scores
-
-    return Task(compare_levels, (levels, settings.flight_settings(scene), scene.polymerge.pairs), finish)
-
-
-def exporting(scene: Scene, folder: Path) -> Task[Export]:
-    level, levels, digest = fresh_levels(scene)
-    freshness.require_fresh_flight(scene, digest)
-    made_from = freshness.flight_digest(scene, digest)
-    level = replace(level, source=level.source | _placement_now(scene, level))
-    check_folder(folder)
-    firmware = Path(bpy.path.abspath(scene.polymerge.firmware)) if scene.polymerge.firmware else None
-    placed = stations.read_stations(scene)
-
-    def finishing(scene: Scene, export: Export) -> Stepwise[Export]:
-        yield 0.0
-        if freshness.flight_digest(scene, freshness.require_fresh_level(scene, hulls.shown_level(scene))) != made_from:
-            raise PolyMergeError("the scene changed during the export, so nothing was written")
-        if (seen_by := freshness.stations_digest(placed)) != freshness.stations_digest(stations.read_stations(scene)):
-            raise PolyMergeError("the base stations changed during the export, so nothing was written")
-        yield 0.5
-        save_export(export, folder)
-        scene.polymerge.last_export_stations = seen_by
-        return export
-
-    flight = settings.flight_settings(scene), markers.read_stops(scene)
-    return Task.stepwise(partial(export_with_hull_file, stations=placed), (level, levels, *flight, firmware), finishing)
 
 
 def converting(scene: Scene, path: Path, names: str) -> Task[Conversion]:

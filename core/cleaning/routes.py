@@ -6,8 +6,8 @@ from scipy.sparse import coo_array
 from scipy.spatial import KDTree
 
 from ..cells.morphology import any_within, beside
-from ..flight.roadmap import cheapest_path, weighted_graph
 from ..geometry.arrays import Array
+from ..planning.roadmap import cheapest_path, weighted_graph
 from ..space.block_graph import BlockGraph
 from ..space.space import ROOMY
 

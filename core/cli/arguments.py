@@ -108,7 +108,10 @@ def _parser() -> argparse.ArgumentParser:
     verify = _reads_scene(command("verify", "Check exactly that a hull file contains the scene. Exits with 1 if not."))
     verify.add_argument("hulls", type=Path, metavar="HULLS.json")
 
-    fly = _flies(command("fly", "Plan and simulate flights through a hull file.", "DIR"), required=False, margin="0")
+    fly = _flies(command("fly", "Plan and simulate flights through a hull file.", "DIR"), margin="0")
+    fly.add_argument(
+        "--trajectory", metavar="FILE.csv", help="also write the flight as polynomials for Crazyswarm2 and cflib"
+    )
     fly.add_argument("--pairs", type=Path, metavar="PAIRS.csv", help="many flights; the header is sx,sy,sz,gx,gy,gz")
     fly.add_argument("--random-pairs", type=int, metavar="N", help="many flights between random free points")
     fly.add_argument("--seed", type=int, default=0, help="for --random-pairs (%(default)s)")
@@ -122,12 +125,16 @@ def _parser() -> argparse.ArgumentParser:
 
     export = _flies(
         command("export", "Write the flash image, flight script and on-board module.", "DIR"),
-        required=True,
         margin=f"{USUAL_MARGIN}, or the most that the route fits",
     )
     export.add_argument(
         "--firmware", type=Path, metavar="cf2.bin", help="firmware built with onboard/, to join the image to"
     )
+
+    review = command("review", "Check the log of a real flight against a hull file. Exits with 1 on a breach.")
+    review.add_argument("hulls", type=Path, metavar="HULLS.json")
+    review.add_argument("log", type=Path, metavar="LOG.csv", help="from fly.py, or a log block saved by cfclient")
+    review.add_argument("--plan", type=Path, metavar="FLIGHT.csv", help="the simulated flight to compare it with")
 
     convert = command("convert", "Write a hull file's hulls for a game engine or a simulator.")
     convert.add_argument("hulls", type=Path, metavar="HULLS.json")
@@ -249,11 +256,18 @@ def _cover_options(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _flies(parser: argparse.ArgumentParser, required: bool, margin: str) -> argparse.ArgumentParser:
+def _flies(parser: argparse.ArgumentParser, margin: str) -> argparse.ArgumentParser:
     parser.add_argument("hulls", type=Path, metavar="HULLS.json")
-    parser.add_argument("--start", required=required, **POINT)
-    parser.add_argument("--goal", required=required, **POINT)
+    parser.add_argument("--start", **POINT)
+    parser.add_argument("--goal", **POINT)
     parser.add_argument("--via", action="append", default=[], help="a waypoint; may be repeated", **POINT)
+    parser.add_argument(
+        "--route",
+        type=Path,
+        metavar="FILE.csv",
+        help="in place of those, a row for each stop: x,y,z and if wanted yaw (degrees), pause (s) and speed (m/s); "
+        "or a timed path: t,x,y,z and if wanted yaw",
+    )
     parser.add_argument(
         "--speed", type=float, default=FlightSettings.speed, metavar="M/S", help="top speed (%(default)s)"
     )

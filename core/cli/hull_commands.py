@@ -1,26 +1,32 @@
 """The commands that start from a hull file."""
 
 from argparse import Namespace
+from pathlib import Path
 
 from .. import library
+from ..crazyflie.polynomials import checked_trajectory_file
 from ..feedback.errors import PolyMergeError
 from ..flight.evaluation import breach_line, score_lines
 from ..library.flying import check_flight_folder
+from ..library.own_files import FLIGHT_FILES
 from .console import ConsoleProgress
 
 PROBLEMS_PRINTED = 20
 
 
 def fly(args: Namespace, console: ConsoleProgress) -> int:
-    single = args.start is not None and args.goal is not None
-    ways = [bool(args.start or args.goal), args.pairs is not None, args.random_pairs is not None]
-    if sum(ways) != 1 or ways[0] != single or (args.via and not single):
-        raise PolyMergeError("give either --start and --goal (with any --via), or --pairs, or --random-pairs")
+    ends = args.start is not None and args.goal is not None
+    ways = [bool(args.start or args.goal), *(each is not None for each in (args.route, args.pairs, args.random_pairs))]
+    if sum(ways) != 1 or ways[0] != ends or (args.via and not ends):
+        raise PolyMergeError("give either --start and --goal (with any --via), or --route, --pairs or --random-pairs")
+    single = ends or args.route is not None
     check_flight_folder(args.out)
+    pieces_file = None if args.trajectory is None else _pieces_file(args, single)
     result = library.evaluate(
         args.hulls,
-        [[args.start, args.goal]] if single else args.pairs or args.random_pairs,
+        [[args.start, args.goal]] if ends else args.pairs or args.random_pairs,
         args.via,
+        route=args.route,
         seed=args.seed,
         compare=args.compare,
         progress=console,
@@ -33,7 +39,8 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
         position_error=args.position_error,
         lighthouse=args.lighthouse,
     )
-    result.save(args.out, plot=single)
+    pieces = library.polynomials(args.hulls, result.flights[0]) if pieces_file else None
+    result.save(args.out, single, (pieces, pieces_file) if pieces and pieces_file else None)
 
     flights, table = result.flights, args.compare or not single
     problems = [number for number, flight in enumerate(flights) if flight.warnings or not flight.arrived_safely]
@@ -44,14 +51,30 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
         *[breach_line(result.scores)] * table,
         *([flights[0].message] if single else messages),
         *score_lines(result.scores) * table,
+        *([pieces.message, f"Wrote {pieces_file}"] if pieces else []),
         f"Wrote {args.out}",
     )
     return 0
 
 
+def _pieces_file(args: Namespace, single: bool) -> Path:
+    if not single or args.no_plan:
+        raise PolyMergeError("--trajectory writes one planned flight: give --start and --goal or --route, and plan it")
+    path = checked_trajectory_file(args.trajectory)
+    if path.resolve().parent == args.out.resolve() and any(path.match(pattern) for pattern in FLIGHT_FILES):
+        raise PolyMergeError(f"{path} is the name of a simulated flight; choose another for --trajectory")
+    return path
+
+
+def review(args: Namespace, console: ConsoleProgress) -> int:
+    result = library.review(args.hulls, args.log, args.plan)
+    console.say(*result.lines)
+    return int(result.breach)
+
+
 def export(args: Namespace, console: ConsoleProgress) -> int:
     options = {"speed": args.speed, "lag": args.lag, "margin": args.margin, "firmware": args.firmware}
-    options["lighthouse"] = args.lighthouse
+    options |= {"lighthouse": args.lighthouse, "route": args.route}
     result = library.export(args.hulls, args.out, args.start, args.goal, args.via, **options, progress=console)
     console.say(*result.summary, *result.warnings, f"Wrote {args.out}")
     return 0

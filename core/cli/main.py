@@ -12,7 +12,7 @@ from .scene_commands import Blender
 
 
 def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
-    """0 on success, 1 for a failed verification, 2 for bad input. `load_blender` is called only when needed."""
+    """0 on success, 1 for a failed check, 2 for bad input. `load_blender` is called only when needed."""
     console = ConsoleProgress()
     stagings: list[Staging] = []
     try:
@@ -27,6 +27,7 @@ def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
             "verify": scene_commands.verify,
             "fly": hull_commands.fly,
             "export": hull_commands.export,
+            "review": hull_commands.review,
             "convert": hull_commands.convert,
         }
         with watching_stagings() as stagings:

@@ -6,11 +6,11 @@ import numpy as np
 
 from ..flight import navigation
 from ..flight.flight import Flight
-from ..flight.route import checked_stops
 from ..flight.settings import FlightSettings
 from ..flight.simulate import Filter
 from ..geometry.arrays import Array, Point
 from ..pilot.program import Route
+from ..planning.route import checked_stops
 
 
 class Navigator(navigation.Navigator):
@@ -21,4 +21,4 @@ class Navigator(navigation.Navigator):
     def follow(
         self, route: Route | Array, settings: FlightSettings | None = None, safe: Filter | None = None
     ) -> Flight:
-        return super().follow(route if isinstance(route, Route) else Route.from_rows(route.tolist()), settings, safe)
+        return self.fly_plan(self.find_route(route if isinstance(route, Route) else route[:, :3]), settings, safe)

@@ -10,19 +10,20 @@ from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import write_files
 from ..flight.flight import Flight
-from ..flight.navigation import Navigator
-from ..flight.route import as_route
-from ..flight.settings import FlightSettings, Limits
+from ..flight.navigation import Asked, Navigator
+from ..flight.settings import FlightSettings
 from ..flight.simulate import time_allowed
-from ..geometry.arrays import Array
+from ..geometry.box import point_text
 from ..ground.ways import require_scanned_ground, ways_up_and_down
 from ..hulls.hull import Level
 from ..hulls.hull_file import seal_warnings
 from ..lighthouse.tracker import Tracker
 from ..lighthouse.tracking import Tracking
-from ..pilot.program import Plan, Route
+from ..pilot.program import LEAST_TOLERANCE, Plan
 from ..placement.account import frame_error
 from ..placement.lighthouse_file import BaseStation
+from ..planning.headings import yaw_at
+from ..planning.route import stop_name
 from .firmware import read_firmware, version_warnings, with_image
 from .image import CAPACITY, Image, decode, encode
 from .margin import MARGINS, USUAL_MARGIN, thin_margin_warning, widest_margin
@@ -46,18 +47,19 @@ class Export:
     warnings: tuple[str, ...]
     unseen_free: bool = False  # whether the cover lets the drone fly where the scan never looked
     tracking: Tracking | None = None  # if base stations were given
+    flight: Flight | None = field(default=None, repr=False)  # as it was simulated with the hulls of the image
 
 
 def prepare_export(
     level: Level,
     settings: FlightSettings,
-    stops: Route | Array,
+    stops: Asked,
     firmware_path: Path | None = None,
     other_levels: Callable[[], Iterable[Level]] = tuple,
     progress: Progress = silent,
     stations: Sequence[BaseStation] = (),
 ) -> Export:
-    """The files for a flight through the `stops`, which may be an (n, 3) array. The drone always runs the exact filter.
+    """The files for a flight through the `stops`, or along a drawn path. The drone always runs the exact filter.
 
     If `settings` give no margin, it keeps the usual one, or the most that the route fits. The error of a match
     comes on top of either. If `stations` are given, one of them must see the drone all the way.
@@ -70,12 +72,11 @@ def prepare_export(
     firmware = None if firmware_path is None else read_firmware(firmware_path)
     placement = checked_placement(level)
     radius = level.settings.radius
-    stops = as_route(stops)
-    start, goal = np.array(stops.start), np.array(stops.goal)
     # The error of a match grows away from its marks, and the route depends on the room that is kept for the error.
-    error = frame_error(placement, np.array(stops.positions))
+    error = frame_error(placement, np.array(Navigator(level, settings).stops_of(stops).positions))
     for _ in range(MOST_REPLANS):
         data, stored, flight, margin = _proven(level, settings, stops, error, other_levels, progress)
+        start, goal = flight.start, flight.goal
         # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
         clearance = radius + error + (margin if settings.margin_is_given else 0)
         up, down = ways_up_and_down(stored.barriers, start, goal, clearance, level.seen)
@@ -95,19 +96,23 @@ def prepare_export(
         tracking = Tracker(stations, level, other_levels()).along(flight, image.limits.clearance, (up, down))
         if tracking.refusal:
             raise PolyMergeError(f"nothing was exported, because {tracking.refusal}")
+    assert flight.plan.trajectory is not None
     plan = Plan(
         scene=str(level.source.get("name", "")),
         scene_id=image.scene_id,
         unseen="blocked" if level.seen else "free",
         route=flight.planned,
-        speed=float(settings.speed),
+        speed=round(image.limits.speed, 6),
         hand_over_clearance=round(radius + error + margin / 2, 4),
         lag=float(settings.lag),
         seconds=round(float(flight.times[-1]), 1),
-        seconds_allowed=round(time_allowed(flight.planned, settings.speed)),
+        seconds_allowed=round(time_allowed(flight.plan, settings.speed)),
         seconds_to_land=round(45 + 4 * float(level.settings.box.size[2])),
         take_off=up,
         landing=down,
+        room=round(max(float(flight.clearances.min()) - image.limits.clearance, LEAST_TOLERANCE), 4),
+        steps=_steps(flight),
+        trajectory=(flight.plan.trajectory.controls.round(5) + 0.0).tolist(),
     )
     files = {"hulls.pmh": data, "fly.py": flight_script(plan)}
     files |= {f"onboard/{path.name}": path.read_bytes() for path in sorted(ONBOARD.glob("*.[ch]"))}
@@ -119,7 +124,7 @@ def prepare_export(
         for name, way in ways.items()
         if way.problem
     ]
-    warnings += placement_warnings(placement)
+    warnings += [*flight.plan.warnings, *placement_warnings(placement)]
     if level.dropped and len(level.dropped.voxels):
         warnings.append(f"{level.dropped}, and the drone can hit them")
     elif level.settings.min_splats > 1 and not level.dropped:
@@ -135,15 +140,17 @@ def prepare_export(
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
     summary = [
         _image_line(image, len(data), round(margin + error, 6)),
-        f"Simulated with the hulls of the flash image: {flight.message}",
+        f"Simulated with the hulls of the flash image: {flight.message.partition('. WARNING')[0]}",
         frame_line(placement, error),
     ]
+    if plan.speed < settings.speed - 1e-3:
+        summary.append(f"The image limits the speed to {plan.speed:g} m/s, since a higher limit would slow this route")
     if not level.seen:
         summary.append(UNSEEN_FREE)
     if tracking:
         summary.append(tracking.summary)
         warnings += tracking.warnings
-    return Export(files, tuple(summary), tuple(warnings), not level.seen, tracking)
+    return Export(files, tuple(summary), tuple(warnings), not level.seen, tracking, flight)
 
 
 def write_export(export: Export, folder: Path) -> None:
@@ -153,7 +160,7 @@ def write_export(export: Export, folder: Path) -> None:
 def _proven(
     level: Level,
     settings: FlightSettings,
-    stops: Route,
+    stops: Asked,
     error: float,
     other_levels: Callable[[], Iterable[Level]],
     progress: Progress,
@@ -166,14 +173,21 @@ def _proven(
     # The route was only planned at that margin. In the rare case that it cannot be flown, a thinner one is tried.
     for margin in margins:
         tried = replace(settings, margin=margin + error)
-        data = encode(level, Limits.of(tried, level.settings.radius), settings.lag)
+        original = Navigator(level, tried, other_levels)
+        if not (plan := original.find_route(stops)).found:
+            flight = original.fly_plan(plan)
+            continue
+        data = encode(level, plan.limits or original.limits, settings.lag)
         image = decode(data)
         stored = Navigator(
             replace(image.level, number=level.number, seen=level.seen), tried, other_levels, image.limits
         )
-        if _is_safe(flight := _flown(Navigator(level, tried, other_levels), stored, stops), stored):
+        # The route that `fly` shows is flown against the decoded image. If rounding has closed it, a new one is.
+        if not _is_safe(flight := stored.fly_plan(plan), stored):
+            flight = stored.fly_plan(stored.find_route(stops))
+        if _is_safe(flight, stored):
             return data, stored, flight, margin
-    if error and Navigator(level, replace(settings, margin=margins[-1])).find_route(stops).found:
+    if error and Navigator(level, replace(settings, margin=margins[-1])).connects(stops):
         raise PolyMergeError(
             f"the scan may be {100 * error:.1f} cm off along this route, and that closes it, so nothing was exported; "
             f"{MORE_MARKS}, or choose a roomier route"
@@ -183,13 +197,17 @@ def _proven(
     )
 
 
-def _flown(original: Navigator, stored: Navigator, stops: Route) -> Flight:
-    """The route that `fly` shows, flown against the decoded image; or, if rounding has closed it, a new one."""
-    for planner in (original, stored):
-        flight = stored.fly_plan(plan := planner.find_route(stops))
-        if not plan.found or _is_safe(flight, stored):
-            break
-    return flight
+def _steps(flight: Flight) -> list[str]:
+    """What `fly.py` prints of its route."""
+    stops, steps = flight.plan.stops.waypoints, []
+    for index, stop in enumerate(stops):
+        words = [f"{stop_name(index, len(stops)).capitalize()} {point_text(np.array(stop.position))}"]
+        yaw = yaw_at(stop)
+        words += [f"facing {yaw:.0f} degrees"] if yaw is not None else []
+        words += [f"reached at up to {stop.speed:g} m/s"] if stop.speed else []
+        words += [f"for {stop.pause:g} s"] if stop.pause else []
+        steps.append(", ".join(words))
+    return [*steps, *(f"Off the drawn path: {departure}" for departure in flight.departures)]
 
 
 def _is_safe(flight: Flight, stored: Navigator) -> bool:

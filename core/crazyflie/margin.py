@@ -6,27 +6,28 @@ A real drone has dead time and overshoots, so under the filter it comes a few ce
 from bisect import bisect_left
 from dataclasses import replace
 
-from ..flight.navigation import Navigator
+from ..flight.navigation import Asked, Navigator
 from ..flight.settings import FlightSettings
 from ..hulls.hull import Level
-from ..pilot.program import Route
 
 USUAL_MARGIN = 0.05  # m
 MARGINS = tuple(millimetres / 1000 for millimetres in range(50, -1, -5))
 ROUNDING = 0.002  # m by which the flash image can grow a hull
 
 
-def widest_margin(level: Level, settings: FlightSettings, stops: Route, error: float = 0.0) -> float:
+def widest_margin(level: Level, settings: FlightSettings, stops: Asked, error: float = 0.0) -> float:
     """The usual margin if a route through the `stops` fits it, and otherwise the most that one does, or 0.
 
     The route must leave room for `error` as well.
     """
 
     def fits(margin: float) -> bool:
-        navigator = Navigator(level, replace(settings, plan=True, margin=margin + error + ROUNDING))
-        return navigator.find_route(stops).found
+        return Navigator(level, replace(settings, margin=margin + error + ROUNDING)).connects(stops)
 
-    return USUAL_MARGIN if fits(USUAL_MARGIN) else MARGINS[bisect_left(MARGINS, True, 1, len(MARGINS) - 1, key=fits)]
+    # Most routes have room to spare, and the roadmap that shows so is the one that their flight needs next.
+    if Navigator(level, replace(settings, margin=USUAL_MARGIN + error)).connects(stops, ROUNDING) or fits(USUAL_MARGIN):
+        return USUAL_MARGIN
+    return MARGINS[bisect_left(MARGINS, True, 1, len(MARGINS) - 1, key=fits)]
 
 
 def thin_margin_warning(margin: float) -> str:

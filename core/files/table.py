@@ -40,6 +40,7 @@ class Table:
     values: Array  # (n, columns), with lengths in metres
     lines: list[int]  # the line of the file on which each row begins, counted from 1
     names: list[str]  # each row's text under `name`, `label` or `id`, or ""
+    units: dict[str, str]  # for every column that the header names, its unit or ""
 
     def __len__(self) -> int:
         return len(self.values)
@@ -65,13 +66,15 @@ def read_table(
     rows_are: str = "rows",
     log: bool = False,
     blank: Collection[str] = (),
+    optional: Sequence[str] = (),
 ) -> Table:
     """The rows below the first line that names all of `columns`, which are given in lower case.
 
     A column holds lengths, in metres unless its header names a unit, as `x (cm)` and `x [cm]` do. The columns in
     `unitless` are taken as they are written. `rows_are` is the word for the rows in messages. A `log` was written by a
     program as it ran: it may end in the middle of a row, may hold `nan`, and may have no rows. An empty cell in one of
-    the columns `blank` is read as `nan`.
+    the columns `blank` is read as `nan`. The `optional` columns follow the others in the values. They are taken as they
+    are written, and are `nan` where a cell is empty or the table lacks them.
     """
     lines = read_text(path).splitlines()
     try:
@@ -80,17 +83,21 @@ def read_table(
         rows = list(_rows(lines, header, log))
         if not rows and not log:
             raise PolyMergeError(f"it has a header but no {rows_are}")
-        cells = [(line, _plain(row[at])) for line, row in rows for at in header.wanted]
-        filled = [bool(text) or name not in blank for (_, text), name in zip(cells, cycle(columns))]
+        if twice := [name for name in optional if header.names.count(name) > 1]:
+            raise PolyMergeError(f"the header names the column {twice[0]} twice")
+        places = header.wanted + [header.names.index(name) if name in header.names else -1 for name in optional]
+        cells = [(line, _plain(row[at]) if 0 <= at < len(row) else "") for line, row in rows for at in places]
+        may_be_empty = [name in blank for name in columns] + [True] * len(optional)
+        filled = [bool(text) or not excused for (_, text), excused in zip(cells, cycle(may_be_empty))]
         values = np.full(len(cells), np.nan)
         values[filled] = _numbers(list(compress(cells, filled)), log, small_units=min(factors) < 1)
-        values = values.reshape(len(rows), len(columns)) * factors
+        values = values.reshape(len(rows), len(places)) * (factors + [1.0] * len(optional))
     except (PolyMergeError, csv.Error) as error:
         kind = NoHeaderError if isinstance(error, NoHeaderError) else PolyMergeError
         raise kind(f"cannot read {path}: {error}") from error
     named = next((header.names.index(name) for name in NAME_COLUMNS if name in header.names), len(header.names))
     names = [" ".join(row[named].split()) if named < len(row) else "" for _, row in rows]
-    return Table(values, [line for line, _ in rows], names)
+    return Table(values, [line for line, _ in rows], names, dict(zip(header.names, header.units, strict=True)))
 
 
 def _plain(cell: str) -> str:

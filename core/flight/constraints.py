@@ -4,18 +4,19 @@ With the look-ahead point q = p + T v and a face's gap m = min(gap(p), gap(q)), 
 docs/guarantee.md shows why that keeps m from going negative over a whole step, for every lag up to T.
 """
 
+import math
 from typing import Protocol
 
 import numpy as np
 
 from ..geometry.box import Box
+from ..hulls.barriers import SKIN, Barriers
 from ..pilot.program import Vector
-from .barriers import Barriers
 from .nearby import NearbyFaces
 from .qp import Row
-from .settings import SKIN, Limits
+from .settings import ROOMY, ROOMY_TIME, SPARE_REACH, Limits
 
-LAST_RESORT = 100.0  # m by which a face with a negative gap ranks below all others
+LAST_RESORT = 100.0  # m by which a face that is not roomy ranks below those that are
 
 
 class Source(Protocol):
@@ -30,8 +31,10 @@ class Source(Protocol):
 class HullConstraints:
     """One separating face for each nearby hull.
 
-    Any face whose gap is not negative keeps the drone safe, so the one that hinders the wanted command least is taken.
-    Otherwise a drone that flies cleanly through a doorway would brake for the front of each jamb.
+    Any face whose gap is not negative keeps the model drone safe. If the one with the greatest gap were always taken, a
+    drone that flies cleanly through a doorway would brake for the front of each jamb. So of the roomy faces, the one
+    that hinders the wanted command least is taken. A real drone strays from the model by more, the harder it is
+    steered, and a face then needs a greater gap to be roomy.
     """
 
     def __init__(self, barriers: Barriers, limits: Limits) -> None:
@@ -48,7 +51,8 @@ class HullConstraints:
         if not len(hulls):
             return []
         gaps = gaps[hulls]
-        best = np.where(gaps >= 0, gaps + leads[hulls], gaps - LAST_RESORT).argmax(axis=1)
+        roomy = min(ROOMY + ROOMY_TIME * math.dist(wanted, velocity), SPARE_REACH)
+        best = np.where(gaps >= roomy, gaps + leads[hulls], gaps - LAST_RESORT).argmax(axis=1)
         chosen = zip(faces[hulls, best].tolist(), gaps[np.arange(len(hulls)), best].tolist(), strict=True)
         return [[nx, ny, nz, _bound(gap, gain)] for (nx, ny, nz, _), gap in chosen]
 

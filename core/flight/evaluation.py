@@ -9,11 +9,10 @@ import numpy as np
 
 from ..feedback.errors import PolyMergeError, require_range
 from ..feedback.progress import Progress, silent
-from ..geometry.arrays import Array, Point
+from ..geometry.arrays import Array
 from ..hulls.hull import Level
 from .flight import Flight, Outcome
-from .navigation import Navigator
-from .route import checked_stops
+from .navigation import Asked, Navigator
 from .settings import FILTERS, FlightSettings
 
 APART = 5.0  # m between a start and its goal, in scenes that are large enough
@@ -77,19 +76,15 @@ def score(flights: Sequence[Flight], level: Level, filter_name: str) -> Score:
 
 
 def evaluate(
-    levels: Sequence[Level],
-    settings: FlightSettings,
-    pairs: Array,
-    progress: Progress = silent,
-    via: Sequence[Point] | Array = (),
+    levels: Sequence[Level], settings: FlightSettings, routes: Sequence[Asked] | Array, progress: Progress = silent
 ) -> list[Score]:
     scores = []
     for index, level in enumerate(levels):
         navigator = Navigator(level, settings)
         flights: dict[str, list[Flight]] = {name: [] for name in FILTERS}
-        for number, (start, goal) in enumerate(pairs):
-            progress(f"Flying level {level.number}", (index + number / len(pairs)) / len(levels))
-            plan = navigator.find_route(checked_stops(start, goal, via))
+        for number, route in enumerate(routes):
+            progress(f"Flying level {level.number}", (index + number / len(routes)) / len(levels))
+            plan = navigator.find_route(route)
             for name in FILTERS:
                 flights[name].append(navigator.fly_plan(plan, replace(settings, filter=name)))
         scores += [score(flights[name], level, name) for name in FILTERS]

@@ -7,8 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from ..geometry.arrays import Array
+from ..motion.corridor import Region
+from ..motion.spline import SmoothTrajectory
+from ..motion.trajectory import Trajectory, path_length
 from ..pilot.program import Route
-from .trajectory import Trajectory
+from ..planning.drawn_path import Departure
+from .settings import Limits
 
 COLUMNS = ("t", "x", "y", "z", "vx", "vy", "vz", "ux", "uy", "uz", "clearance", "intervention")
 NO_ROUTE = Route(())
@@ -34,15 +38,34 @@ class Obstruction:
     message: str
     nearest_free: Array | None = None  # for a start, a goal or a waypoint that is blocked
     connecting_level: int | None = None  # another level of the cover that has a route
+    blocked_stop: int | None = None  # the place of that point among the stops
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Plan:
-    """A route through the `stops`. If there is none, the route is empty and `obstruction` says why."""
+    """A way through the `stops`. If there is none, the route is empty and `obstruction` says why."""
 
-    stops: Route
-    route: Route = NO_ROUTE
+    stops: Route  # of a drawn path, only its ends
+    route: Route = NO_ROUTE  # the stops, with the corners of a clear line between them
     obstruction: Obstruction | None = None
+    trajectory: SmoothTrajectory | None = None  # None too for a flight that heads straight for its stops
+    corridor: tuple[Region, ...] = ()
+    limits: Limits | None = None  # of the filter that the trajectory is timed for
+    departures: tuple[Departure, ...] = ()
+    drawn_from: float | None = None  # s into a drawn path at which the trajectory begins, if the path has a timing
+    warnings: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"<Plan: {self.message}>"
+
+    @property
+    def message(self) -> str:
+        if self.obstruction:
+            return self.obstruction.message
+        if self.trajectory is None:
+            return "Straight from stop to stop"
+        planned = f"Planned {self.trajectory.duration:.1f} s and {path_length(self.trajectory.positions):.1f} m"
+        return ". WARNING: ".join([planned, *self.warnings])
 
     @property
     def found(self) -> bool:
@@ -63,10 +86,12 @@ class Flight:
     clearances: Array = field(default_factory=lambda: np.zeros(0))
     interventions: Array = field(default_factory=lambda: np.zeros(0))  # m/s by which the filter changed the command
     seconds_per_step: float = 0.0  # spent in the filter
-    nearest_free: Array | None = None  # for a blocked start or goal
+    nearest_free: Array | None = None  # for a blocked start, waypoint or goal
     connecting_level: int | None = None  # for an unreachable goal
     breach: bool = False  # whether the drone came within its radius of a hull or a wall, whatever the outcome
     warnings: tuple[str, ...] = ()
+    yaws: Array = field(default_factory=lambda: np.zeros(0))  # degrees from +X towards +Y, for each control step
+    plan: Plan = field(default_factory=lambda: Plan(NO_ROUTE))
 
     def __repr__(self) -> str:
         return f"<Flight: {self.message}>"
@@ -74,6 +99,10 @@ class Flight:
     @property
     def arrived_safely(self) -> bool:
         return self.outcome == Outcome.ARRIVED and not self.breach
+
+    @property
+    def departures(self) -> tuple[Departure, ...]:
+        return self.plan.departures
 
     @property
     def times(self) -> Array:

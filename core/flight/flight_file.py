@@ -9,11 +9,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..feedback.errors import PolyMergeError
 from ..files.plot import Chart, save_charts
-from ..files.table import NoHeaderError, read_table
 from ..geometry.arrays import Array
-from .barriers import FAR
+from ..hulls.barriers import FAR
 from .flight import COLUMNS, Flight, Outcome
 
 
@@ -34,14 +32,18 @@ class FlightSummary:
     microseconds_per_step: float | None = None
     nearest_free: list[float] | None = None
     connecting_level: int | None = None
+    blocked_stop: int | None = None  # the place of the blocked point among the stops
+    departures: list[dict[str, Any]] | None = None  # from a drawn path
 
     @classmethod
     def of(cls, flight: Flight) -> Self:
         ends = flight.start.tolist(), flight.goal.tolist()
         summary = cls(flight.breach, flight.outcome, flight.message, flight.warnings, *ends)
+        summary = replace(summary, departures=[each.record() for each in flight.departures] or None)
         if not flight.trajectory:
             spot = None if flight.nearest_free is None else flight.nearest_free.tolist()
-            return replace(summary, nearest_free=spot, connecting_level=flight.connecting_level)
+            stop = flight.plan.obstruction.blocked_stop if flight.plan.obstruction else None
+            return replace(summary, nearest_free=spot, connecting_level=flight.connecting_level, blocked_stop=stop)
         return replace(
             summary,
             route=[list(position) for position in flight.planned.positions],
@@ -68,18 +70,23 @@ class FlightSummary:
         return self.seconds is not None
 
     @property
+    def has_blocked_stop(self) -> bool:
+        return self.blocked_stop is not None or self.blocked_end is not None
+
+    @property
     def blocked_end(self) -> str | None:
         """Which of "start" and "goal" was blocked, if either."""
         return {Outcome.START_BLOCKED: "start", Outcome.GOAL_BLOCKED: "goal"}.get(self.outcome)
 
 
 def write_flights(flights: Sequence[Flight], folder: Path) -> None:
-    formats = ["%.2f", *["%.6f"] * (len(COLUMNS) - 1)]
+    formats = ["%.2f", *["%.6f"] * (len(COLUMNS) - 1), "%.3f"]
     records = [FlightSummary.of(flight).record() for flight in flights]
     for number, (flight, record) in enumerate(zip(flights, records, strict=True)):
         if flight.trajectory:
             path = folder / f"flight_{number}.csv"
-            np.savetxt(path, flight.steps, formats, ",", header=",".join(COLUMNS), comments="")
+            table = np.column_stack([flight.steps, flight.yaws])
+            np.savetxt(path, table, formats, ",", header=",".join([*COLUMNS, "yaw"]), comments="")
             record["sha256"] = hashlib.sha256(path.read_bytes()).hexdigest()
     lines = ",\n".join(map(json.dumps, records))
     (folder / "flights.json").write_text(f"[\n{lines}\n]\n", encoding="utf-8")
@@ -94,15 +101,3 @@ def save_history_plot(history: Array, radius: float, path: Path) -> None:
     times, clearances, speeds = history
     clearance = Chart(f"Clearance (m, up to {FAR:g})", "Seconds", times, clearances, limit=(radius, "radius"))
     save_charts([clearance, Chart("Speed (m/s)", "Seconds", times, speeds)], 2, path)
-
-
-def read_path(path: Path) -> Array:
-    """(n, 3) positions from a simulated flight or from the log of `fly.py`: any table with the columns t,x,y,z."""
-    try:
-        positions = read_table(path, COLUMNS[:4], unitless=("t",), log=True).values[:, 1:]
-    except NoHeaderError as error:
-        raise PolyMergeError(f"{path} is not a flight log: it needs the columns t,x,y,z") from error
-    positions = positions[np.isfinite(positions).all(axis=1)]
-    if len(positions) < 2:
-        raise PolyMergeError(f"{path} holds no flight")
-    return np.asarray(positions)

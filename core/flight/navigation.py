@@ -6,19 +6,29 @@ from functools import cached_property
 
 import numpy as np
 
-from ..geometry.arrays import Array, Point
+from ..feedback.errors import PolyMergeError
+from ..geometry.arrays import Array
 from ..geometry.box import point_text
+from ..hulls.barriers import FAR
 from ..hulls.hull import Level
 from ..pilot.program import Route
-from .barriers import FAR, Barriers
+from ..planning.along_drawing import blocked_samples, traced
+from ..planning.departures import departures_in_space, departures_in_time
+from ..planning.drawing import Drawing
+from ..planning.drawn_path import DrawnPath, departure_warning
+from ..planning.planner import planner_for
+from ..planning.route import Stop, checked_stops, is_plain, route_through, speed_warnings, stop_name
+from ..planning.through_stops import courses_through
 from .constraints import hulls_and_box
 from .exact import ExactFilter
 from .flight import Flight, Obstruction, Outcome, Plan
-from .planner import Planner
-from .route import as_route, checked_stops
+from .pacing import paced
 from .settings import FlightSettings, Limits
 from .simulate import Filter, SimulatedDrone, simulate
 from .smooth import SmoothFilter
+
+Asked = Route | DrawnPath | Array  # an array is (n, 3), from the start to the goal
+POINTS_A_CORNER = 10  # of a drawn path's course, for each corner of the route that outlines it
 
 
 class Navigator:
@@ -37,57 +47,112 @@ class Navigator:
         self.level = level
         self.settings = settings
         self._other_levels = other_levels
-        self.limits = limits or Limits.of(settings, level.settings.radius)
-        self.barriers = Barriers(level.hulls, level.settings.box)
-        self.planner = Planner(self.barriers, self.limits.clearance)
+        self._choices = [limits] if limits else Limits.choices(settings, level.settings.radius)
+        self.limits = self._choices[-1]
+        self.planner = planner_for(level, self.limits.clearance)
+        self.barriers = self.planner.barriers
 
-    def fly(self, start: Point, goal: Point, via: Sequence[Point] | Array = ()) -> Flight:
+    def fly(self, start: Stop, goal: Stop, via: Sequence[Stop] | Stop = ()) -> Flight:
         return self.fly_plan(self.find_route(checked_stops(start, goal, via)))
 
-    def find_route(self, stops: Route | Array) -> Plan:
-        """A route from the first of the `stops` to the last, by way of the rest."""
-        stops = as_route(stops)
+    def connects(self, asked: Asked, spare: float = 0.0) -> bool:
+        """Whether a line is found through the stops, or between a drawn path's ends, with `spare` metres of room."""
+        stops, needed = self.stops_of(asked), self.limits.clearance + spare
+        points = np.array(stops.positions)
+        if self.barriers.clearance(points, needed).min() < needed or not self._seen(points).all():
+            return False
+        legs = self.planner.legs(stops)
+        return legs is not None and all(not spare or self.planner.clear_edges(leg, needed).all() for leg in legs)
+
+    def stops_of(self, asked: Asked) -> Route:
+        if isinstance(asked, DrawnPath):
+            return route_through(Drawing.of(asked, self.barriers, self.limits.clearance).points[[0, -1]])
+        return asked if isinstance(asked, Route) else route_through(asked)
+
+    def find_route(self, asked: Asked) -> Plan:
+        """A trajectory from the first of the stops to the last by way of the rest, or along a drawn path."""
+        if isinstance(asked, DrawnPath):
+            return self._along(asked)
+        stops = self.stops_of(asked)
+        if not (self.settings.plan or is_plain(stops)):
+            raise PolyMergeError("a pause, a heading or a speed at a stop needs a planned route; turn planning on")
         if obstruction := self._blocked_stop(np.array(stops.positions)):
             return Plan(stops, obstruction=obstruction)
-        route = self.planner.route(stops) if self.settings.plan else stops
-        return Plan(stops, obstruction=self._unreachable(stops)) if route is None else Plan(stops, route)
+        if not self.settings.plan:
+            return Plan(stops, stops)
+        if (legs := self.planner.legs(stops)) is None:
+            return Plan(stops, obstruction=self._unreachable(stops))
+        courses = courses_through(stops.waypoints, legs, self.barriers, self.limits.clearance)
+        if (timed := paced(courses, self.barriers, self._choices, self.settings.lag)) is None:
+            return Plan(stops, obstruction=self._too_narrow())
+        route, warnings = self.planner.route(stops, legs), speed_warnings(stops, self.settings.speed)
+        return Plan(stops, route, None, timed.trajectory, timed.corridor, timed.limits, warnings=warnings)
 
-    def fly_plan(self, plan: Plan, settings: FlightSettings | None = None) -> Flight:
-        """Follow the plan's route. Without one, the flight has no steps and says why."""
-        if (why := plan.obstruction) is None:
-            return self.follow(plan.route, settings)
-        flight = Flight(why.outcome, why.message, np.array(plan.stops.start), np.array(plan.stops.goal))
-        return replace(flight, nearest_free=why.nearest_free, connecting_level=why.connecting_level)
+    def _along(self, path: DrawnPath) -> Plan:
+        if not self.settings.plan:
+            raise PolyMergeError("a drawn path needs a planned route; turn planning on")
+        drawing = Drawing.of(path, self.barriers, self.limits.clearance)
+        ends = route_through(drawing.points[[0, -1]])
 
-    def _blocked_stop(self, stops: Array) -> Obstruction | None:
-        names = ["The start", *(f"Waypoint {number}" for number in range(1, len(stops) - 1)), "The goal"]
-        for index in (0, -1, *range(1, len(stops) - 1)):
-            unseen = not self._seen(stops[[index]])[0]
-            if unseen or self.barriers.clearance(stops[[index]], self.limits.clearance)[0] < self.limits.clearance:
-                outcome = {0: Outcome.START_BLOCKED, -1: Outcome.GOAL_BLOCKED}.get(index, Outcome.UNREACHABLE)
-                among = None
-                if self.level.seen is not None:
-                    among = self.home_nodes if unseen else self._seen(self.planner.roadmap.points)
-                spot = self.planner.nearest_free(stops[index], among)
-                return Obstruction(outcome, self._why_blocked(names[index], stops[index], spot, unseen), spot)
-        return None
+        def stopped(why: Obstruction, left: Array) -> Plan:
+            return Plan(ends, obstruction=why, departures=tuple(departures_in_space(drawing, left, self.level)))
 
-    def follow(self, route: Route, settings: FlightSettings | None = None, safe: Filter | None = None) -> Flight:
-        """Fly a route, if need be with another filter or another simulated drone than it was planned for."""
+        if obstruction := self._blocked_stop(drawing.points[[0, -1]]):
+            return stopped(replace(obstruction, blocked_stop=None), blocked_samples(drawing, self.planner, self._seen))
+        tracing = traced(drawing, self.planner, self.limits.clearance, self._seen)
+        if (course := tracing.course) is None:
+            return stopped(self._unreachable(ends), blocked_samples(drawing, self.planner, self._seen))
+        if (timed := paced([course], self.barriers, self._choices, self.settings.lag)) is None:
+            return stopped(self._too_narrow(), tracing.left)
+        departures, drawn_from = departures_in_space(drawing, tracing.left, self.level, timed.trajectory), None
+        if course.due is not None:
+            departures += departures_in_time(drawing, tracing.left, np.interp(timed.along, course.along, course.due))
+            drawn_from = float(course.due[0])
+        route = route_through(np.vstack([course.points[:-1:POINTS_A_CORNER], course.points[-1]]))
+        warnings = (departure_warning(departures),) if departures else ()
+        motion = timed.trajectory, timed.corridor, timed.limits
+        return Plan(ends, route, None, *motion, tuple(departures), drawn_from, warnings)
+
+    def fly_plan(self, plan: Plan, settings: FlightSettings | None = None, safe: Filter | None = None) -> Flight:
+        """Fly a plan, if need be with another filter or another simulated drone than it was made for.
+
+        Without a route, the flight has no steps and says why.
+        """
+        if why := plan.obstruction:
+            message = ". ".join([why.message, *([departure_warning(plan.departures)] if plan.departures else [])])
+            flight = Flight(why.outcome, message, np.array(plan.stops.start), np.array(plan.stops.goal), plan=plan)
+            return replace(flight, nearest_free=why.nearest_free, connecting_level=why.connecting_level)
         settings = settings or self.settings
-        drone = SimulatedDrone(route, safe or self.new_filter(settings.filter), settings)
+        limits = plan.limits if len(self._choices) > 1 else None
+        drone = SimulatedDrone(plan, safe or self.new_filter(settings.filter, limits), settings)
         simulate([drone])
         return self.flight_of(drone)
 
-    def new_filter(self, name: str) -> Filter:
+    def _blocked_stop(self, stops: Array) -> Obstruction | None:
+        last = len(stops) - 1
+        for index in (0, last, *range(1, last)):
+            unseen = not self._seen(stops[[index]])[0]
+            if unseen or self.barriers.clearance(stops[[index]], self.limits.clearance)[0] < self.limits.clearance:
+                outcome = {0: Outcome.START_BLOCKED, last: Outcome.GOAL_BLOCKED}.get(index, Outcome.UNREACHABLE)
+                among = None
+                if self.level.seen is not None:
+                    among = self.home_nodes if unseen else self._seen(self.planner.roadmap.points)
+                spot, name = self.planner.nearest_free(stops[index], among), stop_name(index, len(stops)).capitalize()
+                return Obstruction(outcome, self._why_blocked(name, stops[index], spot, unseen), spot, None, index)
+        return None
+
+    def new_filter(self, name: str, limits: Limits | None = None) -> Filter:
         """A filter remembers the hulls near its drone, so each drone gets its own."""
+        limits = limits or self.limits
         if name == "smooth":
-            return SmoothFilter(self.barriers, self.limits)
-        return ExactFilter(hulls_and_box(self.barriers, self.limits), self.limits)
+            return SmoothFilter(self.barriers, limits)
+        return ExactFilter(hulls_and_box(self.barriers, limits), limits)
 
     def flight_of(self, drone: SimulatedDrone) -> Flight:
         """What the drone has flown, and whether that was a breach."""
         flight = drone.flight(self.barriers)
+        warnings = drone.plan.warnings
+        flight = replace(flight, message=". WARNING: ".join([flight.message, *warnings]), warnings=warnings)
         radius = self.level.settings.radius
         # The flight's own clearances stop at FAR, which a very large drone exceeds.
         least = (flight.clearances if radius <= FAR else self.barriers.clearance(flight.positions, radius)).min()
@@ -95,7 +160,7 @@ class Navigator:
             return flight
         warning = f"The clearance fell to {least:.3f} m, inside the drone's radius of {radius:g} m; add a margin"
         message = f"WARNING: a breach. {warning}. {flight.message}"
-        return replace(flight, breach=True, message=message, warnings=(warning,))
+        return replace(flight, breach=True, message=message, warnings=(warning, *warnings))
 
     def _seen(self, points: Array) -> Array:
         return np.ones(len(points), bool) if self.level.seen is None else self.level.seen.holds(points)
@@ -136,11 +201,14 @@ class Navigator:
         levels = sorted(self._other_levels(), key=lambda level: level.number)
         return [Navigator(level, self.settings) for level in levels if level.number != self.level.number]
 
+    def _too_narrow(self) -> Obstruction:
+        message = f"The only way through the hulls of level {self.level.number} is too narrow to be flown smoothly"
+        return Obstruction(Outcome.UNREACHABLE, message + "; try more hulls, or clean the scan")
+
     def _unreachable(self, stops: Route) -> Obstruction:
         message = f"The hulls of level {self.level.number} leave no way from the start to the goal"
         for other in self._others:
-            least = other.barriers.clearance(np.array(stops.positions), other.limits.clearance).min()
-            if least >= other.limits.clearance and other.planner.route(stops) is not None:
+            if other.connects(stops):
                 message += f"; level {other.level.number} still connects them"
                 return Obstruction(Outcome.UNREACHABLE, message, connecting_level=other.level.number)
         if self._others:

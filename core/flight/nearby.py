@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..geometry.arrays import Array
+from ..hulls.barriers import SKIN, Barriers
 from ..pilot.program import Vector
-from .barriers import Barriers
-from .settings import SKIN, SPARE_REACH, Limits
+from .settings import SPARE_REACH, Limits
 
 LEASH = 0.2  # m that the drone moves before its list of nearby hulls is renewed
 

@@ -25,7 +25,7 @@ class SafetyFilter(ABC):
 
     @abstractmethod
     def command(self, position: Vector, velocity: Vector, wanted: Vector) -> Vector | None:
-        """The safe command nearest to `wanted`, or None when there is none."""
+        """The command nearest to `wanted` that the filter's barriers allow, or None when there is none."""
 
 
 def shortened_into(command: Vector, centre: Vector, radius: float) -> Vector:

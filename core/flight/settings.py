@@ -1,18 +1,21 @@
 """What the user asks of a flight, and the filter constants that follow from it."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ..feedback.errors import PolyMergeError, require_range
+from ..hulls.barriers import SKIN
 from ..pilot.program import Vector
 
 FILTERS = ("exact", "smooth")
 STEP = 0.01  # s; the Crazyflie's velocity loop reads its setpoint at 100 Hz
 ACCELERATION = 3.6  # m/s^2, at the stock limit of 20 degrees of tilt
-# The filters aim this far (m) beyond the radius, so that rounding and solver tolerance never eat into it.
-SKIN = 0.002
 # The exact filter looks this much farther (m) than the wanted command needs, which lets it back away from a hull.
-SPARE_REACH = 0.15
+SPARE_REACH = 0.25
+# A face is roomy from a gap of this many metres, and this many more for each m/s by which the velocity is to change.
+ROOMY, ROOMY_TIME = 0.04, 0.15
+# m/s. Up to the first of these, the usual lag alone sets how far a filter looks ahead.
+LOWER_SPEEDS = (1.47, 1.65, 1.85, 2.0, 2.25, 2.5, 2.75)
 
 
 class _NotGiven(float):
@@ -73,6 +76,16 @@ class Limits:
         gain = min(2.0, 0.95 / (look_ahead + period))
         return cls(clearance, look_ahead, gain, settings.speed, acceleration * look_ahead)
 
+    @classmethod
+    def choices(cls, settings: FlightSettings, radius: float) -> list["Limits"]:
+        """Those for the top speed, after those for some lower speeds.
+
+        A filter for a higher speed must look farther ahead at every speed, so among hulls it can be the slower one.
+        """
+        top = cls.of(settings, radius)
+        lower = [cls.of(replace(settings, speed=speed), radius) for speed in LOWER_SPEEDS if speed < settings.speed]
+        return [*(limits for limits in lower if limits.look_ahead < top.look_ahead), top]
+
     def point_ahead(self, position: Vector, velocity: Vector) -> Vector:
         """The look-ahead point, which the filters guard along with the drone itself."""
         (x, y, z), (vx, vy, vz) = position, velocity
@@ -88,5 +101,5 @@ class Limits:
 
     @property
     def reach(self) -> float:
-        """A hull whose face is farther than this (m) cannot restrict a command at the top speed."""
+        """A hull whose face is farther than this (m) cannot restrict a command of up to the top speed."""
         return self.clearance + SKIN + self.speed / self.gain

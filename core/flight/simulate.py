@@ -7,37 +7,45 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ..geometry.box import point_text
-from ..pilot.program import Follower, Route, Vector
-from .barriers import Barriers
+from ..hulls.barriers import Barriers
+from ..motion.trajectory import Trajectory, path_length, wrapped
+from ..pilot.program import STALL_TIME, Follower, Vector
 from .drone import STOP, advance, position_error
-from .flight import Flight, Outcome
+from .flight import Flight, Outcome, Plan
 from .settings import STEP, FlightSettings
-from .trajectory import Trajectory, path_length
+from .straight import StraightPilot
 
 Filter = Callable[[Vector, Vector, Vector], Vector]
 
 
-def time_allowed(route: Route, speed: float) -> float:
-    return 30 + 3 * len(route.waypoints) + 6 * path_length(np.array(route.positions)) / speed
+def time_allowed(plan: Plan, speed: float) -> float:
+    if plan.trajectory:
+        return 30 + 6 * plan.trajectory.duration
+    return 30 + 3 * len(plan.route.waypoints) + 6 * path_length(np.array(plan.route.positions)) / speed
 
 
 class SimulatedDrone:
-    """A drone that flies `route` from rest, with every command passing through the filter `safe`.
+    """A drone that flies a `plan` from rest, with every command passing through the filter `safe`.
 
     A control step is `decide` and then `move`. Once the drone has an `outcome`, it rests where it is.
     """
 
-    def __init__(self, route: Route, safe: Filter, settings: FlightSettings) -> None:
-        self.route = route
+    def __init__(self, plan: Plan, safe: Filter, settings: FlightSettings) -> None:
+        self.plan = plan
+        self.route = plan.route
         self.safe = safe
         self.settings = settings
-        self.position = route.start
+        self.position = plan.route.start
         self.velocity = self.command = STOP
         self.outcome: Outcome | None = None
-        self._follower = Follower(route, settings.speed, settings.lag, not settings.plan, settings.position_error)
-        self._most_steps = int(time_allowed(route, settings.speed) / STEP)
-        self._log: list[tuple[float, Vector, Vector, Vector, float]] = []
+        drone = plan.limits.speed if plan.limits else settings.speed, settings.lag, settings.position_error
+        self._pilot: Follower | StraightPilot = StraightPilot(plan.route, *drone)
+        if plan.trajectory:
+            self._pilot = Follower(plan.trajectory.controls.tolist(), *drone)
+        self._most_steps = int(time_allowed(plan, settings.speed) / STEP)
+        self._log: list[tuple[float, Vector, Vector, Vector, float, float]] = []
         self._filtering = 0.0  # s
+        self._doubted = -math.inf  # when the filter last found no command
 
     def decide(self) -> None:
         now = len(self._log) * STEP
@@ -45,15 +53,18 @@ class SimulatedDrone:
         if self.settings.position_error:
             dx, dy, dz = position_error(now, self.settings.position_error)
             believed = believed[0] + dx, believed[1] + dy, believed[2] + dz
-        wanted = self._follower.steer(now, believed, self.velocity)
+        wanted = self._pilot.steer(now, believed, self.velocity)
         began = time.perf_counter()
         self.command = self.safe(believed, self.velocity, wanted)
         self._filtering += time.perf_counter() - began
-        self._log.append((now, self.position, self.velocity, self.command, math.dist(self.command, wanted)))
+        if self.command is STOP:
+            self._doubted = now
+        intervention = math.dist(self.command, wanted)
+        self._log.append((now, self.position, self.velocity, self.command, intervention, self._pilot.yaw))
 
     def move(self) -> None:
-        if self._follower.outcome:
-            self._end(Outcome(self._follower.outcome))
+        if self._pilot.watch.outcome:
+            self._end(Outcome(self._pilot.watch.outcome))
             return
         self.position, self.velocity = advance(self.position, self.velocity, self.command, self.settings.drone_lag)
         if len(self._log) >= self._most_steps:
@@ -65,16 +76,15 @@ class SimulatedDrone:
 
     def flight(self, barriers: Barriers) -> Flight:
         """What has been flown, with its clearance from the `barriers`. A flight that is cut short ran out of time."""
-        times, positions, velocities, commands, interventions = map(np.array, zip(*self._log, strict=True))
+        times, positions, velocities, commands, interventions, yaws = map(np.array, zip(*self._log, strict=True))
         trajectory = Trajectory(times, positions, velocities)
         clearances = barriers.clearance(positions)
         outcome = self.outcome or Outcome.TIMEOUT
         message = f"{self._ending(trajectory)}; least clearance {clearances.min():.3f} m"
         start, goal = np.array(self.route.start), np.array(self.route.goal)
         per_step = self._filtering / len(times)
-        return Flight(
-            outcome, message, start, goal, self.route, trajectory, commands, clearances, interventions, per_step
-        )
+        steps = trajectory, commands, clearances, interventions
+        return Flight(outcome, message, start, goal, self.route, *steps, per_step, yaws=wrapped(yaws), plan=self.plan)
 
     def _ending(self, trajectory: Trajectory) -> str:
         missed = f"{math.dist(self.position, self.route.goal):.2f} m from the goal"
@@ -82,7 +92,10 @@ class SimulatedDrone:
             arrived = f"Arrived after {trajectory.times[-1]:.1f} s and {trajectory.length:.1f} m"
             return f"{arrived}, {missed}" if self.settings.position_error else arrived
         ending = "Stalled" if self.outcome == Outcome.STALLED else f"Ran out of time after {trajectory.times[-1]:.0f} s"
-        return f"{ending} at {point_text(trajectory.positions[-1])}, {missed}"
+        why = "the hulls hold it back" if self.plan.trajectory else "it flies straight, and a hull is in the way"
+        if trajectory.times[-1] - self._doubted < STALL_TIME:
+            why = "the filter finds no safe command, as when too many hulls are in reach at this speed"
+        return f"{ending} at {point_text(trajectory.positions[-1])}, {missed}, because {why}"
 
 
 def simulate(drones: Sequence[SimulatedDrone]) -> None:

@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from ..geometry.arrays import Array
+from ..hulls.barriers import SKIN, Barriers
 from ..pilot.program import Vector
-from .barriers import Barriers
 from .nearby import NearbyFaces
 from .safety import SafetyFilter, dot, scaled
-from .settings import SKIN, STEP, Limits
+from .settings import STEP, Limits
 
 KAPPA = 100.0  # 1/m, the paper's sharpness
 

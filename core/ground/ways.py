@@ -10,17 +10,18 @@ from dataclasses import replace
 import numpy as np
 
 from ..feedback.errors import PolyMergeError
-from ..flight.barriers import Barriers
 from ..flight.evaluation import random_pairs
 from ..flight.navigation import Navigator
 from ..geometry.arrays import Array
 from ..geometry.box import point_text
+from ..hulls.barriers import Barriers
 from ..hulls.hull import Level
 from ..hulls.seen_space import SeenSpace
 from ..pilot.program import FLOOR_DEPTH, Way, WayDown
 from .scanned_ground import ScannedGround, ground_under
 
 FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height
+USUAL_FLOOR_DEPTH = 0.1  # m from the top of the floor's hull down to the ground, where the cover does not record that
 SPARES = (0.15, 0.1, 0.06, 0.03)  # m by which a drone may stand off its planned place
 ROOMS = (0.4, 0.3, 0.25, 0.2, *SPARES)  # m to the side at which a way is tried, for a position that is uncertain
 OFF_THE_EDGE = 2.5  # m from unseen space at which a start or a goal is best suggested
@@ -91,6 +92,17 @@ def first_hulls(barriers: Barriers, points: Array, clearance: float) -> Array:
     enter, leave = barriers.crossings(points, bottoms, clearance - 1e-9)
     shares = np.where(enter < leave, enter, 1).min(axis=0, initial=1)
     return np.asarray(points[:, 2] + shares * (bottoms[:, 2] - points[:, 2]) - clearance)
+
+
+def ground_height(level: Level, barriers: Barriers, point: Array) -> tuple[float, float]:
+    """The height of the ground under a point, and that of the top of the hull over it.
+
+    The ground is the bottom of its cell. That errs low, where the shadows of base stations are longest.
+    """
+    floor = float(first_hulls(barriers, point[None], level.settings.radius)[0])
+    if (scanned := ground_under(level.seen, point)) and np.isfinite(scanned.height):
+        return float(np.clip(scanned.height - scanned.seen.grid.step, floor - FLOOR_DEPTH, floor)), floor
+    return floor - USUAL_FLOOR_DEPTH, floor
 
 
 def _own_floor(barriers: Barriers, ground: ScannedGround | None, main: float) -> float:

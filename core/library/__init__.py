@@ -6,27 +6,34 @@ modules hold a few more functions, for a caller such as the add-on that has seve
 
 from ..cleaning.suspects import Suspect, Suspects
 from ..crazyflie.export import Export
+from ..crazyflie.polynomials import Polynomials
 from ..feedback.errors import PolyMergeError
 from ..flight.evaluation import Score
-from ..flight.flight import Flight, Outcome
+from ..flight.flight import Flight, Outcome, Plan
 from ..geometry.box import Box
 from ..hulls.hull import Hull
 from ..lighthouse.tracking import Tracking
+from ..motion.corridor import Region
+from ..motion.spline import SmoothTrajectory
+from ..pilot.program import Waypoint
 from ..placement.account import Placement
 from ..placement.match import Match
 from ..placement.scale import ScaleEstimate
 from ..placement.up import UpEstimate
+from ..planning.drawn_path import Departure, DrawnPath
+from ..review.review import Review
 from ..verify import Verdict
 from .cleaning import clean, find_suspects
 from .converting import Conversion, convert
 from .cover_result import CoverResult
 from .covering import cover
 from .exporting import export
-from .flying import Evaluation, evaluate, fly
+from .flying import Evaluation, evaluate, fly, plan, polynomials
 from .inspecting import Inspection, inspect, prepare_marks
 from .levels import CoverLevel, SafetyFilter
 from .reading import read
 from .report import LevelFigures, Report
+from .reviewing import review
 from .saved_cover import load_cover
 from .scans import Scan
 from .training import from_arrays
@@ -37,6 +44,8 @@ __all__ = [
     "Conversion",
     "CoverLevel",
     "CoverResult",
+    "Departure",
+    "DrawnPath",
     "Evaluation",
     "Export",
     "Flight",
@@ -46,18 +55,24 @@ __all__ = [
     "Match",
     "Outcome",
     "Placement",
+    "Plan",
     "PolyMergeError",
+    "Polynomials",
+    "Region",
     "Report",
+    "Review",
     "SafetyFilter",
     "ScaleEstimate",
     "Scan",
     "Score",
+    "SmoothTrajectory",
     "Suspect",
     "Suspects",
     "Tracking",
     "UpEstimate",
     "Verdict",
     "Verification",
+    "Waypoint",
     "clean",
     "convert",
     "cover",
@@ -68,7 +83,10 @@ __all__ = [
     "from_arrays",
     "inspect",
     "load_cover",
+    "plan",
+    "polynomials",
     "prepare_marks",
     "read",
+    "review",
     "verify",
 ]

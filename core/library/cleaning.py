@@ -142,7 +142,7 @@ def what_blocks(
     for stop in stops[((stops < box.lo) | (stops > box.hi)).any(axis=1)]:
         raise PolyMergeError(f"{point_text(stop)} is outside the flight box; move it in, or make the box larger")
     navigator, suspects = Navigator(level, replace(settings, plan=True)), None
-    leg = next((ends for ends in itertools.pairwise(stops) if not navigator.find_route(np.array(ends)).found), None)
+    leg = next((ends for ends in itertools.pairwise(stops) if not navigator.connects(np.array(ends))), None)
     if leg is None:
         raise PolyMergeError(f"nothing blocks the way: level {level.number} has a route from the start to the goal")
     if numbers is None:

@@ -5,16 +5,18 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..crazyflie.export import OUTDATED_BY_EXPORT, Export, prepare_export, write_export
+from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
-from ..flight.route import checked_stops
+from ..flight.navigation import Asked
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
-from ..geometry.arrays import Array, Point
 from ..hulls.hull import Level
 from ..hulls.hull_file import level_file_name, level_text
 from ..placement.lighthouse_file import BaseStation
+from ..planning.route import Stop
 from .options import as_path
 from .own_files import EXPORT_FILES, OutputFolder
+from .routes import AnyRoute, Via, asked_route
 from .saved_cover import AnyCover, chosen_level
 from .tracking import stations_in
 
@@ -22,10 +24,11 @@ from .tracking import stations_in
 def export(
     cover: AnyCover,
     out: File,
-    start: Point,
-    goal: Point,
-    via: Sequence[Point] | Array = (),
+    start: Stop | None = None,
+    goal: Stop | None = None,
+    via: Via = (),
     *,
+    route: AnyRoute | None = None,
     level: int | None = None,
     speed: float = FlightSettings.speed,
     lag: float = FlightSettings.lag,
@@ -36,26 +39,30 @@ def export(
 ) -> Export:
     """Write the flash image, the flight script and the on-board module into the folder `out`.
 
-    The route is first flown against the image, and nothing is written unless it arrives safely. Read the result's
+    The route is given as for `fly`.
+    It is first flown against the image, and nothing is written unless it arrives safely. Read the result's
     `warnings`. The level is the cover's finest, or the one named. The options are those of `polymerge export`.
     `lighthouse` is a configuration that cfclient has saved. One of its base stations must then see all of the route.
     """
     settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
-    stops, folder = checked_stops(start, goal, via), as_path(out)
+    if route is None and (start is None or goal is None):
+        raise PolyMergeError("an export needs a start and a goal, or a route")
+    (stops, warnings), folder = asked_route(start, goal, via, route), as_path(out)
+    assert stops is not None
     check_folder(folder)
     OutputFolder(folder).check(EXPORT_FILES[:2])
     stations = stations_in(lighthouse)
     chosen, firmware_path = chosen_level(cover, level), None if firmware is None else as_path(firmware)
     prepared = prepare_export(chosen.level, settings, stops, firmware_path, chosen.every_level, progress, stations)
     save_export(prepared, folder)
-    return prepared
+    return replace(prepared, warnings=(*warnings, *prepared.warnings))
 
 
 def export_with_hull_file(
     level: Level,
     others: Sequence[Level],
     settings: FlightSettings,
-    stops: Array,
+    stops: Asked,
     firmware: Path | None,
     progress: Progress = silent,
     stations: Sequence[BaseStation] = (),

@@ -13,37 +13,63 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..crazyflie.margin import ROUNDING, USUAL_MARGIN, thin_margin_warning, widest_margin
+from ..crazyflie.polynomials import Polynomials, polynomials_of
+from ..crazyflie.premises import checked_placement
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
 from ..flight import evaluation
 from ..flight.evaluation import Score, random_pairs, score
-from ..flight.flight import Flight, Outcome
+from ..flight.flight import Flight, Outcome, Plan
 from ..flight.flight_file import history, save_history_plot, write_flights
-from ..flight.navigation import Navigator
+from ..flight.navigation import Asked, Navigator
 from ..flight.pairs_file import read_pairs
-from ..flight.route import as_route
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
-from ..geometry.arrays import Array, Point
+from ..geometry.arrays import Array
 from ..ground.ways import suggested_ends
+from ..ground.whole_flight import WholeFlight, whole_flight
+from ..hulls.barriers import Barriers
 from ..hulls.hull import Level
 from ..hulls.hull_file import seal_warnings
 from ..lighthouse.tracker import Tracker
 from ..lighthouse.tracking import Tracking
-from ..pilot.program import Route
 from ..placement.lighthouse_file import BaseStation
+from ..planning.route import Stop, checked_stops
 from .options import as_path, given
 from .own_files import FLIGHT_FILES, OutputFolder
+from .routes import AnyRoute, Via, asked_route
 from .saved_cover import AnyCover, ChosenLevel, chosen_level
 from .tracking import stations_in, track, with_tracking
 
 
+def plan(
+    cover: AnyCover,
+    start: Stop | None = None,
+    goal: Stop | None = None,
+    via: Via = (),
+    *,
+    route: AnyRoute | None = None,
+    level: int | None = None,
+    speed: float = FlightSettings.speed,
+    lag: float = FlightSettings.lag,
+    margin: float | None = None,
+) -> Plan:
+    """The smooth trajectory that `fly` would fly, and the corridor of convex free regions that holds it.
+
+    Nothing is simulated. If there is no way, the result's `found` is false and its `message` says why.
+    """
+    settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
+    chosen, _, found = _planned(cover, level, settings, start, goal, via, route)
+    return replace(found, warnings=(*seal_warnings(chosen.level), *found.warnings))
+
+
 def fly(
     cover: AnyCover,
-    start: Point | None = None,
-    goal: Point | None = None,
-    via: Sequence[Point] | Array = (),
+    start: Stop | None = None,
+    goal: Stop | None = None,
+    via: Via = (),
     *,
+    route: AnyRoute | None = None,
     level: int | None = None,
     speed: float = FlightSettings.speed,
     lag: float = FlightSettings.lag,
@@ -56,20 +82,56 @@ def fly(
 ) -> Flight:
     """Plan a route through the cover's finest level, or the one named, and simulate a flight under the safety filter.
 
-    Without a start and a goal, two points that are far apart are chosen. A flight that cannot be made is no error:
+    Each stop is a point or a `Waypoint`. In their place, `route` may be a list of stops, a CSV file or a `DrawnPath`.
+    Without any of these, two points that are far apart are chosen. A flight that cannot be made is no error:
     see its `outcome` and its `message`. The other options are those of `polymerge fly`, with its defaults.
     With `lighthouse`, the message and the warnings say where the base stations of that file see the drone.
     """
     kept = NO_MARGIN_GIVEN if margin is None else margin
     settings = FlightSettings(filter, plan, speed, lag, kept, true_lag, position_error)
-    if (start is None) != (goal is None):
-        raise PolyMergeError("give both a start and a goal, or neither to have them chosen")
-    chosen = chosen_level(cover, level)
-    if start is None or goal is None:
-        start, goal = suggest_start_and_goal(chosen.level, settings)
-    navigator = Navigator(chosen.level, settings, chosen.every_level)
-    flight = with_tracking(navigator.fly(start, goal, via), navigator.limits.clearance, _tracker(lighthouse, chosen))
+    chosen, navigator, found = _planned(cover, level, settings, start, goal, via, route)
+    flight = with_tracking(navigator.fly_plan(found), navigator.limits.clearance, _tracker(lighthouse, chosen))
     return replace(flight, warnings=(*seal_warnings(chosen.level), *flight.warnings))
+
+
+def _planned(
+    cover: AnyCover,
+    level: int | None,
+    settings: FlightSettings,
+    start: Stop | None,
+    goal: Stop | None,
+    via: Via,
+    route: AnyRoute | None,
+) -> tuple[ChosenLevel, Navigator, Plan]:
+    asked, warnings = asked_route(start, goal, via, route)
+    chosen = chosen_level(cover, level)
+    if asked is None:
+        first, last = suggest_start_and_goal(chosen.level, settings)
+        asked = checked_stops(first, last, via)
+    navigator = Navigator(chosen.level, settings, chosen.every_level)
+    return chosen, navigator, _with_warnings(navigator.find_route(asked), warnings)
+
+
+def _with_warnings(found: Plan, warnings: tuple[str, ...]) -> Plan:
+    return replace(found, warnings=(*warnings, *found.warnings))
+
+
+def polynomials(cover: AnyCover, plan: Plan | Flight, *, level: int | None = None) -> Polynomials:
+    """A plan, or the plan of a flight, as the pieces that Crazyswarm2 and the high-level commander load.
+
+    They are checked against the cover as they will be written. Read the result's `message`, and `save` it.
+    """
+    if isinstance(plan, Flight):
+        if not plan.arrived_safely:
+            raise PolyMergeError(f"the flight does not arrive safely, so it gives no trajectory. {plan.message}")
+        plan = plan.plan
+    if plan.trajectory is None or plan.limits is None:
+        raise PolyMergeError(f"there is no planned trajectory to write. {plan.message}")
+    chosen = chosen_level(cover, level).level
+    if changed := seal_warnings(chosen):
+        raise PolyMergeError(f"no trajectory is written, because {changed[0]}")
+    checked_placement(chosen)
+    return polynomials_of(plan.trajectory, Barriers(chosen.hulls, chosen.settings.box), plan.limits.clearance)
 
 
 def _tracker(lighthouse: File | None, chosen: ChosenLevel) -> Tracker | None:
@@ -84,9 +146,14 @@ class Evaluation:
     radius: float  # m, of the drone
     notes: tuple[str, ...] = ()  # what a user should hear about the cover
 
-    def save(self, folder: File, plot: bool = False) -> None:
-        """Write each flight as CSV, `flights.json` and `evaluation.json`. `plot` adds a picture of a lone flight."""
-        with OutputFolder(as_path(folder)).staged(*FLIGHT_FILES) as (scratch, _):
+    def save(self, folder: File, plot: bool = False, trajectory: tuple[Polynomials, Path] | None = None) -> None:
+        """Write each flight as CSV, `flights.json` and `evaluation.json`. `plot` adds a picture of a lone flight.
+
+        A `trajectory` is written to its own path at the same moment.
+        """
+        with OutputFolder(as_path(folder)).staged(*FLIGHT_FILES) as (scratch, staging):
+            if trajectory:
+                trajectory[0].stage(staging, trajectory[1])
             write_flights(self.flights, scratch)
             records = [row.record() for row in self.scores]
             (scratch / "evaluation.json").write_text(json.dumps(records, indent=1), encoding="utf-8")
@@ -97,7 +164,7 @@ class Evaluation:
 def evaluate(
     cover: AnyCover,
     pairs: int | ArrayLike | File = 20,
-    via: Sequence[Point] | Array = (),
+    via: Via = (),
     *,
     level: int | None = None,
     seed: int = 0,
@@ -108,20 +175,23 @@ def evaluate(
     """Fly between many starts and goals, and score the flights. It also takes the options of `fly`.
 
     `pairs` is a number of random pairs, an (n, 2, 3) array, or a CSV file with the header sx,sy,sz,gx,gy,gz.
-    With `compare`, the scores are of both filters on every level of the cover.
+    With a `route`, that alone is flown. With `compare`, the scores are of both filters on every level of the cover.
     """
     lighthouse = options.pop("lighthouse", None)
+    route = options.pop("route", None)
+    asked, warnings = asked_route(None, None, via, route)
     settings = FlightSettings(**given(**options))
     chosen = chosen_level(cover, level)
     navigator = Navigator(chosen.level, settings, chosen.every_level)
     tracker = _tracker(lighthouse, chosen)
-    ends = _pairs(pairs, navigator, seed)
+    routes = [asked] if asked else [checked_stops(start, goal, via) for start, goal in _pairs(pairs, navigator, seed)]
     flights = []
-    for number, (start, goal) in enumerate(ends):
-        progress("Flying", number / len(ends))
-        flights.append(with_tracking(navigator.fly(start, goal, via), navigator.limits.clearance, tracker))
+    for number, each in enumerate(routes):
+        progress("Flying", number / len(routes))
+        flight = navigator.fly_plan(_with_warnings(navigator.find_route(each), warnings))
+        flights.append(with_tracking(flight, navigator.limits.clearance, tracker))
     if compare:
-        scores = evaluation.evaluate(chosen.every_level(), settings, ends, progress, via)
+        scores = evaluation.evaluate(chosen.every_level(), settings, routes, progress)
     else:
         scores = [score(flights, chosen.level, settings.filter)]
     return Evaluation(tuple(flights), tuple(scores), chosen.level.settings.radius, seal_warnings(chosen.level))
@@ -157,19 +227,32 @@ def rehearse_and_track(
     level: Level,
     others: Sequence[Level],
     settings: FlightSettings,
-    stops: Array,
+    stops: Asked,
     stations: Sequence[BaseStation],
     progress: Progress = silent,
 ) -> tuple[Flight, Tracking | None]:
-    """A flight through the (n, 3) `stops` with the margin that an export will keep, and where the `stations` see it."""
-    flight, margin = _rehearsal(level, others, settings, as_route(stops), progress)
+    """A flight through the `stops` with the margin that an export will keep, and where the `stations` see it."""
+    flight, margin = _rehearsal(level, others, settings, stops, progress)
     if stations:
         progress("Checking where the base stations see the drone", 0.8)
     return flight, track(flight, level.settings.radius + margin, stations, level, others)
 
 
+def rehearse_to_show(
+    level: Level,
+    others: Sequence[Level],
+    settings: FlightSettings,
+    stops: Asked,
+    stations: Sequence[BaseStation],
+    progress: Progress = silent,
+) -> tuple[Flight, Tracking | None, WholeFlight | None]:
+    """The same, and the flight from the ground to the ground if it found a route."""
+    flight, tracking = rehearse_and_track(level, others, settings, stops, stations, progress)
+    return flight, tracking, whole_flight(flight, level) if flight.trajectory else None
+
+
 def _rehearsal(
-    level: Level, others: Sequence[Level], settings: FlightSettings, stops: Route, progress: Progress
+    level: Level, others: Sequence[Level], settings: FlightSettings, stops: Asked, progress: Progress
 ) -> tuple[Flight, float]:
     def flown_with(margin: float) -> Flight:
         navigator = Navigator(level, replace(settings, margin=margin), lambda: others)
@@ -181,10 +264,12 @@ def _rehearsal(
     flight = flown_with(margin)
     if settings.margin_is_given or margin >= USUAL_MARGIN:
         return flight, margin
-    if flight.outcome in (Outcome.START_BLOCKED, Outcome.GOAL_BLOCKED):
+    if flight.nearest_free is not None:
         # The free spot that is offered instead should leave room for the usual margin, if any does.
         roomier = flown_with(USUAL_MARGIN + ROUNDING)
-        return (roomier if roomier.outcome == flight.outcome and roomier.nearest_free is not None else flight), margin
+        was, now = flight.plan.obstruction, roomier.plan.obstruction
+        is_same_stop = was and now and (was.outcome, was.blocked_stop) == (now.outcome, now.blocked_stop)
+        return (roomier if is_same_stop and roomier.nearest_free is not None else flight), margin
     if flight.outcome != Outcome.ARRIVED:
         return flight, margin
     warning = thin_margin_warning(margin)

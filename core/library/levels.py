@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..feedback.errors import PolyMergeError, require_range
-from ..flight.barriers import Barriers, faces_with_walls
 from ..flight.clearance import ClearanceQuery
 from ..flight.constraints import hulls_and_box
 from ..flight.exact import ExactFilter
 from ..flight.settings import ACCELERATION, STEP, FlightSettings, Limits
 from ..geometry.arrays import Array
+from ..hulls.barriers import Barriers, faces_with_walls
 from ..hulls.hull import Level
 from .options import as_floats
 

@@ -9,10 +9,10 @@ opening, such as the top of a room without a scanned ceiling, where the seen spa
 import numpy as np
 from scipy import ndimage
 
-from ..flight.barriers import Barriers
 from ..flight.clearance import ClearanceQuery
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
+from ..hulls.barriers import Barriers
 from ..hulls.seen_space import SeenSpace
 
 DEEPEST = 0.5  # m from the air or from the flight box, beyond which a station is buried

@@ -4,8 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..flight.barriers import Barriers
 from ..geometry.arrays import Array
+from ..hulls.barriers import Barriers
 from ..placement.lighthouse_file import BaseStation
 from .mount import Mount
 

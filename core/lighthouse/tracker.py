@@ -5,14 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..flight.barriers import Barriers
 from ..flight.flight import Flight
-from ..flight.trajectory import distances_along, interpolated
 from ..geometry.arrays import Array
-from ..ground.scanned_ground import ground_under
-from ..ground.ways import first_hulls, ways_up_and_down
+from ..ground.ways import ground_height, ways_up_and_down
+from ..hulls.barriers import Barriers
 from ..hulls.hull import Level
-from ..pilot.program import FLOOR_DEPTH, Way
+from ..motion.trajectory import distances_along, interpolated
+from ..pilot.program import Way
 from ..placement.account import Placement, frame_error
 from ..placement.lighthouse_file import BaseStation
 from .mount import Mount
@@ -22,7 +21,6 @@ from .wording import refusal, summary, warnings
 
 SPACING = 0.02  # m at most between the points that are tested
 FLOOR_BUMPS = 0.08  # m by which the floor's hulls nearby may rise above the one under the drone
-USUAL_FLOOR_DEPTH = 0.1  # m from the top of the floor's hull down to the ground, where the cover does not record that
 
 
 class Tracker:
@@ -63,14 +61,8 @@ class Tracker:
 
 
 def way_up(level: Level, barriers: Barriers, point: Array) -> tuple[Array, float]:
-    """(n, 3) points from the ground up to `point`, and the height up to which hulls count as the floor there.
-
-    The ground is the bottom of its cell. That errs low, where the shadows are longest.
-    """
-    floor = first_hulls(barriers, point[None], level.settings.radius)[0]
-    ground = floor - USUAL_FLOOR_DEPTH
-    if (scanned := ground_under(level.seen, point)) and np.isfinite(scanned.height):
-        ground = np.clip(scanned.height - scanned.seen.grid.step, floor - FLOOR_DEPTH, floor)
+    """(n, 3) points from the ground up to `point`, and the height up to which hulls count as the floor there."""
+    ground, floor = ground_height(level, barriers, point)
     return _evenly(np.array([(*point[:2], ground), point])), float(floor + FLOOR_BUMPS)
 
 

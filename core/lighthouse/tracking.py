@@ -6,8 +6,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..flight.trajectory import distances_along
 from ..geometry.arrays import Array
+from ..motion.trajectory import distances_along
 from ..placement.lighthouse_file import BaseStation
 from .sight import View
 

@@ -25,7 +25,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -36,6 +36,15 @@ CLOSE_ENOUGH = 0.05  # m; a drone that can get no nearer has arrived too
 WANDERING = 1.6  # m/s at which a drone chases its position error, for each metre of that error
 STALL_DISTANCE = 0.01  # m of progress that is expected ...
 STALL_TIME = 4.0  # ... within this many seconds
+KNOT = 0.05  # s between the control points of a trajectory
+ON_TIME = 0.06  # m by which a drone may be off its trajectory before the trajectory's clock slows ...
+WAITS_WITHIN = 0.1  # ... and this much farther off, the clock stands still
+STUCK_TIME = 0.6  # s without progress, after which both distances shrink ...
+SHORTEST_LEASH = 0.1  # ... down to this share
+YAW_GAIN = 2.0  # 1/s
+YAW_LAG = 0.2  # s by which a Crazyflie's heading trails a turn, with the delay of its reports
+FASTEST_TURN = 120.0  # degrees a second
+FACING_WITHIN = 2.0  # degrees
 
 PERIOD = 0.02  # s between setpoints
 FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull. The module allows the same
@@ -83,18 +92,24 @@ MOTION_CAPTURE_DEVIATIONS = 0.001, 0.05
 
 POSITION = [f"stateEstimate.{axis}" for axis in ("x", "y", "z")]
 VELOCITY = [f"stateEstimate.{axis}" for axis in ("vx", "vy", "vz")]
+YAW = "stateEstimate.yaw"
 VARIANCE = [f"kalman.var{axis}" for axis in "XYZ"]
 FILTER = ["polymerge.clearance", "polymerge.intervention", "polymerge.status"]
-LOG_HEADER = ["t", "x", "y", "z", "vx", "vy", "vz", "clearance", "intervention", "status"]
+LOG_HEADER = ["t", "x", "y", "z", "vx", "vy", "vz", "clearance", "intervention", "status", "cause", "yaw"]
 
 Vector = tuple[float, float, float]
 
 
 @dataclass(frozen=True)
 class Waypoint:
-    """A point of a route, in metres and in the scene's frame."""
+    """A point of a route, in metres and in the scene's frame, and what the drone does there."""
 
     position: Vector
+    yaw: float | None = None  # degrees from +X towards +Y
+    pause: float = 0.0  # s
+    speed: float | None = None  # m/s at most on the way here
+    look_at: Vector | None = None  # a point to face, in place of a yaw
+    _: KW_ONLY
     within: float = LEAST_TOLERANCE  # how near it must be passed
     leeway: float = LEAST_TOLERANCE  # how far the drone may stray from the leg that leads to it
 
@@ -107,8 +122,8 @@ class Route:
 
     @classmethod
     def from_rows(cls, rows: Sequence[Sequence[float]]) -> "Route":
-        """Each row is x, y and z, which may be followed by the waypoint's two tolerances."""
-        return cls(tuple(Waypoint((x, y, z), *tolerances) for x, y, z, *tolerances in rows))
+        """Each row is x, y, z and the waypoint's two tolerances."""
+        return cls(tuple(Waypoint((x, y, z), within=within, leeway=leeway) for x, y, z, within, leeway in rows))
 
     def rows(self) -> list[list[float]]:
         return [[*waypoint.position, waypoint.within, waypoint.leeway] for waypoint in self.waypoints]
@@ -157,6 +172,14 @@ class Plan:
     seconds_to_land: float
     take_off: Way
     landing: WayDown
+    room: float  # m that the trajectory has to spare where it is tightest
+    steps: list[str]  # what the flight does, in words
+    trajectory: list[list[float]]  # x, y, z and yaw: the control points of a cubic B-spline, one every KNOT seconds
+
+    @property
+    def turns(self) -> bool:
+        """A plan that never turns leaves the heading as the drone was stood."""
+        return any(row[3] for row in self.trajectory)
 
     @classmethod
     def from_record(cls, record: dict[str, Any]) -> "Plan":
@@ -164,55 +187,83 @@ class Plan:
         return cls(**{**record, **ways, "route": Route.from_rows(record["route"])})
 
 
-class Follower:
-    """Asks for a velocity that leads along a route. The simulation runs this very class.
+class Watch:
+    """Decides whether a drone has arrived or stalled. A position that wanders by `error` metres widens the goal."""
 
-    It steers the point where the drone would come to rest, which answers a command at once. A straight
-    flight ignores the line between the waypoints, and is the paper's controller. If the position that it is told
-    wanders by `error` metres, no point can be met more closely than that, and every tolerance grows by as much.
-    """
-
-    def __init__(self, route: Route, speed: float, lag: float, straight: bool = False, error: float = 0.0) -> None:
-        self.waypoints = route.waypoints
-        self.speed = speed
-        self.lag = lag
-        self.straight = straight
+    def __init__(self, error: float) -> None:
         self.error = error
-        self.leg = 1  # the number of the waypoint ahead
         self.outcome = ""  # becomes "arrived" or "stalled"
-        self.nearest = math.inf  # m from that waypoint, at best
-        self.progressed = 0.0  # when it last came nearer
+        self.least = math.inf  # of what was left to do
+        self.progressed = 0.0  # when that last became less
 
-    def steer(self, now: float, position: Sequence[float], velocity: Sequence[float]) -> Vector:
-        rest = [p + self.lag * v for p, v in zip(position, velocity, strict=True)]
-        ahead = self.waypoints[self.leg]
-        while self.leg < len(self.waypoints) - 1 and math.dist(rest, ahead.position) <= ahead.within + self.error:
-            self.leg += 1
-            self.nearest = math.inf
-            ahead = self.waypoints[self.leg]
-        start, end = self.waypoints[self.leg - 1].position, ahead.position
-        self.judge(now, math.dist(position, end), math.hypot(*velocity))
-
-        target: Sequence[float] = end
-        if not self.straight and (length := math.dist(start, end)) > 0:
-            along = sum((r - a) * (b - a) for r, a, b in zip(rest, start, end, strict=True)) / length
-            astray = math.sqrt(max(math.dist(rest, start) ** 2 - along**2, 0)) / (ahead.leeway + self.error)
-            # Only the leg's own surroundings are known to be free. So a drone that strays, or that has stopped
-            # gaining ground, aims less far ahead, which leads it back to the line.
-            caution = (1 + astray**4) * 20 ** min(max(now - self.progressed - 0.5, 0), 3)
-            share = min((max(along, 0) + max(self.speed / PILOT_GAIN / caution, 0.01)) / length, 1)
-            target = [a + share * (b - a) for a, b in zip(start, end, strict=True)]
-        gain = min(PILOT_GAIN, self.speed / max(math.dist(target, rest), 1e-9))
-        return gain * (target[0] - rest[0]), gain * (target[1] - rest[1]), gain * (target[2] - rest[2])
-
-    def judge(self, now: float, distance: float, speed: float) -> None:
-        if distance < self.nearest - STALL_DISTANCE:
-            self.nearest, self.progressed = distance, now
-        last = self.leg == len(self.waypoints) - 1
-        if last and distance <= ARRIVED_WITHIN + self.error and speed < 0.15 + WANDERING * self.error:
+    def judge(self, now: float, left: float, speed: float, at_the_end: bool) -> None:
+        """`left` must keep falling. At the end it is the distance from the goal."""
+        if left < self.least - STALL_DISTANCE:
+            self.least, self.progressed = left, now
+        if at_the_end and left <= ARRIVED_WITHIN + self.error and speed < 0.15 + WANDERING * self.error:
             self.outcome = "arrived"
         elif now - self.progressed > STALL_TIME:
-            self.outcome = "arrived" if last and distance <= CLOSE_ENOUGH + self.error else "stalled"
+            self.outcome = "arrived" if at_the_end and left <= CLOSE_ENOUGH + self.error else "stalled"
+
+
+class Follower:
+    """Asks for the velocity that flies a trajectory. The simulation runs this very class.
+
+    It steers the point where the drone would come to rest, which answers a command at once. Only the trajectory's own
+    surroundings are known to be free, so its clock waits for a drone that the filter or anything else holds back.
+    """
+
+    def __init__(self, controls: Sequence[Sequence[float]], speed: float, lag: float, error: float = 0.0) -> None:
+        self.controls = controls
+        self.speed = speed
+        self.lag = lag
+        self.watch = Watch(error)
+        self.duration = (len(controls) - 3) * KNOT
+        self.clock = 0.0  # s into the trajectory
+        self.pace = 1.0  # of that clock against the real one, which changes with the drone's own lag
+        self.aimed_pace = 1.0
+        self.leash = 1.0  # the share of the usual distances by which the drone may be off
+        self.fetched = False  # whether the leash has been at its shortest, which earns one fresh start
+        self.now = 0.0
+        self.yaw, self.yaw_rate = controls[0][3], 0.0  # in degrees, as the trajectory has them now
+
+    def planned(self) -> tuple[list[float], list[float], list[float]]:
+        """x, y, z and yaw by the clock, and their first and second derivatives."""
+        piece = min(int(self.clock / KNOT), len(self.controls) - 4)
+        t = self.clock / KNOT - piece
+        values, rates, changes = [], [], []
+        for a, b, c, d in zip(*self.controls[piece : piece + 4], strict=True):
+            first, second, third = (c - a) / 2, a - 2 * b + c, d - a + 3 * (b - c)
+            values.append(b + second / 6 + t * (first + t * (second / 2 + t * third / 6)))
+            rates.append((first + t * (second + t * third / 2)) / KNOT)
+            changes.append((second + t * third) / KNOT**2)
+        return values, rates, changes
+
+    def steer(self, now: float, position: Sequence[float], velocity: Sequence[float]) -> Vector:
+        elapsed, self.now = min(now - self.now, SILENCE), now
+        self.pace += (self.aimed_pace - self.pace) * elapsed / max(self.lag, elapsed, 1e-9)
+        self.clock = min(max(self.clock + self.pace * elapsed, 0), self.duration)
+        at, rates, changes = self.planned()
+        self.yaw, self.yaw_rate = at[3], self.pace * rates[3]
+        off = [at[i] - position[i] + self.lag * (self.pace * rates[i] - velocity[i]) for i in range(3)]
+        # A drone that gains no ground may have a hull between it and its aim. The clock then goes back to fetch it.
+        if now - self.watch.progressed > STUCK_TIME:
+            self.leash = max(self.leash - elapsed, SHORTEST_LEASH)
+        else:
+            self.leash = min(self.leash + elapsed / STALL_TIME, 1)
+        is_behind = sum(off[i] * rates[i] for i in range(3)) > 0
+        late = (math.hypot(*off) - 2 * self.watch.error) / self.leash - ON_TIME
+        self.aimed_pace = min(max(1 - late / WAITS_WITHIN, -1 if is_behind and self.leash < 1 else 0), 1)
+        if self.leash == SHORTEST_LEASH and not self.fetched:
+            self.watch.least, self.fetched = math.inf, True
+        self.fetched &= self.leash < 1
+
+        left = SLOWEST * (self.duration - self.clock) + math.dist(position, at[:3])
+        self.watch.judge(now, left, math.hypot(*velocity), self.clock >= self.duration - 1e-9)
+        lead = (self.lag + elapsed / 2) * self.pace**2  # a command is held until the next one
+        x, y, z = (self.aimed_pace * rates[i] + lead * changes[i] + PILOT_GAIN * off[i] for i in range(3))
+        share = min(self.speed / max(math.hypot(x, y, z), 1e-9), 1)
+        return share * x, share * y, share * z
 
 
 class Stop(Exception):
@@ -239,6 +290,7 @@ class Drone:
         self.airborne = self.in_charge = False  # the second holds once the drone is known to be on the ground
         self.last_fix: Sequence[float] = ()
         self.ground = math.inf  # the height at which the drone stood
+        self.yaw_rate = 0.0  # degrees a second, to the left
         self.interrupts = 0
         self.log: Any = None
         self.began = time.monotonic()
@@ -330,11 +382,18 @@ class Drone:
                 "The drone's module is out of date, and lands when a Lighthouse base station is hidden; "
                 "build the firmware again with this export's onboard/"
             )
+        elif self.parameter("polymerge.revision") is None:
+            print(
+                "The drone's module is out of date, and brakes in doorways where the plan does not; "
+                "build the firmware again with this export's onboard/"
+            )
         blocks = {
             20: [*POSITION, *VELOCITY, FILTER[2], "polymerge.cause"],
             40: [*VARIANCE, *FILTER[:2], "polymerge.sceneId", "supervisor.info"],
             80: ["pm.vbat", "polymerge.headingError"],
         }
+        if self.plan.turns or self.cf.log.toc.get_element_by_complete_name(YAW):
+            blocks[80].append(YAW)
         if self.options.positioning == "lighthouse":
             if not self.parameter("deck.bcLighthouse4"):
                 raise Stop("no Lighthouse deck is fitted; for motion capture, see --positioning in --help")
@@ -359,9 +418,8 @@ class Drone:
         if POSITION[0] in data:
             self.heard = now
             if log := self.log:
-                log.writerow(
-                    [f"{value:.5g}" for value in (now - self.began, *self.values(POSITION + VELOCITY + FILTER))]
-                )
+                values = [*self.values([*POSITION, *VELOCITY, *FILTER, "polymerge.cause"]), self.latest.get(YAW, 0)]
+                log.writerow([f"{now - self.began:.3f}", *(f"{value:.5g}" for value in values)])
 
     def pass_on(self, fix: Sequence[float]) -> None:
         """Send "x y z" or "x y z qx qy qz qw" to the estimator."""
@@ -395,6 +453,15 @@ class Drone:
         if not self.supervisor & CAN_FLY:
             raise Stop("the drone's supervisor stopped it")
 
+    def off_heading(self, yaw: float) -> float:
+        """By how many degrees the drone must turn to its left to face `yaw`."""
+        return math.remainder(yaw - self.latest[YAW], 360) if self.plan.turns else 0.0
+
+    def turn_to(self, yaw: float, rate: float = 0.0) -> None:
+        """Set the rate of turn that the next setpoint asks for, to follow a heading that changes at `rate`."""
+        wanted = rate + YAW_GAIN * (self.off_heading(yaw) - YAW_LAG * self.yaw_rate)
+        self.yaw_rate = min(max(wanted, -FASTEST_TURN), FASTEST_TURN)
+
     def stream(
         self, steer: Callable[[float], Sequence[float]], done: Callable[[], Any], seconds: float, late: str
     ) -> None:
@@ -404,7 +471,7 @@ class Drone:
             self.check_in_flight()
             if time.monotonic() - began > seconds:
                 raise Stop(late)
-            self.cf.commander.send_velocity_world_setpoint(*steer(time.monotonic() - began), 0.0)
+            self.cf.commander.send_velocity_world_setpoint(*steer(time.monotonic() - began), self.yaw_rate)
             time.sleep(PERIOD)
 
 
@@ -585,7 +652,7 @@ def check_room(drone: Drone) -> None:
     sideways = math.hypot(*widening[:2])
     off = math.dist(drone.values(POSITION[:2]), route.start[:2])
     for name, needed, room, vouched in (
-        ("the route", math.hypot(*widening), min(waypoint.leeway for waypoint in route.waypoints[1:]), False),
+        ("the route", math.hypot(*widening), drone.plan.room, False),
         ("the way up", sideways, max(up.room - off, 0), up.problem),
         ("the way down", sideways, down.room, down.problem),
     ):
@@ -651,17 +718,30 @@ def fly(drone: Drone) -> None:
     drone.request("polymerge.mode", FLY)
     drone.stream(to_start, lambda: drone.status == FILTERING, 3, "the filter did not come on")
 
+    pilot = Follower(drone.plan.trajectory, drone.plan.speed, drone.plan.lag)
+
+    def turning(seconds: float) -> Sequence[float]:
+        drone.turn_to(pilot.yaw)
+        return to_start(seconds)
+
+    drone.stream(turning, lambda: abs(drone.off_heading(pilot.yaw)) < FACING_WITHIN, 10, "the drone does not turn")
     print("Flying the route", flush=True)
-    pilot = Follower(drone.plan.route, drone.plan.speed, drone.plan.lag)
 
     def along_route(now: float) -> Sequence[float]:
         if drone.status not in (FILTERING, IN_DOUBT, HOLDING):
             raise Stop("the filter is no longer in control")
-        return pilot.steer(now, drone.values(POSITION), drone.values(VELOCITY))
+        velocity = pilot.steer(now, drone.values(POSITION), drone.values(VELOCITY))
+        drone.turn_to(pilot.yaw, pilot.yaw_rate)
+        return velocity
+
+    def ended() -> bool:
+        return pilot.watch.outcome == "stalled" or (
+            pilot.watch.outcome == "arrived" and abs(drone.off_heading(pilot.yaw)) < FACING_WITHIN
+        )
 
     allowed = drone.slowdown() * drone.plan.seconds_allowed
-    drone.stream(along_route, lambda: pilot.outcome, allowed, "the flight took too long")
-    if pilot.outcome != "arrived":
+    drone.stream(along_route, ended, allowed, "the flight took too long")
+    if pilot.watch.outcome != "arrived":
         raise Stop(f"the drone stalled{drone.poor_tracking()}")
 
 
@@ -726,8 +806,8 @@ def open_log(path: Path) -> TextIO:
 
 def describe(plan: Plan) -> None:
     print(f"Scene {plan.scene!a}, id {plan.scene_id:08x}: about {plan.seconds:.0f} s at {plan.speed:g} m/s")
-    for x, y, z in plan.route.positions:
-        print(f"  {x:8.2f} {y:8.2f} {z:8.2f}")
+    for step in plan.steps:
+        print(f"  {step}")
     if plan.unseen == "free":
         print("Unseen space is free in this cover: the route may cross places that the scan never saw")
     for name, way in ("up to the start", plan.take_off), ("down from the goal", plan.landing):

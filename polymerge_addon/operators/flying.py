@@ -6,13 +6,14 @@ from typing import Any
 
 import bpy
 from bpy.props import EnumProperty, StringProperty
-from bpy.types import Context, Event
+from bpy.types import Context, Event, Object
 
 from ...core.crazyflie.export import UNSEEN_FREE, Export
 from ...core.feedback.errors import PolyMergeError
 from ...core.flight.evaluation import Score, breach_line
 from ...core.flight.flight import Flight
-from .. import api, tasks
+from ...core.review.review import Review
+from .. import api, flying_tasks
 from ..long_job import Task
 from ..scene import tracked_route, viewport
 from . import needs
@@ -46,15 +47,15 @@ class Suggest(TaskButton):
 
     bl_idname, bl_label, needs = "polymerge.suggest_start_and_goal", "Suggest Start and Goal", (needs.fresh_cover,)
 
-    def task(self, context: Context) -> tasks.Task[Any]:
-        return tasks.suggesting(context.scene)
+    def task(self, context: Context) -> Task[Any]:
+        return flying_tasks.suggesting(context.scene)
 
     def done(self, context: Context, result: Any) -> str:
         return "Placed the start and the goal; move them as you like"
 
 
 class MoveToFreeSpot(Button):
-    """Move the blocked start or goal to the nearest free spot"""
+    """Move the blocked start, waypoint or goal to the nearest free spot"""
 
     bl_idname, bl_label = "polymerge.move_to_free_spot", "Move It There"
 
@@ -64,7 +65,7 @@ class MoveToFreeSpot(Button):
 
 def _report_flight(operator: Button, context: Context, flight: Flight) -> None:
     tracked = tracked_route.current(context.scene)
-    good = flight.arrived_safely and not tracked.refusal and not tracked.warnings
+    good = flight.arrived_safely and not flight.warnings and not tracked.refusal and not tracked.warnings
     lines = filter(None, [flight.message, sentence(tracked.refusal or tracked.summary)])
     operator.report({"INFO" if good else "WARNING"}, ". ".join(lines))
 
@@ -74,8 +75,21 @@ class Simulate(TaskButton):
 
     bl_idname, bl_label, needs = "polymerge.simulate", "Simulate", (needs.fresh_cover, needs.stops)
 
-    def task(self, context: Context) -> tasks.Task[Any]:
-        return tasks.flying(context.scene)
+    def task(self, context: Context) -> Task[Any]:
+        return flying_tasks.flying(context.scene)
+
+    def done(self, context: Context, result: Flight) -> None:
+        _report_flight(self, context, result)
+
+
+class UseKeysAsRoute(TaskButton):
+    """Copy the Drone's keys to an empty, make that the path, and simulate it"""
+
+    bl_idname, bl_label, needs = "polymerge.use_keys_as_route", "Use Keys as Route", (needs.fresh_cover, needs.flight)
+
+    def task(self, context: Context) -> Task[Any]:
+        api.use_keys_as_route()
+        return flying_tasks.flying(context.scene)
 
     def done(self, context: Context, result: Flight) -> None:
         _report_flight(self, context, result)
@@ -88,7 +102,7 @@ class CoverAndFly(TaskButton):
 
     def tasks(self, context: Context) -> Iterator[tuple[Task[Any], tuple[float, float]]]:
         leave_edit_mode(context)
-        return tasks.covering_and_flying(lambda: bpy.context.scene)
+        return flying_tasks.covering_and_flying(lambda: bpy.context.scene)
 
     def done(self, context: Context, result: Flight) -> None:
         context.scene.polymerge.shown_suspect = 0
@@ -121,8 +135,8 @@ class Evaluate(TaskButton):
 
     bl_idname, bl_label, needs = "polymerge.evaluate", "Evaluate", (needs.fresh_cover,)
 
-    def task(self, context: Context) -> tasks.Task[Any]:
-        return tasks.evaluating(context.scene)
+    def task(self, context: Context) -> Task[Any]:
+        return flying_tasks.evaluating(context.scene)
 
     def done(self, context: Context, result: list[Score]) -> None:
         self.report({"WARNING" if any(row.breaches for row in result) else "INFO"}, breach_line(result))
@@ -132,16 +146,16 @@ class ExportFlight(TaskButton):
     """Write the flash image, the flight script and the on-board module for the shown level into a folder"""
 
     bl_idname, bl_label, bl_options = "polymerge.export", "Export for Crazyflie", set()
-    needs = (needs.fresh_cover, needs.stops, needs.fresh_flight)
+    needs = (needs.fresh_cover, needs.stops, needs.fresh_flight, needs.unedited_keys)
     directory: StringProperty(subtype="DIR_PATH")
 
     def invoke(self, context: Context, event: Event) -> set[str]:
         return browse(self, context)
 
-    def task(self, context: Context) -> tasks.Task[Any]:
+    def task(self, context: Context) -> Task[Any]:
         if not self.directory:
             raise PolyMergeError("choose a folder to export to")
-        return tasks.exporting(context.scene, Path(bpy.path.abspath(self.directory)))
+        return flying_tasks.exporting(context.scene, Path(bpy.path.abspath(self.directory)))
 
     def done(self, context: Context, result: Export) -> None:
         wrote, warnings = f"Wrote {self.directory}", [*[UNSEEN_FREE] * result.unseen_free, *result.warnings]
@@ -149,8 +163,8 @@ class ExportFlight(TaskButton):
         self.report({"WARNING" if warnings else "INFO"}, ". ".join([wrote, *warnings]))
 
 
-class ImportFlightLog(Button):
-    """Show the log of a real flight, saved by fly.py, beside the simulated path"""
+class ImportFlightLog(TaskButton):
+    """Check the log of a real flight, from fly.py or cfclient, and replay it beside the simulated one"""
 
     bl_idname, bl_label = "polymerge.import_flight_log", "Import Flight Log"
     filepath: StringProperty(subtype="FILE_PATH")
@@ -159,8 +173,13 @@ class ImportFlightLog(Button):
     def invoke(self, context: Context, event: Event) -> set[str]:
         return browse(self, context)
 
-    def act(self, context: Context) -> None:
-        make_active(context, api.import_flight_log(self.filepath))
+    def task(self, context: Context) -> Task[Any]:
+        return flying_tasks.reviewing(context.scene, Path(bpy.path.abspath(self.filepath)).expanduser())
+
+    def done(self, context: Context, result: tuple[Object, Review | None]) -> None:
+        make_active(context, result[0])
+        options = context.scene.polymerge
+        self.report({"INFO" if options.last_review_is_good else "WARNING"}, options.last_review.splitlines()[0])
 
 
 OPERATORS = (
@@ -169,6 +188,7 @@ OPERATORS = (
     Suggest,
     MoveToFreeSpot,
     Simulate,
+    UseKeysAsRoute,
     CoverAndFly,
     Chase,
     PlotFlight,

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from bpy.types import Context
 
 from .. import jobs, status
-from ..scene import animation, clouds, hulls, stations, suspects
+from ..scene import animation, clouds, drone, hulls, stations, suspects
 from ..scene.roles import object_with, role_of
 
 Need = Callable[[Context], str]
@@ -70,9 +70,8 @@ def fresh_cover(context: Context) -> str:
 
 
 def stops(context: Context) -> str:
-    return (
-        "" if all(object_with(context.scene, role) for role in ("start", "goal")) else "place a start and a goal first"
-    )
+    has_ends = all(object_with(context.scene, role) for role in ("start", "goal"))
+    return "" if has_ends or context.scene.polymerge.route_object else "place a start and a goal first"
 
 
 def active_station(context: Context) -> str:
@@ -86,3 +85,7 @@ def flight(context: Context) -> str:
 
 def fresh_flight(context: Context) -> str:
     return status.latest().flight_problem if status.is_current() else ""
+
+
+def unedited_keys(context: Context) -> str:
+    return drone.EDITED if status.is_current() and status.latest().keys_edited else ""

@@ -10,7 +10,7 @@ from ...core.flight.flight import Outcome
 from ...core.flight.flight_file import FlightSummary
 from .. import status
 from ..operators import cleaning, converting, covering, flying, stations, unblocking
-from ..scene import animation, hulls, markers, tracked_route
+from ..scene import animation, drone, hulls, markers, stops, tracked_route
 from .parts import Step, Summary, fields, folded, main_button, note
 
 MOST_SUSPECTS = 4  # that are offered for one blockage
@@ -28,6 +28,23 @@ def _draw_tracking_verdict(layout: UILayout, context: Context) -> None:
         note(layout, context, tracked.refusal or tracked.problem, "ERROR" if tracked.refusal else "INFO")
     elif tracked.summary:
         note(layout, context, tracked.summary, "ERROR" if tracked.warnings else "CHECKMARK")
+
+
+def _draw_edited_keys(layout: UILayout, context: Context, say_why: bool) -> None:
+    if status.latest().keys_edited:
+        if say_why:
+            note(layout, context, drone.EDITED, "ERROR")
+        layout.operator(flying.UseKeysAsRoute.bl_idname, icon="KEYFRAME")
+
+
+def _draw_review(layout: UILayout, context: Context) -> None:
+    options = context.scene.polymerge
+    if not (lines := options.last_review.splitlines()):
+        return
+    note(layout, context, lines[0], "CHECKMARK" if options.last_review_is_good else "ERROR")
+    if len(lines) > 1 and (body := folded(layout, "review", "Review")):
+        for line in lines[1:]:
+            note(body, context, line, "ERROR" if line.startswith(("Breach", "WARNING")) else "NONE")
 
 
 def _last_export(context: Context) -> str:
@@ -49,17 +66,26 @@ class FlyPanel(Step):
             return Summary("Breach" if flight.breach else flight.outcome.replace("_", " ").capitalize(), "ERROR")
         if status.latest().tracked.refusal:
             return Summary("Not tracked", "ERROR")
+        if status.latest().keys_edited:
+            return Summary("Keys edited", "ERROR")
+        if flight.departures:
+            return Summary("Off the drawn path", "ERROR")
         return Summary(f"Arrived in {flight.seconds:.0f} s", "CHECKMARK")
 
     def draw_step(self, layout: UILayout, context: Context) -> None:
+        options = context.scene.polymerge
+        if not options.route_object:
+            self._draw_stops(layout, context)
         column = layout.column(align=True)
-        column.operator(flying.Suggest.bl_idname)
-        row = column.row(align=True)
-        for marker, text in ("START", "Start"), ("WAYPOINT", "Via"), ("GOAL", "Goal"):
-            row.operator(flying.PlaceMarker.bl_idname, text=text, icon="CURSOR").marker = marker
-        if markers.waypoints(context.scene):
-            column.operator(flying.ClearWaypoints.bl_idname)
+        column.prop(
+            options, "route_object", text="", icon="CURVE_BEZCURVE", placeholder="Or follow a curve or a camera"
+        )
+        if options.route_object:
+            column.prop(options, "route_look_at", text="", icon="HIDE_OFF", placeholder="Look at (optional)")
+            if not options.route_look_at:
+                column.prop(options, "route_turns")
         main_button(layout, context, flying.Simulate, "PLAY")
+        _draw_edited_keys(layout, context, say_why=True)
         if flight := animation.stored_flight(context.scene):
             self._draw_answer(layout, context, flight)
         if body := folded(layout, "drone", "Drone Settings"):
@@ -73,6 +99,26 @@ class FlyPanel(Step):
             main_button(body, context, flying.Evaluate, "SORTSIZE")
             if context.scene.polymerge.evaluation:
                 self._draw_scores(body, context)
+
+    def _draw_stops(self, layout: UILayout, context: Context) -> None:
+        column = layout.column(align=True)
+        column.operator(flying.Suggest.bl_idname)
+        row = column.row(align=True)
+        for marker, text in ("START", "Start"), ("WAYPOINT", "Via"), ("GOAL", "Goal"):
+            row.operator(flying.PlaceMarker.bl_idname, text=text, icon="CURSOR").marker = marker
+        if markers.waypoints(context.scene):
+            column.operator(flying.ClearWaypoints.bl_idname)
+        if not stops.is_stop(stop := context.view_layer.objects.active):
+            return
+        column, asked = layout.box().column(align=True), stop.polymerge_stop
+        column.label(text=f"At {stop.name}", translate=False)
+        column.prop(asked, "pause")
+        column.prop(asked, "speed")
+        column.row(align=True).prop(asked, "heading", expand=True)
+        if asked.heading == "TURNED":
+            column.prop(stop, "rotation_euler", index=2, text="Heading")
+        elif asked.heading == "LOOK_AT":
+            column.prop(asked, "look_at", text="")
 
     def _draw_stations(self, layout: UILayout, context: Context) -> None:
         row, tracked = layout.row(align=True), status.latest().tracked
@@ -115,7 +161,7 @@ class FlyPanel(Step):
             self._draw_fixes(layout, context, blockage, flight)
         else:
             _draw_message(layout, context, flight)
-        if flight.nearest_free and flight.blocked_end:
+        if flight.nearest_free and flight.has_blocked_stop and not context.scene.polymerge.route_object:
             layout.operator(flying.MoveToFreeSpot.bl_idname)
         if level := flight.connecting_level:
             layout.operator(covering.ShowLevel.bl_idname, text=f"Switch to Level {level}").level = level
@@ -131,8 +177,8 @@ class FlyPanel(Step):
             column.operator(cleaning.ShowSuspect.bl_idname, text=f"Look at Suspect {number:,}").number = number
         finest = max(hulls.level_collections(context.scene), default=0)
         if blockage.cause == "hulls" and not flight.connecting_level:
-            # For a blocked start or goal, the other levels have not been tried.
-            if flight.blocked_end and context.scene.polymerge.level < finest:
+            # For a blocked stop, the other levels have not been tried.
+            if flight.has_blocked_stop and context.scene.polymerge.level < finest:
                 layout.operator(covering.ShowLevel.bl_idname, text=f"Switch to Level {finest}").level = finest
             else:
                 layout.operator(unblocking.BuildFinerLevel.bl_idname)
@@ -145,7 +191,7 @@ class ExportPanel(Step):
     step = "export"
 
     def summary(self, context: Context) -> Summary:
-        exported = _last_export(context) and not status.latest().flight_problem
+        exported = _last_export(context) and not (status.latest().flight_problem or status.latest().keys_edited)
         return Summary("Written", "CHECKMARK") if exported else Summary()
 
     def draw_step(self, layout: UILayout, context: Context) -> None:
@@ -154,10 +200,12 @@ class ExportPanel(Step):
             _draw_tracking_verdict(layout, context)
         layout.prop(context.scene.polymerge, "firmware", text="", placeholder="Firmware (optional)")
         main_button(layout, context, flying.ExportFlight, "EXPORT")
+        _draw_edited_keys(layout, context, say_why=False)
         if not flying.ExportFlight.why_disabled(context):
             for index, line in enumerate(_last_export(context).splitlines()):
                 note(layout, context, line, "ERROR" if index > 1 else "NONE")
         layout.operator(flying.ImportFlightLog.bl_idname, icon="IMPORT")
+        _draw_review(layout, context)
         layout.separator()
         main_button(layout, context, converting.Convert, "PHYSICS")
         if not converting.Convert.why_disabled(context):

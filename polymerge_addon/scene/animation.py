@@ -1,40 +1,40 @@
 """A flight in the scene: the keyframed drone, its path coloured by clearance, and a chase camera."""
 
 import json
+import math
 
-import bpy
 import numpy as np
 from bpy.types import Collection, Object, Scene
-from scipy.ndimage import gaussian_filter1d
-from scipy.spatial.transform import Rotation
 
 from ...core.cleaning.blockage import Blockage
+from ...core.crazyflie.export import Export
 from ...core.feedback.errors import PolyMergeError
 from ...core.flight.flight import Flight
 from ...core.flight.flight_file import FlightSummary, history
-from ...core.flight.settings import STEP
-from ...core.flight.trajectory import distances_along, interpolated
 from ...core.geometry.arrays import Array
+from ...core.ground.whole_flight import WholeFlight
+from ...core.motion.trajectory import distances_along, interpolated
+from ...core.review.log_file import Log
 from ...core.splats.splats import transform_points
-from . import attributes, shading, shapes
-from .frame import metres_per_unit
+from . import attributes, drone, keys, paths, shading, shapes
+from .drawn_route import DrawnRoute
+from .frame import frames_a_second, metres_per_unit
 from .roles import (
     claim,
     claimed,
     claimed_collections,
     collection_with,
+    is_shared,
     new_collection,
-    new_object,
     object_with,
-    own_collection,
     remove_collections,
 )
 
 RECORD, HISTORY = "polymerge_flight", "polymerge_history"
 BLOCKAGE = "polymerge_blockage"
-GRAVITY = (0.0, 0.0, 9.81)
-ROOMY = 0.4  # m beyond the radius at which the path is fully green
-CHASE_DELAY = 0.9  # s
+PLAN, ROUTE_FRAME, FIXED_RANGE = "polymerge_plan", "polymerge_route_frame", "polymerge_fixed_range"
+TILT_BLUR = 0.04  # s
+SHOWN_WITHIN = 0.1  # m
 
 
 def stored_flight(scene: Scene) -> FlightSummary | None:
@@ -71,105 +71,129 @@ def path_line(scene: Scene, role: str = "path") -> tuple[Array, Array] | None:
     return points[:: shapes.TUBE_SIDES].copy(), attributes.read(path.data, shading.COLOUR)[:: shapes.TUBE_SIDES].copy()
 
 
-def replace_flight(scene: Scene, flight: Flight, radius: float) -> Collection:
-    """A flight that was never flown leaves only its answer. The old flight goes once the new one is whole."""
+def stored_plan(scene: Scene) -> Log | None:
+    """The times and positions of the simulated flight."""
+    collection = collection_with(scene, "flight")
+    if collection is None or PLAN not in collection:
+        return None
+    table = np.array(collection[PLAN]).reshape(-1, 4)
+    return Log.of_path(table[:, 0], table[:, 1:])
+
+
+def route_frame(scene: Scene) -> float:
+    """The frame at which the take-off has ended and the route begins."""
+    collection = collection_with(scene, "flight")
+    return float(collection.get(ROUTE_FRAME, scene.frame_start) if collection else scene.frame_start)
+
+
+def has_fixed_range(scene: Scene) -> bool:
+    """Whether the path ends with the scene, so that a later last frame would make it another path."""
+    collection = collection_with(scene, "flight")
+    return bool(collection and collection.get(FIXED_RANGE))
+
+
+def showing_warnings(scene: Scene, export: Export) -> list[str]:
+    """Where what Blender shows is not what the export flies."""
+    warnings, shown = drone.showing_warnings(scene), stored_plan(scene)
+    if shown and export.flight:
+        flown = interpolated(shown.times, export.flight.times, export.flight.positions)
+        if (apart := float(np.linalg.norm(flown - shown.positions, axis=1).max())) > SHOWN_WITHIN:
+            warnings.append(
+                f"The exported flight is up to {apart:.2f} m from the animated one at the same moment. An export "
+                "always plans, runs the exact filter, and keeps room for the error of a match"
+            )
+    return warnings
+
+
+def replace_flight(
+    scene: Scene, flight: Flight, whole: WholeFlight | None, radius: float, drawn: DrawnRoute | None = None
+) -> Collection:
+    """A flight that was never flown leaves only its answer. The old flight goes once the new one is whole.
+
+    The Drone and the chase camera stay the same objects. Without a flight they go, unless the user relies on them.
+    """
     old = claimed_collections(scene, "flight")
     outdated = [obj for collection in old for obj in claimed(collection, "objects")]
     through_chase = scene.camera is None or scene.camera in outdated
+    found = {role: drone.flown_object(scene, role) for role in ("drone", "chase") if not is_shared(scene, old)}
+    kept = {role: obj for role, obj in found.items() if obj and obj.is_editable and (whole or drone.is_in_use(obj))}
     collection = new_collection("PolyMerge Flight", scene.collection)
     try:
         collection[RECORD] = json.dumps(FlightSummary.of(flight).record())
         collection[HISTORY] = history(flight).ravel().tolist()
-        made = _animate(scene, collection, flight, radius) if flight.trajectory else {}
+        made = paths.mark_departures(scene, collection, flight.departures)
+        poses: dict[str, tuple[Array, ...]] = {}
+        if whole:
+            collection[ROUTE_FRAME] = _route_frame(scene, flight, whole, drawn)
+            collection[FIXED_RANGE] = bool(drawn and drawn.is_endless)
+            poses = _poses(scene, flight, whole, collection[ROUTE_FRAME], radius)
+            made |= _new_objects(scene, collection, flight, radius, set(kept))
     except BaseException:
         remove_collections(scene, [collection], list(collection.objects))
         raise
+    for obj in kept.values():
+        collection.objects.link(obj)
     claim(scene, "flight", [collection])
-    claim(collection, "objects", made.values())
+    claim(collection, "objects", [*made.values(), *kept.values()])
     remove_collections(scene, old, outdated)
     collection.name, scene.polymerge.last_export = "PolyMerge Flight", ""
     for name, obj in made.items():
         obj.name = obj.data.name = name
-    if made:
-        last = scene.frame_start + len(_frame_times(scene, flight)) - 1
-        users_own = any(obj.animation_data and obj not in made.values() for obj in scene.objects)
-        scene.frame_end = max(last, scene.frame_end) if users_own else last
-        scene.sync_mode = "FRAME_DROP"  # so that playback keeps to real time on a heavy scan
-        scene.camera = made["Chase Camera"] if through_chase else scene.camera
-        scene.frame_set(scene.frame_start)
+    actors = {role: obj for role in ("drone", "chase") if (obj := drone.flown_object(scene, role))}
+    for role, obj in actors.items():
+        drone.set_flight_keys(obj, *poses.get(role, ()))
+    if whole:
+        drone.resize(actors["drone"], radius / metres_per_unit(scene))
+        scene.camera = actors["chase"] if through_chase else scene.camera
+        _fit_timeline(scene, int(poses["drone"][0][-1]), list(actors.values()))
     return collection
 
 
-def add_logged_path(scene: Scene, name: str, positions: Array) -> Object:
-    """The path of a real flight. It stays when the simulation is run again."""
-    mesh = shapes.tube(name, positions / metres_per_unit(scene), 0.008 / metres_per_unit(scene))
-    mesh.materials.append(shading.material("logged path", (0.7, 0.1, 0.9, 1)))
-    obj = new_object(name, mesh, "logged path", own_collection(scene))
-    obj.color = (0.7, 0.1, 0.9, 1)
-    return obj
+def _route_frame(scene: Scene, flight: Flight, whole: WholeFlight, drawn: DrawnRoute | None) -> float:
+    """The drone keeps to the frames of an animated object, so its take-off then comes before that object's first."""
+    rate = frames_a_second(scene)
+    if drawn and drawn.first_frame is not None and flight.plan.drawn_from is not None:
+        return float(drawn.first_frame + flight.plan.drawn_from * rate)
+    return float(scene.frame_start + math.ceil(-whole.times[0] * rate))
 
 
-def _frame_times(scene: Scene, flight: Flight) -> Array:
-    rate = scene.render.fps / scene.render.fps_base
-    return np.arange(int(np.ceil(flight.times[-1] * rate)) + 1) / rate
+def _poses(
+    scene: Scene, flight: Flight, whole: WholeFlight, begins: float, radius: float
+) -> dict[str, tuple[Array, ...]]:
+    """The frames, the locations and the rotations of the drone and of its camera."""
+    unit, rate = metres_per_unit(scene), frames_a_second(scene)
+    frames = np.arange(math.floor(begins + whole.times[0] * rate), math.ceil(begins + whole.times[-1] * rate) + 1)
+    times = (frames - begins) / rate
+    positions = interpolated(times, whole.times, whole.positions)
+    turns = keys.attitudes(times, whole.times, whole.positions, whole.yaws, TILT_BLUR)
+    flown = np.interp(times, flight.times, distances_along(flight.positions))
+    eyes, looks = drone.chase_poses(positions, flight.positions, flown, radius)
+    return {"drone": (frames, positions / unit, turns), "chase": (frames, eyes / unit, looks)}
 
 
-def _animate(scene: Scene, collection: Collection, flight: Flight, radius: float) -> dict[str, Object]:
-    unit = metres_per_unit(scene)
-    times = _frame_times(scene, flight)
-    positions = interpolated(times, flight.times, flight.positions)
-
-    # The thrust points along acceleration plus gravity. The heading stays along +X, as on the real drone.
-    change = np.diff(flight.velocities, axis=0, append=flight.velocities[-1:]) / STEP
-    up = interpolated(times, flight.times, gaussian_filter1d(change, 4, axis=0)) + GRAVITY
-    drone = new_object("Drone", shapes.quadcopter(radius / unit), "drone", collection)
-    drone.data.materials.append(shading.material("drone", (1.0, 0.25, 0.02, 1)))
-    drone.color = (1.0, 0.25, 0.02, 1)
-    _set_keys(scene, drone, positions / unit, _frames(up, np.array([1.0, 0, 0])))
-
-    # The camera follows the path itself, which is known to be clear, and so never looks from inside a wall.
-    first = flight.planned.waypoints[1].position - flight.start + (1e-6, 0, 0)
-    behind = np.clip(1 - times / CHASE_DELAY / 2, 0, 1)[:, None] * first / np.linalg.norm(first) * 0.6
-    travelled = distances_along(flight.positions)
-    back = np.interp(np.interp(times, flight.times, travelled) - 0.7, travelled, flight.times)
-    eye = interpolated(back, flight.times, flight.positions) - behind + (0, 0, radius * 0.9)
-    camera = new_object("Chase Camera", bpy.data.cameras.new("Chase Camera"), "chase", collection)
-    camera.data.lens, camera.data.clip_start, camera.data.display_size = 16, 0.02 / unit, 0.1 / unit
-    backward = eye - positions
-    _set_keys(scene, camera, eye / unit, _frames(backward, np.cross((0, 0, 1), backward) + (1e-9, 0, 0)))
-
+def _new_objects(
+    scene: Scene, collection: Collection, flight: Flight, radius: float, kept: set[str]
+) -> dict[str, Object]:
     rows = np.unique(np.append(np.arange(0, len(flight.trajectory), 4), len(flight.trajectory) - 1))
-    path = new_object(
-        "Flight Path", shapes.tube("Flight Path", flight.positions[rows] / unit, 0.012 / unit), "path", collection
-    )
-    clearances = np.repeat(flight.clearances[rows], shapes.TUBE_SIDES)
-    room = np.clip((clearances - radius) / ROOMY, 0, 1)
-    colours = np.column_stack([np.minimum(2 - 2 * room, 1), np.minimum(2 * room, 0.8), 0.02 + 0 * room, 1 + 0 * room])
-    attributes.write(path.data, "clearance", "FLOAT", clearances)
-    attributes.write(path.data, shading.COLOUR, "FLOAT_COLOR", colours)
-    path.data.color_attributes.active_color_name = path.data.color_attributes.default_color_name = shading.COLOUR
-    path.data.materials.append(shading.material("path", (0.1, 0.8, 0.1, 1), shading.COLOUR, shaded=False))
-    return {"Drone": drone, "Flight Path": path, "Chase Camera": camera}
+    points, clearances = flight.positions[rows], flight.clearances[rows]
+    collection[PLAN] = np.column_stack([flight.times[rows], points]).ravel().tolist()
+    colours = paths.clearance_colours(clearances, radius)
+    made = {"Flight Path": paths.coloured_path(scene, collection, "Flight Path", "path", points, clearances, colours)}
+    if "drone" not in kept:
+        made["Drone"] = drone.new_drone("Drone", "drone", drone.ORANGE, radius / metres_per_unit(scene), collection)
+    if "chase" not in kept:
+        made["Chase Camera"] = drone.new_chase_camera(scene, collection)
+    return made
 
 
-def _frames(z: Array, x: Array) -> Array:
-    """(n, 4) quaternions that turn Z along `z` and X as near to `x` as can be, with no flip between neighbours."""
-    y = np.cross(z, x)
-    axes = np.stack([np.cross(y, z), y, z], axis=2)
-    turns = np.roll(Rotation.from_matrix(axes / np.linalg.norm(axes, axis=1, keepdims=True)).as_quat(), 1, axis=1)
-    flips = np.einsum("ni,ni->n", turns[1:], turns[:-1]) < 0
-    return np.asarray(turns * (-1.0) ** np.concatenate([[0], np.cumsum(flips)])[:, None])
+def _fit_timeline(scene: Scene, last: int, actors: list[Object]) -> None:
+    if not has_fixed_range(scene):
+        users_own = any(obj.animation_data and obj not in actors for obj in scene.objects)
+        scene.frame_end = max(last, scene.frame_end) if users_own or _follows_an_object(scene) else last
+    scene.sync_mode = "FRAME_DROP"  # so that playback keeps to real time on a heavy scan
+    scene.frame_set(scene.frame_start)
 
 
-def _set_keys(scene: Scene, obj: Object, locations: Array, rotations: Array) -> None:
-    obj.rotation_mode = "QUATERNION"
-    action = obj.animation_data_create().action = bpy.data.actions.new(obj.name)
-    frames = scene.frame_start + np.arange(len(locations))
-    linear = bpy.types.Keyframe.bl_rna.properties["interpolation"].enum_items["LINEAR"].value
-    for path, values in ("location", locations), ("rotation_quaternion", rotations):
-        for index, column in enumerate(values.T):
-            curve = action.fcurve_ensure_for_datablock(obj, path, index=index)
-            curve.keyframe_points.add(len(frames))
-            curve.keyframe_points.foreach_set("co", np.column_stack([frames, column]).astype(np.float32).ravel())
-            curve.keyframe_points.foreach_set("interpolation", np.full(len(frames), linear, np.int32))
-            curve.update()
+def _follows_an_object(scene: Scene) -> bool:
+    """It may be moved by a curve's own animation, which the scene's length must still hold."""
+    return (obj := scene.polymerge.route_object) is not None and obj.type != "CURVE"

@@ -19,6 +19,10 @@ def metres_per_unit(scene: Scene) -> float:
     return 1.0 if units.system == "NONE" else float(f"{units.scale_length:.7g}")
 
 
+def frames_a_second(scene: Scene) -> float:
+    return float(scene.render.fps / scene.render.fps_base)
+
+
 def to_metres(scene: Scene) -> Array:
     return np.diag([metres_per_unit(scene)] * 3 + [1.0])
 

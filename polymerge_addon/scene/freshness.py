@@ -16,7 +16,7 @@ from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
 from ...core.geometry.box import Box
 from ...core.placement.lighthouse_file import BaseStation
-from . import attributes, clouds, hiding, hulls, markers, seen_space
+from . import attributes, clouds, drawn_route, hiding, hulls, markers, seen_space, stops
 from .frame import EXACT, world_matrices
 from .meshes import obstacle_objects, triangles_of
 from .revisions import HULLS, Recall, afresh
@@ -24,7 +24,7 @@ from .roles import claimed_collections, collection_with
 from .uncoverable import refuse_uncoverable
 
 MADE_FROM, EVIDENCE = "polymerge_made_from", "polymerge_evidence"
-AUTO_MARGIN = "polymerge_auto_margin"
+AUTO_MARGIN, DRAWN = "polymerge_auto_margin", "polymerge_drawn"
 DECIMALS = 6  # of a metre. Blender versions differ in the last bits, and the hulls' margin is a hundred times this
 
 
@@ -121,7 +121,21 @@ def _drone(scene: Scene) -> Array:
 
 
 def flight_digest(scene: Scene, level: str, recall: Recall = afresh) -> str:
-    return _digest([_of_parts([level, scene.polymerge.filter]), markers.read_stops(scene, recall), _drone(scene)])
+    obj = drawn_route.route_object(scene)
+    route = (
+        [_of_parts([drawn_route.route_digest(scene, obj)])]
+        if obj
+        else stops.route_arrays(stops.read_route(scene, recall))
+    )
+    return _digest([_of_parts([level, scene.polymerge.filter]), *route, _drone(scene)])
+
+
+def path_digest(drawn: drawn_route.DrawnRoute | None) -> str:
+    """Of a path as it was sampled. That takes playing the animation, so only a simulation and an export do it."""
+    if drawn is None:
+        return ""
+    parts = drawn.path.points, drawn.path.times, drawn.path.yaws
+    return _digest(each.round(3) + 0.0 for each in parts if each is not None)
 
 
 def stations_digest(stations: Sequence[BaseStation]) -> str:

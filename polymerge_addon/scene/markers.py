@@ -53,6 +53,10 @@ def place(scene: Scene, role: str, point: Array) -> Object:
         obj = new_object(f"Waypoint {order}" if role == "waypoint" else role.title(), None, role, own_collection(scene))
         obj.empty_display_type, obj.show_name, obj.show_in_front = "SPHERE", True, True
         obj.empty_display_size, obj[ORDER] = 0.1 / metres_per_unit(scene), order
+    return move(scene, obj, point)
+
+
+def move(scene: Scene, obj: Object, point: Array) -> Object:
     if obj.parent:  # setting it makes Blender rebuild its dependency graph
         obj.parent = None
     obj.location = (point / metres_per_unit(scene)).tolist()
@@ -100,9 +104,12 @@ def _stop_names(scene: Scene) -> list[str]:
     return [obj.name for obj in (start, *waypoints(scene), goal)]
 
 
-def read_stops(scene: Scene, recall: Recall = afresh) -> Array:
-    """(n, 3) the start, the waypoints and the goal, in metres."""
+def stop_objects(scene: Scene, recall: Recall = afresh) -> list[Object]:
+    """The start, the waypoints and the goal."""
     stops = [scene.objects.get(name) for name in recall(SCENE, "stops", None, lambda: _stop_names(scene))]
-    if None in stops:  # one was renamed
-        return read_stops(scene)
-    return np.round([matrix[:3, 3] for matrix in world_matrices(scene, stops)], 6)
+    return stop_objects(scene) if None in stops else stops  # one may have been renamed
+
+
+def read_stops(scene: Scene) -> Array:
+    """(n, 3) their positions, in metres."""
+    return np.round([matrix[:3, 3] for matrix in world_matrices(scene, stop_objects(scene))], 6)

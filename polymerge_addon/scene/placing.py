@@ -11,8 +11,10 @@ from ...core.splats.placement import placement_matrix, propose_box, thinned
 from ...core.splats.splats import transform_points
 from . import cleanup, clouds, markers, seen_space
 from .frame import ancestors, metres_per_unit, set_world_matrix, world_matrices
+from .keys import pose_curves
 from .meshes import obstacle_objects
-from .roles import object_with, objects_with
+from .roles import object_with, objects_with, role_of
+from .stops import is_stop
 
 POINTS = ("home", "start", "goal", "waypoint", "point A", "point B", "mark")
 
@@ -28,6 +30,13 @@ def _carried(box: Box, move: Array) -> Box:
     return Box.of(transform_points(box.centre, move) + np.array([-half, half]))
 
 
+def _route_objects(scene: Scene) -> list[Object]:
+    """The drawn path and the things to look at, unless keys say where they are."""
+    found = [scene.polymerge.route_object, scene.polymerge.route_look_at]
+    found += [obj.polymerge_stop.look_at for obj in scene.objects if is_stop(obj)]
+    return [obj for obj in found if obj and obj.name in scene.objects and not pose_curves(obj)]
+
+
 def move_world(scene: Scene, move: Array) -> None:
     """Apply a 4x4 turn, shift and scale, in metres, to the scans, the marked meshes, the markers and the box."""
     cloud, own = clouds.kept_splats(scene, clouds.current_scan(scene)), markers.users_box(scene)
@@ -36,13 +45,16 @@ def move_world(scene: Scene, move: Array) -> None:
     markers.remove_proposed_home(scene)
     shapes = [*objects_with(scene, "region"), *filter(None, [scene.polymerge.region])]
     shapes += seen_space.known_free_objects(scene)
+    shapes += [obj for obj in _route_objects(scene) if role_of(obj) not in POINTS]
     bodies = list(dict.fromkeys([*clouds.scans(scene), *obstacle_objects(scene), *shapes]))
     points = [obj for role in POINTS for obj in objects_with(scene, role)]
     matrices = dict(zip(bodies + points, world_matrices(scene, bodies + points), strict=True))
     for obj, matrix in matrices.items():
         if not any(parent in matrices for parent in ancestors(obj)):
             # A marker keeps its size on screen.
-            shift = about(matrix[:3, 3], np.eye(3), transform_points(matrix[:3, 3], move))
+            has_heading = obj.polymerge_stop.heading == "TURNED"
+            turn = move[:3, :3] / np.linalg.norm(move[:3, 0]) if has_heading else np.eye(3)
+            shift = about(matrix[:3, 3], turn, transform_points(matrix[:3, 3], move))
             set_world_matrix(scene, obj, (shift if obj in points else move) @ matrix)
     markers.set_box(scene, box, fitted=own is None)
     options, unit = scene.polymerge, metres_per_unit(scene)

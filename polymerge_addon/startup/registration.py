@@ -7,6 +7,7 @@ from ..operators import OPERATORS, importing
 
 CLASSES = (
     properties.SuspectItem,
+    properties.StopOptions,
     properties.Options,
     *OPERATORS,
     importing.SplatFileHandler,

@@ -9,7 +9,7 @@ from polymerge.__main__ import main
 from polymerge.core.crazyflie.image import decode
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.splats import demo_room
-from polymerge.polymerge_addon.scene import attributes
+from polymerge.polymerge_addon.scene import animation, attributes
 from support import blender
 
 
@@ -19,14 +19,14 @@ def test_the_drone_flies_in_real_time_and_tilts_into_its_acceleration(flown, fps
     scene.render.fps, scene.render.fps_base = fps, base
     before, flight = blender.inventory(), flown.simulate()
     assert blender.inventory()[0] == before[0]
-    drone = bpy.data.objects["Drone"]
-    for frame in (3, 50, scene.frame_end - 1):
-        scene.frame_set(1 + frame)
+    drone, begins = bpy.data.objects["Drone"], int(animation.route_frame(scene))
+    for frame in (3, 50, int(flight.times[-1] * fps / base)):
+        scene.frame_set(begins + frame)
         expected = [np.interp(frame * base / fps, flight.times, column) for column in flight.positions.T]
         assert np.allclose(drone.matrix_world.translation, expected, atol=1e-4)
         x, y, depth = world_to_camera_view(scene, bpy.data.objects["Chase Camera"], drone.matrix_world.translation)
         assert np.allclose((x, y), 0.5, atol=0.01) and depth > 0.2
-    scene.frame_set(3)
+    scene.frame_set(begins + 8)
     assert np.array(drone.matrix_world)[:2, 2] @ (flight.route[1, :2] - flight.route[0, :2]) > 0.1
 
 

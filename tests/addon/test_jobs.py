@@ -8,7 +8,7 @@ import pytest
 
 import polymerge
 from polymerge.core.feedback.errors import PolyMergeError
-from polymerge.polymerge_addon import jobs, status, tasks
+from polymerge.polymerge_addon import flying_tasks, jobs, status, tasks
 from polymerge.polymerge_addon.operators import OPERATORS
 from polymerge.polymerge_addon.properties import Options
 from support import blender
@@ -29,7 +29,7 @@ def assert_gone(job):
 
 
 def test_the_worker_gives_the_same_flight_and_its_errors_as_messages(flown):
-    task = tasks.flying(bpy.context.scene)
+    task = flying_tasks.flying(bpy.context.scene)
     job = jobs.Job(task, "Simulate")
     assert not bpy.ops.polymerge.build_cover.poll()
     assert (task.finish(bpy.context.scene, job.result()).steps == flown.simulate().steps).all()
@@ -98,7 +98,7 @@ def test_the_example_script_does_the_whole_job(room_ply, tmp_path, request):
 @pytest.mark.parametrize(("name", "value"), [("PYTHONHOME", "/nowhere"), ("PYTHONSAFEPATH", "1")])
 def test_the_worker_ignores_variables_that_were_set_for_another_python(flown, monkeypatch, name, value):
     monkeypatch.setenv(name, value)
-    assert jobs.Job(tasks.flying(bpy.context.scene), "Simulate").result()[0].outcome == "arrived"
+    assert jobs.Job(flying_tasks.flying(bpy.context.scene), "Simulate").result()[0].outcome == "arrived"
 
 
 def test_the_status_waits_for_a_transform_to_end(api, monkeypatch):

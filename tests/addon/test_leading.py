@@ -6,7 +6,7 @@ import pytest
 
 from polymerge.core.splats import demo_room
 from polymerge.core.splats.formats.ply import write_ply
-from polymerge.polymerge_addon import jobs, status, tasks
+from polymerge.polymerge_addon import flying_tasks, jobs, status, tasks
 from polymerge.polymerge_addon.scene import attributes, hulls, viewport
 from polymerge.polymerge_addon.scene.workflow import STEPS
 from support import blender, panels, scenes
@@ -120,7 +120,7 @@ def test_the_jobs_of_one_button_run_in_turn_in_workers(api, room_ply):
     api.import_splats(room_ply)
     api.place_start(demo_room.START)
     bpy.context.scene.polymerge.voxel = 0.16
-    run, shares = jobs.Run(tasks.covering_and_flying(lambda: bpy.context.scene), "Go", bpy.context.scene), []
+    run, shares = jobs.Run(flying_tasks.covering_and_flying(lambda: bpy.context.scene), "Go", bpy.context.scene), []
     while not run.ended:
         shares.append(run.job.progress()[1])
         run.advance(bpy.context.scene)

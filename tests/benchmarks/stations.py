@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 
 import polymerge
 from benchmarks.measure import OUT, POLYMERGE, header, row, run, scene_file
-from polymerge.core.flight.barriers import Barriers
+from polymerge.core.hulls.barriers import Barriers
 from polymerge.core.lighthouse.mount import Mount
 from polymerge.core.lighthouse.sight import View, views_from
 from polymerge.core.lighthouse.tracker import SPACING, way_up

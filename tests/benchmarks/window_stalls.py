@@ -17,7 +17,7 @@ import numpy as np
 import polymerge
 from polymerge.core.hulls.hull_file import read_level
 from polymerge.core.splats.formats import ReadOptions
-from polymerge.polymerge_addon import api, cleaning_tasks, jobs, status, tasks
+from polymerge.polymerge_addon import api, cleaning_tasks, flying_tasks, jobs, status, tasks
 from polymerge.polymerge_addon.scene import freshness
 
 stalls, totals = {}, {}
@@ -68,10 +68,10 @@ def main(scan, hulls):
     press("Show a suspect", lambda: api.show_suspect(1))
     press("Remove a suspect", lambda: api.remove_suspect(1))
     press_job("Build Cover, in place of another", lambda: tasks.covering(scene))
-    press_job("Suggest Start and Goal", lambda: tasks.suggesting(scene))
-    press_job("Simulate", lambda: tasks.flying(scene))
+    press_job("Suggest Start and Goal", lambda: flying_tasks.suggesting(scene))
+    press_job("Simulate", lambda: flying_tasks.flying(scene))
     with tempfile.TemporaryDirectory() as folder:
-        press_job("Export", lambda: tasks.exporting(scene, Path(folder)))
+        press_job("Export", lambda: flying_tasks.exporting(scene, Path(folder)))
     press_job("Verify", lambda: tasks.verifying(scene))
 
     checks = []

@@ -3,8 +3,8 @@ import pytest
 
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.files.table import read_table
-from polymerge.core.flight.flight_file import read_path
 from polymerge.core.flight.pairs_file import read_pairs
+from polymerge.core.review.log_file import read_log
 
 
 @pytest.fixture
@@ -59,4 +59,4 @@ def test_pairs_and_logs_are_read_as_tables(saved):
     pairs = saved('sx (m);sy (m);sz (cm);gx;gy;gz;note\n1;2;50;4;5;6;"two\nlines"\n')
     assert read_pairs(pairs).tolist() == [[[1, 2, 0.5], [4, 5, 6]]]
     log = saved("t (s);x;y;z [mm]\n0;1;2;500\n1;nan;nan;nan\n2;1,5;2;1000\n3;1,")
-    assert read_path(log).tolist() == [[1, 2, 0.5], [1.5, 2, 1]]
+    assert read_log(log).positions.tolist() == [[1, 2, 0.5], [1.5, 2, 1]]

@@ -74,7 +74,8 @@ def run_script(code, link, *options):
     exec(code, script)
     script["time"] = Namespace(monotonic=lambda: link.drone.seconds, sleep=link.sleep, strftime=str)
     script["signal"], script["logging"] = mock.Mock(), mock.Mock()
-    script["open_log"] = lambda path: io.StringIO()
+    if "--log" not in options:
+        script["open_log"] = lambda path: io.StringIO()
     connect = script["Drone"].connect
     script["Drone"].connect = lambda self: setattr(link, "script", self) or connect(self)
     script["Drone"].start_feed = lambda self: None

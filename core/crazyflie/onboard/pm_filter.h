@@ -1,9 +1,10 @@
 /* PolyMerge: the safety filter. SPDX-License-Identifier: GPL-3.0-or-later
  *
  * With the look-ahead point q = p + T v, a face has gap = min(gap(p), gap(q)). Each nearby hull contributes one face,
- * and the command u must have n.u >= -gain * gap. Of the faces whose gap is not negative, it is the one that hinders the
- * wanted command least; without any, it is the one with the greatest gap. A gap is measured from the clearance, widened
- * by how uncertain the position is along the face's normal.
+ * and the command u must have n.u >= -gain * gap. A gap is measured from the clearance, widened by how uncertain the
+ * position is along the face's normal. Of a hull's roomy faces, the one that hinders the wanted command least is taken.
+ * Without a roomy face, it is the one that p and q stand highest above. A real drone strays from the model by more, the
+ * harder it is steered, so what counts as roomy grows with the difference between the wanted velocity and its own.
  *
  * While a stop is safe, the safe command nearest to the wanted one lies in the ball that has both on its diameter. The
  * answer is kept within that ball, a little grown, so a hull with a face that allows all of the ball needs no row.
@@ -17,7 +18,10 @@
 
 #define PM_MOST_ROWS 128 /* a place with more hulls in reach stops the drone */
 #define PM_SKIN_M 0.002f /* aimed for on top of the clearance, so that rounding never eats into it */
-#define PM_SPARE_REACH_M 0.15f /* times the gain, by which the ball is grown, so that a drone can back away */
+#define PM_ROOMY_M 0.04f /* the least gap of a roomy face ... */
+#define PM_ROOMY_S 0.15f /* ... grows by this times the change of velocity that is wanted, up to the spare reach */
+/* The ball is grown by the gain times this. That is also how fast a drone can back away against its pilot. */
+#define PM_SPARE_REACH_M 0.25f
 #define PM_FASTEST_MPS 10.0f
 #define PM_MM 1000.0f
 
@@ -26,12 +30,12 @@ typedef struct {
   pm_vec widening_m; /* the caller's to set: half the sides of a box around the estimate, in which the drone may be */
   pm_row rows[PM_MOST_ROWS];
   int row_count;
-  int32_t lowest; /* the least height above a hull or a wall in this step */
+  int32_t lowest; /* the least, over hulls and walls, of the height above the highest face. It has a cap */
 } pm_workspace;
 
 typedef struct {
   pm_vec command_mps;
-  float clearance_m; /* never more than the distance to the nearest hull or wall */
+  float clearance_m; /* never more than the distance to the nearest hull or wall, nor than the spare reach beyond a gap of 0 */
   bool doubt;        /* nothing safe could be worked out, so the command is a stop, or goes no nearer to any hull */
 } pm_answer;
 
@@ -50,7 +54,8 @@ typedef struct {
   pm_point lead;        /* to the centre of the ball of answers, over the gain */
   int32_t lo[3], hi[3]; /* heights that bound the segment */
   int32_t box_leads[6]; /* the lead along the normals of `pm_box_faces` */
-  int32_t safe;         /* the height from which a gap is not negative, whichever way its face points */
+  int32_t roomy;        /* the height from which a face is roomy, with all of the widening taken off */
+  int32_t far;          /* a hull that gets no row has a face at least this high */
   int32_t reach;        /* the height, with the lead added, beyond which a face allows the whole ball */
 } pm_probe;
 
@@ -99,18 +104,18 @@ static __attribute__((noinline)) const pm_plane *pm_next_above(const pm_plane *p
 typedef struct {
   const pm_plane *face; /* the best */
   int32_t height;       /* above that one */
-  int32_t rank;         /* its height plus twice its lead, or INT32_MIN while no face is safe */
+  int32_t rank;         /* what its row has to spare at the wanted command, over the gain; INT32_MIN while no face is roomy */
   int32_t highest;      /* above any of them */
 } pm_choice;
 
 /* Returns whether the face allows the whole ball, so that its hull needs no row. */
 PM_INLINE bool pm_weigh_face(pm_choice *choice, const pm_probe *probe, const pm_plane *face, int32_t height, int32_t lead) {
   if (height + lead >= probe->reach) return true;
-  const bool safe = height >= probe->safe;
-  if (safe ? height + 2 * lead > choice->rank : height > choice->highest) {
+  const bool roomy = height >= probe->roomy;
+  if (roomy ? height + 2 * lead > choice->rank : height > choice->highest) {
     choice->face = face;
     choice->height = height;
-    if (safe) choice->rank = height + 2 * lead;
+    if (roomy) choice->rank = height + 2 * lead;
   }
   if (height > choice->highest) choice->highest = height;
   return false;
@@ -127,8 +132,8 @@ static __attribute__((noinline)) void pm_add_hull(const pm_image *image, const p
   }
   const pm_plane *plane = pm_planes(image) + PM_FIRST_PLANE(leaf->link), *const end = plane + PM_PLANE_COUNT(leaf->link);
   for (; plane != end; plane++) {
-    /* The bar is low enough that rough heights never dismiss a safe face, or the highest where none is safe. */
-    plane = pm_next_above(plane, end, probe, (choice.highest < probe->safe ? choice.highest : probe->safe) - PM_HEIGHT(4));
+    /* The bar is low enough that rough heights never dismiss a roomy face, or the highest where none is roomy. */
+    plane = pm_next_above(plane, end, probe, (choice.highest < probe->roomy ? choice.highest : probe->roomy) - PM_HEIGHT(4));
     if (!plane) break;
     const int32_t middle = PM_HEIGHT(plane->offset_mm) + pm_along(*plane, &probe->middle) + pm_fine_along(*plane, &probe->middle);
     const int32_t height = middle - __builtin_abs(pm_along(*plane, &probe->half) + pm_fine_along(*plane, &probe->half));
@@ -168,8 +173,8 @@ static inline void pm_add_walls(const pm_image *image, const pm_probe *probe, pm
   }
 }
 
-/* `lead_m` is the centre of the ball of answers over the gain, and `safe_m` the distance at which a gap is 0. */
-static inline pm_probe pm_probe_at(pm_vec p_mm, pm_vec q_mm, pm_vec lead_m, float safe_m) {
+/* `lead_m` is the centre of the ball of answers over the gain, and from a height of `safe_m` no gap is negative. */
+static inline pm_probe pm_probe_at(pm_vec p_mm, pm_vec q_mm, pm_vec lead_m, float safe_m, float roomy_gap_m) {
   const pm_vec p = pm_scaled(p_mm, PM_NORMAL_ONE), q = pm_scaled(q_mm, PM_NORMAL_ONE);
   const pm_vec lead = pm_scaled(lead_m, PM_HEIGHT(PM_MM));
   return (pm_probe){
@@ -179,7 +184,8 @@ static inline pm_probe pm_probe_at(pm_vec p_mm, pm_vec q_mm, pm_vec lead_m, floa
       .lo = {(int32_t)pm_min(p.x, q.x), (int32_t)pm_min(p.y, q.y), (int32_t)pm_min(p.z, q.z)},
       .hi = {(int32_t)pm_max(p.x, q.x), (int32_t)pm_max(p.y, q.y), (int32_t)pm_max(p.z, q.z)},
       .box_leads = {(int32_t)lead.x, (int32_t)lead.y, (int32_t)lead.z, -(int32_t)lead.x, -(int32_t)lead.y, -(int32_t)lead.z},
-      .safe = (int32_t)(safe_m * PM_HEIGHT(PM_MM)),
+      .roomy = (int32_t)((safe_m + roomy_gap_m) * PM_HEIGHT(PM_MM)),
+      .far = (int32_t)((safe_m + PM_SPARE_REACH_M) * PM_HEIGHT(PM_MM)),
       .reach = (int32_t)((safe_m + pm_length(lead_m) + PM_SPARE_REACH_M) * PM_HEIGHT(PM_MM)),
   };
 }
@@ -202,7 +208,7 @@ static inline bool pm_solve_cramped(const pm_image *image, pm_workspace *work, p
   return pm_qp_solve(work->rows, work->row_count, command);
 }
 
-/* The safe velocity nearest to `wanted_mps`. All vectors are in the world frame. Call it at 100 Hz. */
+/* The velocity nearest to `wanted_mps` that the chosen faces allow. All vectors are in the world frame. Call it at 100 Hz. */
 static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_vec position_m, pm_vec velocity_mps,
                                   pm_vec wanted_mps) {
   const pm_vec local = pm_plus(position_m, -1.0f, image->origin_m);
@@ -212,10 +218,11 @@ static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_
   }
   pm_vec command = pm_limited(wanted_mps, image->speed_mps);
   const pm_vec centre = pm_scaled(command, 0.5f), p = pm_scaled(local, PM_MM);
+  const float roomy_gap_m = pm_min(PM_ROOMY_M + PM_ROOMY_S * pm_length(pm_plus(command, -1.0f, velocity_mps)), PM_SPARE_REACH_M);
   const pm_probe probe = pm_probe_at(p, pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps), pm_scaled(centre, 1.0f / image->gain_per_s),
-                                     image->clearance_m + pm_length(work->widening_m) + PM_SKIN_M);
+                                     image->clearance_m + pm_length(work->widening_m) + PM_SKIN_M, roomy_gap_m);
   work->row_count = 0;
-  work->lowest = probe.safe + (int32_t)(PM_SPARE_REACH_M * PM_HEIGHT(PM_MM)); /* a hull without a row is at least this far */
+  work->lowest = probe.far;
   pm_add_hulls(image, &probe, work);
   pm_add_walls(image, &probe, work);
 

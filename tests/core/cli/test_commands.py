@@ -135,7 +135,7 @@ def test_a_list_without_quotes_and_a_box_with_swapped_corners_just_work(run, blo
 
 
 def test_breaches_come_first_in_every_summary(run, room_files, tmp_path):
-    reckless = "--true-lag", 2, "--speed", 2, "--out", tmp_path
+    reckless = "--true-lag", 2, "--lag", 0, "--speed", 2, "--out", tmp_path
     lines = run("fly", room_files[80], "--random-pairs", 10, *reckless).splitlines()
     lines = [line for line in lines if "Flying" not in line]
     flights, (score,) = (json.loads((tmp_path / name).read_text()) for name in ("flights.json", "evaluation.json"))

@@ -8,10 +8,10 @@ import pytest
 from polymerge.core.cover.build import build_cover
 from polymerge.core.crazyflie.export import prepare_export
 from polymerge.core.feedback.errors import PolyMergeError
-from polymerge.core.flight.barriers import Barriers
 from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.geometry.box import Box
 from polymerge.core.ground.ways import ways_up_and_down
+from polymerge.core.hulls.barriers import Barriers
 from polymerge.core.hulls.hull import Hull
 from polymerge.core.hulls.hull_file import read_level, write_level
 from polymerge.core.hulls.settings import CoverSettings

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 from polymerge.core.crazyflie.export import prepare_export, write_export
-from polymerge.core.flight.flight_file import read_path
 from polymerge.core.flight.settings import FlightSettings
+from polymerge.core.review.log_file import read_log
 from support import checks, faults, scenes
 from support.lighthouse import in_the_corners
 from support.onboard import FILTERING, LANDING, PYTHON, Drone
@@ -100,7 +100,7 @@ def test_a_whole_flight(drone, start, folder):
     assert "Landed" in ended(start(), 0)
     assert_landed_gently(drone)
     assert np.linalg.norm(drone.position[:2] - STOPS[1, :2]) < 0.08
-    logged = read_path(folder / "log.csv")
+    logged = read_log(folder / "log.csv").positions
     assert logged[:, 1].max() > 1.2, "it went through the doorway"
     assert np.allclose(logged[-1], drone.position, atol=0.02)
 

@@ -64,7 +64,7 @@ def test_flights_through_the_c_arrive_without_a_breach(library, room_levels, tru
         checks.Distances(room_levels[80]),
     )
     for start, goal in random_pairs(navigator, 34, seed=int(100 * true_lag)):
-        flight = navigator.follow(navigator.find_route([start, goal]).route, safe=drone.filter)
+        flight = navigator.fly_plan(navigator.find_route([start, goal]), safe=drone.filter)
         assert flight.outcome == "arrived"
         assert distances.least(flight.positions) >= 0.1
 

@@ -9,13 +9,13 @@ import pytest
 import polymerge
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.flight.flight import Flight, Outcome
-from polymerge.core.flight.trajectory import Trajectory
 from polymerge.core.geometry.box import Box, Grid
 from polymerge.core.hulls.hull import Hull, Level
 from polymerge.core.hulls.seen_space import SeenSpace
 from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.lighthouse.sight import View
 from polymerge.core.lighthouse.tracker import Tracker
+from polymerge.core.motion.trajectory import Trajectory
 from polymerge.core.placement.lighthouse_file import BaseStation, read_stations
 from polymerge.core.splats import demo_room
 from support.lighthouse import aimed

@@ -10,9 +10,11 @@ import numpy as np
 
 from ..geometry.arrays import Array
 from ..geometry.box import Box
-from ..hulls.hull import Hull
+from .hull import Hull
 
 FAR = 1.0  # m; reported clearances stop here
+# The filters aim this far (m) beyond the radius, so that rounding and solver tolerance never eat into it.
+SKIN = 0.002
 NO_FACE = (0.0, 0.0, 0.0, -1e9)  # pads hulls that have fewer faces, and is never the farthest
 
 
@@ -41,6 +43,21 @@ class Barriers:
         """Indices of the hulls that may have less than `reach` of clearance from anywhere among the (n, 3) points."""
         lo, hi = points.min(axis=0) - reach, points.max(axis=0) + reach
         return np.flatnonzero(((self._lo <= hi[:, None]) & (self._hi >= lo[:, None])).all(axis=0))
+
+    def meeting(self, lo: Array, hi: Array) -> tuple[Array, Array]:
+        """Each of the boxes from `lo` to `hi`, both (n, 3), with each hull whose bounding box it meets, as indices.
+
+        It is quick where the boxes follow a path.
+        """
+        boxes, hulls = [np.zeros(0, int)], [np.zeros(0, int)]
+        for start in range(0, len(lo), 32):
+            low, high = lo[start : start + 32], hi[start : start + 32]
+            near = self.near(np.vstack([low, high]), 0.0)
+            meets = (self._lo[:, None, near] <= high.T[:, :, None]) & (self._hi[:, None, near] >= low.T[:, :, None])
+            rows, columns = np.nonzero(meets.all(axis=0))
+            boxes.append(start + rows)
+            hulls.append(near[columns])
+        return np.concatenate(boxes), np.concatenate(hulls)
 
     def faces_of(self, hulls: Array) -> Array:
         return self.faces[hulls, : self.counts[hulls].max(initial=1)]

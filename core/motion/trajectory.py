@@ -35,3 +35,14 @@ def distances_along(points: Array) -> Array:
 def interpolated(wanted: Array, known: Array, vectors: Array) -> Array:
     """The (n, 3) `vectors` belong to the `known` times or distances. This gives those at the `wanted` ones."""
     return np.column_stack([np.interp(wanted, known, axis) for axis in vectors.T])
+
+
+def wrapped(degrees: Array) -> Array:
+    """The same angles, above -180 and up to 180. The rounding keeps a heading of 180 from flickering to -180."""
+    return np.asarray(180 - (180 - np.round(degrees, 9)) % 360)
+
+
+def stretches(marked: Array) -> list[slice]:
+    """Each run of true values."""
+    edges = np.flatnonzero(np.diff(marked.astype(int), prepend=0, append=0)).tolist()
+    return list(map(slice, edges[::2], edges[1::2]))

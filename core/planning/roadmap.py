@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
+from ..hulls.barriers import Barriers
 from ..space.block_graph import BlockGraph
 from ..space.space import clear_near_walls
 from ..voxels.raster import blocked_cells
-from .barriers import Barriers
 
 COMFORT = 0.1  # m of extra room that routes prefer
 CRAMPED_COST = 3.0  # how much longer a way without that room counts

@@ -1,6 +1,7 @@
 """Short routes of a few waypoints. Every leg is checked against the hulls themselves, at the filter's clearance."""
 
 import itertools
+import weakref
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
@@ -10,14 +11,15 @@ from scipy import ndimage
 
 from ..geometry.arrays import Array
 from ..geometry.box import Grid
+from ..hulls.barriers import SKIN, Barriers
+from ..hulls.hull import Level
 from ..pilot.program import LEAST_TOLERANCE, Route, Waypoint
-from .barriers import Barriers
 from .roadmap import COMFORT, STEPS, Roadmap, cheapest_path, free_cells, shifted_pairs, weighted_graph
-from .settings import SKIN
 
 MOST_CELLS = 25e6  # of the usual grid; the finer one may have three times as many
 MOST_TRIES = 200
 MOST_TOLERANCE = 0.3  # m
+SHORT_LEG = 0.3  # m, up to which a clear leg stays straight however little room it has
 
 
 class Planner:
@@ -42,14 +44,20 @@ class Planner:
         grid = self.roadmap.grid
         return grid, ndimage.label(free_cells(self.barriers, grid, self.clearance - SKIN - grid.step * 0.87))[0]
 
-    def route(self, stops: Route) -> Route | None:
-        """The `stops` with the corners that lead from each to the next, or None when no way is found."""
-        waypoints = [stops.waypoints[0]]
-        for before, stop in itertools.pairwise(stops.waypoints):
-            path = self._leg(np.array(before.position), np.array(stop.position))
-            if path is None:
+    def legs(self, stops: Route) -> list[Array] | None:
+        """The (n, 3) corners of a clear line from each stop to the next, or None when no way is found."""
+        found = []
+        for start, end in itertools.pairwise(np.array(stops.positions)):
+            if (leg := self.leg(start, end)) is None:
                 return None
-            *corners, last = self._with_tolerances(path)
+            found.append(leg)
+        return found
+
+    def route(self, stops: Route, legs: list[Array]) -> Route:
+        """The `stops` with the corners of the `legs` between them."""
+        waypoints = [stops.waypoints[0]]
+        for stop, leg in zip(stops.waypoints[1:], legs, strict=True):
+            *corners, last = self._with_tolerances(leg)
             waypoints += [*corners, replace(stop, leeway=last.leeway)]
         return Route(tuple(waypoints))
 
@@ -65,9 +73,9 @@ class Planner:
         cosines = np.einsum("ni,ni->n", legs[:-1], legs[1:]) / np.maximum(lengths[:-1] * lengths[1:], 1e-12)
         at_corners = [min(before[-5:].min(), after[:12].min()) for before, after in itertools.pairwise(room)]
         passing = np.append(at_corners / np.sqrt(1.001 - np.maximum(cosines, 0) ** 2), 0)
-        within = np.clip(passing, LEAST_TOLERANCE, MOST_TOLERANCE).tolist()
-        leeway = np.clip([along.min() for along in room], LEAST_TOLERANCE, MOST_TOLERANCE).tolist()
-        return list(map(Waypoint, map(tuple, path[1:].tolist()), within, leeway))
+        within = np.clip(passing, LEAST_TOLERANCE, MOST_TOLERANCE)
+        leeway = np.clip([along.min() for along in room], LEAST_TOLERANCE, MOST_TOLERANCE)
+        return list(Route.from_rows(np.column_stack([path[1:], within, leeway]).tolist()).waypoints)
 
     def nearest_free(self, point: Array, among: Array | None = None) -> Array | None:
         """A free point about as near to `point` as any, which stays free when rounded to a millimetre.
@@ -96,12 +104,13 @@ class Planner:
             reach *= 2
         return None
 
-    def _leg(self, a: Array, b: Array) -> Array | None:
+    def leg(self, a: Array, b: Array) -> Array | None:
         room = self.barriers.clearance(np.array([a, b]), self.clearance + COMFORT)
         if self.barriers.clear_between(a, b, room.min() - 1e-9)[0] and room.min() > self.clearance + COMFORT / 2:
             return np.array([a, b])
-        path = self._search(self.roadmap, a, b)
-        if path is None and self.barriers.clear_between(a, b, min(room.min() - 1e-9, self.clearance))[0]:
+        is_clear = self.barriers.clear_between(a, b, min(room.min() - 1e-9, self.clearance))[0]
+        path = None if is_clear and np.linalg.norm(b - a) <= SHORT_LEG else self._search(self.roadmap, a, b)
+        if path is None and is_clear:
             return np.array([a, b])
         if path is None:
             grid, regions = self._possible_regions
@@ -118,7 +127,7 @@ class Planner:
                     break
                 points = np.vstack([near_a, roadmap.points[nodes], near_b])
                 path = [a, near_a]
-                for index, clear in enumerate(self._clear(points, self.clearance)):
+                for index, clear in enumerate(self.clear_edges(points, self.clearance)):
                     ends = points[index : index + 2]
                     detour = ends if clear else self._detour(roadmap, *ends)
                     if detour is None:
@@ -131,7 +140,7 @@ class Planner:
                 roadmap.close(nodes[index - 1], nodes[index])
         return None
 
-    def _clear(self, points: Array, clearance: float) -> Array:
+    def clear_edges(self, points: Array, clearance: float) -> Array:
         """Whether each segment of a path is clear, a few at a time so that only nearby hulls count."""
         parts = (points[start : start + 9] for start in range(0, len(points) - 1, 8))
         return np.concatenate([self.barriers.clear_between(part[:-1], part[1:], clearance) for part in parts])
@@ -195,3 +204,15 @@ class Planner:
                 farthest = start + int(clear[-1])
             kept.append(at + 1 + farthest)
         return path[kept]
+
+
+_latest: weakref.WeakKeyDictionary[Level, Planner] = weakref.WeakKeyDictionary()
+
+
+def planner_for(level: Level, clearance: float) -> Planner:
+    """A level keeps its latest planner, so that planning again after an edit does not build the roadmap again."""
+    planner = _latest.get(level)
+    if planner is None or planner.clearance != clearance + SKIN:
+        planner = Planner(planner.barriers if planner else Barriers(level.hulls, level.settings.box), clearance)
+        _latest[level] = planner
+    return planner

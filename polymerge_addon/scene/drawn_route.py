@@ -1,0 +1,130 @@
+"""A curve, or an animated object, as the path to fly."""
+
+import math
+from dataclasses import dataclass
+
+import bpy
+import numpy as np
+from bpy.types import Mesh, Object, Scene
+
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
+from ...core.planning.drawn_path import LONGEST_TIME, DrawnPath
+from ...core.planning.headings import forward_yaws, yaws_of
+from ...core.splats.splats import transform_points
+from . import attributes
+from .frame import evaluated, frames_a_second, to_metres, world_matrices
+from .influences import influences, influences_digest, keyed_frames
+from .roles import role_of
+
+RESOLUTION = 48  # points for each segment of a curve, at least
+STILL = 1e-5  # m, and the same for the axes of a rotation
+
+
+@dataclass(frozen=True, eq=False)
+class DrawnRoute:
+    path: DrawnPath
+    first_frame: float | None = None  # at which an animated object's path begins
+    is_endless: bool = False  # whether it still moves at the scene's last frame, so a longer scene is a longer path
+
+
+def route_object(scene: Scene) -> Object | None:
+    """The object to follow in place of the start, the waypoints and the goal."""
+    obj = scene.polymerge.route_object
+    for each in filter(None, (obj, obj and scene.polymerge.route_look_at)):
+        if scene.objects.get(each.name) != each:
+            raise PolyMergeError(f"{each.name!r} belongs to the path but is no longer in the scene; clear its field")
+    return obj
+
+
+def _actors(scene: Scene, obj: Object) -> list[Object]:
+    return [obj, *filter(None, [scene.polymerge.route_look_at])]
+
+
+def route_digest(scene: Scene, obj: Object) -> str:
+    return f"{scene.polymerge.route_turns} {influences_digest(scene, _actors(scene, obj))} {to_metres(scene)[0, 0]}"
+
+
+def read_drawn(scene: Scene, obj: Object) -> DrawnRoute:
+    if own := [each for each in influences(_actors(scene, obj)) if role_of(each) in ("drone", "chase")]:
+        remedy = "to fly its edited keys, press Use Keys as Route" if own[0] == obj else "choose another object"
+        raise PolyMergeError(f"the path would move with {own[0].name!r}, which each simulation moves; {remedy}")
+    try:
+        return _of_curve(scene, obj) if obj.type == "CURVE" else _of_animation(scene, obj)
+    except PolyMergeError as error:
+        raise PolyMergeError(f"cannot follow {obj.name!r}: {error}") from error
+
+
+def _of_curve(scene: Scene, obj: Object) -> DrawnRoute:
+    points, target = _centre_line(scene, obj), scene.polymerge.route_look_at
+    path = DrawnPath(points)
+    if target:
+        return DrawnRoute(DrawnPath(points, yaws=yaws_of(world_matrices(scene, [target])[0][:3, 3] - points)))
+    return DrawnRoute(DrawnPath(points, yaws=forward_yaws(points)) if scene.polymerge.route_turns else path)
+
+
+def _centre_line(scene: Scene, obj: Object) -> Array:
+    """(n, 3) in metres, with the curve's modifiers but without its thickness."""
+    if obj.mode == "EDIT":
+        obj.update_from_editmode()
+    if len(obj.data.splines) != 1:
+        raise PolyMergeError(f"it has {len(obj.data.splines)} splines, and a path is one; join or separate them")
+    bare, data = obj.copy(), obj.data.copy()
+    try:
+        bare.data, bare.hide_viewport = data, False
+        data.dimensions, data.bevel_mode, data.taper_object = "3D", "ROUND", None
+        data.bevel_depth = data.extrude = data.offset = 0
+        data.splines[0].resolution_u = max(data.splines[0].resolution_u, RESOLUTION)
+        scene.collection.objects.link(bare)
+        with evaluated(scene, [bare]) as depsgraph:
+            result = bare.evaluated_get(depsgraph)
+            return transform_points(_line_of(result.to_mesh()), to_metres(scene) @ np.array(result.matrix_world))
+    finally:
+        bpy.data.batch_remove([bare, data])
+
+
+def _line_of(mesh: Mesh | None) -> Array:
+    if mesh is None or len(mesh.vertices) < 2:
+        raise PolyMergeError("it has fewer than two points")
+    edges, count = np.empty((len(mesh.edges), 2), np.int32), len(mesh.vertices)
+    mesh.edges.foreach_get("vertices", edges.ravel())
+    steps = np.abs(edges[:, 1] - edges[:, 0])
+    is_closed = len(edges) == count and (steps == count - 1).any()
+    if len(mesh.polygons) or len(edges) != count - 1 + is_closed or (steps == 1).sum() < count - 1:
+        raise PolyMergeError("its modifiers make something other than one line of it; turn them off")
+    points = attributes.read(mesh, "position").astype(float)
+    return np.vstack([points, points[:1]]) if is_closed else points
+
+
+def _of_animation(scene: Scene, obj: Object) -> DrawnRoute:
+    keyed, rate = keyed_frames(influences([obj])), frames_a_second(scene)
+    first, last = (math.floor(keyed[0]), math.ceil(keyed[1])) if keyed else (scene.frame_start, scene.frame_end)
+    if (last - first) / rate > LONGEST_TIME:
+        raise PolyMergeError(f"it is animated from frame {first} to {last}, which is over an hour")
+    poses = _poses(scene, _actors(scene, obj), range(first, last + 1))
+    moves = np.flatnonzero(np.abs(np.diff(poses[:, 0], axis=0)).max(axis=(1, 2), initial=0) > STILL)
+    if not len(moves):
+        raise PolyMergeError("it is no curve object, and it does not move; choose a curve or an animated object")
+    is_endless = not keyed and moves[-1] == len(poses) - 2
+    poses = poses if keyed else poses[: moves[-1] + 2]
+    points, axes = poses[:, 0, :3, 3], poses[:, 0, :3, :3]
+    axes = axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-12)
+    # A camera looks along its -Z. One that looks down faces the top of its picture.
+    ahead = axes[:, :, 1] * axes[:, 2:, 2] - axes[:, :, 2] if obj.type == "CAMERA" else axes[:, :, 0]
+    yaws = yaws_of(ahead) if scene.polymerge.route_turns else None
+    if scene.polymerge.route_look_at:
+        yaws = yaws_of(poses[:, 1, :3, 3] - points)
+    return DrawnRoute(DrawnPath(points, np.arange(len(points)) / rate, yaws), first, bool(is_endless))
+
+
+def _poses(scene: Scene, objects: list[Object], frames: range) -> Array:
+    """(frames, objects, 4, 4) world matrices in metres."""
+    poses, now = [], (scene.frame_current, scene.frame_subframe)
+    with evaluated(scene, objects) as depsgraph:
+        try:
+            for frame in frames:
+                scene.frame_set(frame)
+                poses.append([np.array(obj.evaluated_get(depsgraph).matrix_world) for obj in objects])
+        finally:
+            scene.frame_set(now[0], subframe=now[1])
+    return np.asarray(to_metres(scene) @ np.reshape(poses, (len(frames), len(objects), 4, 4)))
