@@ -163,7 +163,7 @@ def reviewing(scene: Scene, path: Path) -> Task[tuple[Object, Review | None]]:
     def finish(scene: Scene, review: Review) -> tuple[Object, Review]:
         review = review if is_fresh else replace(review, warnings=(STALE_COVER, *review.warnings))
         shown = replay.show_review(scene, path.stem, review)
-        scene.polymerge.last_review = "\n".join([f"{path.name}: {review.verdict}", *review.lines[1:]])
+        scene.polymerge.last_review = "\n".join([f"{review.verdict} ({path.name})", *review.lines[1:]])
         scene.polymerge.last_review_is_good = review.is_good
         return shown, review
 

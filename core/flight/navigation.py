@@ -12,7 +12,7 @@ from ..geometry.box import point_text
 from ..hulls.barriers import FAR
 from ..hulls.hull import Level
 from ..pilot.program import Route
-from ..planning.along_drawing import blocked_samples, traced
+from ..planning.along_drawing import Tracing, blocked_samples, traced
 from ..planning.departures import departures_in_space, departures_in_time
 from ..planning.drawing import Drawing
 from ..planning.drawn_path import DrawnPath, departure_warning
@@ -94,17 +94,18 @@ class Navigator:
         drawing = Drawing.of(path, self.barriers, self.limits.clearance)
         ends = route_through(drawing.points[[0, -1]])
 
-        def stopped(why: Obstruction, left: Array) -> Plan:
-            return Plan(ends, obstruction=why, departures=tuple(departures_in_space(drawing, left, self.level)))
+        def stopped(why: Obstruction) -> Plan:
+            blocked = Tracing(None, blocked_samples(drawing, self.planner, self._seen), np.zeros(0))
+            return Plan(ends, obstruction=why, departures=tuple(departures_in_space(drawing, blocked, self.level)))
 
         if obstruction := self._blocked_stop(drawing.points[[0, -1]]):
-            return stopped(replace(obstruction, blocked_stop=None), blocked_samples(drawing, self.planner, self._seen))
+            return stopped(replace(obstruction, blocked_stop=None))
         tracing = traced(drawing, self.planner, self.limits.clearance, self._seen)
         if (course := tracing.course) is None:
-            return stopped(self._unreachable(ends), blocked_samples(drawing, self.planner, self._seen))
+            return stopped(self._unreachable(ends))
         if (timed := paced([course], self.barriers, self._choices, self.settings.lag)) is None:
-            return stopped(self._too_narrow(), tracing.left)
-        departures, drawn_from = departures_in_space(drawing, tracing.left, self.level, timed.trajectory), None
+            return stopped(self._too_narrow())
+        departures, drawn_from = departures_in_space(drawing, tracing, self.level), None
         if course.due is not None:
             departures += departures_in_time(drawing, tracing.left, np.interp(timed.along, course.along, course.due))
             drawn_from = float(course.due[0])

@@ -41,6 +41,7 @@ ON_TIME = 0.06  # m by which a drone may be off its trajectory before the trajec
 WAITS_WITHIN = 0.1  # ... and this much farther off, the clock stands still
 STUCK_TIME = 0.6  # s without progress, after which both distances shrink ...
 SHORTEST_LEASH = 0.1  # ... down to this share
+BIASED_BY = 0.03  # m by which its sensors may hold a drone off its aim, which no shrinking mends
 YAW_GAIN = 2.0  # 1/s
 YAW_LAG = 0.2  # s by which a Crazyflie's heading trails a turn, with the delay of its reports
 FASTEST_TURN = 120.0  # degrees a second
@@ -251,8 +252,9 @@ class Follower:
             self.leash = max(self.leash - elapsed, SHORTEST_LEASH)
         else:
             self.leash = min(self.leash + elapsed / STALL_TIME, 1)
-        is_behind = sum(off[i] * rates[i] for i in range(3)) > 0
-        late = (math.hypot(*off) - 2 * self.watch.error) / self.leash - ON_TIME
+        is_behind = sum(off[i] * rates[i] for i in range(3)) > 1e-9  # at rest, the rates are rounding noise
+        excused = 2 * self.watch.error + BIASED_BY * (1 - self.leash)
+        late = (math.hypot(*off) - excused) / self.leash - ON_TIME
         self.aimed_pace = min(max(1 - late / WAITS_WITHIN, -1 if is_behind and self.leash < 1 else 0), 1)
         if self.leash == SHORTEST_LEASH and not self.fetched:
             self.watch.least, self.fetched = math.inf, True

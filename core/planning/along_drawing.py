@@ -33,6 +33,7 @@ SHIFTED_ROOM = 0.02  # m beyond the clearance, to which a sample is first moved 
 class Tracing:
     course: Course | None  # None if no way leads to the drawing's end
     left: Array  # (n,) whether each sample of the drawing is blocked, or cannot be reached
+    places: Array  # the index among the samples of each point of the course. On a detour it lies between two
 
 
 def traced(drawing: Drawing, planner: Planner, clearance: float, seen: Callable[[Array], Array]) -> Tracing:
@@ -40,7 +41,7 @@ def traced(drawing: Drawing, planner: Planner, clearance: float, seen: Callable[
     blocked = blocked_samples(drawing, planner, seen)
     blocked[[0, -1]] = False
     points, runs = _clear_runs(drawing, blocked, planner, seen)
-    # Runs and detours take turns. A point's place is its index among the samples, or on a detour between two of them.
+    # Runs and detours take turns.
     lines, places, left = [points[runs[0]]], [runs[0].astype(float)], np.ones(len(points), bool)
     left[runs[0]] = blocked[runs[0]]
     for run in runs[1:]:
@@ -53,10 +54,10 @@ def traced(drawing: Drawing, planner: Planner, clearance: float, seen: Callable[
         lines += [detour[1:-1], points[run]]
         left[run] = blocked[run]
     if left[-1]:
-        return Tracing(None, left)
+        return Tracing(None, left, np.zeros(0))
     on_detour = np.repeat(np.arange(len(lines)) % 2 == 1, list(map(len, lines)))
     course = _course(drawing, np.vstack(lines), np.concatenate(places), on_detour, left, planner, clearance)
-    return Tracing(course, left)
+    return Tracing(course, left, np.concatenate(places))
 
 
 def blocked_samples(drawing: Drawing, planner: Planner, seen: Callable[[Array], Array]) -> Array:

@@ -7,27 +7,30 @@ from scipy.spatial import KDTree
 from ..geometry.arrays import Array
 from ..hulls.hull import Level
 from ..motion.course import with_spacing
-from ..motion.spline import SmoothTrajectory
 from ..motion.trajectory import interpolated, path_length, stretches
 from ..pilot.program import KNOT
+from .along_drawing import Tracing
 from .drawing import Drawing
 from .drawn_path import Departure, Reason
 
-KEPT_WITHIN = 0.03  # m
+KEPT_WITHIN = 0.027  # m, which leaves a little of the promised 0.03 m for timing and following
 JOINED_WITHIN = 8  # samples between two stretches
 THICKEST_WALL = 0.5  # m
 BEHIND = 0.9  # of the drawn pace, below which the flight is falling behind
 LEAST_DELAY, LEAST_LAG = 0.1, 0.05  # s and m by which it must fall behind on a stretch for that to be marked
 
 
-def departures_in_space(
-    drawing: Drawing, left: Array, level: Level, trajectory: SmoothTrajectory | None = None
-) -> list[Departure]:
-    """`left` marks the samples that are blocked or out of reach. Without a `trajectory`, only those are known."""
-    distances = None
-    if trajectory is not None:
-        distances = KDTree(with_spacing(trajectory.positions, 0.005)).query(drawing.points)[0]
+def departures_in_space(drawing: Drawing, tracing: Tracing, level: Level) -> list[Departure]:
+    """Without a course, only the samples that are blocked are known."""
+    left, distances = tracing.left, None
+    if tracing.course is not None:
+        distances = KDTree(with_spacing(tracing.course.points, 0.005)).query(drawing.points)[0]
         left = left | (distances > KEPT_WITHIN)
+        # A detour may lead far away and back, though no drawn point is far from it.
+        for part in stretches(_joined(left)):
+            around = (tracing.places > part.start - 1) & (tracing.places < part.stop)
+            line = KDTree(drawing.points[max(part.start - 1, 0) : part.stop + 1])
+            distances[part] = max(distances[part].max(), line.query(tracing.course.points[around])[0].max(initial=0))
     left, box = _joined(left), level.settings.box
     beyond, reason = ((drawing.points < box.lo) | (drawing.points > box.hi)).any(axis=1), Reason.OUTSIDE
     if level.seen is not None:

@@ -96,8 +96,9 @@ class Review:
         )
         if self.distances is not None:
             at = np.flatnonzero(flown)[self.distances[flown].argmax()]
+            mean = np.average(self.distances[flown], weights=np.gradient(times)[flown] + 1e-9)
             lines.append(
-                f"Distance from the plan: {self.distances[flown].mean():.3f} m on average, and at most "
+                f"Distance from the plan: {mean:.3f} m on average, and at most "
                 f"{self.distances[at]:.3f} m, at {times[at]:.2f} s"
             )
         return lines + self._filter_lines()

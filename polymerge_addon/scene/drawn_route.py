@@ -1,6 +1,8 @@
 """A curve, or an animated object, as the path to fly."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import bpy
@@ -13,8 +15,8 @@ from ...core.planning.drawn_path import LONGEST_TIME, DrawnPath
 from ...core.planning.headings import forward_yaws, yaws_of
 from ...core.splats.splats import transform_points
 from . import attributes
-from .frame import evaluated, frames_a_second, to_metres, world_matrices
-from .influences import influences, influences_digest, keyed_frames
+from .frame import evaluated, frames_a_second, to_metres, view_layer, world_matrices
+from .influences import influences, influences_digest, keyed_frames, needs_its_scene
 from .roles import role_of
 
 RESOLUTION = 48  # points for each segment of a curve, at least
@@ -119,12 +121,30 @@ def _of_animation(scene: Scene, obj: Object) -> DrawnRoute:
 
 def _poses(scene: Scene, objects: list[Object], frames: range) -> Array:
     """(frames, objects, 4, 4) world matrices in metres."""
-    poses, now = [], (scene.frame_current, scene.frame_subframe)
-    with evaluated(scene, objects) as depsgraph:
-        try:
-            for frame in frames:
-                scene.frame_set(frame)
-                poses.append([np.array(obj.evaluated_get(depsgraph).matrix_world) for obj in objects])
-        finally:
-            scene.frame_set(now[0], subframe=now[1])
+    poses = []
+    with _stage(scene, objects) as stage, evaluated(stage, objects):
+        for frame in frames:
+            stage.frame_set(frame)
+            depsgraph = view_layer(stage).depsgraph
+            poses.append([np.array(obj.evaluated_get(depsgraph).matrix_world) for obj in objects])
     return np.asarray(to_metres(scene) @ np.reshape(poses, (len(frames), len(objects), 4, 4)))
+
+
+@contextmanager
+def _stage(scene: Scene, objects: list[Object]) -> Iterator[Scene]:
+    """A scene to play the objects in. One of their own is hundreds of times quicker than one with a cover in it."""
+    if any(map(needs_its_scene, influences(objects))) or scene.render.frame_map_old != scene.render.frame_map_new:
+        frame, subframe = scene.frame_current, scene.frame_subframe
+        try:
+            yield scene
+        finally:
+            scene.frame_set(frame, subframe=subframe)
+        return
+    stage = bpy.data.scenes.new("PolyMerge Path")
+    try:
+        stage.render.fps, stage.render.fps_base = scene.render.fps, scene.render.fps_base
+        for obj in set(objects):
+            stage.collection.objects.link(obj)
+        yield stage
+    finally:
+        bpy.data.scenes.remove(stage)

@@ -33,6 +33,12 @@ def influences(objects: Iterable[Object]) -> list[ID]:
     return found
 
 
+def needs_its_scene(block: ID) -> bool:
+    """Whether it may move otherwise in another scene: a driver can read anything, and physics belongs to a scene."""
+    has_drivers = block.animation_data and block.animation_data.drivers
+    return bool(has_drivers or (isinstance(block, Object) and (block.rigid_body or block.modifiers)))
+
+
 def keyed_frames(blocks: Iterable[ID]) -> tuple[float, float] | None:
     """From the first key to the last. It is None if there are no keys, or if something moves beyond them."""
     ends = []

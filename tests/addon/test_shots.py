@@ -205,7 +205,7 @@ def test_a_log_is_replayed_beside_the_plan_and_a_breach_is_shown(flown, tmp_path
     mesh = bpy.data.objects["crash"].data
     deepest = attributes.read(mesh, "clearance").argmin()
     assert attributes.read(mesh, "polymerge_colour")[deepest, :2].tolist() == [1, 0]
-    assert "crash.csv: BREACH" in text("ExportPanel") and "Breach at 11.0 s" in bpy.data.objects
+    assert "BREACH" in text("ExportPanel") and "Breach at 11.0 s" in bpy.data.objects
 
 
 def test_a_log_without_a_cover_is_not_called_good(api, tmp_path):

@@ -102,3 +102,21 @@ def test_the_trajectory_waits_for_a_drone_that_is_held_back():
 def test_planning_again_keeps_the_roadmap():
     first, again = (Navigator(WALL, FlightSettings(speed=speed)) for speed in (1, 2))
     assert first.planner is again.planner is not Navigator(WALL, FlightSettings(margin=0.05)).planner
+
+
+def pushed_aside(offset, stopped=range(0)):
+    """A flight of a drone whose biases hold it `offset` metres off its aim, and which may be stopped for a while."""
+    navigator, steps = Navigator(WALL, FlightSettings()), []
+    safe = navigator.new_filter("exact")
+
+    def biased(position, velocity, wanted):
+        steps.append(position)
+        return safe(position, velocity, (0.0, 0.0, 0.0) if len(steps) in stopped else tuple(wanted + 3 * offset))
+
+    return navigator.fly_plan(navigator.find_route(np.array([(-2, -1, 1), (2, -1, 1)])), safe=biased)
+
+
+@pytest.mark.parametrize("direction", [*np.eye(3), *-np.eye(3)], ids=str)
+def test_a_drone_that_its_biases_hold_a_little_off_still_arrives(direction):
+    assert pushed_aside(0.04 * direction).arrived_safely
+    assert pushed_aside(0.025 * direction, range(200, 310)).arrived_safely

@@ -66,6 +66,7 @@ def test_a_path_through_a_wall_goes_by_the_door_and_is_marked_at_the_wall():
     assert flight.arrived_safely and checks.Distances(WALL).least(flight.positions) >= 0.1
     assert departure.reason == "too near a hull" and np.linalg.norm(departure.middle - (0, -1, 1)) < 0.15
     assert shots.distances(flight.positions[np.abs(flight.positions[:, 0]) > 1.2], path.points).max() < 0.03
+    assert departure.distance == pytest.approx(shots.distances(flight.positions, path.points).max(), abs=0.03)
     assert "WARNING: The drawn path cannot be kept in one place" in flight.message
 
 
