@@ -38,6 +38,7 @@ from .scene import (
     tracked_route,
 )
 from .scene.drawn_route import DrawnRoute
+from .scene.frame import frames_a_second
 from .scene.revisions import read_once
 from .scene.roles import collection_with, object_with
 from .scene.stepwise import Stepwise
@@ -72,7 +73,7 @@ def flying(scene: Scene) -> Task[Flight]:
         flight, tracking, whole = result
         flown = animation.replace_flight(scene, flight, whole, level.settings.radius, drawn)
         flown[freshness.MADE_FROM], flown[freshness.AUTO_MARGIN] = made_from, auto_margin
-        flown[freshness.DRAWN] = freshness.path_digest(drawn)
+        flown[freshness.DRAWN], flown[freshness.FRAME_RATE] = freshness.path_digest(drawn), frames_a_second(scene)
         if tracking:
             tracked_route.store(scene, flown, tracking)
         is_ready = flight.arrived_safely and not (tracking and tracking.refusal)
@@ -154,17 +155,19 @@ def reviewing(scene: Scene, path: Path) -> Task[tuple[Object, Review | None]]:
         def show(scene: Scene, log: Log) -> tuple[Object, None]:
             shown = replay.show_unchecked(scene, path.stem, log, scene.polymerge.radius_m)
             scene.polymerge.last_review, scene.polymerge.last_review_is_good = UNCHECKED, False
+            scene.polymerge.last_review_level = ""
             return shown, None
 
         return Task(read_flight_log, (path,), show)
     number, once = hulls.shown_level(scene), read_once()
     is_fresh = freshness.is_fresh_level(scene, number, freshness.obstacles_digest(scene, once), once)
+    digest = freshness.require_fresh_level(scene, number, [number]) if is_fresh else ""
 
     def finish(scene: Scene, review: Review) -> tuple[Object, Review]:
         review = review if is_fresh else replace(review, warnings=(STALE_COVER, *review.warnings))
         shown = replay.show_review(scene, path.stem, review)
         scene.polymerge.last_review = "\n".join([f"{review.verdict} ({path.name})", *review.lines[1:]])
-        scene.polymerge.last_review_is_good = review.is_good
+        scene.polymerge.last_review_is_good, scene.polymerge.last_review_level = review.is_good, digest
         return shown, review
 
     return Task(review_to_show, (hulls.read_level(scene, number, once), path, animation.stored_plan(scene)), finish)

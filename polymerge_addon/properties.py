@@ -406,6 +406,7 @@ class Options(PropertyGroup):
     last_export_stations: StringProperty(options={"HIDDEN"})
     last_review: StringProperty(options={"HIDDEN"})
     last_review_is_good: BoolProperty(options={"HIDDEN"})
+    last_review_level: StringProperty(options={"HIDDEN"})  # the digest of the level that it was made with
     last_conversion: StringProperty(options={"HIDDEN"})
     firmware: StringProperty(
         name="Firmware",

@@ -14,7 +14,7 @@ from ..flight.navigation import Asked, Navigator
 from ..flight.settings import FlightSettings
 from ..flight.simulate import time_allowed
 from ..geometry.box import point_text
-from ..ground.ways import require_scanned_ground, ways_up_and_down
+from ..ground.ways import require_scanned_ground, unclear_ways, ways_up_and_down
 from ..hulls.hull import Level
 from ..hulls.hull_file import seal_warnings
 from ..lighthouse.tracker import Tracker
@@ -118,12 +118,7 @@ def prepare_export(
     files |= {f"onboard/{path.name}": path.read_bytes() for path in sorted(ONBOARD.glob("*.[ch]"))}
     if firmware is not None:
         files[FIRMWARE_NAME] = with_image(firmware, data)
-    ways = {"up to the start": up, "down from the goal": down}
-    warnings = [
-        f"The way {name} is not clear, so fly.py will not arm: {way.problem}"
-        for name, way in ways.items()
-        if way.problem
-    ]
+    warnings = unclear_ways(up, down)
     warnings += [*flight.plan.warnings, *placement_warnings(placement)]
     if level.dropped and len(level.dropped.voxels):
         warnings.append(f"{level.dropped}, and the drone can hit them")

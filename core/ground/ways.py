@@ -62,6 +62,16 @@ def ways_up_and_down(
     )
 
 
+def unclear_ways(up: Way, down: Way) -> list[str]:
+    """A warning for each of the two ways that is not clear."""
+    ways = {"up to the start": up, "down from the goal": down}
+    return [
+        f"The way {name} is not clear, so fly.py will not arm: {way.problem}"
+        for name, way in ways.items()
+        if way.problem
+    ]
+
+
 def _room(barriers: Barriers, point: Array, clearance: float, usual: float, ground: ScannedGround | None) -> float:
     """A wide sphere around a low point touches the floor first, so a ring of narrow ways is tried too."""
     turns = np.linspace(0, 2 * np.pi, 16, endpoint=False)

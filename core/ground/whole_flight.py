@@ -25,9 +25,9 @@ class WholeFlight:
     yaws: Array  # (n,) degrees, without jumps
 
 
-def whole_flight(flight: Flight, level: Level) -> WholeFlight:
+def whole_flight(flight: Flight, level: Level, barriers: Barriers) -> WholeFlight:
     """The drone climbs facing +X, and turns to its first heading at the start. It lands where its flight ends."""
-    barriers, ends = Barriers(level.hulls, level.settings.box), flight.positions[[0, -1]]
+    ends = flight.positions[[0, -1]]
     below, under = (np.append(end[:2], min(ground_height(level, barriers, end)[0], end[2])) for end in ends)
     yaws = np.unwrap(flight.yaws, period=360)
     route = np.column_stack([flight.positions, yaws])

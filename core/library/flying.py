@@ -26,7 +26,7 @@ from ..flight.navigation import Asked, Navigator
 from ..flight.pairs_file import read_pairs
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ..geometry.arrays import Array
-from ..ground.ways import suggested_ends
+from ..ground.ways import suggested_ends, unclear_ways, ways_up_and_down
 from ..ground.whole_flight import WholeFlight, whole_flight
 from ..hulls.barriers import Barriers
 from ..hulls.hull import Level
@@ -34,6 +34,7 @@ from ..hulls.hull_file import seal_warnings
 from ..lighthouse.tracker import Tracker
 from ..lighthouse.tracking import Tracking
 from ..placement.lighthouse_file import BaseStation
+from ..planning.drawn_path import DrawnPath
 from ..planning.route import Stop, checked_stops
 from .options import as_path, given
 from .own_files import FLIGHT_FILES, OutputFolder
@@ -109,11 +110,20 @@ def _planned(
         first, last = suggest_start_and_goal(chosen.level, settings)
         asked = checked_stops(first, last, via)
     navigator = Navigator(chosen.level, settings, chosen.every_level)
-    return chosen, navigator, _with_warnings(navigator.find_route(asked), warnings)
+    return chosen, navigator, _found(navigator, asked, warnings)
 
 
-def _with_warnings(found: Plan, warnings: tuple[str, ...]) -> Plan:
+def _found(navigator: Navigator, asked: Asked, warnings: tuple[str, ...]) -> Plan:
+    """A plan with these warnings. A take-off or a landing that was drawn is checked too, since it was asked for."""
+    found = navigator.find_route(asked)
+    ends = np.array([found.stops.start, found.stops.goal])
+    if found.found and isinstance(asked, DrawnPath) and not np.allclose(ends, asked.points[[0, -1]], 0, 1e-6):
+        warnings = (*warnings, *_unclear_ways(navigator.level, navigator.barriers, ends))
     return replace(found, warnings=(*warnings, *found.warnings))
+
+
+def _unclear_ways(level: Level, barriers: Barriers, ends: Array) -> list[str]:
+    return unclear_ways(*ways_up_and_down(barriers, ends[0], ends[1], level.settings.radius, level.seen))
 
 
 def polynomials(cover: AnyCover, plan: Plan | Flight, *, level: int | None = None) -> Polynomials:
@@ -188,7 +198,7 @@ def evaluate(
     flights = []
     for number, each in enumerate(routes):
         progress("Flying", number / len(routes))
-        flight = navigator.fly_plan(_with_warnings(navigator.find_route(each), warnings))
+        flight = navigator.fly_plan(_found(navigator, each, warnings))
         flights.append(with_tracking(flight, navigator.limits.clearance, tracker))
     if compare:
         scores = evaluation.evaluate(chosen.every_level(), settings, routes, progress)
@@ -246,9 +256,14 @@ def rehearse_to_show(
     stations: Sequence[BaseStation],
     progress: Progress = silent,
 ) -> tuple[Flight, Tracking | None, WholeFlight | None]:
-    """The same, and the flight from the ground to the ground if it found a route."""
+    """The same, and the flight from the ground to the ground if it found a route. Its two ways are then checked too."""
     flight, tracking = rehearse_and_track(level, others, settings, stops, stations, progress)
-    return flight, tracking, whole_flight(flight, level) if flight.trajectory else None
+    if not flight.trajectory:
+        return flight, tracking, None
+    barriers = Barriers(level.hulls, level.settings.box)
+    unclear = _unclear_ways(level, barriers, np.array([flight.start, flight.goal]))
+    message, warnings = ". WARNING: ".join([flight.message, *unclear]), (*flight.warnings, *unclear)
+    return replace(flight, message=message, warnings=warnings), tracking, whole_flight(flight, level, barriers)
 
 
 def _rehearsal(

@@ -31,7 +31,10 @@ def _as_log(plan: File | Flight | Log) -> Log:
     if isinstance(plan, Log):
         return plan
     if not isinstance(plan, Flight):
-        return read_log(as_path(plan))
+        try:
+            return read_log(as_path(plan))
+        except PolyMergeError as error:
+            raise PolyMergeError(f"the plan must be a flight_0.csv that `polymerge fly` wrote: {error}") from error
     if not plan.trajectory:
         raise PolyMergeError(f"that flight found no route, so it is no plan to compare with. {plan.message}")
     return Log.of_path(plan.times, plan.positions)

@@ -46,6 +46,7 @@ YAW_GAIN = 2.0  # 1/s
 YAW_LAG = 0.2  # s by which a Crazyflie's heading trails a turn, with the delay of its reports
 FASTEST_TURN = 120.0  # degrees a second
 FACING_WITHIN = 2.0  # degrees
+SETTLING = 0.5  # s for which the drone hovers at the goal before it lands
 
 PERIOD = 0.02  # s between setpoints
 FLOOR_DEPTH = 0.4  # m that the real floor may lie below the top of its hull. The module allows the same
@@ -737,9 +738,10 @@ def fly(drone: Drone) -> None:
         return velocity
 
     def ended() -> bool:
-        return pilot.watch.outcome == "stalled" or (
-            pilot.watch.outcome == "arrived" and abs(drone.off_heading(pilot.yaw)) < FACING_WITHIN
-        )
+        """A real drone swings a little past its goal, and only the way straight down from there has been checked."""
+        has_settled = pilot.now - pilot.watch.progressed > SETTLING
+        is_facing = abs(drone.off_heading(pilot.yaw)) < FACING_WITHIN
+        return pilot.watch.outcome == "stalled" or (pilot.watch.outcome == "arrived" and has_settled and is_facing)
 
     allowed = drone.slowdown() * drone.plan.seconds_allowed
     drone.stream(along_route, ended, allowed, "the flight took too long")

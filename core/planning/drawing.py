@@ -6,6 +6,7 @@ from typing import Self
 import numpy as np
 from scipy.linalg import solveh_banded
 
+from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 from ..hulls.barriers import Barriers
 from ..motion.band import BENDING, bending_matrix, shares_of
@@ -36,6 +37,11 @@ class Drawing:
         yaws = np.zeros(count) if path.yaws is None else np.unwrap(path.yaws, period=360)
         table = np.column_stack([path.points, times * METRES_A_SECOND, yaws * METRES_A_DEGREE])
         table = _without_take_off(_without_take_off(table, barriers, clearance)[::-1], barriers, clearance)[::-1]
+        if np.ptp(table[:, [0, 1, 2, 4]], axis=0).max() < COLUMN < np.ptp(path.points[:, 2]):
+            raise PolyMergeError(
+                "the drawn path only goes straight up from the ground or down to it, which is a take-off or a landing; "
+                "begin and end it in the air"
+            )
         along, table = _evenly(table)
         smooth, springs = _smoothed(along, table)
         due = None if path.times is None else smooth[:, 3] / METRES_A_SECOND

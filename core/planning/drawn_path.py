@@ -14,6 +14,7 @@ from ..motion.trajectory import path_length
 
 LONGEST_PATH = 2000.0  # m
 LONGEST_TIME = 3600.0  # s
+LATEST = 1e11  # s; a clock may count from 1970
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,8 +53,8 @@ def _numbers(values: Any, name: str) -> Array:
         array = np.array(values, float)
     except (TypeError, ValueError) as error:
         raise PolyMergeError(f"the {name} of a drawn path must be numbers") from error
-    if not (np.abs(array) <= FARTHEST).all():
-        raise PolyMergeError(f"the {name} of a drawn path must be finite")
+    if not (np.abs(array) <= (LATEST if name == "times" else FARTHEST)).all():
+        raise PolyMergeError(f"the {name} of a drawn path must be finite, and of a sensible size")
     return array
 
 

@@ -27,10 +27,12 @@ class Log:
     statuses: Array  # (n,) polymerge.status
     causes: Array  # (n,) polymerge.cause
     interventions: Array  # (n,) m/s
+    blind: float = 0.0  # s for which it has reports without a position, before its first row or after its last
 
     @classmethod
     def of_path(cls, times: Array, positions: Array) -> Self:
-        return cls(times, positions, *np.full((4, len(times)), np.nan))
+        unknown = np.full(len(times), np.nan)
+        return cls(times, positions, unknown, unknown, unknown, unknown)
 
 
 def read_log(path: Path) -> Log:
@@ -38,12 +40,15 @@ def read_log(path: Path) -> Log:
     values = _own_columns(path)
     if values is None:
         values = _cfclient_columns(path)
+    reported = values[np.isfinite(values[:, 0]), 0]
     values = values[np.isfinite(values[:, :4]).all(axis=1)]
     if len(values) < 2:
         raise PolyMergeError(f"{path} holds no flight")
     if len(back := np.flatnonzero(np.diff(values[:, 0]) < 0)):
         raise PolyMergeError(f"the time in {path} runs backwards after {values[back[0], 0]:g} s; split it there")
-    return Log(values[:, 0], values[:, 1:4], *values[:, 4:].T)
+    blind = max(values[0, 0] - reported.min(), reported.max() - values[-1, 0])
+    yaws, statuses, causes, interventions = values[:, 4:].T
+    return Log(values[:, 0], values[:, 1:4], yaws, statuses, causes, interventions, float(blind))
 
 
 def _own_columns(path: Path) -> Array | None:

@@ -1,6 +1,6 @@
 """What the log of a flight shows: its clearance, its breaches, its distance from the plan, and what the module did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,6 +21,7 @@ MOST_POINTS = 2_000_000
 ACTED = 0.05  # m/s by which the filter must change a command to have acted
 JOINED_WITHIN = 0.5  # s between two times at which it acted
 LONGEST_GAP = 0.5  # s without a position
+JUMP, FASTEST = 0.25, 5.0  # m from one report to the next, on top of what this many m/s explain
 OFF_THE_PLAN = 0.25  # m
 LEFT_THE_START = 0.15  # m to the side
 MOST_LISTED = 10  # of the times at which the filter acted
@@ -101,6 +102,8 @@ class Review:
                 f"Distance from the plan: {mean:.3f} m on average, and at most "
                 f"{self.distances[at]:.3f} m, at {times[at]:.2f} s"
             )
+        if not self.on_the_ground.any():
+            lines.append("The log holds neither a take-off nor a landing, so it may be only a part of the flight")
         return lines + self._filter_lines()
 
     def _filter_lines(self) -> list[str]:
@@ -129,7 +132,7 @@ def review_log(reports: Log, level: Level, plan: Log | None = None) -> Review:
     if on_the_ground.all():  # a hop that never got far from the floor
         on_the_ground[clearances.argmax()] = False
 
-    warnings, distances, begins = _doubts(reports), None, None
+    warnings, distances, begins = _doubts(reports, on_the_ground), None, None
     if plan is not None:
         plan = _filled_in(plan)
         distances, begins = _distances(log.positions, plan), _plan_begins(log, plan)
@@ -155,8 +158,8 @@ def _filled_in(log: Log) -> Log:
         raise PolyMergeError("the logged path is over 10 km long; check that its positions are in metres")
     counts = np.ceil(lengths / SPACING).astype(int).clip(1)
     last_report = np.append(np.repeat(np.arange(len(counts)), counts), len(counts))
-    held = (values[last_report] for values in (log.yaws, log.statuses, log.causes, log.interventions))
-    return Log(subdivided(log.times, counts), subdivided(log.positions, counts), *held)
+    held = {name: getattr(log, name)[last_report] for name in ("yaws", "statuses", "causes", "interventions")}
+    return replace(log, times=subdivided(log.times, counts), positions=subdivided(log.positions, counts), **held)
 
 
 def _event(log: Log, part: slice, values: Array, most_marked: int | np.integer) -> Event:
@@ -186,7 +189,7 @@ def _own_landings(log: Log) -> tuple[str, ...]:
     return tuple(found)
 
 
-def _doubts(log: Log) -> list[str]:
+def _doubts(log: Log, on_the_ground: Array) -> list[str]:
     """What the log cannot vouch for."""
     found, standing = [], np.isin(log.statuses, (IDLE, LANDED))
     gaps = np.flatnonzero((np.diff(log.times) > LONGEST_GAP) & ~(standing[:-1] & standing[1:]))
@@ -194,9 +197,15 @@ def _doubts(log: Log) -> list[str]:
         longest = gaps[np.diff(log.times)[gaps].argmax()]
         seconds = log.times[longest + 1] - log.times[longest]
         found.append(f"The log has no position for {seconds:.1f} s {_when(log, longest)}, and a breach may hide there")
+    if log.blind > LONGEST_GAP:
+        found.append(f"The log has no position for {log.blind:.1f} s at its start or end, and a breach may hide there")
+    steps = np.linalg.norm(np.diff(log.positions, axis=0), axis=1)
+    jumps = np.flatnonzero((steps > JUMP + FASTEST * np.diff(log.times)) & ~standing[1:])
+    found += [f"The position jumps by {steps[at]:.2f} m {_when(log, at)}, so the tracking failed" for at in jumps[:1]]
     for status, what in (BYPASSED, "The filter was bypassed"), (IN_DOUBT, "The filter found no safe command"):
         found += [f"{what} {_when(log, part.start)}" for part in stretches(log.statuses == status)[:1]]
-    if np.isfinite(log.statuses[-1]) and not standing[-1]:
+    has_landed = standing[-1] if np.isfinite(log.statuses[-1]) else on_the_ground[-1] or not on_the_ground.any()
+    if not has_landed:
         found.append(f"The log ends before the drone has landed, {_when(log, -1)}")
     return found
 

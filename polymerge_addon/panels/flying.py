@@ -41,6 +41,9 @@ def _draw_review(layout: UILayout, context: Context) -> None:
     options = context.scene.polymerge
     if not (lines := options.last_review.splitlines()):
         return
+    if options.last_review_level != status.latest().level_digest:
+        note(layout, context, "The hulls have changed since the last log was checked; import it again", "INFO")
+        return
     note(layout, context, lines[0], "CHECKMARK" if options.last_review_is_good else "ERROR")
     if len(lines) > 1 and (body := folded(layout, "review", "Review")):
         for line in lines[1:]:

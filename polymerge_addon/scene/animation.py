@@ -16,7 +16,7 @@ from ...core.ground.whole_flight import WholeFlight
 from ...core.motion.trajectory import distances_along, interpolated
 from ...core.review.log_file import Log
 from ...core.splats.splats import transform_points
-from . import attributes, drone, keys, paths, shading, shapes
+from . import attributes, drone, keys, paths, shading, shapes, timeline
 from .drawn_route import DrawnRoute
 from .frame import frames_a_second, metres_per_unit
 from .roles import (
@@ -32,7 +32,7 @@ from .roles import (
 
 RECORD, HISTORY = "polymerge_flight", "polymerge_history"
 BLOCKAGE = "polymerge_blockage"
-PLAN, ROUTE_FRAME, FIXED_RANGE = "polymerge_plan", "polymerge_route_frame", "polymerge_fixed_range"
+PLAN, ROUTE_FRAME = "polymerge_plan", "polymerge_route_frame"
 TILT_BLUR = 0.04  # s
 SHOWN_WITHIN = 0.1  # m
 
@@ -86,12 +86,6 @@ def route_frame(scene: Scene) -> float:
     return float(collection.get(ROUTE_FRAME, scene.frame_start) if collection else scene.frame_start)
 
 
-def has_fixed_range(scene: Scene) -> bool:
-    """Whether the path ends with the scene, so that a later last frame would make it another path."""
-    collection = collection_with(scene, "flight")
-    return bool(collection and collection.get(FIXED_RANGE))
-
-
 def showing_warnings(scene: Scene, export: Export) -> list[str]:
     """Where what Blender shows is not what the export flies."""
     warnings, shown = drone.showing_warnings(scene), stored_plan(scene)
@@ -125,7 +119,6 @@ def replace_flight(
         poses: dict[str, tuple[Array, ...]] = {}
         if whole:
             collection[ROUTE_FRAME] = _route_frame(scene, flight, whole, drawn)
-            collection[FIXED_RANGE] = bool(drawn and drawn.is_endless)
             poses = _poses(scene, flight, whole, collection[ROUTE_FRAME], radius)
             made |= _new_objects(scene, collection, flight, radius, set(kept))
     except BaseException:
@@ -145,7 +138,9 @@ def replace_flight(
     if whole:
         drone.resize(actors["drone"], radius / metres_per_unit(scene))
         scene.camera = actors["chase"] if through_chase else scene.camera
-        _fit_timeline(scene, int(poses["drone"][0][-1]), list(actors.values()))
+        timeline.fit(scene, int(poses["drone"][0][-1]))
+        scene.sync_mode = "FRAME_DROP"  # so that playback keeps to real time on a heavy scan
+        scene.frame_set(scene.frame_start)
     return collection
 
 
@@ -184,16 +179,3 @@ def _new_objects(
     if "chase" not in kept:
         made["Chase Camera"] = drone.new_chase_camera(scene, collection)
     return made
-
-
-def _fit_timeline(scene: Scene, last: int, actors: list[Object]) -> None:
-    if not has_fixed_range(scene):
-        users_own = any(obj.animation_data and obj not in actors for obj in scene.objects)
-        scene.frame_end = max(last, scene.frame_end) if users_own or _follows_an_object(scene) else last
-    scene.sync_mode = "FRAME_DROP"  # so that playback keeps to real time on a heavy scan
-    scene.frame_set(scene.frame_start)
-
-
-def _follows_an_object(scene: Scene) -> bool:
-    """It may be moved by a curve's own animation, which the scene's length must still hold."""
-    return (obj := scene.polymerge.route_object) is not None and obj.type != "CURVE"

@@ -15,9 +15,10 @@ from ...core.planning.drawn_path import LONGEST_TIME, DrawnPath
 from ...core.planning.headings import forward_yaws, yaws_of
 from ...core.splats.splats import transform_points
 from . import attributes
-from .frame import evaluated, frames_a_second, to_metres, view_layer, world_matrices
-from .influences import influences, influences_digest, keyed_frames, needs_its_scene
+from .frame import evaluated, frames_a_second, to_metres, view_layer
+from .influences import influences, influences_digest, keyed_frames, needs_its_scene, still_position
 from .roles import role_of
+from .timeline import users_last_frame
 
 RESOLUTION = 48  # points for each segment of a curve, at least
 STILL = 1e-5  # m, and the same for the axes of a rotation
@@ -27,7 +28,6 @@ STILL = 1e-5  # m, and the same for the axes of a rotation
 class DrawnRoute:
     path: DrawnPath
     first_frame: float | None = None  # at which an animated object's path begins
-    is_endless: bool = False  # whether it still moves at the scene's last frame, so a longer scene is a longer path
 
 
 def route_object(scene: Scene) -> Object | None:
@@ -61,7 +61,7 @@ def _of_curve(scene: Scene, obj: Object) -> DrawnRoute:
     points, target = _centre_line(scene, obj), scene.polymerge.route_look_at
     path = DrawnPath(points)
     if target:
-        return DrawnRoute(DrawnPath(points, yaws=yaws_of(world_matrices(scene, [target])[0][:3, 3] - points)))
+        return DrawnRoute(DrawnPath(points, yaws=yaws_of(still_position(scene, target) - points)))
     return DrawnRoute(DrawnPath(points, yaws=forward_yaws(points)) if scene.polymerge.route_turns else path)
 
 
@@ -99,15 +99,19 @@ def _line_of(mesh: Mesh | None) -> Array:
 
 
 def _of_animation(scene: Scene, obj: Object) -> DrawnRoute:
+    if scene.render.frame_map_old != scene.render.frame_map_new:
+        raise PolyMergeError("the scene has Time Stretching; turn that off, and scale the keys instead")
     keyed, rate = keyed_frames(influences([obj])), frames_a_second(scene)
-    first, last = (math.floor(keyed[0]), math.ceil(keyed[1])) if keyed else (scene.frame_start, scene.frame_end)
+    first, last = keyed or (scene.frame_start, users_last_frame(scene))
+    first, last = math.floor(first), math.ceil(last)
     if (last - first) / rate > LONGEST_TIME:
         raise PolyMergeError(f"it is animated from frame {first} to {last}, which is over an hour")
     poses = _poses(scene, _actors(scene, obj), range(first, last + 1))
     moves = np.flatnonzero(np.abs(np.diff(poses[:, 0], axis=0)).max(axis=(1, 2), initial=0) > STILL)
     if not len(moves):
-        raise PolyMergeError("it is no curve object, and it does not move; choose a curve or an animated object")
-    is_endless = not keyed and moves[-1] == len(poses) - 2
+        follows = any(each.type == "FOLLOW_PATH" for each in obj.constraints)
+        remedy = "press Animate Path in its constraint" if follows else "choose a curve or an animated object"
+        raise PolyMergeError(f"it is no curve object, and it does not move; {remedy}")
     poses = poses if keyed else poses[: moves[-1] + 2]
     points, axes = poses[:, 0, :3, 3], poses[:, 0, :3, :3]
     axes = axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-12)
@@ -116,7 +120,7 @@ def _of_animation(scene: Scene, obj: Object) -> DrawnRoute:
     yaws = yaws_of(ahead) if scene.polymerge.route_turns else None
     if scene.polymerge.route_look_at:
         yaws = yaws_of(poses[:, 1, :3, 3] - points)
-    return DrawnRoute(DrawnPath(points, np.arange(len(points)) / rate, yaws), first, bool(is_endless))
+    return DrawnRoute(DrawnPath(points, np.arange(len(points)) / rate, yaws), first)
 
 
 def _poses(scene: Scene, objects: list[Object], frames: range) -> Array:
@@ -133,7 +137,7 @@ def _poses(scene: Scene, objects: list[Object], frames: range) -> Array:
 @contextmanager
 def _stage(scene: Scene, objects: list[Object]) -> Iterator[Scene]:
     """A scene to play the objects in. One of their own is hundreds of times quicker than one with a cover in it."""
-    if any(map(needs_its_scene, influences(objects))) or scene.render.frame_map_old != scene.render.frame_map_new:
+    if any(map(needs_its_scene, influences(objects))):
         frame, subframe = scene.frame_current, scene.frame_subframe
         try:
             yield scene

@@ -17,14 +17,14 @@ from ...core.geometry.arrays import Array
 from ...core.geometry.box import Box
 from ...core.placement.lighthouse_file import BaseStation
 from . import attributes, clouds, drawn_route, hiding, hulls, markers, seen_space, stops
-from .frame import EXACT, world_matrices
+from .frame import EXACT, frames_a_second, world_matrices
 from .meshes import obstacle_objects, triangles_of
 from .revisions import HULLS, Recall, afresh
 from .roles import claimed_collections, collection_with
 from .uncoverable import refuse_uncoverable
 
 MADE_FROM, EVIDENCE = "polymerge_made_from", "polymerge_evidence"
-AUTO_MARGIN, DRAWN = "polymerge_auto_margin", "polymerge_drawn"
+AUTO_MARGIN, DRAWN, FRAME_RATE = "polymerge_auto_margin", "polymerge_drawn", "polymerge_frame_rate"
 DECIMALS = 6  # of a metre. Blender versions differ in the last bits, and the hulls' margin is a hundred times this
 
 
@@ -201,5 +201,6 @@ def require_fresh_flight(scene: Scene, level: str, recall: Recall = afresh) -> N
     if (
         flight.get(MADE_FROM) != flight_digest(scene, level, recall)
         or bool(flight.get(AUTO_MARGIN, auto_margin)) != auto_margin
+        or flight.get(FRAME_RATE, frames_a_second(scene)) != frames_a_second(scene)
     ):
         raise PolyMergeError("the flight is out of date; simulate it again")

@@ -7,11 +7,15 @@ from typing import Any
 import numpy as np
 from bpy.types import ID, Curve, Object, Scene
 
-from .keys import POSE, curves_of, keys_digest
+from ...core.feedback.errors import PolyMergeError
+from ...core.geometry.arrays import Array
+from .frame import world_matrices
+from .keys import POSE, curves_of, keys_digest, pose_curves
 
 PLAIN = ("BOOLEAN", "INT", "FLOAT", "ENUM")
 ONLY_FOR_THE_EYE = ("show_expanded", "active", "is_active", "use_pin_to_last")
 OF_AN_OBJECT = (*POSE, "scale", "delta_scale", "rotation_mode", "matrix_parent_inverse")
+MOVING = (*OF_AN_OBJECT, "constraints", "modifiers", "pose")  # how the paths of the keys that can move it begin
 OF_A_SPLINE = ("type", "use_cyclic_u", "use_endpoint_u", "use_bezier_u", "order_u")
 
 
@@ -47,10 +51,20 @@ def keyed_frames(blocks: Iterable[ID]) -> tuple[float, float] | None:
         if data and (data.drivers or any(track.strips and not track.mute for track in data.nla_tracks)):
             return None
         for curve in curves_of(block):
+            if isinstance(block, Object) and not curve.data_path.startswith(MOVING):
+                continue
             if len(curve.modifiers) or curve.extrapolation != "CONSTANT":
                 return None
             ends += list(curve.range()) if len(curve.keyframe_points) and not curve.mute else []
     return (min(ends), max(ends)) if ends else None
+
+
+def still_position(scene: Scene, target: Object) -> Array:
+    """Where a thing to look at is, for a route that has no timing to say when."""
+    blocks = influences([target])
+    if any(pose_curves(block) if isinstance(block, Object) else curves_of(block) for block in blocks):
+        raise PolyMergeError(f"{target.name!r} is animated, so only an animated path can look at it")
+    return np.asarray(world_matrices(scene, [target])[0][:3, 3])
 
 
 def influences_digest(scene: Scene, objects: Iterable[Object]) -> str:

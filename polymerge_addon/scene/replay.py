@@ -9,7 +9,7 @@ from ...core.geometry.arrays import Array
 from ...core.motion.trajectory import interpolated
 from ...core.review.log_file import Log
 from ...core.review.review import Review
-from . import animation, drone, keys, paths, shading, shapes
+from . import animation, drone, keys, paths, shading, shapes, timeline
 from .frame import frames_a_second, metres_per_unit
 from .roles import new_object, own_collection
 
@@ -60,8 +60,7 @@ def _replay(scene: Scene, name: str, log: Log, first: float, radius: float) -> O
     turns = keys.attitudes(times, logged, positions, _yaws(log.yaws[kept]), TILT_BLUR)
     replay = drone.new_drone(f"{name} Drone", "logged drone", PURPLE, radius / unit, own_collection(scene))
     keys.set_pose_keys(replay, frames, interpolated(times, logged, positions) / unit, turns)
-    if not animation.has_fixed_range(scene):
-        scene.frame_end = max(scene.frame_end, int(frames[-1]))
+    timeline.lengthen(scene, int(frames[-1]))
     return replay
 
 

@@ -12,6 +12,7 @@ from ...core.planning.headings import yaws_of
 from ...core.planning.route import checked_stop, is_plain, route_through
 from . import markers
 from .frame import world_matrices
+from .influences import still_position
 from .revisions import Recall, afresh
 from .roles import role_of
 from .settings import typed
@@ -40,7 +41,7 @@ def _waypoint(scene: Scene, obj: Object, matrix: Array) -> Waypoint:
     elif asked.heading == "LOOK_AT":
         if asked.look_at is None or scene.objects.get(asked.look_at.name) != asked.look_at:
             raise PolyMergeError(f"{obj.name!r} is to look at an object, but none in the scene is chosen")
-        target = tuple(world_matrices(scene, [asked.look_at])[0][:3, 3].round(6).tolist())
+        target = tuple(still_position(scene, asked.look_at).round(6).tolist())
     return Waypoint(tuple(matrix[:3, 3].round(6).tolist()), yaw, typed(asked.pause), typed(asked.speed) or None, target)
 
 

@@ -212,3 +212,27 @@ def test_a_log_without_a_cover_is_not_called_good(api, tmp_path):
     (tmp_path / "log.csv").write_text("t,x,y,z\n0,0,0,1\n1,1,0,1\n")
     api.import_flight_log(tmp_path / "log.csv")
     assert "not checked" in text("ExportPanel")
+
+
+def test_a_review_and_an_animation_go_out_of_date_with_the_level_and_the_frame_rate(flown, tmp_path):
+    (tmp_path / "log.csv").write_text("t,x,y,z\n0,-3,-0.9,1\n0.4,-2.8,-0.9,1\n")
+    flown.import_flight_log(tmp_path / "log.csv")
+    assert "No breach" in text("ExportPanel")
+    bpy.context.scene.render.fps = 60
+    assert "out of date" in text("FlyPanel")
+    flown.show_level(2)
+    assert "No breach" not in text("ExportPanel") and "import it again" in text("ExportPanel")
+
+
+def test_a_flight_that_lengthens_the_scene_does_not_lengthen_an_endless_animation(flown):
+    rider, scene = linked("Rider"), bpy.context.scene
+    rider.location, scene.frame_end = CORNERS[0], 100
+    rider.driver_add("location", 1).driver.expression = "-0.9 - frame / 200"
+    goals = []
+    for path in rider, None, rider:
+        flown.set_path(path)
+        goals.append(flown.simulate().goal)
+    assert scene.frame_end > 200 and goals[0][1] == goals[2][1] == pytest.approx(-1.4)
+    scene.render.frame_map_new = 200
+    with pytest.raises(PolyMergeError, match="Time Stretching"):
+        flown.simulate()

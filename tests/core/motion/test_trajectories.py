@@ -104,19 +104,22 @@ def test_planning_again_keeps_the_roadmap():
     assert first.planner is again.planner is not Navigator(WALL, FlightSettings(margin=0.05)).planner
 
 
-def pushed_aside(offset, stopped=range(0)):
-    """A flight of a drone whose biases hold it `offset` metres off its aim, and which may be stopped for a while."""
-    navigator, steps = Navigator(WALL, FlightSettings()), []
-    safe = navigator.new_filter("exact")
+def outcome_with_a_bias(controls, offset, stopped=range(0)):
+    """For a drone in the open whose biases hold it `offset` metres off its aim. It may be stopped for some steps."""
+    follower, position, velocity = Follower(controls, 1, 0.3), np.array(controls[0][:3]), np.zeros(3)
+    for step in range(3000):
+        command = np.multiply(follower.steer(step * 0.02, position, velocity), step not in stopped)
+        velocity += (command + 3 * offset - velocity) * 0.02 / 0.3
+        position += velocity * 0.02
+        if follower.watch.outcome:
+            break
+    return follower.watch.outcome
 
-    def biased(position, velocity, wanted):
-        steps.append(position)
-        return safe(position, velocity, (0.0, 0.0, 0.0) if len(steps) in stopped else tuple(wanted + 3 * offset))
 
-    return navigator.fly_plan(navigator.find_route(np.array([(-2, -1, 1), (2, -1, 1)])), safe=biased)
-
-
-@pytest.mark.parametrize("direction", [*np.eye(3), *-np.eye(3)], ids=str)
-def test_a_drone_that_its_biases_hold_a_little_off_still_arrives(direction):
-    assert pushed_aside(0.04 * direction).arrived_safely
-    assert pushed_aside(0.025 * direction, range(200, 310)).arrived_safely
+def test_a_drone_that_its_biases_hold_a_little_off_neither_turns_back_nor_stays_put():
+    controls = polymerge.plan(WALL, (-2, -1, 1), (2, -1, 1)).trajectory.controls.round(5).tolist()
+    for waits in range(4):  # the rounding noise at the end depends on the length
+        for direction in (*np.eye(3), *-np.eye(3)):
+            assert outcome_with_a_bias(controls[:1] * waits + controls, 0.04 * direction) == "arrived"
+    for step in range(0, 400, 25):
+        assert outcome_with_a_bias(controls, np.array([0, 0, -0.025]), range(step, step + 55)) == "arrived"

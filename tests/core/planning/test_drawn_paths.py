@@ -122,3 +122,11 @@ def test_a_drone_that_faces_along_a_path_turns_with_it():
 def test_a_bad_path_is_refused(arguments, cause):
     with pytest.raises(PolyMergeError, match=cause):
         DrawnPath(*arguments)
+
+
+def test_a_landing_that_is_drawn_into_furniture_gets_a_warning_and_a_bare_climb_is_refused():
+    level = scenes.level([*(hull.vertices for hull in WALL.hulls), scenes.cuboid((-2.5, 0.5, 0), (-1.5, 1.5, 0.5))])
+    flight = polymerge.fly(level, route=DrawnPath([(-2, -1, 1), (-2, 1, 1), (-2, 1, 0.3)], 1.7e9 + np.array([0, 6, 9])))
+    assert "WARNING: The way down from the goal is not clear" in flight.message
+    with pytest.raises(PolyMergeError, match="only goes straight up"):
+        polymerge.fly(level, route=DrawnPath([(-2, -1, 0.05), (-2, -1, 1.5)], [0, 10]))

@@ -114,3 +114,17 @@ def test_what_the_module_did_and_what_the_log_lacks_are_told(saved):
 def test_a_bad_log_gets_one_line(run, hulls, tmp_path, text, cause):
     (tmp_path / "log.csv").write_text(text)
     assert cause in run("review", hulls, tmp_path / "log.csv", status=2)
+
+
+@pytest.mark.parametrize("fault", ["no position for", "ends before", "jumps by"])
+def test_a_log_that_loses_the_drone_is_not_good(saved, fault):
+    rows = flown(GOOD)
+    if fault == "jumps by":
+        rows[150, 1:] = -2.5, -2.5, 1
+    elif fault == "ends before":
+        rows = rows[:200]
+    else:
+        rows = flown(GOOD[1:-1])
+        rows[200:, 1:] = np.nan
+    review = polymerge.review(LEVEL, saved(rows))
+    assert not review.is_good and fault in str(review)
