@@ -120,6 +120,6 @@ def test_a_drone_that_its_biases_hold_a_little_off_neither_turns_back_nor_stays_
     controls = polymerge.plan(WALL, (-2, -1, 1), (2, -1, 1)).trajectory.controls.round(5).tolist()
     for waits in range(4):  # the rounding noise at the end depends on the length
         for direction in (*np.eye(3), *-np.eye(3)):
-            assert outcome_with_a_bias(controls[:1] * waits + controls, 0.04 * direction) == "arrived"
+            assert outcome_with_a_bias(controls[:1] * waits + controls, 0.048 * direction) == "arrived"
     for step in range(0, 400, 25):
         assert outcome_with_a_bias(controls, np.array([0, 0, -0.025]), range(step, step + 55)) == "arrived"
