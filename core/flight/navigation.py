@@ -13,7 +13,7 @@ from ..hulls.barriers import FAR
 from ..hulls.hull import Level
 from ..pilot.program import Route
 from ..planning.along_drawing import Tracing, blocked_samples, traced
-from ..planning.departures import departures_in_space, departures_in_time
+from ..planning.departures import departures_in_space, departures_in_time, is_mostly_lost
 from ..planning.drawing import Drawing
 from ..planning.drawn_path import DrawnPath, departure_warning
 from ..planning.planner import planner_for
@@ -103,6 +103,9 @@ class Navigator:
         tracing = traced(drawing, self.planner, self.limits.clearance, self._seen)
         if (course := tracing.course) is None:
             return stopped(self._unreachable(ends))
+        if is_mostly_lost(drawing, course):
+            message = "Most of the drawn path is out of the drone's reach; check its place and its scale"
+            return stopped(Obstruction(Outcome.UNREACHABLE, message))
         if (timed := paced([course], self.barriers, self._choices, self.settings.lag)) is None:
             return stopped(self._too_narrow())
         departures, drawn_from = departures_in_space(drawing, tracing, self.level), None

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from .settings import Limits
 
 MOST_TIGHTENINGS = 8
 WORTHWHILE = 0.003  # the share of the time that a filter for a higher speed must save
+SURE_GAIN = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ def paced(courses: list[Course], barriers: Barriers, choices: list[Limits], lag:
     """
     for _ in range(MOST_TIGHTENINGS):
         best = _quickest(list(map(Samples, courses)), barriers, choices, lag)
-        knots = [each.knots() for each in best]
+        knots = [each.knots for each in best]
         limits = best[0].limits
         # One course ends at rest where the next begins, so they share three control points.
         knots[1:] = [each[3:] for each in knots[1:]]
@@ -68,6 +69,7 @@ class _Limited:
         """A drawing's clock can make all filters end together, so the delay on the way counts too."""
         return float(self.times[-1] if self.samples.course.due is None else self.times[-1] + self.times.mean())
 
+    @cached_property
     def knots(self) -> Array:
         knots = timed(self.samples, self.ceilings, self.hindered, self.lag)
         return np.append(knots, np.full(math.ceil(self.samples.course.pause / KNOT - 1e-6), knots[-1]))
@@ -79,12 +81,18 @@ def _quickest(courses: list[Samples], barriers: Barriers, choices: list[Limits],
     for limits in choices:
         tried = [_Limited(samples, barriers, limits, lag) for samples in courses]
         if (cost := sum(each.cost for each in tried)) < least * (1 - WORTHWHILE):
-            best, least = tried, cost
+            # The cost is that of a first timing. The last one can undo a small gain.
+            if cost < least * (1 - SURE_GAIN) or _knot_count(tried) <= _knot_count(best):
+                best, least = tried, cost
         elif cost > least * (1 + WORTHWHILE) or tried[0].samples.course.due is not None:
             break
     if (seconds := sum(each.times[-1] + each.samples.course.pause for each in best)) > LONGEST_TIME:
         raise PolyMergeError(f"this flight would take {seconds / 60:,.0f} minutes, and at most 60 can be planned")
     return best
+
+
+def _knot_count(courses: list[_Limited]) -> int:
+    return sum(len(each.knots) for each in courses)
 
 
 def _controls(course: Course, knots: Array) -> Array:

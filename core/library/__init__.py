@@ -27,8 +27,8 @@ from .cleaning import clean, find_suspects
 from .converting import Conversion, convert
 from .cover_result import CoverResult
 from .covering import cover
-from .exporting import export
-from .flying import Evaluation, evaluate, fly, plan, polynomials
+from .exporting import export, polynomials
+from .flying import Evaluation, evaluate, fly, plan
 from .inspecting import Inspection, inspect, prepare_marks
 from .levels import CoverLevel, SafetyFilter
 from .reading import read

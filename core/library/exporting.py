@@ -1,17 +1,21 @@
-"""Writing a level and a route for the Crazyflie."""
+"""Writing a level and a route for the Crazyflie, and a trajectory for other tools."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ..crazyflie.export import OUTDATED_BY_EXPORT, Export, prepare_export, write_export
+from ..crazyflie.polynomials import Polynomials, polynomials_of
+from ..crazyflie.premises import checked_placement
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
+from ..flight.flight import Flight, Plan
 from ..flight.navigation import Asked
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
+from ..hulls.barriers import Barriers
 from ..hulls.hull import Level
-from ..hulls.hull_file import level_file_name, level_text
+from ..hulls.hull_file import level_file_name, level_text, seal_warnings
 from ..placement.lighthouse_file import BaseStation
 from ..planning.route import Stop
 from .options import as_path
@@ -56,6 +60,24 @@ def export(
     prepared = prepare_export(chosen.level, settings, stops, firmware_path, chosen.every_level, progress, stations)
     save_export(prepared, folder)
     return replace(prepared, warnings=(*warnings, *prepared.warnings))
+
+
+def polynomials(cover: AnyCover, plan: Plan | Flight, *, level: int | None = None) -> Polynomials:
+    """A plan, or the plan of a flight, as the pieces that Crazyswarm2 and the high-level commander load.
+
+    They are checked against the cover as they will be written. Read the result's `message`, and `save` it.
+    """
+    if isinstance(plan, Flight):
+        if not plan.arrived_safely:
+            raise PolyMergeError(f"the flight does not arrive safely, so it gives no trajectory. {plan.message}")
+        plan = plan.plan
+    if plan.trajectory is None or plan.limits is None:
+        raise PolyMergeError(f"there is no planned trajectory to write. {plan.message}")
+    chosen = chosen_level(cover, level).level
+    if changed := seal_warnings(chosen):
+        raise PolyMergeError(f"no trajectory is written, because {changed[0]}")
+    checked_placement(chosen)
+    return polynomials_of(plan.trajectory, Barriers(chosen.hulls, chosen.settings.box), plan.limits.clearance)
 
 
 def export_with_hull_file(

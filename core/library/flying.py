@@ -13,8 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..crazyflie.margin import ROUNDING, USUAL_MARGIN, thin_margin_warning, widest_margin
-from ..crazyflie.polynomials import Polynomials, polynomials_of
-from ..crazyflie.premises import checked_placement
+from ..crazyflie.polynomials import Polynomials
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
@@ -124,24 +123,6 @@ def _found(navigator: Navigator, asked: Asked, warnings: tuple[str, ...]) -> Pla
 
 def _unclear_ways(level: Level, barriers: Barriers, ends: Array) -> list[str]:
     return unclear_ways(*ways_up_and_down(barriers, ends[0], ends[1], level.settings.radius, level.seen))
-
-
-def polynomials(cover: AnyCover, plan: Plan | Flight, *, level: int | None = None) -> Polynomials:
-    """A plan, or the plan of a flight, as the pieces that Crazyswarm2 and the high-level commander load.
-
-    They are checked against the cover as they will be written. Read the result's `message`, and `save` it.
-    """
-    if isinstance(plan, Flight):
-        if not plan.arrived_safely:
-            raise PolyMergeError(f"the flight does not arrive safely, so it gives no trajectory. {plan.message}")
-        plan = plan.plan
-    if plan.trajectory is None or plan.limits is None:
-        raise PolyMergeError(f"there is no planned trajectory to write. {plan.message}")
-    chosen = chosen_level(cover, level).level
-    if changed := seal_warnings(chosen):
-        raise PolyMergeError(f"no trajectory is written, because {changed[0]}")
-    checked_placement(chosen)
-    return polynomials_of(plan.trajectory, Barriers(chosen.hulls, chosen.settings.box), plan.limits.clearance)
 
 
 def _tracker(lighthouse: File | None, chosen: ChosenLevel) -> Tracker | None:

@@ -6,7 +6,7 @@ from scipy.spatial import KDTree
 
 from ..geometry.arrays import Array
 from ..hulls.hull import Level
-from ..motion.course import with_spacing
+from ..motion.course import Course, with_spacing
 from ..motion.trajectory import interpolated, path_length, stretches
 from ..pilot.program import KNOT
 from .along_drawing import Tracing
@@ -15,6 +15,7 @@ from .drawn_path import Departure, Reason
 
 KEPT_WITHIN = 0.027  # m, which leaves a little of the promised 0.03 m for timing and following
 JOINED_WITHIN = 8  # samples between two stretches
+LOST_BEYOND = 1.0  # m from the flight, at which a drawn point counts as lost
 THICKEST_WALL = 0.5  # m
 BEHIND = 0.9  # of the drawn pace, below which the flight is falling behind
 LEAST_DELAY, LEAST_LAG = 0.1, 0.05  # s and m by which it must fall behind on a stretch for that to be marked
@@ -24,7 +25,7 @@ def departures_in_space(drawing: Drawing, tracing: Tracing, level: Level) -> lis
     """Without a course, only the samples that are blocked are known."""
     left, distances = tracing.left, None
     if tracing.course is not None:
-        distances = KDTree(with_spacing(tracing.course.points, 0.005)).query(drawing.points)[0]
+        distances = _distances(drawing, tracing.course)
         left = left | (distances > KEPT_WITHIN)
         # A detour may lead far away and back, though no drawn point is far from it.
         for part in stretches(_joined(left)):
@@ -48,6 +49,15 @@ def departures_in_space(drawing: Drawing, tracing: Tracing, level: Level) -> lis
         )
         for part, why in sorted(parts, key=lambda each: each[0].start)
     ]
+
+
+def is_mostly_lost(drawing: Drawing, course: Course) -> bool:
+    """Whether the course keeps so little of the drawing that flying it would be another shot altogether."""
+    return bool(np.median(_distances(drawing, course)) > LOST_BEYOND)
+
+
+def _distances(drawing: Drawing, course: Course) -> Array:
+    return np.asarray(KDTree(with_spacing(course.points, 0.005)).query(drawing.points)[0])
 
 
 def departures_in_time(drawing: Drawing, left: Array, due: Array) -> list[Departure]:

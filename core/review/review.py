@@ -12,7 +12,7 @@ from ..hulls.barriers import FAR, Barriers
 from ..hulls.hull import Level
 from ..motion.course import subdivided
 from ..motion.trajectory import path_length, stretches
-from ..pilot.program import BYPASSED, CAUSES, IDLE, IN_DOUBT, LANDED, LANDING
+from ..pilot.program import BYPASSED, CAUSES, HOLDING, IDLE, IN_DOUBT, LANDED, LANDING
 from .contacts import PAD, floor_under, near_the_floor
 from .log_file import Log
 
@@ -22,6 +22,7 @@ ACTED = 0.05  # m/s by which the filter must change a command to have acted
 JOINED_WITHIN = 0.5  # s between two times at which it acted
 LONGEST_GAP = 0.5  # s without a position
 JUMP, FASTEST = 0.25, 5.0  # m from one report to the next, on top of what this many m/s explain
+HOVER_TIME, HOVER_SPEED = 0.2, 0.25  # s before a landing, over which a hover stays under this many m/s
 OFF_THE_PLAN = 0.25  # m
 LEFT_THE_START = 0.15  # m to the side
 MOST_LISTED = 10  # of the times at which the filter acted
@@ -48,7 +49,7 @@ class Review:
     radius: float  # m, of the drone
     breaches: tuple[Event, ...]
     interventions: tuple[Event, ...]
-    landings: tuple[str, ...]  # that the module began by itself, each with its time, place and cause
+    landings: tuple[str, ...]  # that the module began by itself or that came early, each with its time and place
     warnings: tuple[str, ...]  # all else that keeps this from being a good flight
     distances: Array | None = None  # m from the plan's path at each point, if there is a plan
     plan_begins: float | None = None  # s on the log's clock at which the plan's clock reads 0
@@ -102,6 +103,10 @@ class Review:
                 f"Distance from the plan: {mean:.3f} m on average, and at most "
                 f"{self.distances[at]:.3f} m, at {times[at]:.2f} s"
             )
+        if not self.landings:
+            lines += [
+                f"The landing began {_when(self.log, it.start)}" for it in stretches(self.log.statuses == LANDING)
+            ]
         if not self.on_the_ground.any():
             lines.append("The log holds neither a take-off nor a landing, so it may be only a part of the flight")
         return lines + self._filter_lines()
@@ -144,7 +149,7 @@ def review_log(reports: Log, level: Level, plan: Log | None = None) -> Review:
         radius,
         tuple(_event(log, part, clearances, clearances[part].argmin()) for part in breaches),
         _interventions(reports),
-        _own_landings(reports),
+        _early_landings(reports, plan),
         tuple(warnings),
         distances,
         begins,
@@ -180,12 +185,21 @@ def _when(log: Log, at: int) -> str:
     return f"at {log.times[at]:.2f} s, at {point_text(log.positions[at].round(2))}"
 
 
-def _own_landings(log: Log) -> tuple[str, ...]:
+def _early_landings(log: Log, plan: Log | None) -> tuple[str, ...]:
+    """A log without causes shows one too: a planned landing begins from a hover, and at the goal."""
     found = []
     for part in stretches(log.statuses == LANDING):
+        at, before = part.start, max(int(np.searchsorted(log.times, log.times[part.start] - HOVER_TIME)) - 1, 0)
+        moved = np.linalg.norm(log.positions[at] - log.positions[before])
+        was_hovering = moved <= HOVER_SPEED * (log.times[at] - log.times[before])
+        was_troubled = log.statuses[max(at - 1, 0)] in (HOLDING, IN_DOUBT)
+        is_at_goal = plan is None or np.linalg.norm(log.positions[at] - plan.positions[-1]) <= PAD
         if cause := int(np.nan_to_num(log.causes[part], posinf=0).max()):
             why = "its heading is wrong" if "{" in CAUSES.get(cause, "") else CAUSES.get(cause, f"of cause {cause}")
-            found.append(f"The drone landed by itself {_when(log, part.start)}, because {why}")
+            found.append(f"The drone landed by itself {_when(log, at)}, because {why}")
+        elif was_troubled or not (was_hovering and is_at_goal):
+            who = "by itself or as it was told to" if np.isnan(log.causes[at]) else "as it was told to"
+            found.append(f"The drone landed early {_when(log, at)}, {who}")
     return tuple(found)
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 from bpy.types import Object, Scene
+from mathutils import Matrix
 
 from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
@@ -66,7 +67,10 @@ def set_stop(
     asked.pause, asked.speed, asked.look_at = pause, speed or 0, look_at
     asked.heading = "LOOK_AT" if look_at else "ANY" if yaw is None else "TURNED"
     if yaw is not None:
-        obj.rotation_mode, obj.rotation_euler = "XYZ", (0, 0, math.radians(yaw))
+        turn = Matrix.Rotation(math.radians(yaw), 3, "Z")
+        if obj.parent:
+            turn = (obj.parent.matrix_world @ obj.matrix_parent_inverse).to_quaternion().inverted().to_matrix() @ turn
+        obj.rotation_mode, obj.rotation_euler = "XYZ", turn.to_euler()
 
 
 def show_heading(obj: Object) -> None:

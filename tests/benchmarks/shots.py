@@ -90,14 +90,14 @@ def tour(cover, rooms, library, folder):
 
 
 def curves(cover, count):
-    """Planned flights, with a slow wave added, stand for drawn curves. Those that stay 3 cm clear are the safe ones."""
+    """Planned flights, with a slow wave added, stand for drawn curves. The safe ones have 3 mm of room or more."""
     navigator, found = Navigator(cover.finest, FlightSettings()), {True: [], False: []}
     for number, pair in enumerate(random_pairs(navigator, count, 1)):
         points = navigator.find_route(pair).trajectory.positions[::20]
         waves = np.sin(np.linspace(0, np.pi, len(points))[:, None] * (3, 4, 5))
         points = points + (0.05, 0.5)[number % 2] * waves
         flight = polymerge.fly(cover, route=DrawnPath(points))
-        is_safe = navigator.barriers.clear_between(points[:-1], points[1:], 0.13).all()
+        is_safe = navigator.barriers.clear_between(points[:-1], points[1:], 0.103).all()
         off = shots.distances(flight.positions, points).max() if flight.trajectory else np.nan
         found[bool(is_safe)].append((flight.arrived_safely, bool(flight.departures), off))
     header("Curves", "Count", "Arrived safely", "Marked", "Farthest from the curve, median and worst (m)")

@@ -110,7 +110,10 @@ def runs(root, tmp_path, blobs, room_files):
     covered = [*QUICK, "--out", out, "--blend", other / "scene.blend"]
     return {
         "cover": (["cover", less, "--levels", 2, *covered], ["cover", scan, "--levels", "2,3", *covered]),
-        "fly": (["fly", hulls, "--random-pairs", 2, "--out", out], ["fly", hulls, *ENDS, "--out", out]),
+        "fly": (
+            ["fly", hulls, "--random-pairs", 2, "--out", out],
+            ["fly", hulls, *ENDS, "--out", out, "--trajectory", out / "shot.csv"],
+        ),
         "export": (["export", hulls, *ENDS, "--speed", 0.4, "--out", out], ["export", hulls, *ENDS, "--out", out]),
         "convert": (
             ["convert", room_files[12], "--out", out / "room.urdf"],

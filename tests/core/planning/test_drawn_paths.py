@@ -91,7 +91,7 @@ def test_a_path_with_no_way_to_its_end_stops_and_is_still_marked(level, end, out
 def test_a_path_out_of_a_window_is_marked_as_unseen():
     scan = scenes.house()
     arrays = scan.centres, scan.scales, scan.rotations
-    cover = polymerge.cover(polymerge.from_arrays(*arrays), [60], box=scenes.HOUSE_BOX, voxel=0.1, home=(2, 2, 1))
+    cover = polymerge.cover(polymerge.from_arrays(*arrays, up="+Z"), [60], box=scenes.HOUSE_BOX, voxel=0.1, home=(2, 2, 1))
     flight = polymerge.fly(cover, route=DrawnPath([(1.5, 2, 1.5), (1.5, -1, 1.5), (1.9, -1, 1.5), (1.9, 2, 1.5)]))
     assert flight.arrived_safely and flight.positions[:, 1].min() > 0
     assert [each.middle[1] < -0.5 for each in flight.departures if each.reason == "unseen"] == [True]
@@ -130,3 +130,11 @@ def test_a_landing_that_is_drawn_into_furniture_gets_a_warning_and_a_bare_climb_
     assert "WARNING: The way down from the goal is not clear" in flight.message
     with pytest.raises(PolyMergeError, match="only goes straight up"):
         polymerge.fly(level, route=DrawnPath([(-2, -1, 0.05), (-2, -1, 1.5)], [0, 10]))
+
+
+def test_a_path_of_which_little_can_be_flown_does_not_arrive():
+    angles = np.linspace(0, 2 * np.pi, 100)
+    far_too_large = np.column_stack([10 * np.cos(angles) - 12, 10 * np.sin(angles), np.ones(100)])
+    flight = polymerge.fly(WALL, route=DrawnPath(far_too_large))
+    assert flight.outcome == "unreachable" and "check its place and its scale" in flight.message
+    assert "outside the flight box" in [each.reason for each in flight.departures]

@@ -128,3 +128,13 @@ def test_a_log_that_loses_the_drone_is_not_good(saved, fault):
         rows[200:, 1:] = np.nan
     review = polymerge.review(LEVEL, saved(rows))
     assert not review.is_good and fault in str(review)
+
+
+@pytest.mark.parametrize(("hover", "words"), [(0, "landed early at"), (1, "The landing began at")])
+def test_a_log_without_causes_still_shows_a_landing_that_began_on_the_move(saved, hover, words):
+    route, down = flown(GOOD[1:3]), flown([GOOD[2], (*GOOD[2][:2], 0.03)])
+    waiting = route[-1] + np.outer(np.arange(1, 50 * hover + 1) / 50, (1, 0, 0, 0))
+    rows = np.vstack([route, waiting, down + (route[-1, 0] + hover + 0.02, 0, 0, 0)])
+    statuses = np.repeat([2, 6, 7], [len(route) + len(waiting), len(down) - 1, 1])
+    review = polymerge.review(LEVEL, saved(np.column_stack([rows, statuses]), "t,x,y,z,status"))
+    assert words in str(review) and review.is_good == bool(hover)
