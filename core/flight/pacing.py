@@ -77,7 +77,8 @@ class _Limited:
 
 def _quickest(courses: list[Samples], barriers: Barriers, choices: list[Limits], lag: float) -> list[_Limited]:
     """The `choices` come by rising speed, and are tried for as long as that saves time."""
-    best, least = [], math.inf
+    best: list[_Limited] = []
+    least = math.inf
     for limits in choices:
         tried = [_Limited(samples, barriers, limits, lag) for samples in courses]
         if (cost := sum(each.cost for each in tried)) < least * (1 - WORTHWHILE):

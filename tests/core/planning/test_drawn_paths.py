@@ -91,7 +91,9 @@ def test_a_path_with_no_way_to_its_end_stops_and_is_still_marked(level, end, out
 def test_a_path_out_of_a_window_is_marked_as_unseen():
     scan = scenes.house()
     arrays = scan.centres, scan.scales, scan.rotations
-    cover = polymerge.cover(polymerge.from_arrays(*arrays, up="+Z"), [60], box=scenes.HOUSE_BOX, voxel=0.1, home=(2, 2, 1))
+    cover = polymerge.cover(
+        polymerge.from_arrays(*arrays, up="+Z"), [60], box=scenes.HOUSE_BOX, voxel=0.1, home=(2, 2, 1)
+    )
     flight = polymerge.fly(cover, route=DrawnPath([(1.5, 2, 1.5), (1.5, -1, 1.5), (1.9, -1, 1.5), (1.9, 2, 1.5)]))
     assert flight.arrived_safely and flight.positions[:, 1].min() > 0
     assert [each.middle[1] < -0.5 for each in flight.departures if each.reason == "unseen"] == [True]
