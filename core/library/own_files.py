@@ -122,4 +122,5 @@ class OutputFolder:
         # A record without a digest still gives the flight's start and its length.
         header, first, *rest = data.decode().splitlines()
         start = [f"{value:.6f}" for value in record["start"]]
-        return (header, first.split(",")[1:4], len(rest)) == (",".join(COLUMNS), start, round(record["seconds"] / STEP))
+        has_our_header = header.removesuffix(",yaw") == ",".join(COLUMNS)  # older files lack the yaw
+        return has_our_header and (first.split(",")[1:4], len(rest)) == (start, round(record["seconds"] / STEP))
