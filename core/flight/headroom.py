@@ -6,6 +6,7 @@ from ..geometry.arrays import Array
 from ..hulls.barriers import SKIN, Barriers
 from ..motion.faces import FacesNear
 from ..motion.timing import ACCELERATION, Ceiling, Samples
+from ..motion.trajectory import thinned_rows
 from .constraints import LAST_RESORT
 from .exact import MOST_ROWS
 from .settings import ROOMY, ROOMY_TIME, SPARE_REACH, Limits
@@ -20,10 +21,10 @@ CROWDED = 0.85  # of the filter's rows, which a plan may need
 BATCH = 400  # samples
 
 
-def filter_ceiling(samples: Samples, barriers: Barriers, limits: Limits, lag: float) -> Ceiling:
-    """The highest steady rates that the filter lets through."""
-    rows = np.unique(np.append(np.arange(0, len(samples.along), EVERY), len(samples.along) - 1))
-    tops, found = np.minimum(*samples.rates_within(limits.speed, lag)) * 1.1 / USED, []
+def filter_ceiling(samples: Samples, allowed: Array, barriers: Barriers, limits: Limits, lag: float) -> Ceiling:
+    """The highest steady rates that the filter lets through, looked for up to a little above those `allowed`."""
+    rows = thinned_rows(len(samples.along), EVERY)
+    tops, found = allowed * 1.1 / USED, []
     for batch in np.split(rows, range(BATCH, len(rows), BATCH)):
         points, first, second = samples.points[batch], samples.first[batch], samples.second[batch]
         high = _uncrowded(points, first, tops[batch], barriers, limits)

@@ -20,7 +20,7 @@ from .settings import Limits
 
 MOST_TIGHTENINGS = 8
 WORTHWHILE = 0.003  # the share of the time that a filter for a higher speed must save
-SURE_GAIN = 0.03
+SURE_GAIN = 0.03  # the share from which a first timing is proof enough of that saving
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +61,8 @@ class _Limited:
         self.samples, self.limits, self.lag = samples, limits, lag
         self.hindered = partial(hindered, barriers, limits, lag)
         commanded, others = samples.rates_within(limits.speed, lag)
-        self.ceilings = [filter_ceiling(samples, barriers, limits, lag), Ceiling(commanded, lag), Ceiling(others, 0.0)]
+        filtered = filter_ceiling(samples, np.minimum(commanded, others), barriers, limits, lag)
+        self.ceilings = [filtered, Ceiling(commanded, lag), Ceiling(others, 0.0)]
         self.times = first_timing(samples, self.ceilings)[1]
 
     @property

@@ -39,9 +39,11 @@ class SimulatedDrone:
         self.velocity = self.command = STOP
         self.outcome: Outcome | None = None
         drone = plan.limits.speed if plan.limits else settings.speed, settings.lag, settings.position_error
-        self._pilot: Follower | StraightPilot = StraightPilot(plan.route, *drone)
+        self._pilot: Follower | StraightPilot
         if plan.trajectory:
             self._pilot = Follower(plan.trajectory.controls.tolist(), *drone)
+        else:
+            self._pilot = StraightPilot(plan.route, *drone)
         self._most_steps = int(time_allowed(plan, settings.speed) / STEP)
         self._log: list[tuple[float, Vector, Vector, Vector, float, float]] = []
         self._filtering = 0.0  # s

@@ -2,12 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
 from ..geometry.arrays import Array
-from ..motion.trajectory import distances_along
+from ..motion.trajectory import distances_along, stretches
 from ..placement.lighthouse_file import BaseStation
 from .sight import View
 
@@ -43,9 +42,7 @@ class Tracking:
 
     def stretches(self, count: int) -> list[slice]:
         """The runs of points that `count` stations see. `ENOUGH` stands for any more too."""
-        counts = np.minimum(self.counts, ENOUGH)
-        ends = [0, *(np.flatnonzero(np.diff(counts)) + 1).tolist(), len(counts)]
-        return [slice(first, stop) for first, stop in pairwise(ends) if counts[first] == count]
+        return stretches(np.minimum(self.counts, ENOUGH) == count)
 
     def length(self, *stretches: slice) -> float:
         """Each point stands for the route halfway to its neighbours."""

@@ -25,8 +25,7 @@ FIXED = 1e12  # the stiffness of the springs that hold the ends
 @dataclass(frozen=True, eq=False)
 class Band:
     along: Array  # (n,) the parameter, rising
-    points: Array  # (n, 3)
-    anchors: Array  # (n, 3) to which the springs pull
+    points: Array  # (n, 3) at which it starts, and to which the springs pull
     springs: Array  # (n,) their stiffness, in tensions a metre
     comfort: Array  # (n,) m of room, beyond the clearance, within which a hull pushes
     push: Array  # (n,) how hard
@@ -67,7 +66,7 @@ def relaxed(band: Band, barriers: Barriers, clearance: float) -> Array:
     for _ in range(MOST_ROUNDS):
         regions, began = _Regions(barriers, points, clearance, reach), points
         for _ in range(STEPS_A_ROUND):
-            gradient = elastic @ (points - origin) + band.springs[:, None] * (points - band.anchors)
+            gradient = elastic @ (points - origin) + band.springs[:, None] * (points - band.points)
             step = regions.newton_step(band, points, gradient, hessian.copy())
             points = points + regions.allowed(points, _within_stride(points + step - began) + began - points)
         if np.abs(points - began).max() < SETTLED:

@@ -37,6 +37,11 @@ def interpolated(wanted: Array, known: Array, vectors: Array) -> Array:
     return np.column_stack([np.interp(wanted, known, axis) for axis in vectors.T])
 
 
+def thinned_rows(count: int, every: int) -> Array:
+    """The indices of one in `every` of `count` rows, with the first and the last among them."""
+    return np.unique(np.append(np.arange(0, count, every), count - 1))
+
+
 def wrapped(degrees: Array) -> Array:
     """The same angles, above -180 and up to 180. The rounding keeps a heading of 180 from flickering to -180."""
     return np.asarray(180 - (180 - np.round(degrees, 9)) % 360)

@@ -126,7 +126,7 @@ def _course(
     springs[easing] = shares[easing] * BENDING / EASED_OVER**4
     springs[_distances_to(along, on_detour) <= EASING] = 0
     comfort, push = np.select([springs[:, None] == 0, easing[:, None]], [DETOUR, BESIDE], ON_LINE).T
-    band = Band(along, points, points, springs, comfort, push, taut=(springs[:-1] == 0) | (springs[1:] == 0))
+    band = Band(along, points, springs, comfort, push, taut=(springs[:-1] == 0) | (springs[1:] == 0))
     points = relaxed(band, planner.barriers, clearance)
 
     def eased(values: Array) -> Array:

@@ -74,7 +74,7 @@ def departures_in_time(drawing: Drawing, left: Array, due: Array) -> list[Depart
         first, last = due[part.start], due[part.stop]
         delay = delays[part.stop] - max(delays[part.start], 0)
         points = interpolated(np.linspace(first, last, int((last - first) / KNOT) + 2), clock, drawing.points)
-        speed = np.linalg.norm(np.diff(points, axis=0), axis=1).sum() / max(last - first, 1e-6)
+        speed = path_length(points) / max(last - first, 1e-6)
         if delay > LEAST_DELAY and delay * speed > LEAST_LAG:
             found.append(Departure(Reason.TOO_FAST, points, delay=round(float(delay), 2)))
     return found

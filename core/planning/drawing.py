@@ -9,7 +9,7 @@ from scipy.linalg import solveh_banded
 from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 from ..hulls.barriers import Barriers
-from ..motion.band import BENDING, bending_matrix, shares_of
+from ..motion.band import BENDING, FIXED, bending_matrix, shares_of
 from ..motion.trajectory import interpolated
 from ..pilot.program import FLOOR_DEPTH
 from .drawn_path import DrawnPath
@@ -86,7 +86,7 @@ def _smoothed(along: Array, table: Array) -> tuple[Array, Array]:
     bending, shares = BENDING * bending_matrix(along), shares_of(along)
     bands = np.array([np.pad(bending.diagonal(offset), (0, offset)) for offset in range(3)])
     springs = shares * BENDING / LOOSEST**4
-    springs[[0, -1]] = 1e12
+    springs[[0, -1]] = FIXED
     while True:
         matrix = bands + np.outer([1, 0, 0], springs)
         smooth = solveh_banded(matrix, springs[:, None] * (table - table[0]), lower=True) + table[0]

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -89,10 +89,6 @@ class Departure:
 
     def record(self) -> dict[str, Any]:
         return vars(self) | {"points": self.points.round(3).tolist()}
-
-    @classmethod
-    def from_record(cls, record: dict[str, Any]) -> Self:
-        return cls(Reason(record["reason"]), np.array(record["points"]), record["distance"], record["delay"])
 
 
 def departure_warning(departures: Sequence[Departure], most: int = 3) -> str:

@@ -52,7 +52,7 @@ def courses_through(
     parts = [slice(places[first], places[last] + 1) for first, last in itertools.pairwise(rests)]
     for part in parts:
         push = np.full(len(along[part]), PUSH)
-        band = Band(along[part], points[part], points[part], springs[part], comfort[part].clip(0.005), push)
+        band = Band(along[part], points[part], springs[part], comfort[part].clip(0.005), push)
         points[part] = relaxed(band, barriers, clearance)
     yaws = yaws_between(stops, places, along, points)
     courses = [

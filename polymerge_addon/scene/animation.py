@@ -13,7 +13,7 @@ from ...core.flight.flight import Flight
 from ...core.flight.flight_file import FlightSummary, history
 from ...core.geometry.arrays import Array
 from ...core.ground.whole_flight import WholeFlight
-from ...core.motion.trajectory import distances_along, interpolated
+from ...core.motion.trajectory import distances_along, interpolated, thinned_rows
 from ...core.review.log_file import Log
 from ...core.splats.splats import transform_points
 from . import attributes, drone, keys, paths, shading, shapes, timeline
@@ -169,7 +169,7 @@ def _poses(
 def _new_objects(
     scene: Scene, collection: Collection, flight: Flight, radius: float, kept: set[str]
 ) -> dict[str, Object]:
-    rows = np.unique(np.append(np.arange(0, len(flight.trajectory), 4), len(flight.trajectory) - 1))
+    rows = thinned_rows(len(flight.trajectory), 4)
     points, clearances = flight.positions[rows], flight.clearances[rows]
     collection[PLAN] = np.column_stack([flight.times[rows], points]).ravel().tolist()
     colours = paths.clearance_colours(clearances, radius)

@@ -6,7 +6,7 @@ import numpy as np
 from bpy.types import Object, Scene
 
 from ...core.geometry.arrays import Array
-from ...core.motion.trajectory import interpolated
+from ...core.motion.trajectory import interpolated, thinned_rows
 from ...core.review.log_file import Log
 from ...core.review.review import Review
 from . import animation, drone, keys, paths, shading, shapes, timeline
@@ -25,7 +25,7 @@ def show_review(scene: Scene, name: str, review: Review) -> Object:
     """The path is grey where the drone took off or landed. The second drone leaves the start with the simulated one."""
     log, collection = review.log, own_collection(scene)
     # Each point stands for those up to the next, so that no breach is lost between two.
-    rows = np.unique(np.append(np.arange(0, len(log.times), EVERY), len(log.times) - 1))
+    rows = thinned_rows(len(log.times), EVERY)
     clearances = np.minimum.reduceat(review.clearances, rows)
     colours = paths.clearance_colours(clearances, review.radius)
     colours[np.logical_and.reduceat(review.on_the_ground, rows)] = GREY
