@@ -12,6 +12,7 @@ from ..engines import NAMINGS
 from ..feedback.errors import PolyMergeError
 from ..feedback.version import VERSION
 from ..files.output import output_file
+from ..fleet.air import USUAL_SIDEWAYS, USUAL_VERTICAL
 from ..flight.settings import FILTERS, FlightSettings
 from ..hulls.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
 from ..splats.floaters import DEFAULT_STRENGTH
@@ -129,6 +130,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     export.add_argument(
         "--firmware", type=Path, metavar="cf2.bin", help="firmware built with onboard/, to join the image to"
+    )
+    export.add_argument(
+        "--uri", action="append", default=[], help="for drones that share the air, each one's radio address in turn"
     )
 
     review = command("review", "Check the log of a real flight against a hull file. Exits with 1 on a breach.")
@@ -264,9 +268,35 @@ def _flies(parser: argparse.ArgumentParser, margin: str) -> argparse.ArgumentPar
     parser.add_argument(
         "--route",
         type=Path,
+        action="append",
+        default=[],
         metavar="FILE.csv",
         help="in place of those, a row for each stop: x,y,z and if wanted yaw (degrees), pause (s) and speed (m/s); "
-        "or a timed path: t,x,y,z and if wanted yaw",
+        "or a timed path: t,x,y,z and if wanted yaw. Repeat it for several drones, which are planned together",
+    )
+    sharing = parser.add_argument_group("sharing the air")
+    sharing.add_argument(
+        "--mover",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE.csv",
+        help="a person or a thing on a known path: t,x,y,z,radius,height, with z at its lowest point; may be repeated",
+    )
+    sharing.add_argument(
+        "--live-mover",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="FILE.csv",
+        help="the same for one that the plan knows nothing of. It is simulated as tracked at 20 Hz and 50 ms late",
+    )
+    sharing.add_argument(
+        "--downwash",
+        type=float,
+        nargs=2,
+        metavar=("SIDEWAYS", "VERTICAL"),
+        help=f"how far apart the drones' centres stay, in metres ({USUAL_SIDEWAYS} {USUAL_VERTICAL})",
     )
     parser.add_argument(
         "--speed", type=float, default=FlightSettings.speed, metavar="M/S", help="top speed (%(default)s)"

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from .. import library
 from ..crazyflie.polynomials import checked_trajectory_file
@@ -16,17 +17,17 @@ PROBLEMS_PRINTED = 20
 
 def fly(args: Namespace, console: ConsoleProgress) -> int:
     ends = args.start is not None and args.goal is not None
-    ways = [bool(args.start or args.goal), *(each is not None for each in (args.route, args.pairs, args.random_pairs))]
+    ways = [bool(args.start or args.goal), bool(args.route), args.pairs is not None, args.random_pairs is not None]
     if sum(ways) != 1 or ways[0] != ends or (args.via and not ends):
         raise PolyMergeError("give either --start and --goal (with any --via), or --route, --pairs or --random-pairs")
-    single = ends or args.route is not None
+    single = ends or len(args.route) == 1
     check_flight_folder(args.out)
     pieces_file = None if args.trajectory is None else _pieces_file(args, single)
     result = library.evaluate(
         args.hulls,
         [[args.start, args.goal]] if ends else args.pairs or args.random_pairs,
         args.via,
-        route=args.route,
+        **_routes_and_movers(args),
         seed=args.seed,
         compare=args.compare,
         progress=console,
@@ -42,6 +43,15 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
     pieces = library.polynomials(args.hulls, result.flights[0]) if pieces_file else None
     result.save(args.out, single, (pieces, pieces_file) if pieces and pieces_file else None)
 
+    if result.fleet:
+        fleet = result.fleet
+        verdict = (
+            f"All {len(fleet.flights)} drones arrive with no breach"
+            if fleet.arrived_safely
+            else "WARNING: the drones cannot fly this together"
+        )
+        console.say(*result.notes, verdict, *fleet.lines, f"Wrote {args.out}")
+        return 0
     flights, table = result.flights, args.compare or not single
     problems = [number for number, flight in enumerate(flights) if flight.warnings or not flight.arrived_safely]
     problems.sort(key=lambda number: (not flights[number].breach, flights[number].arrived_safely))
@@ -55,6 +65,18 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
         f"Wrote {args.out}",
     )
     return 0
+
+
+def _routes_and_movers(args: Namespace) -> dict[str, Any]:
+    movers = [
+        *map(library.read_mover, args.mover),
+        *(library.read_mover(path, known=False) for path in args.live_mover),
+    ]
+    if len(args.route) > 1:
+        return {"routes": args.route, "downwash": args.downwash, "movers": movers}
+    if args.downwash:
+        raise PolyMergeError("--downwash keeps several drones apart; give a --route for each")
+    return {"route": args.route[0] if args.route else None, "movers": movers}
 
 
 def _pieces_file(args: Namespace, single: bool) -> Path:
@@ -74,7 +96,7 @@ def review(args: Namespace, console: ConsoleProgress) -> int:
 
 def export(args: Namespace, console: ConsoleProgress) -> int:
     options = {"speed": args.speed, "lag": args.lag, "margin": args.margin, "firmware": args.firmware}
-    options |= {"lighthouse": args.lighthouse, "route": args.route}
+    options |= {"lighthouse": args.lighthouse, "uris": args.uri, **_routes_and_movers(args)}
     result = library.export(args.hulls, args.out, args.start, args.goal, args.via, **options, progress=console)
     console.say(*result.summary, *result.warnings, f"Wrote {args.out}")
     return 0

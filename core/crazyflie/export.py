@@ -9,33 +9,34 @@ import numpy as np
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import write_files
+from ..fleet.fleet import Fleet, Mission
 from ..flight.flight import Flight
-from ..flight.navigation import Asked, Navigator
+from ..flight.navigation import Asked
 from ..flight.settings import FlightSettings
 from ..flight.simulate import time_allowed
 from ..geometry.box import point_text
-from ..ground.ways import require_scanned_ground, unclear_ways, ways_up_and_down
+from ..ground.ways import unclear_ways
 from ..hulls.hull import Level
 from ..hulls.hull_file import seal_warnings
 from ..lighthouse.tracker import Tracker
 from ..lighthouse.tracking import Tracking
-from ..pilot.program import LEAST_TOLERANCE, Plan
-from ..placement.account import frame_error
+from ..pilot.member import Spacing
+from ..pilot.program import LEAST_TOLERANCE, Plan, Way, WayDown
 from ..placement.lighthouse_file import BaseStation
 from ..planning.headings import yaw_at
 from ..planning.route import stop_name
 from .firmware import read_firmware, version_warnings, with_image
-from .image import CAPACITY, Image, decode, encode
-from .margin import MARGINS, USUAL_MARGIN, thin_margin_warning, widest_margin
+from .image import CAPACITY, Image
+from .margin import USUAL_MARGIN, thin_margin_warning
 from .premises import checked_placement, frame_line, placement_warnings
-from .script import flight_script
+from .proof import Proof, proven
+from .script import fleet_script, flight_script
+from .sharing import checked_uris, radio_warnings, sharing_lines
 
 ONBOARD = Path(__file__).with_name("onboard")
 FIRMWARE_NAME = "polymerge_cf2.bin"
 OUTDATED_BY_EXPORT = (FIRMWARE_NAME,)  # it would hold another scene than the new script expects
 SHORTEST_LAG = 0.25  # s; the look-ahead of a shorter one would not cover a real Crazyflie's 0.34 s
-MOST_REPLANS = 5
-MORE_MARKS = "match more marks, further apart and nearer to the route"
 UNSEEN_FREE = "Unseen space is free in this cover: nothing keeps the drone out of places that the scan never saw"
 CRAZYFLIE_RADIUS = 0.07  # m, with propellers
 
@@ -48,21 +49,24 @@ class Export:
     unseen_free: bool = False  # whether the cover lets the drone fly where the scan never looked
     tracking: Tracking | None = None  # if base stations were given
     flight: Flight | None = field(default=None, repr=False)  # as it was simulated with the hulls of the image
+    fleet: Fleet | None = field(
+        default=None, repr=False
+    )  # likewise, if it shares the air. The two above are its first's
 
 
 def prepare_export(
     level: Level,
     settings: FlightSettings,
-    stops: Asked,
+    stops: Asked | Mission,
     firmware_path: Path | None = None,
     other_levels: Callable[[], Iterable[Level]] = tuple,
     progress: Progress = silent,
     stations: Sequence[BaseStation] = (),
 ) -> Export:
-    """The files for a flight through the `stops`, or along a drawn path. The drone always runs the exact filter.
+    """The files for a flight through the `stops`, along a drawn path, or of a fleet. A drone runs the exact filter.
 
     If `settings` give no margin, it keeps the usual one, or the most that the route fits. The error of a match
-    comes on top of either. If `stations` are given, one of them must see the drone all the way.
+    comes on top of either. If `stations` are given, one of them must see each drone all the way.
     """
     if changed := seal_warnings(level):
         raise PolyMergeError(f"nothing was exported, because {changed[0]}")
@@ -71,125 +75,115 @@ def prepare_export(
     settings = replace(settings, filter="exact", plan=True, true_lag=None, position_error=0.0)
     firmware = None if firmware_path is None else read_firmware(firmware_path)
     placement = checked_placement(level)
-    radius = level.settings.radius
-    # The error of a match grows away from its marks, and the route depends on the room that is kept for the error.
-    error = frame_error(placement, np.array(Navigator(level, settings).stops_of(stops).positions))
-    for _ in range(MOST_REPLANS):
-        data, stored, flight, margin = _proven(level, settings, stops, error, other_levels, progress)
-        start, goal = flight.start, flight.goal
-        # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
-        clearance = radius + error + (margin if settings.margin_is_given else 0)
-        up, down = ways_up_and_down(stored.barriers, start, goal, clearance, level.seen)
-        ground = [(*start[:2], up.floor), (*goal[:2], down.floor)]
-        if (along := frame_error(placement, np.vstack([flight.positions, ground]))) <= error:
-            break
-        error = along + 0.001
-    else:
-        raise PolyMergeError(
-            f"every route that leaves room for the match's error leads further from the marks; {MORE_MARKS}"
-        )
-    require_scanned_ground(level.seen, start, goal, radius)
-    image = decode(data)
-    tracking = None
-    if stations:
-        progress("Checking where the base stations see the drone", 0.8)
-        tracking = Tracker(stations, level, other_levels()).along(flight, image.limits.clearance, (up, down))
-        if tracking.refusal:
-            raise PolyMergeError(f"nothing was exported, because {tracking.refusal}")
-    assert flight.plan.trajectory is not None
-    plan = Plan(
-        scene=str(level.source.get("name", "")),
-        scene_id=image.scene_id,
-        unseen="blocked" if level.seen else "free",
-        route=flight.planned,
-        speed=round(image.limits.speed, 6),
-        hand_over_clearance=round(radius + error + margin / 2, 4),
-        lag=float(settings.lag),
-        seconds=round(float(flight.times[-1]), 1),
-        seconds_allowed=round(time_allowed(flight.plan, settings.speed)),
-        seconds_to_land=round(45 + 4 * float(level.settings.box.size[2])),
-        take_off=up,
-        landing=down,
-        room=round(max(float(flight.clearances.min()) - image.limits.clearance, LEAST_TOLERANCE), 4),
-        steps=_steps(flight),
-        trajectory=(flight.plan.trajectory.controls.round(5) + 0.0).tolist(),
-    )
-    files = {"hulls.pmh": data, "fly.py": flight_script(plan)}
+    uris = checked_uris(stops) if isinstance(stops, Mission) else ()
+    proof = proven(level, settings, stops, placement, other_levels, progress)
+    trackings = _trackings(level, proof, stations, other_levels, progress)
+    plans = [_plan(level, settings, proof, *each) for each in zip(proof.flights, proof.ways, strict=True)]
+    files = {"hulls.pmh": proof.data, "fly.py": _script(stops, uris, plans, proof)}
     files |= {f"onboard/{path.name}": path.read_bytes() for path in sorted(ONBOARD.glob("*.[ch]"))}
     if firmware is not None:
-        files[FIRMWARE_NAME] = with_image(firmware, data)
-    warnings = unclear_ways(up, down)
-    warnings += [*flight.plan.warnings, *placement_warnings(placement)]
-    if level.dropped and len(level.dropped.voxels):
-        warnings.append(f"{level.dropped}, and the drone can hit them")
-    elif level.settings.min_splats > 1 and not level.dropped:
-        warnings.append(
-            f"The count filter (--min-splats) left voxels with under {level.settings.min_splats} splats uncovered, and "
-            "the drone can hit what is in them. This cover does not record how many; build it again to see"
-        )
-    if not settings.margin_is_given and margin < USUAL_MARGIN:
-        warnings.append(thin_margin_warning(margin))
+        files[FIRMWARE_NAME] = with_image(firmware, proof.data)
+
+    warnings = _of_each(
+        proof,
+        [[*unclear_ways(*ways), *flight.warnings] for flight, ways in zip(proof.flights, proof.ways, strict=True)],
+    )
+    warnings += [*placement_warnings(placement), *_uncovered_warnings(level)]
+    if not settings.margin_is_given and proof.margin < USUAL_MARGIN:
+        warnings.append(thin_margin_warning(proof.margin))
     if firmware is not None:
-        warnings += version_warnings(firmware)
-    if image.limits.clearance < CRAZYFLIE_RADIUS:
+        warnings += version_warnings(firmware, shares_the_air=proof.fleet is not None)
+    if proof.image.limits.clearance < CRAZYFLIE_RADIUS:
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
+    endings = (flight.message.partition(". WARNING")[0] for flight in proof.flights)
     summary = [
-        _image_line(image, len(data), round(margin + error, 6)),
-        f"Simulated with the hulls of the flash image: {flight.message.partition('. WARNING')[0]}",
-        frame_line(placement, error),
+        _image_line(proof.image, len(proof.data), round(proof.margin + proof.error, 6)),
+        *_of_each(proof, [[f"Simulated with the hulls of the flash image: {ending}"] for ending in endings]),
+        frame_line(placement, proof.error),
     ]
-    if plan.speed < settings.speed - 1e-3:
-        summary.append(f"The image limits the speed to {plan.speed:g} m/s, since a higher limit would slow this route")
+    if (speed := plans[0].speed) < settings.speed - 1e-3:
+        summary.append(f"The image limits the speed to {speed:g} m/s, since a higher limit would slow this route")
     if not level.seen:
         summary.append(UNSEEN_FREE)
-    if tracking:
-        summary.append(tracking.summary)
-        warnings += tracking.warnings
-    return Export(files, tuple(summary), tuple(warnings), not level.seen, tracking, flight)
+    if trackings:
+        summary += _of_each(proof, [[each.summary] for each in trackings])
+        warnings += _of_each(proof, [each.warnings for each in trackings])
+    if isinstance(stops, Mission):
+        summary += sharing_lines(stops)
+        warnings += radio_warnings(stops, uris)
+    tracking = trackings[0] if trackings else None
+    return Export(files, tuple(summary), tuple(warnings), not level.seen, tracking, proof.flights[0], proof.fleet)
 
 
 def write_export(export: Export, folder: Path) -> None:
     write_files(export.files, folder)
 
 
-def _proven(
+def _of_each(proof: Proof, lines: Sequence[Sequence[str]]) -> list[str]:
+    """The lines about each flight, with its drone's name if there are several."""
+    names = [f"{flight.name}: " if len(proof.flights) > 1 else "" for flight in proof.flights]
+    return [name + line for name, own in zip(names, lines, strict=True) for line in own]
+
+
+def _trackings(
     level: Level,
-    settings: FlightSettings,
-    stops: Asked,
-    error: float,
+    proof: Proof,
+    stations: Sequence[BaseStation],
     other_levels: Callable[[], Iterable[Level]],
     progress: Progress,
-) -> tuple[bytes, Navigator, Flight, float]:
-    """The flash image, a navigator of its hulls, a safe flight among them, and the margin on top of `error`."""
-    progress("Fitting the margin", 0.1)
-    widest = settings.margin if settings.margin_is_given else widest_margin(level, settings, stops, error)
-    margins = [widest] if settings.margin_is_given else [margin for margin in MARGINS if margin <= widest]
-    progress("Flying the route against the image", 0.5)
-    # The route was only planned at that margin. In the rare case that it cannot be flown, a thinner one is tried.
-    for margin in margins:
-        tried = replace(settings, margin=margin + error)
-        original = Navigator(level, tried, other_levels)
-        if not (plan := original.find_route(stops)).found:
-            flight = original.fly_plan(plan)
-            continue
-        data = encode(level, plan.limits or original.limits, settings.lag)
-        image = decode(data)
-        stored = Navigator(
-            replace(image.level, number=level.number, seen=level.seen), tried, other_levels, image.limits
-        )
-        # The route that `fly` shows is flown against the decoded image. If rounding has closed it, a new one is.
-        if not _is_safe(flight := stored.fly_plan(plan), stored):
-            flight = stored.fly_plan(stored.find_route(stops))
-        if _is_safe(flight, stored):
-            return data, stored, flight, margin
-    if error and Navigator(level, replace(settings, margin=margins[-1])).connects(stops):
-        raise PolyMergeError(
-            f"the scan may be {100 * error:.1f} cm off along this route, and that closes it, so nothing was exported; "
-            f"{MORE_MARKS}, or choose a roomier route"
-        )
-    raise PolyMergeError(
-        f"the route does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}"
+) -> list[Tracking]:
+    if not stations:
+        return []
+    progress("Checking where the base stations see the drone", 0.8)
+    tracker, clearance = Tracker(stations, level, other_levels()), proof.image.limits.clearance
+    found = [tracker.along(flight, clearance, ways) for flight, ways in zip(proof.flights, proof.ways, strict=True)]
+    for flight, tracking in zip(proof.flights, found, strict=True):
+        if tracking.refusal:
+            whose = f"for {flight.name} " if len(found) > 1 else ""
+            raise PolyMergeError(f"nothing was exported, because {whose}{tracking.refusal}")
+    return found
+
+
+def _plan(level: Level, settings: FlightSettings, proof: Proof, flight: Flight, ways: tuple[Way, WayDown]) -> Plan:
+    assert flight.plan.trajectory is not None
+    limits = proof.image.limits
+    return Plan(
+        scene=str(level.source.get("name", "")),
+        scene_id=proof.image.scene_id,
+        unseen="blocked" if level.seen else "free",
+        route=flight.planned,
+        speed=round(limits.speed, 6),
+        hand_over_clearance=round(level.settings.radius + proof.error + proof.margin / 2, 4),
+        lag=float(settings.lag),
+        seconds=round(float(flight.times[-1]), 1),
+        seconds_allowed=round(time_allowed(flight.plan, settings.speed)),
+        seconds_to_land=round(45 + 4 * float(level.settings.box.size[2])),
+        take_off=ways[0],
+        landing=ways[1],
+        room=round(max(float(flight.clearances.min()) - limits.clearance, LEAST_TOLERANCE), 4),
+        steps=_steps(flight),
+        trajectory=(flight.plan.trajectory.controls.round(5) + 0.0).tolist(),
     )
+
+
+def _script(asked: Asked | Mission, uris: Sequence[str], plans: Sequence[Plan], proof: Proof) -> bytes:
+    if not isinstance(asked, Mission):
+        return flight_script(plans[0])
+    air = asked.air
+    sideways = round(air.downwash.sideways + proof.margin + proof.error, 6)
+    spacing = Spacing(sideways, air.downwash.flattening, round(proof.image.limits.clearance, 6))
+    return fleet_script(list(zip(air.names, uris, plans, strict=True)), air.movers, spacing)
+
+
+def _uncovered_warnings(level: Level) -> list[str]:
+    if level.dropped and len(level.dropped.voxels):
+        return [f"{level.dropped}, and the drone can hit them"]
+    if level.settings.min_splats > 1 and not level.dropped:
+        return [
+            f"The count filter (--min-splats) left voxels with under {level.settings.min_splats} splats uncovered, and "
+            "the drone can hit what is in them. This cover does not record how many; build it again to see"
+        ]
+    return []
 
 
 def _steps(flight: Flight) -> list[str]:
@@ -203,10 +197,6 @@ def _steps(flight: Flight) -> list[str]:
         words += [f"for {stop.pause:g} s"] if stop.pause else []
         steps.append(", ".join(words))
     return [*steps, *(f"Off the drawn path: {departure}" for departure in flight.departures)]
-
-
-def _is_safe(flight: Flight, stored: Navigator) -> bool:
-    return flight.arrived_safely and bool(flight.clearances.min() >= min(stored.limits.clearance, 1.0))
 
 
 def _image_line(image: Image, size: int, margin: float) -> str:

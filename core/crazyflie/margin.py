@@ -4,6 +4,7 @@ A real drone has dead time and overshoots, so under the filter it comes a few ce
 """
 
 from bisect import bisect_left
+from collections.abc import Sequence
 from dataclasses import replace
 
 from ..flight.navigation import Asked, Navigator
@@ -28,6 +29,13 @@ def widest_margin(level: Level, settings: FlightSettings, stops: Asked, error: f
     if Navigator(level, replace(settings, margin=USUAL_MARGIN + error)).connects(stops, ROUNDING) or fits(USUAL_MARGIN):
         return USUAL_MARGIN
     return MARGINS[bisect_left(MARGINS, True, 1, len(MARGINS) - 1, key=fits)]
+
+
+def common_margin(level: Level, settings: FlightSettings, routes: Sequence[Asked], error: float = 0.0) -> float:
+    """The margin that was given, or else the widest that all the routes fit."""
+    if settings.margin_is_given:
+        return settings.margin
+    return min(widest_margin(level, settings, route, error) for route in routes)
 
 
 def thin_margin_warning(margin: float) -> str:

@@ -1,24 +1,53 @@
 """Writing `fly.py`: the fixed program, byte for byte, followed by one flight's plan."""
 
 import pprint
+import re
+from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..movers.mover import Mover
 from ..pilot import program
+from ..pilot.member import Spacing
 
+SHARING_MODULES = ("traffic", "radios", "member", "feeds", "squadron")  # each needs only those before it
+OWN_IMPORT = re.compile(rb"^from \.\w+ import (\([^)]*\)|.*)\r?\n", re.MULTILINE)
 ENDING = """
 
 PLAN: dict[str, Any] = {plan}
 
 if __name__ == "__main__":
-    exit_at_once(main(PLAN))
+    exit_at_once({main}(PLAN))
 """
 
 
 def flight_script(plan: program.Plan) -> bytes:
+    return Path(program.__file__).read_bytes() + _ending("main", _record(plan))
+
+
+def fleet_script(drones: Sequence[tuple[str, str, program.Plan]], movers: Sequence[Mover], spacing: Spacing) -> bytes:
+    """Each drone is a name, an address and a plan."""
+    record = {
+        "drones": [{"name": name, "uri": uri, "plan": _record(plan)} for name, uri, plan in drones],
+        "movers": [
+            {"name": each.name, **{size: float(getattr(each, size)) for size in ("radius", "height", "top_speed")}}
+            for each in movers
+        ],
+        "spacing": asdict(spacing),
+    }
+    first = Path(program.__file__)
+    more = (OWN_IMPORT.sub(b"", first.with_stem(name).read_bytes()) for name in SHARING_MODULES)
+    return b"\n\n".join([first.read_bytes(), *more]) + _ending("main_together", record)
+
+
+def _record(plan: program.Plan) -> dict[str, Any]:
+    return asdict(plan) | {"route": np.round(plan.route.rows(), 5).tolist()}
+
+
+def _ending(main: str, record: dict[str, Any]) -> bytes:
     """The plan goes in as one literal of plain values, so a name can never become code."""
-    record = asdict(plan) | {"route": np.round(plan.route.rows(), 5).tolist()}
     literal = pprint.pformat(record, width=110, sort_dicts=False)
-    return Path(program.__file__).read_bytes() + ENDING.format(plan=literal).encode("ascii", "backslashreplace")
+    return ENDING.format(plan=literal, main=main).encode("ascii", "backslashreplace")

@@ -44,12 +44,13 @@ def _drawn(chart: Chart) -> Image.Image:
     draw, font = ImageDraw.Draw(image), ImageFont.load_default(26)
     y_ticks = _ticks(max(float(chart.ys.max()), chart.limit[0] if chart.limit else 0))
     x_ticks = chart.xs if chart.levels else _ticks(float(chart.xs.max()))
+    first = min(float(chart.xs.min()), 0.0)  # a take-off comes before a flight's time 0
 
     def across(xs: Array) -> Array:
         if chart.levels:
             ends = np.log([x_ticks.min(), x_ticks.max()]) + np.array([-0.2, 0.2])
             return np.asarray(np.interp(np.log(xs), ends, (LEFT, WIDTH - RIGHT)))
-        return LEFT + xs / x_ticks[-1] * (WIDTH - RIGHT - LEFT)
+        return LEFT + (xs - first) / (x_ticks[-1] - first) * (WIDTH - RIGHT - LEFT)
 
     def up(ys: Array) -> Array:
         return HEIGHT - BOTTOM - ys / y_ticks[-1] * (HEIGHT - BOTTOM - TOP)

@@ -29,6 +29,7 @@ METRES_IN = {
     **dict.fromkeys(("ft", "foot", "feet"), 0.3048),
     **dict.fromkeys(("in", "inch", "inches"), 0.0254),
 }
+SECONDS_IN = {**dict.fromkeys(("", "s", "sec", "second", "seconds"), 1.0), "ms": 0.001}
 
 
 class NoHeaderError(PolyMergeError):

@@ -1,6 +1,7 @@
 """The results of planning a route and of flying it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -28,6 +29,7 @@ class Outcome(StrEnum):
     UNREACHABLE = "unreachable"
     START_BLOCKED = "start_blocked"
     GOAL_BLOCKED = "goal_blocked"
+    GROUNDED = "grounded"  # another drone of its fleet cannot fly
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,6 +74,24 @@ class Plan:
         return self.obstruction is None
 
 
+@dataclass(frozen=True, eq=False)
+class Separation:
+    """How near a drone is to the other drones and to the movers, from its take-off to its landing.
+
+    Each array has a value for each of the `times`, and is None if there is nothing of its kind.
+    """
+
+    times: Array  # s on the flight's clock, so those of the take-off are negative
+    drones: Array | None  # m between the centres
+    downwash: Array | None  # the same, in sizes of the downwash's ellipsoid. Under 1 is a breach
+    movers: Array | None  # m from the centre to a capsule, or to the space above it. Under the radius is a breach
+    lapses: tuple[str, ...] = ()  # each reason for which the filter could not always give way as it must
+
+    @property
+    def figures(self) -> tuple[Array | None, Array | None, Array | None]:
+        return self.drones, self.downwash, self.movers
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Flight:
     """One attempt to get from `start` to `goal`, in metres and seconds. A flight without a route has no steps."""
@@ -88,10 +108,12 @@ class Flight:
     seconds_per_step: float = 0.0  # spent in the filter
     nearest_free: Array | None = None  # for a blocked start, waypoint or goal
     connecting_level: int | None = None  # for an unreachable goal
-    breach: bool = False  # whether the drone came within its radius of a hull or a wall, whatever the outcome
+    breach: bool = False  # whether the drone came too near a hull, a wall, a mover or a drone, whatever the outcome
     warnings: tuple[str, ...] = ()
     yaws: Array = field(default_factory=lambda: np.zeros(0))  # degrees from +X towards +Y, for each control step
     plan: Plan = field(default_factory=lambda: Plan(NO_ROUTE))
+    name: str = ""  # of the drone, if it shares the air
+    separation: Separation | None = None  # likewise
 
     def __repr__(self) -> str:
         return f"<Flight: {self.message}>"
@@ -130,3 +152,8 @@ class Flight:
         """The flight as a table, with a row of `COLUMNS` for each control step."""
         motion = self.times, self.positions, self.velocities
         return np.column_stack([*motion, self.commands, self.clearances, self.interventions])
+
+
+def with_warnings(flight: Flight, warnings: Sequence[str]) -> Flight:
+    message = ". WARNING: ".join([flight.message, *warnings])
+    return replace(flight, message=message, warnings=(*flight.warnings, *warnings))

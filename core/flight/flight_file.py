@@ -12,7 +12,9 @@ import numpy as np
 from ..files.plot import Chart, save_charts
 from ..geometry.arrays import Array
 from ..hulls.barriers import FAR
-from .flight import COLUMNS, Flight, Outcome
+from .flight import COLUMNS, Flight, Outcome, Separation
+
+PLOTTED = 3.0  # m of separation, beyond which a plot shows no more
 
 
 @dataclass(frozen=True)
@@ -34,12 +36,23 @@ class FlightSummary:
     connecting_level: int | None = None
     blocked_stop: int | None = None  # the place of the blocked point among the stops
     departures: list[dict[str, Any]] | None = None  # from a drawn path
+    # The rest is of a flight that shares the air. The figures hold from the take-off to the landing.
+    name: str | None = None
+    least_separation: float | None = None  # m between its centre and another drone's
+    least_downwash_separation: float | None = None  # the same, in sizes of the downwash. Under 1 is a breach
+    least_mover_clearance: float | None = None  # m from its centre to a mover, or to the space above one
+    lapses: list[str] | None = None  # why the filter could not always give way as the guarantee needs
 
     @classmethod
     def of(cls, flight: Flight) -> Self:
         ends = flight.start.tolist(), flight.goal.tolist()
         summary = cls(flight.breach, flight.outcome, flight.message, flight.warnings, *ends)
         summary = replace(summary, departures=[each.record() for each in flight.departures] or None)
+        summary = replace(summary, name=flight.name or None)
+        if near := flight.separation:
+            drones, downwash, movers = (None if each is None else float(each.min()) for each in near.figures)
+            summary = replace(summary, least_separation=drones, least_downwash_separation=downwash)
+            summary = replace(summary, least_mover_clearance=movers, lapses=list(near.lapses) or None)
         if not flight.trajectory:
             spot = None if flight.nearest_free is None else flight.nearest_free.tolist()
             stop = flight.plan.obstruction.blocked_stop if flight.plan.obstruction else None
@@ -97,7 +110,34 @@ def history(flight: Flight) -> Array:
     return np.array([flight.times, flight.clearances, np.linalg.norm(flight.velocities, axis=1)])
 
 
-def save_history_plot(history: Array, radius: float, path: Path) -> None:
+def save_history_plot(history: Array, radius: float, path: Path, more: Sequence[Chart] = ()) -> None:
     times, clearances, speeds = history
     clearance = Chart(f"Clearance (m, up to {FAR:g})", "Seconds", times, clearances, limit=(radius, "radius"))
-    save_charts([clearance, Chart("Speed (m/s)", "Seconds", times, speeds)], 2, path)
+    save_charts([clearance, Chart("Speed (m/s)", "Seconds", times, speeds), *more], 2, path)
+
+
+def least_of(separations: Sequence[Separation]) -> Array:
+    """(4, n) the times, and the least of each of a fleet's figures at each. A figure that it lacks is NaN."""
+    times = separations[0].times
+    tables = [[np.full(len(times), np.nan) if each is None else each for each in it.figures] for it in separations]
+    return np.vstack([times, np.min(tables, axis=0)])
+
+
+def separation_charts(least: Array, radius: float) -> list[Chart]:
+    times, drones, downwash, movers = least
+    charts = []
+    if np.isfinite(drones).all():
+        title = "Least separation, in sizes of the downwash"
+        charts.append(
+            Chart(f"Least distance between drones (m, up to {PLOTTED:g})", "Seconds", times, drones.clip(0, PLOTTED))
+        )
+        charts.append(Chart(title, "Seconds", times, downwash.clip(0, 2 * PLOTTED), limit=(1, "downwash")))
+    if np.isfinite(movers).all():
+        title = f"Clearance from movers (m, up to {PLOTTED:g})"
+        charts.append(Chart(title, "Seconds", times, movers.clip(0, PLOTTED), limit=(radius, "radius")))
+    return charts
+
+
+def save_separation_plot(least: Array, radius: float, path: Path) -> None:
+    charts = separation_charts(least, radius)
+    save_charts(charts, min(len(charts), 2), path)

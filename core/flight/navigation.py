@@ -21,7 +21,7 @@ from ..planning.route import Stop, checked_stops, is_plain, route_through, speed
 from ..planning.through_stops import courses_through
 from .constraints import hulls_and_box
 from .exact import ExactFilter
-from .flight import Flight, Obstruction, Outcome, Plan
+from .flight import Flight, Obstruction, Outcome, Plan, with_warnings
 from .pacing import paced
 from .settings import FlightSettings, Limits
 from .simulate import Filter, SimulatedDrone, simulate
@@ -152,11 +152,9 @@ class Navigator:
             return SmoothFilter(self.barriers, limits)
         return ExactFilter(hulls_and_box(self.barriers, limits), limits)
 
-    def flight_of(self, drone: SimulatedDrone) -> Flight:
+    def flight_of(self, drone: SimulatedDrone, held_back_by: str | None = None) -> Flight:
         """What the drone has flown, and whether that was a breach."""
-        flight = drone.flight(self.barriers)
-        warnings = drone.plan.warnings
-        flight = replace(flight, message=". WARNING: ".join([flight.message, *warnings]), warnings=warnings)
+        flight = with_warnings(drone.flight(self.barriers, held_back_by), drone.plan.warnings)
         radius = self.level.settings.radius
         # The flight's own clearances stop at FAR, which a very large drone exceeds.
         least = (flight.clearances if radius <= FAR else self.barriers.clearance(flight.positions, radius)).min()
@@ -164,7 +162,7 @@ class Navigator:
             return flight
         warning = f"The clearance fell to {least:.3f} m, inside the drone's radius of {radius:g} m; add a margin"
         message = f"WARNING: a breach. {warning}. {flight.message}"
-        return replace(flight, breach=True, message=message, warnings=(warning, *warnings))
+        return replace(flight, breach=True, message=message, warnings=(warning, *flight.warnings))
 
     def _seen(self, points: Array) -> Array:
         return np.ones(len(points), bool) if self.level.seen is None else self.level.seen.holds(points)

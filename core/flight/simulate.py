@@ -30,7 +30,7 @@ class SimulatedDrone:
     A control step is `decide` and then `move`. Once the drone has an `outcome`, it rests where it is.
     """
 
-    def __init__(self, plan: Plan, safe: Filter, settings: FlightSettings) -> None:
+    def __init__(self, plan: Plan, safe: Filter, settings: FlightSettings, follower: type[Follower] = Follower) -> None:
         self.plan = plan
         self.route = plan.route
         self.safe = safe
@@ -39,56 +39,62 @@ class SimulatedDrone:
         self.velocity = self.command = STOP
         self.outcome: Outcome | None = None
         drone = plan.limits.speed if plan.limits else settings.speed, settings.lag, settings.position_error
-        self._pilot: Follower | StraightPilot
+        self.pilot: Follower | StraightPilot
         if plan.trajectory:
-            self._pilot = Follower(plan.trajectory.controls.tolist(), *drone)
+            self.pilot = follower(plan.trajectory.controls.tolist(), *drone)
         else:
-            self._pilot = StraightPilot(plan.route, *drone)
-        self._most_steps = int(time_allowed(plan, settings.speed) / STEP)
+            self.pilot = StraightPilot(plan.route, *drone)
+        self.most_steps = int(time_allowed(plan, settings.speed) / STEP)
         self._log: list[tuple[float, Vector, Vector, Vector, float, float]] = []
         self._filtering = 0.0  # s
         self._doubted = -math.inf  # when the filter last found no command
 
+    @property
+    def now(self) -> float:
+        return len(self._log) * STEP
+
     def decide(self) -> None:
-        now = len(self._log) * STEP
-        believed = self.position
+        now, believed = self.now, self.position
         if self.settings.position_error:
             dx, dy, dz = position_error(now, self.settings.position_error)
             believed = believed[0] + dx, believed[1] + dy, believed[2] + dz
-        wanted = self._pilot.steer(now, believed, self.velocity)
+        wanted = self.pilot.steer(now, believed, self.velocity)
         began = time.perf_counter()
         self.command = self.safe(believed, self.velocity, wanted)
         self._filtering += time.perf_counter() - began
         if self.command is STOP:
             self._doubted = now
         intervention = math.dist(self.command, wanted)
-        self._log.append((now, self.position, self.velocity, self.command, intervention, self._pilot.yaw))
+        self._log.append((now, self.position, self.velocity, self.command, intervention, self.pilot.yaw))
 
     def move(self) -> None:
-        if self._pilot.watch.outcome:
-            self._end(Outcome(self._pilot.watch.outcome))
+        if self.pilot.watch.outcome:
+            self._end(Outcome(self.pilot.watch.outcome))
             return
-        self.position, self.velocity = advance(self.position, self.velocity, self.command, self.settings.drone_lag)
-        if len(self._log) >= self._most_steps:
+        self.advance()
+        if len(self._log) >= self.most_steps:
             self._end(Outcome.TIMEOUT)
+
+    def advance(self) -> None:
+        self.position, self.velocity = advance(self.position, self.velocity, self.command, self.settings.drone_lag)
 
     def _end(self, outcome: Outcome) -> None:
         self.outcome = outcome
         self.velocity = STOP
 
-    def flight(self, barriers: Barriers) -> Flight:
+    def flight(self, barriers: Barriers, held_back_by: str | None = None) -> Flight:
         """What has been flown, with its clearance from the `barriers`. A flight that is cut short ran out of time."""
         times, positions, velocities, commands, interventions, yaws = map(np.array, zip(*self._log, strict=True))
         trajectory = Trajectory(times, positions, velocities)
         clearances = barriers.clearance(positions)
         outcome = self.outcome or Outcome.TIMEOUT
-        message = f"{self._ending(trajectory)}; least clearance {clearances.min():.3f} m"
+        message = f"{self._ending(trajectory, held_back_by)}; least clearance {clearances.min():.3f} m"
         start, goal = np.array(self.route.start), np.array(self.route.goal)
         per_step = self._filtering / len(times)
         steps = trajectory, commands, clearances, interventions
         return Flight(outcome, message, start, goal, self.route, *steps, per_step, yaws=wrapped(yaws), plan=self.plan)
 
-    def _ending(self, trajectory: Trajectory) -> str:
+    def _ending(self, trajectory: Trajectory, held_back_by: str | None) -> str:
         missed = f"{math.dist(self.position, self.route.goal):.2f} m from the goal"
         if self.outcome == Outcome.ARRIVED:
             arrived = f"Arrived after {trajectory.times[-1]:.1f} s and {trajectory.length:.1f} m"
@@ -97,7 +103,7 @@ class SimulatedDrone:
         why = "the hulls hold it back" if self.plan.trajectory else "it flies straight, and a hull is in the way"
         if trajectory.times[-1] - self._doubted < STALL_TIME:
             why = "the filter finds no safe command, as when too many hulls are in reach at this speed"
-        return f"{ending} at {point_text(trajectory.positions[-1])}, {missed}, because {why}"
+        return f"{ending} at {point_text(trajectory.positions[-1])}, {missed}, because {held_back_by or why}"
 
 
 def simulate(drones: Sequence[SimulatedDrone]) -> None:

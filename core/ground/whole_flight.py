@@ -27,15 +27,26 @@ class WholeFlight:
 
 def whole_flight(flight: Flight, level: Level, barriers: Barriers) -> WholeFlight:
     """The drone climbs facing +X, and turns to its first heading at the start. It lands where its flight ends."""
-    ends = flight.positions[[0, -1]]
-    below, under = (np.append(end[:2], min(ground_height(level, barriers, end)[0], end[2])) for end in ends)
     yaws = np.unwrap(flight.yaws, period=360)
     route = np.column_stack([flight.positions, yaws])
-    climb = _eased(np.append(below, 0), np.append(ends[0], 0), CLIMB)
-    turn = _eased(climb[-1], route[0], YAW_RATE)[:-1] if abs(yaws[0]) >= FACING_WITHIN else climb[:0]
-    before = np.vstack([climb[:-1], turn])
+    before, under = _take_off(level, barriers, route[0]), _on_the_ground(level, barriers, flight.positions[-1])
     poses = np.vstack([before, route, _eased(route[-1], np.append(under, yaws[-1]), DESCENT)[1:]])
     return WholeFlight((np.arange(len(poses)) - len(before)) * STEP, poses[:, :3], poses[:, 3])
+
+
+def take_off_time(level: Level, barriers: Barriers, start: Array, yaw: float) -> float:
+    return len(_take_off(level, barriers, np.append(start, yaw))) * STEP
+
+
+def _take_off(level: Level, barriers: Barriers, first: Array) -> Array:
+    """The poses before the route's `first`, each of x, y, z and a yaw."""
+    climb = _eased(np.append(_on_the_ground(level, barriers, first[:3]), 0), np.append(first[:3], 0), CLIMB)
+    turn = _eased(climb[-1], first, YAW_RATE)[:-1] if abs(first[3]) >= FACING_WITHIN else climb[:0]
+    return np.vstack([climb[:-1], turn])
+
+
+def _on_the_ground(level: Level, barriers: Barriers, point: Array) -> Array:
+    return np.append(point[:2], min(ground_height(level, barriers, point)[0], point[2]))
 
 
 def _eased(start: Array, end: Array, rate: float) -> Array:

@@ -8,14 +8,18 @@ from ..cleaning.suspects import Suspect, Suspects
 from ..crazyflie.export import Export
 from ..crazyflie.polynomials import Polynomials
 from ..feedback.errors import PolyMergeError
+from ..fleet.air import Downwash
+from ..fleet.fleet import Fleet
 from ..flight.evaluation import Score
-from ..flight.flight import Flight, Outcome, Plan
+from ..flight.flight import Flight, Outcome, Plan, Separation
 from ..geometry.box import Box
 from ..hulls.hull import Hull
 from ..lighthouse.tracking import Tracking
 from ..motion.corridor import Region
 from ..motion.spline import SmoothTrajectory
+from ..movers.mover import Mover
 from ..pilot.program import Waypoint
+from ..pilot.traffic import Kind, Sighting
 from ..placement.account import Placement
 from ..placement.match import Match
 from ..placement.scale import ScaleEstimate
@@ -36,6 +40,7 @@ from .report import LevelFigures, Report
 from .reviewing import review
 from .saved_cover import load_cover
 from .scans import Scan
+from .sharing import fly_together, read_mover
 from .training import from_arrays
 from .verifying import Verification, verify
 
@@ -45,14 +50,18 @@ __all__ = [
     "CoverLevel",
     "CoverResult",
     "Departure",
+    "Downwash",
     "DrawnPath",
     "Evaluation",
     "Export",
+    "Fleet",
     "Flight",
     "Hull",
     "Inspection",
+    "Kind",
     "LevelFigures",
     "Match",
+    "Mover",
     "Outcome",
     "Placement",
     "Plan",
@@ -65,6 +74,8 @@ __all__ = [
     "ScaleEstimate",
     "Scan",
     "Score",
+    "Separation",
+    "Sighting",
     "SmoothTrajectory",
     "Suspect",
     "Suspects",
@@ -80,6 +91,7 @@ __all__ = [
     "export",
     "find_suspects",
     "fly",
+    "fly_together",
     "from_arrays",
     "inspect",
     "load_cover",
@@ -87,6 +99,7 @@ __all__ = [
     "polynomials",
     "prepare_marks",
     "read",
+    "read_mover",
     "review",
     "verify",
 ]

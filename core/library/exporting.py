@@ -10,6 +10,7 @@ from ..crazyflie.premises import checked_placement
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
+from ..fleet.fleet import Mission
 from ..flight.flight import Flight, Plan
 from ..flight.navigation import Asked
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
@@ -22,6 +23,7 @@ from .options import as_path
 from .own_files import EXPORT_FILES, OutputFolder
 from .routes import AnyRoute, Via, asked_route
 from .saved_cover import AnyCover, chosen_level
+from .sharing import AnyDownwash, AnyMovers, asked_routes, mission_of, movers_in
 from .tracking import stations_in
 
 
@@ -40,26 +42,36 @@ def export(
     firmware: File | None = None,
     progress: Progress = silent,
     lighthouse: File | None = None,
+    routes: Sequence[AnyRoute] | None = None,
+    movers: AnyMovers = (),
+    downwash: AnyDownwash = None,
+    uris: Sequence[str] = (),
 ) -> Export:
     """Write the flash image, the flight script and the on-board module into the folder `out`.
 
-    The route is given as for `fly`.
+    The route and the `movers` are given as for `fly`, or `routes` and `downwash` as for `fly_together`. `uris` are then
+    the drones' radio addresses.
     It is first flown against the image, and nothing is written unless it arrives safely. Read the result's
     `warnings`. The level is the cover's finest, or the one named. The options are those of `polymerge export`.
     `lighthouse` is a configuration that cfclient has saved. One of its base stations must then see all of the route.
     """
     settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
-    if route is None and (start is None or goal is None):
+    if route is None and routes is None and (start is None or goal is None):
         raise PolyMergeError("an export needs a start and a goal, or a route")
-    (stops, warnings), folder = asked_route(start, goal, via, route), as_path(out)
-    assert stops is not None
+    (stops, warnings), folder, moving = asked_route(start, goal, via, route), as_path(out), movers_in(movers)
+    if stops is not None and routes is not None:
+        raise PolyMergeError("give either one route or several routes, but not both")
+    every, told = ([stops], [warnings]) if stops is not None else asked_routes(routes if routes is not None else ())
+    if len(uris) and len(every) == 1 and not moving:
+        raise PolyMergeError("a drone that flies alone gets its address from the option --uri of fly.py")
     check_folder(folder)
     OutputFolder(folder).check(EXPORT_FILES[:2])
     stations = stations_in(lighthouse)
     chosen, firmware_path = chosen_level(cover, level), None if firmware is None else as_path(firmware)
-    prepared = prepare_export(chosen.level, settings, stops, firmware_path, chosen.every_level, progress, stations)
+    asked = mission_of(chosen.level, every, moving, downwash, uris) if moving or len(every) > 1 else every[0]
+    prepared = prepare_export(chosen.level, settings, asked, firmware_path, chosen.every_level, progress, stations)
     save_export(prepared, folder)
-    return replace(prepared, warnings=(*warnings, *prepared.warnings))
+    return replace(prepared, warnings=(*(line for each in told for line in each), *prepared.warnings))
 
 
 def polynomials(cover: AnyCover, plan: Plan | Flight, *, level: int | None = None) -> Polynomials:
@@ -84,7 +96,7 @@ def export_with_hull_file(
     level: Level,
     others: Sequence[Level],
     settings: FlightSettings,
-    stops: Asked,
+    stops: Asked | Mission,
     firmware: Path | None,
     progress: Progress = silent,
     stations: Sequence[BaseStation] = (),

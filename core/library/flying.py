@@ -17,10 +17,11 @@ from ..crazyflie.polynomials import Polynomials
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, silent
 from ..files.output import File, check_folder
+from ..fleet.fleet import Fleet
 from ..flight import evaluation
 from ..flight.evaluation import Score, random_pairs, score
-from ..flight.flight import Flight, Outcome, Plan
-from ..flight.flight_file import history, save_history_plot, write_flights
+from ..flight.flight import Flight, Obstruction, Outcome, Plan, with_warnings
+from ..flight.flight_file import history, least_of, save_history_plot, save_separation_plot, write_flights
 from ..flight.navigation import Asked, Navigator
 from ..flight.pairs_file import read_pairs
 from ..flight.settings import NO_MARGIN_GIVEN, FlightSettings
@@ -36,9 +37,10 @@ from ..placement.lighthouse_file import BaseStation
 from ..planning.drawn_path import DrawnPath
 from ..planning.route import Stop, checked_stops
 from .options import as_path, given
-from .own_files import FLIGHT_FILES, OutputFolder
+from .own_files import FLIGHT_FILES, SEPARATION_PLOT, OutputFolder
 from .routes import AnyRoute, Via, asked_route
 from .saved_cover import AnyCover, ChosenLevel, chosen_level
+from .sharing import AnyMovers, asked_routes, mission_of, movers_in, shared_flight, with_each
 from .tracking import stations_in, track, with_tracking
 
 
@@ -53,13 +55,24 @@ def plan(
     speed: float = FlightSettings.speed,
     lag: float = FlightSettings.lag,
     margin: float | None = None,
+    movers: AnyMovers = (),
 ) -> Plan:
     """The smooth trajectory that `fly` would fly, and the corridor of convex free regions that holds it.
 
-    Nothing is simulated. If there is no way, the result's `found` is false and its `message` says why.
+    If there is no way, the result's `found` is false and its `message` says why. Nothing is simulated, except that
+    a plan among `movers` is tried before it is returned.
     """
+    if known := [mover for mover in movers_in(movers) if mover.known]:
+        options: dict[str, Any] = {"route": route, "level": level, "speed": speed, "lag": lag, "margin": margin}
+        flight = fly(cover, start, goal, via, **options, movers=known)
+        failure = Obstruction(Outcome.UNREACHABLE, flight.message)
+        is_sound = flight.arrived_safely or not flight.plan.found
+        return (
+            replace(flight.plan, warnings=flight.warnings) if is_sound else Plan(flight.plan.stops, obstruction=failure)
+        )
     settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
-    chosen, _, found = _planned(cover, level, settings, start, goal, via, route)
+    chosen, asked, warnings = _asked(cover, level, settings, start, goal, via, route)
+    found = _found(Navigator(chosen.level, settings, chosen.every_level), asked, warnings)
     return replace(found, warnings=(*seal_warnings(chosen.level), *found.warnings))
 
 
@@ -79,6 +92,7 @@ def fly(
     true_lag: float | None = None,
     position_error: float = 0.0,
     lighthouse: File | None = None,
+    movers: AnyMovers = (),
 ) -> Flight:
     """Plan a route through the cover's finest level, or the one named, and simulate a flight under the safety filter.
 
@@ -86,15 +100,23 @@ def fly(
     Without any of these, two points that are far apart are chosen. A flight that cannot be made is no error:
     see its `outcome` and its `message`. The other options are those of `polymerge fly`, with its defaults.
     With `lighthouse`, the message and the warnings say where the base stations of that file see the drone.
+    Each of the `movers` is a `Mover` or a CSV file. The drone waits for them or goes round, and its filter gives way.
     """
     kept = NO_MARGIN_GIVEN if margin is None else margin
     settings = FlightSettings(filter, plan, speed, lag, kept, true_lag, position_error)
-    chosen, navigator, found = _planned(cover, level, settings, start, goal, via, route)
-    flight = with_tracking(navigator.fly_plan(found), navigator.limits.clearance, _tracker(lighthouse, chosen))
+    moving = movers_in(movers)
+    chosen, asked, warnings = _asked(cover, level, settings, start, goal, via, route)
+    if moving:
+        fleet = shared_flight(chosen, settings, mission_of(chosen.level, [asked], moving, None), lighthouse)
+        flight = with_warnings(fleet.flights[0], warnings)
+    else:
+        navigator = Navigator(chosen.level, settings, chosen.every_level)
+        flight = navigator.fly_plan(_found(navigator, asked, warnings))
+        flight = with_tracking(flight, navigator.limits.clearance, _tracker(lighthouse, chosen))
     return replace(flight, warnings=(*seal_warnings(chosen.level), *flight.warnings))
 
 
-def _planned(
+def _asked(
     cover: AnyCover,
     level: int | None,
     settings: FlightSettings,
@@ -102,14 +124,13 @@ def _planned(
     goal: Stop | None,
     via: Via,
     route: AnyRoute | None,
-) -> tuple[ChosenLevel, Navigator, Plan]:
+) -> tuple[ChosenLevel, Asked, tuple[str, ...]]:
     asked, warnings = asked_route(start, goal, via, route)
     chosen = chosen_level(cover, level)
     if asked is None:
         first, last = suggest_start_and_goal(chosen.level, settings)
         asked = checked_stops(first, last, via)
-    navigator = Navigator(chosen.level, settings, chosen.every_level)
-    return chosen, navigator, _found(navigator, asked, warnings)
+    return chosen, asked, warnings
 
 
 def _found(navigator: Navigator, asked: Asked, warnings: tuple[str, ...]) -> Plan:
@@ -136,10 +157,12 @@ class Evaluation:
     scores: tuple[Score, ...]
     radius: float  # m, of the drone
     notes: tuple[str, ...] = ()  # what a user should hear about the cover
+    fleet: Fleet | None = None  # if the flights were flown together
 
     def save(self, folder: File, plot: bool = False, trajectory: tuple[Polynomials, Path] | None = None) -> None:
-        """Write each flight as CSV, `flights.json` and `evaluation.json`. `plot` adds a picture of a lone flight.
+        """Write each flight as CSV, `flights.json` and `evaluation.json`.
 
+        `plot` adds a picture of a lone flight. Flights that share the air get one of their separation.
         A `trajectory` is written to its own path at the same moment.
         """
         with OutputFolder(as_path(folder)).staged(*FLIGHT_FILES) as (scratch, staging):
@@ -150,6 +173,9 @@ class Evaluation:
             (scratch / "evaluation.json").write_text(json.dumps(records, indent=1), encoding="utf-8")
             if plot and len(self.flights) == 1 and self.flights[0].trajectory:
                 save_history_plot(history(self.flights[0]), self.radius, scratch / "flight_0.png")
+            separations = [flight.separation for flight in self.flights if flight.separation]
+            if separations and (self.fleet or len(self.flights) == 1):
+                save_separation_plot(least_of(separations), self.radius, scratch / SEPARATION_PLOT)
 
 
 def evaluate(
@@ -166,26 +192,43 @@ def evaluate(
     """Fly between many starts and goals, and score the flights. It also takes the options of `fly`.
 
     `pairs` is a number of random pairs, an (n, 2, 3) array, or a CSV file with the header sx,sy,sz,gx,gy,gz.
-    With a `route`, that alone is flown. With `compare`, the scores are of both filters on every level of the cover.
+    With a `route`, that alone is flown, and `routes` are flown together as by `fly_together`, with its `downwash`.
+    With `compare`, the scores are of both filters on every level of the cover.
     """
-    lighthouse = options.pop("lighthouse", None)
-    route = options.pop("route", None)
+    lighthouse, route, together, downwash = (
+        options.pop(key, None) for key in ("lighthouse", "route", "routes", "downwash")
+    )
+    movers = movers_in(options.pop("movers", ()))
+    if compare and (movers or together is not None):
+        raise PolyMergeError("levels and filters are compared for one drone with no movers")
     asked, warnings = asked_route(None, None, via, route)
     settings = FlightSettings(**given(**options))
     chosen = chosen_level(cover, level)
+    radius, notes = chosen.level.settings.radius, seal_warnings(chosen.level)
+    if together is not None:
+        if route is not None:
+            raise PolyMergeError("give either one route or several routes, but not both")
+        fleets_routes, told = asked_routes(together)
+        mission = mission_of(chosen.level, fleets_routes, movers, downwash)
+        fleet = with_each(shared_flight(chosen, settings, mission, lighthouse, progress), told)
+        return Evaluation(fleet.flights, (score(fleet.flights, chosen.level, settings.filter),), radius, notes, fleet)
     navigator = Navigator(chosen.level, settings, chosen.every_level)
     tracker = _tracker(lighthouse, chosen)
     routes = [asked] if asked else [checked_stops(start, goal, via) for start, goal in _pairs(pairs, navigator, seed)]
     flights = []
     for number, each in enumerate(routes):
         progress("Flying", number / len(routes))
-        flight = navigator.fly_plan(_found(navigator, each, warnings))
-        flights.append(with_tracking(flight, navigator.limits.clearance, tracker))
+        if movers:
+            fleet = shared_flight(chosen, settings, mission_of(chosen.level, [each], movers, None), lighthouse)
+            flights.append(with_warnings(fleet.flights[0], warnings))
+        else:
+            flight = navigator.fly_plan(_found(navigator, each, warnings))
+            flights.append(with_tracking(flight, navigator.limits.clearance, tracker))
     if compare:
         scores = evaluation.evaluate(chosen.every_level(), settings, routes, progress)
     else:
         scores = [score(flights, chosen.level, settings.filter)]
-    return Evaluation(tuple(flights), tuple(scores), chosen.level.settings.radius, seal_warnings(chosen.level))
+    return Evaluation(tuple(flights), tuple(scores), radius, notes)
 
 
 def _pairs(pairs: Any, navigator: Navigator, seed: int) -> Array:
@@ -243,8 +286,7 @@ def rehearse_to_show(
         return flight, tracking, None
     barriers = Barriers(level.hulls, level.settings.box)
     unclear = _unclear_ways(level, barriers, np.array([flight.start, flight.goal]))
-    message, warnings = ". WARNING: ".join([flight.message, *unclear]), (*flight.warnings, *unclear)
-    return replace(flight, message=message, warnings=warnings), tracking, whole_flight(flight, level, barriers)
+    return with_warnings(flight, unclear), tracking, whole_flight(flight, level, barriers)
 
 
 def _rehearsal(
@@ -268,9 +310,7 @@ def _rehearsal(
         return (roomier if is_same_stop and roomier.nearest_free is not None else flight), margin
     if flight.outcome != Outcome.ARRIVED:
         return flight, margin
-    warning = thin_margin_warning(margin)
-    message = f"{flight.message}. WARNING: {warning}"
-    return replace(flight, message=message, warnings=(*flight.warnings, warning)), margin
+    return with_warnings(flight, [thin_margin_warning(margin)]), margin
 
 
 def compare_levels(

@@ -1,7 +1,8 @@
 """A level that answers for its clearance, and gives a safety filter for someone's own controller."""
 
 import math
-from dataclasses import fields
+from collections.abc import Iterable
+from dataclasses import fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -12,10 +13,12 @@ from ..feedback.errors import PolyMergeError, require_range
 from ..flight.clearance import ClearanceQuery
 from ..flight.constraints import hulls_and_box
 from ..flight.exact import ExactFilter
+from ..flight.giving_way import UNMET, shortfall
 from ..flight.settings import ACCELERATION, STEP, FlightSettings, Limits
 from ..geometry.arrays import Array
 from ..hulls.barriers import Barriers, faces_with_walls
 from ..hulls.hull import Level
+from ..pilot.traffic import Kind, Sighting
 from .options import as_floats
 
 # s. A flight takes a lag of exactly 0 for the paper's ideal drone, which has no limit on its acceleration either.
@@ -91,16 +94,45 @@ class SafetyFilter:
         self.level, self.limits = level, limits
         # Only the drone's memory limits the number of constraints.
         self._exact = ExactFilter(hulls_and_box(level._barriers, limits), limits, most_rows=math.inf)
+        self.cornered = False  # whether the last command fell short of giving way to some mover
 
-    def __call__(self, position: ArrayLike, velocity: ArrayLike, wanted: ArrayLike) -> Array:
+    def __call__(
+        self, position: ArrayLike, velocity: ArrayLike, wanted: ArrayLike, movers: Iterable[Sighting] = ()
+    ) -> Array:
         """The safe velocity command that is nearest to `wanted`. All four are (3,), in the world frame.
 
         It commands a stop if a number is not finite, if the body is in unseen space, or if no command is safe.
+        `movers` are the latest sightings of all that moves. Where the hulls leave no way to keep clear of them, the
+        hulls win, and `cornered` is set.
         """
         vectors = [as_floats("a position, a velocity or a command", each) for each in (position, velocity, wanted)]
         if any(vector.shape != (3,) for vector in vectors):
             raise PolyMergeError("the position, the velocity and the wanted command each need three numbers")
-        seen = self.level.seen
+        self._exact.movers, self._exact.mover_rows = _checked(movers), []
+        seen, self.cornered = self.level.seen, bool(self._exact.movers)
         if not np.isfinite(vectors).all() or (seen is not None and not seen.holds(vectors[0][None])[0]):
             return np.zeros(3)
-        return np.array(self._exact(*(tuple(vector.tolist()) for vector in vectors)))
+        command = self._exact(*(tuple(vector.tolist()) for vector in vectors))
+        self.cornered = not all(shortfall(row, command) <= UNMET for row in self._exact.mover_rows)
+        return np.array(command)
+
+
+def _checked(movers: Iterable[Sighting]) -> list[Sighting]:
+    """With plain numbers. One that is not finite is left for the filter, which then stops."""
+    found = []
+    for mover in [movers] if isinstance(movers, Sighting) or not np.iterable(movers) else movers:
+        if not isinstance(mover, Sighting):
+            raise PolyMergeError("each mover must be a Sighting, such as `Mover.at(time)` gives")
+        position, velocity = (
+            as_floats("a mover's position or velocity", it) for it in (mover.position, mover.velocity)
+        )
+        if position.shape != (3,) or velocity.shape != (3,):
+            raise PolyMergeError("a mover's position and its velocity each need three numbers")
+        sizes = as_floats(
+            "a mover's sizes", [mover.radius, mover.age, mover.top_speed, mover.acceleration, mover.flattening]
+        )
+        if (sizes < 0).any() or mover.kind not in tuple(Kind):
+            raise PolyMergeError("a mover needs a known kind, and no radius, age, speed or acceleration below 0")
+        x, y, z = position.tolist() if np.isfinite(sizes).all() else [math.nan] * 3
+        found.append(replace(mover, position=(x, y, z), velocity=tuple(velocity.tolist())))
+    return found

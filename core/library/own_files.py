@@ -22,7 +22,8 @@ from ..flight.flight import COLUMNS
 from ..flight.settings import STEP
 from ..hulls.hull_file import LARGEST_HULL_FILE
 
-FLIGHT_FILES = ("flight_*.csv", "flight_0.png")
+SEPARATION_PLOT = "separation.png"
+FLIGHT_FILES = ("flight_*.csv", "flight_0.png", SEPARATION_PLOT)
 EXPORT_FILES = ("hulls.pmh", "fly.py", FIRMWARE_NAME)
 MARKS_FILES = ("marks.csv", "read_marks.py")
 DEMO_FILES = ("room.ply", "clean.ply", "scene.blend", "preview.png")
@@ -79,6 +80,7 @@ class OutputFolder:
             r"evaluation\.json": lambda: {"level", "filter", "outcomes"} <= self._json(name)[0].keys(),
             r"flight_(0|[1-9]\d*)\.csv": lambda: self._is_recorded_flight(name),
             r"flight_0\.png": lambda: len(self._flights) == 1 and "route" in self._flights[0],
+            re.escape(SEPARATION_PLOT): lambda: self._has_separation_plot(),
             r"hulls\.pmh": lambda: self._bytes(name).startswith(MAGIC),
             r"fly\.py": lambda: b"Fly the route that PolyMerge planned" in self._bytes(name)[:200],
             r"read_marks\.py": lambda: b"Read the positions of marks for PolyMerge" in self._bytes(name)[:200],
@@ -110,6 +112,11 @@ class OutputFolder:
     @cached_property
     def _flights(self) -> Any:
         return self._json("flights.json")
+
+    def _has_separation_plot(self) -> bool:
+        """Those of one fleet have different names, whereas flights between many pairs are all the first drone's."""
+        names = [record["name"] for record in self._flights if "route" in record]
+        return len(set(names)) == len(self._flights)
 
     def _is_demo(self) -> bool:
         """Only the demo leaves a cover, a flight and an export in one folder with its own room."""

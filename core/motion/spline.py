@@ -32,6 +32,12 @@ class SmoothTrajectory:
     def duration(self) -> float:
         return (len(self.controls) - 3) * KNOT
 
+    @property
+    def rests_from(self) -> float:
+        """When the drone has reached its goal. In a fleet it may then wait there for the others."""
+        moving = np.flatnonzero((self.controls != self.controls[-1]).any(axis=1))
+        return float((moving.max(initial=-1) + 1) * KNOT)
+
     def position(self, time: ArrayLike) -> Array:
         return self.at(time)[..., :3]
 

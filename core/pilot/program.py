@@ -63,6 +63,7 @@ DRAG = 0.45  # 1/s. An estimator that knows of no drag takes it for a tilt, and 
 RESETS = 3  # of the estimator, at most, before a flight
 RESERVE = 1.5  # times the planned flight, which the battery must hold
 
+USUAL_URI = "radio://0/80/2M/E7E7E7E7E7"
 PROTOCOL = 2  # of the module that this script can talk to
 OUR_CONTROLLER, KALMAN_ESTIMATOR = 6, 2
 FLY, TAKE_OFF, LAND = range(3)  # polymerge.mode
@@ -79,6 +80,7 @@ CAUSES = {  # polymerge.cause
     7: "the filter could not find a safe command",
     8: "it strayed from the way up; check that it faces +X",
     9: "the way up is blocked",
+    10: "it has no word of a mover or of another drone",
 }
 CAN_ARM, CAN_FLY, IS_FLYING = 0x01, 0x08, 0x10  # in supervisor.info
 CANNOT_ARM = {
@@ -241,6 +243,9 @@ class Follower:
             changes.append((second + t * third) / KNOT**2)
         return values, rates, changes
 
+    def top_pace(self) -> float:
+        return 1.0
+
     def steer(self, now: float, position: Sequence[float], velocity: Sequence[float]) -> Vector:
         elapsed, self.now = min(now - self.now, SILENCE), now
         self.pace += (self.aimed_pace - self.pace) * elapsed / max(self.lag, elapsed, 1e-9)
@@ -256,7 +261,7 @@ class Follower:
         is_behind = sum(off[i] * rates[i] for i in range(3)) > 1e-9  # at rest, the rates are rounding noise
         excused = 2 * self.watch.error + BIASED_BY * (1 - self.leash)
         late = (math.hypot(*off) - excused) / self.leash - ON_TIME
-        self.aimed_pace = min(max(1 - late / WAITS_WITHIN, -1 if is_behind and self.leash < 1 else 0), 1)
+        self.aimed_pace = min(max(1 - late / WAITS_WITHIN, -1 if is_behind and self.leash < 1 else 0), self.top_pace())
         if self.leash == SHORTEST_LEASH and not self.fetched:
             self.watch.least, self.fetched = math.inf, True
         self.fetched &= self.leash < 1
@@ -297,6 +302,9 @@ class Drone:
         self.interrupts = 0
         self.log: Any = None
         self.began = time.monotonic()
+
+    def say(self, text: str) -> None:
+        print(text, flush=True)
 
     def values(self, names: Sequence[str]) -> list[float]:
         return [self.latest[name] for name in names]
@@ -370,7 +378,7 @@ class Drone:
         text = CAUSES.get(int(self.latest["polymerge.cause"]), "it was told to")
         return text.format(self.latest["polymerge.headingError"]) + self.poor_tracking()
 
-    def start_reports(self) -> None:
+    def start_reports(self, more: Sequence[str] = ()) -> None:
         from cflib.crazyflie.log import LogConfig
 
         if "polymerge" not in self.cf.param.values:
@@ -393,7 +401,7 @@ class Drone:
         blocks = {
             20: [*POSITION, *VELOCITY, FILTER[2], "polymerge.cause"],
             40: [*VARIANCE, *FILTER[:2], "polymerge.sceneId", "supervisor.info"],
-            80: ["pm.vbat", "polymerge.headingError"],
+            80: ["pm.vbat", "polymerge.headingError", *more],
         }
         if self.plan.turns or self.cf.log.toc.get_element_by_complete_name(YAW):
             blocks[80].append(YAW)
@@ -408,12 +416,13 @@ class Drone:
                 if self.cf.log.toc.get_element_by_complete_name(name) is None:
                     raise Stop(f"the drone's firmware does not report {name}")
                 block.add_variable(name)
-            block.data_received_cb.add_callback(lambda stamp, data, block: self.hear(data))
+            block.data_received_cb.add_callback(lambda stamp, data, block: self.hear(data, stamp / 1000))
             self.cf.log.add_config(block)
             block.start()
         self.wait(lambda: len(self.latest) == sum(map(len, blocks.values())), 3, "the drone sends no reports")
 
-    def hear(self, data: dict[str, float]) -> None:
+    def hear(self, data: dict[str, float], stamp: float = 0.0) -> None:
+        """`stamp` is when the drone sent the report, in seconds on its own clock."""
         now = time.monotonic()
         self.latest.update(data)
         if data.get("lighthouse.status") == 2:
@@ -478,13 +487,18 @@ class Drone:
             time.sleep(PERIOD)
 
 
-def udp_fixes(options: argparse.Namespace) -> Iterator[list[float]]:
-    """The numbers in each datagram, in metres and in the scene's frame."""
+def udp_feed(options: argparse.Namespace) -> socket.socket:
     feed = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
     try:
         feed.bind((options.feed_host, options.feed_port))
     except (OSError, OverflowError) as error:
         raise Stop(f"cannot listen for positions on port {options.feed_port}: {error}") from error
+    return feed
+
+
+def udp_fixes(options: argparse.Namespace) -> Iterator[list[float]]:
+    """The numbers in each datagram, in metres and in the scene's frame."""
+    feed = udp_feed(options)
 
     def fixes() -> Iterator[list[float]]:
         while True:
@@ -498,35 +512,41 @@ def captured_fixes(options: argparse.Namespace) -> Iterator[list[float]]:
     """The poses of one rigid body, from a motion capture system whose frame is the scene's."""
     if not (options.mocap_host and options.mocap_body):
         raise Stop(f"--positioning {options.positioning} needs --mocap-host and --mocap-body")
+    return (fix for _, fix in captured_bodies(options, options.positioning, [options.mocap_body]))
+
+
+def captured_bodies(options: argparse.Namespace, make: str, names: Sequence[str]) -> Iterator[tuple[str, list[float]]]:
+    """Each pose of these rigid bodies, with its name."""
     try:
         import motioncapture
     except ImportError as error:
         raise Stop("the motioncapture package is not installed: pip install motioncapture") from error
-    print(f"Waiting for {options.positioning} at {options.mocap_host}; Ctrl-C gives up", flush=True)
+    print(f"Waiting for {make} at {options.mocap_host}; Ctrl-C gives up", flush=True)
     # The package can wait for ever without letting Python handle a signal.
     handlers = {number: signal.signal(number, signal.SIG_DFL) for number in (signal.SIGINT, signal.SIGTERM)}
     try:
-        system = motioncapture.connect(options.positioning, {"hostname": options.mocap_host})
+        system = motioncapture.connect(make, {"hostname": options.mocap_host})
         deadline = time.monotonic() + min(options.timeout, 3)
         system.waitForNextFrame()
-        while options.mocap_body not in system.rigidBodies:
+        while missing := [name for name in names if name not in system.rigidBodies]:
             if time.monotonic() > deadline:
                 seen = ", ".join(map(ascii, system.rigidBodies)) or "none"
-                raise Stop(f"{options.positioning} sees no rigid body named {options.mocap_body!a}; it sees {seen}")
+                raise Stop(f"{make} sees no rigid body named {missing[0]!a}; it sees {seen}")
             system.waitForNextFrame()
     except RuntimeError as error:
-        raise Stop(f"cannot connect to {options.positioning} at {options.mocap_host}: {error}") from error
+        raise Stop(f"cannot connect to {make} at {options.mocap_host}: {error}") from error
     finally:
         for number, handler in handlers.items():
             signal.signal(number, handler)
 
-    def fixes() -> Iterator[list[float]]:
+    def fixes() -> Iterator[tuple[str, list[float]]]:
         with contextlib.suppress(RuntimeError):  # the fixes then stop, and the drone lands
             while True:
                 system.waitForNextFrame()
-                if (body := system.rigidBodies.get(options.mocap_body)) is not None:
-                    turn = body.rotation
-                    yield [*map(float, body.position), turn.x, turn.y, turn.z, turn.w]
+                bodies = system.rigidBodies
+                for name in filter(bodies.__contains__, names):
+                    turn = bodies[name].rotation
+                    yield name, [*map(float, bodies[name].position), turn.x, turn.y, turn.z, turn.w]
 
     return fixes()
 
@@ -665,7 +685,7 @@ def check_room(drone: Drone) -> None:
                 f"{drone.poor_tracking()}"
             )
     if max(widening) > USUAL_ERROR:
-        print(f"The drone will keep up to {math.hypot(*widening):.2f} m more from the hulls{drone.poor_tracking()}")
+        drone.say(f"The drone will keep up to {math.hypot(*widening):.2f} m more from the hulls{drone.poor_tracking()}")
 
 
 def arm(drone: Drone) -> None:
@@ -682,6 +702,10 @@ def arm(drone: Drone) -> None:
         return bool(drone.supervisor & CAN_FLY)
 
     drone.wait(armed, 3, "the drone would not arm; restart it")
+
+
+def vouch(drone: Drone) -> None:
+    """Tell the module that the way up has been checked. The take-off must follow within a few seconds."""
     if drone.is_revised:
         drone.set("polymerge.wayUp", max(drone.plan.route.start[2] - drone.latest[POSITION[2]], 0.01))
     drone.set("polymerge.mode", TAKE_OFF)
@@ -696,7 +720,8 @@ def disarm(drone: Drone) -> None:
     time.sleep(0.1)  # for both to be sent before the link closes
 
 
-def fly(drone: Drone) -> None:
+def take_off(drone: Drone, may_go: Callable[[], bool] = lambda: True) -> None:
+    """Climb to the start and face the first heading. Then hover there until `may_go`."""
     start = drone.plan.route.start
     aim = list(start)
 
@@ -714,22 +739,24 @@ def fly(drone: Drone) -> None:
         near = 0.04 if drone.latest["polymerge.clearance"] >= drone.plan.hand_over_clearance else 0.01
         return math.dist(drone.values(POSITION), start) < near and math.hypot(*drone.values(VELOCITY)) < 0.15
 
-    print("Taking off", flush=True)
+    drone.say("Taking off")
     drone.airborne = True
     climb = 10 + 5 * (start[2] - drone.plan.take_off.floor)
     drone.stream(to_start, at_start, climb, "the drone did not reach the start")
     drone.request("polymerge.mode", FLY)
     drone.stream(to_start, lambda: drone.status == FILTERING, 3, "the filter did not come on")
 
-    pilot = Follower(drone.plan.trajectory, drone.plan.speed, drone.plan.lag)
+    yaw = drone.plan.trajectory[0][3]
 
     def turning(seconds: float) -> Sequence[float]:
-        drone.turn_to(pilot.yaw)
+        drone.turn_to(yaw)
         return to_start(seconds)
 
-    drone.stream(turning, lambda: abs(drone.off_heading(pilot.yaw)) < FACING_WITHIN, 10, "the drone does not turn")
-    print("Flying the route", flush=True)
+    drone.stream(turning, lambda: abs(drone.off_heading(yaw)) < FACING_WITHIN, 10, "the drone does not turn")
+    drone.stream(turning, may_go, climb + 15, "the other drones did not reach their starts")
 
+
+def follow(drone: Drone, pilot: Follower, ended: Callable[[], bool]) -> None:
     def along_route(now: float) -> Sequence[float]:
         if drone.status not in (FILTERING, IN_DOUBT, HOLDING):
             raise Stop("the filter is no longer in control")
@@ -737,21 +764,27 @@ def fly(drone: Drone) -> None:
         drone.turn_to(pilot.yaw, pilot.yaw_rate)
         return velocity
 
-    def ended() -> bool:
-        """A real drone swings a little past its goal, and only the way straight down from there has been checked."""
-        has_settled = pilot.now - pilot.watch.progressed > SETTLING
-        is_facing = abs(drone.off_heading(pilot.yaw)) < FACING_WITHIN
-        return pilot.watch.outcome == "stalled" or (pilot.watch.outcome == "arrived" and has_settled and is_facing)
+    drone.say("Flying the route")
+    drone.stream(along_route, ended, drone.slowdown() * drone.plan.seconds_allowed, "the flight took too long")
 
-    allowed = drone.slowdown() * drone.plan.seconds_allowed
-    drone.stream(along_route, ended, allowed, "the flight took too long")
+
+def has_settled(drone: Drone, pilot: Follower) -> bool:
+    """A real drone swings a little past its goal, and only the way straight down from there has been checked."""
+    is_facing = abs(drone.off_heading(pilot.yaw)) < FACING_WITHIN
+    return pilot.watch.outcome == "arrived" and pilot.now - pilot.watch.progressed > SETTLING and is_facing
+
+
+def fly(drone: Drone) -> None:
+    take_off(drone)
+    pilot = Follower(drone.plan.trajectory, drone.plan.speed, drone.plan.lag)
+    follow(drone, pilot, lambda: pilot.watch.outcome == "stalled" or has_settled(drone, pilot))
     if pilot.watch.outcome != "arrived":
         raise Stop(f"the drone stalled{drone.poor_tracking()}")
 
 
 def land(drone: Drone) -> str:
     """The drone lands by itself, on request or once setpoints stop. Returns how it ended, or "" without word of it."""
-    print("Landing; a second Ctrl-C cuts the motors", flush=True)
+    drone.say("Landing; a second Ctrl-C cuts the motors")
     deadline = time.monotonic() + drone.plan.seconds_to_land
     cut = False
     while drone.status not in (IDLE, LANDED) and drone.supervisor & CAN_FLY:
@@ -777,12 +810,7 @@ def land(drone: Drone) -> str:
     return ending
 
 
-def run(drone: Drone, files: contextlib.ExitStack) -> None:
-    options = drone.options
-    if options.positioning != "lighthouse":
-        drone.start_feed()
-    drone.connect()
-    drone.start_reports()
+def check_everything(drone: Drone) -> None:
     check_supervisor(drone)
     check_scene(drone)
     check_battery(drone)
@@ -791,12 +819,35 @@ def run(drone: Drone, files: contextlib.ExitStack) -> None:
     locate(drone)
     check_room(drone)
     check_battery(drone, drone.slowdown())
+
+
+def run(drone: Drone, files: contextlib.ExitStack) -> None:
+    options = drone.options
+    if options.positioning != "lighthouse":
+        drone.start_feed()
+    drone.connect()
+    drone.start_reports()
+    check_everything(drone)
     if options.check:
         print("Every check passed")
         return
     drone.log = csv.writer(files.enter_context(open_log(options.log)))
     arm(drone)
+    vouch(drone)
     fly(drone)
+
+
+def finish(drone: Drone) -> str:
+    """Land if need be, and close the link. Returns how the flight ended, or "" without word of it."""
+    ending = land(drone) if drone.airborne else "Never left the ground"
+    if drone.log and ending and drone.in_charge:
+        disarm(drone)
+    drone.log = None
+    if ending and drone.in_charge:
+        drone.cf.close_link()
+    elif drone.cf.link is not None:  # cflib's own way to close sends zero thrust, which would drop a drone in the air
+        drone.cf.link.close()
+    return ending
 
 
 def open_log(path: Path) -> TextIO:
@@ -825,9 +876,8 @@ def positive(text: str) -> float:
     return float(text)
 
 
-def parse_options() -> argparse.Namespace:
+def common_options() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--uri", default="radio://0/80/2M/E7E7E7E7E7", help="the drone's address (%(default)s)")
     parser.add_argument(
         "--positioning",
         choices=("lighthouse", "external", *MOTION_CAPTURE),
@@ -835,7 +885,6 @@ def parse_options() -> argparse.Namespace:
         help="where position fixes come from; external is UDP (%(default)s)",
     )
     parser.add_argument("--mocap-host", help="the address of the Vicon, OptiTrack or Qualisys server")
-    parser.add_argument("--mocap-body", help="the name of the drone's rigid body there")
     parser.add_argument("--position-only", action="store_true", help="do not pass on the attitude of the fixes")
     parser.add_argument("--position-deviation", type=positive, metavar="M", help="how far to trust a fix's position")
     parser.add_argument("--attitude-deviation", type=positive, metavar="RAD", help="how far to trust its attitude")
@@ -851,7 +900,19 @@ def parse_options() -> argparse.Namespace:
     parser.add_argument(
         "--accept-unclear-way", action="store_true", help="you have seen that the ways up and down are safe"
     )
+    return parser
+
+
+def parse_options() -> argparse.Namespace:
+    parser = common_options()
+    parser.add_argument("--uri", default=USUAL_URI, help="the drone's address (%(default)s)")
+    parser.add_argument("--mocap-body", help="the name of the drone's rigid body in the motion capture system")
     return parser.parse_args()
+
+
+def check_ways(plan: Plan, options: argparse.Namespace) -> None:
+    if (plan.take_off.problem or plan.landing.problem) and not options.accept_unclear_way:
+        raise Stop("the way up or down is not clear; move the start or the goal, or pass --accept-unclear-way")
 
 
 def main(record: dict[str, Any]) -> int:
@@ -864,8 +925,7 @@ def main(record: dict[str, Any]) -> int:
         return 0
     with contextlib.ExitStack() as files:
         try:
-            if (plan.take_off.problem or plan.landing.problem) and not options.accept_unclear_way:
-                raise Stop("the way up or down is not clear; move the start or the goal, or pass --accept-unclear-way")
+            check_ways(plan, options)
             drone = Drone(options, plan)
             signal.signal(signal.SIGINT, drone.interrupt)
             signal.signal(signal.SIGTERM, drone.interrupt)
@@ -875,14 +935,7 @@ def main(record: dict[str, Any]) -> int:
             print(f"{'Ending the flight' if drone and drone.airborne else 'Not flying'}: {error}", file=sys.stderr)
         if drone is None:
             return 2
-        ending = land(drone) if drone.airborne else "Never left the ground"
-        if drone.log and ending and drone.in_charge:
-            disarm(drone)
-        drone.log = None
-    if ending and drone.in_charge:
-        drone.cf.close_link()
-    elif drone.cf.link is not None:  # cflib's own way to close sends zero thrust, which would drop a drone in the air
-        drone.cf.link.close()
+        ending = finish(drone)
     if not drone.airborne:
         return 2 if problem else 0
     print(f"{ending or 'No word from the drone, which lands by itself'}. The flight log is {options.log}")

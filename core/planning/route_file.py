@@ -5,21 +5,20 @@ from pathlib import Path
 import numpy as np
 
 from ..feedback.errors import PolyMergeError
-from ..files.table import NAME_COLUMNS, Table, read_table
+from ..files.table import NAME_COLUMNS, SECONDS_IN, Table, read_table
 from ..geometry.arrays import Array
 from ..pilot.program import Route, Waypoint
 from .drawn_path import DrawnPath
 from .route import checked_stop, stop_name
 
 POSITION = ("x", "y", "z")
-SECONDS = {**dict.fromkeys(("", "s", "sec", "second", "seconds"), 1.0), "ms": 0.001}
 DEGREES = dict.fromkeys(("", "deg", "degree", "degrees", "\N{DEGREE SIGN}"), 1.0)
 # The other columns, and what turns each of their units into ours.
 UNITS = {
     "yaw": DEGREES | dict.fromkeys(("rad", "radian", "radians"), 180 / np.pi),
-    "pause": SECONDS,
+    "pause": SECONDS_IN,
     "speed": {"": 1.0, "m/s": 1.0},
-    "t": SECONDS,
+    "t": SECONDS_IN,
 }
 REMARKS = (*NAME_COLUMNS, "", "note", "notes", "comment", "remark")
 

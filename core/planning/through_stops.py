@@ -24,9 +24,12 @@ ON_THE_SPOT = 0.3  # the length of parameter of a leg that goes nowhere
 
 
 def courses_through(
-    stops: Sequence[Waypoint], legs: Sequence[Array], barriers: Barriers, clearance: float
+    stops: Sequence[Waypoint], legs: Sequence[Array], barriers: Barriers, clearance: float, hold: float = 0.0
 ) -> list[Course]:
-    """One course from each rest to the next. Each of the `legs` is a clear line from a stop to the next one."""
+    """One course from each rest to the next. Each of the `legs` is a clear line from a stop to the next one.
+
+    `hold` is the stiffness of springs that keep the courses to those lines.
+    """
     lines = [with_spacing(leg, SPACING) for leg in legs]
     lengths = [distances_along(line) for line in lines]
     stays = [length[-1] < SAME_PLACE for length in lengths]
@@ -45,7 +48,7 @@ def courses_through(
             comfort[part] = np.minimum(comfort[part], max(room[first], room[last]))
         limit = stops[number + 1].speed or (stops[0].speed if number == 0 else None)
         speeds[part] = np.minimum(speeds[part], limit or math.inf)
-    springs = np.zeros(len(points))
+    springs = np.full(len(points), hold)
     springs[places] = PIN
 
     rests = [n for n, stop in enumerate(stops) if stop.pause or n in (0, len(legs)) or stays[n - 1] or stays[n]]

@@ -17,9 +17,11 @@ from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
 from polymerge.core.hulls.hull_file import read_level
-from support import onboard
+from polymerge.core.pilot.traffic import traffic_packets
+from support import onboard, sightings
 
 FLASH, IMAGE, RAM, VECTORS, STACK = 0x08000000, 0x08060000, 0x20000000, 0x20010000, 0x20020000
+CLOCK = 100.0  # s, as in step.c
 TARGET = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-nostartfiles", "-Wl,-e,step"]
 
 
@@ -54,19 +56,28 @@ class Chip:
 
         self.core.hook_add(unicorn.UC_HOOK_BLOCK, on_block)
 
-    def step(self, vectors):
-        """The command, the instructions, the hulls and walls in reach, and the bytes of stack."""
-        self.executed = 0
-        self.core.mem_write(VECTORS, vectors.astype("<f4").tobytes())
-        self.core.mem_write(STACK - 2048, b"\xa5" * 2048)
+    def call(self, data, size=0):
+        self.core.mem_write(VECTORS, data)
         for register, value in (
             (arm.UC_ARM_REG_R0, IMAGE),
             (arm.UC_ARM_REG_R1, VECTORS),
+            (arm.UC_ARM_REG_R2, size),
             (arm.UC_ARM_REG_SP, STACK),
             (arm.UC_ARM_REG_LR, FLASH | 1),
         ):
             self.core.reg_write(register, value)
         self.core.emu_start(self.entry, FLASH)
+
+    def step(self, vectors, movers):
+        """The command, the instructions, the hulls and walls in reach, and the bytes of stack.
+
+        The module takes in packets between its steps, one a millisecond, so those are not counted.
+        """
+        for packet in traffic_packets(movers, CLOCK) if movers else ():
+            self.call(packet, len(packet))
+        self.executed = 0
+        self.core.mem_write(STACK - 2048, b"\xa5" * 2048)
+        self.call(vectors.astype("<f4").tobytes())
         stack = len(self.core.mem_read(STACK - 2048, 2048).lstrip(b"\xa5"))
         return (
             np.frombuffer(self.core.mem_read(VECTORS, 12), "<f4"),
@@ -96,12 +107,20 @@ def main():
     crowded = free[np.argsort([-len(navigator.barriers.near(point[None], 0.8)) for point in free])[:1000]]
     print(f"{len(level.hulls):,} hulls, {level.plane_count:,} planes, {len(data) / 1024:.0f} KiB\n")
     header("States", "Count", "Median instructions", "Worst", "Most hulls in reach", "Stack bytes")
-    for name, states in {
-        "along 30 flights": flown,
-        "the most crowded of 50,000 free points, at full speed": random_states(np.tile(crowded, (3, 1)), random),
-    }.items():
-        commands, counts, rows, stacks = zip(*map(chip.step, states), strict=True)
-        expected = [python(*map(tuple, state.tolist())) for state in states]
+    hardest = random_states(np.tile(crowded, (3, 1)), random)
+    for name, states, count, farthest in (
+        ("along 30 flights", flown, 0, 0),
+        ("the most crowded of 50,000 free points, at full speed", hardest, 0, 0),
+        ("along 30 flights, with eight movers within 4 m", flown, 8, 4.0),
+        ("the most crowded, with eight movers within 4 m", hardest, 8, 4.0),
+        ("the most crowded, with eight movers within 2 m", hardest, 8, 2.0),
+    ):
+        crowds = [sightings.around(state[0], count, farthest, random) for state in states]
+        commands, counts, rows, stacks = zip(*map(chip.step, states, crowds), strict=True)
+        expected = [
+            sightings.filtered(python, *map(tuple, it.tolist()), crowd)
+            for it, crowd in zip(states, crowds, strict=True)
+        ]
         assert np.mean(np.abs(np.subtract(commands, expected)).max(axis=1) < 5e-3) > 0.995, (
             "the emulated filter is wrong"
         )

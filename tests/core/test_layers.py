@@ -18,8 +18,8 @@ PACKAGE = Path(polymerge.__file__).parent
 LAYERS = [
     *("feedback", "geometry", "concurrency", "files", "cells", "splats", "placement"),
     *("obstacles", "hulls", "verify", "voxels", "seen", "space", "merging", "cover", "update"),
-    *("pilot", "motion", "planning", "flight", "cleaning", "ground", "review", "lighthouse", "crazyflie", "engines"),
-    *("library", "cli", "compat"),
+    *("pilot", "motion", "movers", "planning", "flight", "cleaning", "ground", "fleet", "review", "lighthouse"),
+    *("crazyflie", "engines", "library", "cli", "compat"),
 ]
 # What does the work of a whole job. The commands and the add-on reach these only through the library.
 WORK = {

@@ -15,8 +15,8 @@ from polymerge.core.crazyflie.export import ONBOARD
 
 SOURCES = Path(__file__).with_name("firmware")
 FLAGS = ["-std=gnu11", "-Os", "-Wall", "-Wextra", "-Werror", "-Wdouble-promotion", "-fno-math-errno"]
-HEADERS = "FreeRTOS task app commander controller controller_pid crtp crtp_commander_high_level estimator log param"
-HEADERS += " planner platform_defaults supervisor"
+HEADERS = "FreeRTOS task app app_channel commander controller controller_pid crtp crtp_commander_high_level"
+HEADERS += " estimator log param planner platform_defaults supervisor"
 # cflib and drone-models need a newer NumPy than Blender 4.5 has, so they may live in an environment of their own.
 PYTHON = os.environ.get("POLYMERGE_CFLIB_PYTHON", sys.executable)
 DISABLED, ABSOLUTE, VELOCITY = range(3)
@@ -158,6 +158,10 @@ class Drone:
         out = (ctypes.c_float * 4)()
         doubt = self.c.filter((ctypes.c_float * 9)(*position, *velocity, *wanted), out)
         return tuple(out[:3]), out[3], doubt
+
+    def send_packet(self, packet):
+        """On the app channel."""
+        self.c.send_packet(bytes(packet), ctypes.c_size_t(len(packet)))
 
     def filter(self, position, velocity, wanted):
         return self.answer(position, velocity, wanted)[0]

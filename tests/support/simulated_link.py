@@ -53,17 +53,23 @@ class Link:
 
     def sleep(self, seconds):
         for _ in range(round(seconds * 100)):
-            self.drone.world.radio_is_up = self.up
-            self.drone.c.advance(10)
-            self.each_step(self)
-            if self.script and self.script.options.positioning == "external" and self.drone.world.fixes_come:
-                self.script.tracked = self.drone.seconds
-            for block in self.blocks if self.up else ():
-                if self.drone.clock.value % block.period == 0:
-                    block.data_received_cb[0](0, {name: self.drone[name] for name in block.names}, block)
+            self.step()
+
+    def step(self):
+        self.drone.world.radio_is_up = self.up
+        self.drone.c.advance(10)
+        self.each_step(self)
+        if self.script and self.script.options.positioning == "external" and self.drone.world.fixes_come:
+            self.script.tracked = self.drone.seconds
+        for block in self.blocks if self.up else ():
+            if (stamp := self.drone.clock.value) % block.period == 0:
+                self.report(block, stamp, {name: self.drone[name] for name in block.names})
+
+    def report(self, block, stamp, values):
+        block.data_received_cb[0](stamp, values, block)
 
 
-def _log_block(name, period):
+def log_block(name, period):
     names = []
     return Namespace(period=period, names=names, add_variable=names.append, data_received_cb=Callbacks(), start=tuple)
 
@@ -79,7 +85,7 @@ def run_script(code, link, *options):
     connect = script["Drone"].connect
     script["Drone"].connect = lambda self: setattr(link, "script", self) or connect(self)
     script["Drone"].start_feed = lambda self: None
-    cflib = Namespace(Crazyflie=lambda: link, LogConfig=_log_block, crtp=Namespace(init_drivers=tuple))
+    cflib = Namespace(Crazyflie=lambda: link, LogConfig=log_block, crtp=Namespace(init_drivers=tuple))
     modules = dict.fromkeys(("cflib", "cflib.crtp", "cflib.crazyflie", "cflib.crazyflie.log"), cflib)
     with (
         mock.patch.dict(sys.modules, modules),

@@ -72,6 +72,8 @@ class StandIn:
                 return b"Bitcraze Crazyflie"
             case 13, 1, [0, *_]:
                 return bytes([0, 12])
+            case 13, 2, _:
+                self.drone.send_packet(data)
             case 4, 0, [1]:
                 return bytes([1, 0])
             case 2 | 5, 0, [3]:

@@ -10,6 +10,7 @@
 #include "task.h"
 
 #include "app.h"
+#include "app_channel.h"
 #include "commander.h"
 #include "controller.h"
 #include "controller_pid.h"
@@ -29,6 +30,7 @@
 #endif
 #define PM_SILENCE_MS 300 /* the supervisor levels the drone at 500 ms, so the landing must begin before */
 #define PM_STALE_MS 100
+#define PM_QUEUED_PACKETS 10 /* that the app channel holds */
 #define PM_CHASE_PER_S 2.0f
 #define PM_AIRSPEED_SHARE 0.8f /* of the usual gain against a velocity, since the airspeed is smoothed and so comes late */
 
@@ -36,8 +38,8 @@
 
 /* The exporter looks for this in the firmware before it appends an image. fly.py compares the protocol with its own.
  * A revision keeps the protocol, so older scripts still work with it. */
-static const char *const volatile marker = "PolyMerge module: image format 1 at 0x08060000, protocol 2\0revision 2";
-static uint8_t protocol = 2, revision = 2;
+static const char *const volatile marker = "PolyMerge module: image format 1 at 0x08060000, protocol 2\0revision 3";
+static uint8_t protocol = 2, revision = 3;
 
 static pm_pilot pilot = {.status = PM_IDLE};
 static volatile uint8_t imageStatus = PM_CHECKING_IMAGE;
@@ -45,6 +47,7 @@ static uint8_t reportedStatus = PM_CHECKING_IMAGE;
 static volatile bool started;
 static volatile uint32_t lastControlTick;
 static uint32_t sceneId;
+static int packetsToDrop; /* those that came while another controller was selected may be of any age */
 static logVarId_t varianceIds[3], attitudeVarianceIds[3], batteryId, lighthouseId;
 
 static void report(void) { reportedStatus = imageStatus == PM_IMAGE_OK ? pilot.status : imageStatus; }
@@ -112,6 +115,7 @@ void controllerOutOfTreeInit(void) {
   lastControlTick = xTaskGetTickCount();
   pilot.tracking = (pm_tracking){0};
   pilot.flight = (pm_flight){0};
+  packetsToDrop = PM_QUEUED_PACKETS;
   pm_forget_the_word(&pilot);
   pilot.inertial.attitude = (pm_quaternion){0}; /* which takes on the estimated one */
   pilot.resting_s = pilot.calm_s = pilot.battery_v = 0.0f;
@@ -239,6 +243,14 @@ static void feelState(state_t *felt) {
   felt->velocity.y = airspeed.y;
 }
 
+/* Takes one packet of the app channel, if there is any. This runs in the controller's task, so no mover is ever half set. */
+static void listen(void) {
+  uint8_t packet[APPCHANNEL_MTU];
+  const size_t size = appchannelReceiveDataPacket(packet, sizeof packet, 0);
+  if (packetsToDrop) packetsToDrop--;
+  else pm_hear(&pilot.traffic, packet, size, pilot.resting_s >= PM_REST_S);
+}
+
 void controllerOutOfTree(control_t *control, const setpoint_t *setpoint, const sensorData_t *sensors, const state_t *state,
                          const stabilizerStep_t step) {
   static pm_vec force_g, spin_per_s; /* means over the current step */
@@ -247,7 +259,8 @@ void controllerOutOfTree(control_t *control, const setpoint_t *setpoint, const s
   static pm_senses senses;
   static state_t felt;
   const bool due = RATE_DO_EXECUTE(POSITION_RATE, step);
-  lastControlTick = xTaskGetTickCount();
+  lastControlTick = pilot.traffic.now_ms = xTaskGetTickCount(); /* a tick is a millisecond, as in the log's times */
+  if (!due) listen();
   force_g = pm_plus(force_g, 0.001f / PM_STEP_S, (pm_vec){sensors->acc.x, sensors->acc.y, sensors->acc.z});
   spin_per_s = pm_plus(spin_per_s, 0.001f / PM_STEP_S / PM_DEGREES, (pm_vec){sensors->gyro.x, sensors->gyro.y, sensors->gyro.z});
   measured |= justMeasured();
@@ -287,4 +300,6 @@ LOG_ADD(LOG_UINT32, sceneId, &sceneId)
 LOG_ADD(LOG_FLOAT, clearance, &pilot.clearance_m)
 LOG_ADD(LOG_FLOAT, widening, &pilot.widening_m)
 LOG_ADD(LOG_FLOAT, intervention, &pilot.intervention_mps)
+LOG_ADD(LOG_UINT8, movers, &pilot.traffic.fresh)
+LOG_ADD(LOG_UINT16, cornered, &pilot.cornered)
 LOG_GROUP_STOP(polymerge)

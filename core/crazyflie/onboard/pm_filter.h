@@ -9,12 +9,14 @@
  * While a stop is safe, the safe command nearest to the wanted one lies in the ball that has both on its diameter. The
  * answer is kept within that ball, a little grown, so a hull with a face that allows all of the ball needs no row.
  *
+ * Movers first turn the wanted command into one that gives way to them. Their rows then join those of the hulls, and are
+ * weakened or dropped if not all can be met.
+ *
  * It knows nothing of the firmware, allocates nothing, and every loop is bounded by a checked count.
  */
 #pragma once
 
-#include "pm_image.h"
-#include "pm_qp.h"
+#include "pm_movers.h"
 
 #define PM_MOST_ROWS 128 /* a place with more hulls in reach stops the drone */
 #define PM_SKIN_M 0.002f /* aimed for on top of the clearance, so that rounding never eats into it */
@@ -28,7 +30,9 @@
 /* Too large for the task's stack, so the caller owns it. */
 typedef struct {
   pm_vec widening_m; /* the caller's to set: half the sides of a box around the estimate, in which the drone may be */
-  pm_row rows[PM_MOST_ROWS];
+  pm_row rows[PM_MOST_ROWS + PM_MOST_MOVERS];
+  pm_demands demands;
+  pm_qp qp;
   int row_count;
   int32_t lowest; /* the least, over hulls and walls, of the height above the highest face. It has a cap */
 } pm_workspace;
@@ -37,6 +41,7 @@ typedef struct {
   pm_vec command_mps;
   float clearance_m; /* never more than the distance to the nearest hull or wall, nor than the spare reach beyond a gap of 0 */
   bool doubt;        /* nothing safe could be worked out, so the command is a stop, or goes no nearer to any hull */
+  bool cornered;     /* the command does not give way to every mover as it should */
 } pm_answer;
 
 /* Planes are searched in whole numbers, which takes fewer instructions. Heights are then in PM_NORMAL_ONE parts of a millimetre. */
@@ -125,10 +130,11 @@ PM_INLINE bool pm_weigh_face(pm_choice *choice, const pm_probe *probe, const pm_
 static __attribute__((noinline)) void pm_add_hull(const pm_image *image, const pm_node *leaf, const pm_probe *probe,
                                                   pm_workspace *work) {
   pm_choice choice = {pm_box_faces, INT32_MIN, INT32_MIN, INT32_MIN};
-#pragma GCC unroll 6
-  for (int i = 0; i < 6; i++) {
-    const int32_t height = i < 3 ? probe->lo[i] - PM_HEIGHT(leaf->hi_mm[i]) : PM_HEIGHT(leaf->lo_mm[i - 3]) - probe->hi[i - 3];
-    if (pm_weigh_face(&choice, probe, pm_box_faces + i, height, probe->box_leads[i])) return;
+#pragma GCC unroll 3
+  for (int i = 0; i < 3; i++) { /* the probe cannot stand above both of two opposite faces, so only the higher counts */
+    const int32_t above = probe->lo[i] - PM_HEIGHT(leaf->hi_mm[i]), below = PM_HEIGHT(leaf->lo_mm[i]) - probe->hi[i];
+    if (above >= below ? pm_weigh_face(&choice, probe, pm_box_faces + i, above, probe->box_leads[i])
+                       : pm_weigh_face(&choice, probe, pm_box_faces + i + 3, below, probe->box_leads[i + 3])) return;
   }
   const pm_plane *plane = pm_planes(image) + PM_FIRST_PLANE(leaf->link), *const end = plane + PM_PLANE_COUNT(leaf->link);
   for (; plane != end; plane++) {
@@ -208,15 +214,39 @@ static inline bool pm_solve_cramped(const pm_image *image, pm_workspace *work, p
   return pm_qp_solve(work->rows, work->row_count, command);
 }
 
-/* The velocity nearest to `wanted_mps` that the chosen faces allow. All vectors are in the world frame. Call it at 100 Hz. */
-static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_vec position_m, pm_vec velocity_mps,
-                                  pm_vec wanted_mps) {
+/* The hulls always win, so they are met first. Then the drone goes no nearer to the movers if it can, and then it backs
+ * away from them if it can. Each stage goes on from the one before. */
+static inline bool pm_solve_with_movers(pm_workspace *work, bool can_escape, pm_vec *command) {
+  const pm_demands *const demands = &work->demands;
+  pm_qp *const qp = &work->qp;
+  pm_qp_begin(qp, *command);
+  if (!pm_qp_go_on(qp, work->rows, 0, work->row_count)) return false;
+  *command = qp->at;
+  for (int stage = 0; demands->count && stage <= can_escape; stage++) {
+    for (int i = 0; i < demands->count; i++) {
+      const pm_row row = demands->rows[i];
+      work->rows[work->row_count + i] = (pm_row){row.normal, stage ? row.least : pm_min(row.least, 0.0f)};
+    }
+    if (!pm_qp_go_on(qp, work->rows, work->row_count, work->row_count + demands->count)) break;
+    *command = qp->at;
+  }
+  return true;
+}
+
+/* The velocity nearest to `wanted_mps` that the chosen faces allow. All vectors are in the world frame. Call it at 100 Hz.
+ * `traffic` may be null. A drone that is not `sure` of its position and its heading does not back away from movers. */
+static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *work, const pm_traffic *traffic, bool sure,
+                                        pm_vec position_m, pm_vec velocity_mps, pm_vec wanted_mps) {
   const pm_vec local = pm_plus(position_m, -1.0f, image->origin_m);
   /* These bounds also keep the whole-number sums within 32 bits. */
   if (!pm_within(local, PM_RANGE_M + 2.0f) || !pm_within(velocity_mps, PM_FASTEST_MPS) || !pm_within(wanted_mps, 1e6f)) {
-    return (pm_answer){PM_STOP, 0.0f, true};
+    return (pm_answer){PM_STOP, 0.0f, true, false};
   }
   pm_vec command = pm_limited(wanted_mps, image->speed_mps);
+  pm_demands *const demands = &work->demands;
+  demands->count = 0;
+  if (traffic) pm_find_demands(image, traffic, position_m, velocity_mps, command, pm_length(work->widening_m), demands);
+  const bool can_escape = sure && (!demands->count || pm_make_way(demands, image->speed_mps, &command));
   const pm_vec centre = pm_scaled(command, 0.5f), p = pm_scaled(local, PM_MM);
   const float roomy_gap_m = pm_min(PM_ROOMY_M + PM_ROOMY_S * pm_length(pm_plus(command, -1.0f, velocity_mps)), PM_SPARE_REACH_M);
   const pm_probe probe = pm_probe_at(p, pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps), pm_scaled(centre, 1.0f / image->gain_per_s),
@@ -226,11 +256,18 @@ static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_
   pm_add_hulls(image, &probe, work);
   pm_add_walls(image, &probe, work);
 
-  const bool complete = work->row_count <= PM_MOST_ROWS, solved = complete && pm_qp_solve(work->rows, work->row_count, &command);
+  const bool complete = work->row_count <= PM_MOST_ROWS, solved = complete && pm_solve_with_movers(work, can_escape, &command);
   const bool cramped = complete && !solved && !pm_within(work->widening_m, 0.0f) && pm_solve_cramped(image, work, &command);
   command = pm_shortened_into(command, centre, pm_length(centre) + image->gain_per_s * PM_SPARE_REACH_M);
   /* A larger change of velocity would meet the acceleration limit, and take longer than the look-ahead time. */
   command = pm_shortened_into(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);
   const bool sound = (solved || cramped) && pm_within(command, 1.01f * image->speed_mps);
-  return (pm_answer){sound ? command : PM_STOP, (float)work->lowest / PM_HEIGHT(PM_MM), !sound || cramped};
+  if (!sound) command = PM_STOP;
+  return (pm_answer){command, (float)work->lowest / PM_HEIGHT(PM_MM), !sound || cramped, !pm_meets(demands, command)};
+}
+
+/* The same for the hulls and the walls alone. */
+static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_vec position_m, pm_vec velocity_mps,
+                                  pm_vec wanted_mps) {
+  return pm_filter_among(image, work, 0, true, position_m, velocity_mps, wanted_mps);
 }

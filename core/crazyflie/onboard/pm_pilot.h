@@ -23,6 +23,7 @@ static inline void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
   pilot->work.widening_m = pm_widening(senses->variance_m2);
   pilot->widening_m = pm_length(pilot->work.widening_m);
   pm_age_the_word(pilot, senses->connected);
+  pm_age_traffic(&pilot->traffic, pilot->resting_s >= PM_REST_S);
   pilot->battery_v = pilot->battery_v > 0.0f ? pm_smoothed(pilot->battery_v, senses->battery_v, 1.0f) : senses->battery_v;
   const bool resting = pm_motors_are_off(pilot) && senses->force_g.z > 0.5f;
   pilot->resting_s = resting ? pm_min(pilot->resting_s + PM_STEP_S, PM_REST_S) : 0.0f;
@@ -59,6 +60,7 @@ static inline pm_cause pm_cause_to_land(const pm_pilot *pilot, const pm_senses *
   if (pilot->status == PM_TAKING_OFF && !pm_within((pm_vec){off.x, off.y, 0.0f}, PM_PAD_RADIUS_M)) return PM_STRAYED;
   if (orders->link_lost) return PM_RADIO_SILENT;
   if (pilot->tracking.gap_s > PM_LONGEST_GAP_S) return PM_FIXES_LOST;
+  if (pilot->traffic.lost) return PM_MOVER_LOST;
   if (pilot->status != PM_BYPASSED && flight->heading.verdict == PM_HEADING_UNKNOWN && flight->heading.watched_s > PM_HEADING_S) {
     return PM_HEADING_IS_UNKNOWN;
   }
@@ -71,6 +73,7 @@ static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, c
   pm_flight *const flight = &pilot->flight;
   pm_cause cause = pilot->tracking.gap_s > 0.0f ? PM_FIXES_LOST : pm_cause_to_land(pilot, senses, orders);
   if (cause == PM_NO_CAUSE && pilot->calm_s < PM_CALM_S) cause = PM_ESTIMATE_JUMPED; /* it has yet to settle after a reset */
+  if (cause == PM_NO_CAUSE && pilot->traffic.fresh < pilot->traffic.count) cause = PM_MOVER_LOST;
   if (cause != PM_NO_CAUSE) {
     pilot->cause = cause;
     pilot->refused = true;
@@ -85,11 +88,13 @@ static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, c
   flight->vertical = true;
   flight->anchor_m = senses->position_m;
   pilot->heading_error_deg = 0.0f;
+  pilot->cornered = 0;
   pilot->cause = PM_NO_CAUSE;
   return true;
 }
 
-/* Brake under the filter while the estimate is still good, then sink straight down. `image` may be null. */
+/* Brake under the filter while the estimate is still good, then sink straight down. `image` may be null. The drone
+ * gives way to nobody meanwhile, so that the others can tell where it comes down even without word from it. */
 static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_senses *senses) {
   pm_flight *const flight = &pilot->flight;
   if (pilot->status != PM_LANDING) {
@@ -130,15 +135,17 @@ static inline pm_vec pm_with_care(pm_vec wanted_mps, float widening_m) {
 static inline void pm_fly(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders) {
   pm_flight *const flight = &pilot->flight;
   const bool holding = !pm_is_tracked(&pilot->tracking), unsure = flight->heading.verdict == PM_HEADING_UNKNOWN;
-  const pm_vec asked = holding ? PM_STOP : orders->wanted_mps, sway = pm_sway(&flight->heading);
+  const pm_vec asked = holding || pilot->traffic.missing ? PM_STOP : orders->wanted_mps, sway = pm_sway(&flight->heading);
   const pm_vec wanted = unsure ? pm_plus(pm_slow_sideways(asked, asked.z), 1.0f, sway) : pm_with_care(asked, pilot->widening_m);
-  const pm_answer answer = pm_filter(image, &pilot->work, senses->position_m, senses->velocity_mps, wanted);
+  const pm_answer answer =
+      pm_filter_among(image, &pilot->work, &pilot->traffic, !holding && !unsure, senses->position_m, senses->velocity_mps, wanted);
   pilot->clearance_m = answer.clearance_m;
   if (!holding) pm_choose_way(pilot, image, senses, orders, &answer);
 
   if (!flight->vertical) {
     pilot->status = holding ? PM_HOLDING : answer.doubt ? PM_IN_DOUBT : PM_FILTERING;
     flight->doubt_s = answer.doubt ? flight->doubt_s + PM_STEP_S : 0.0f;
+    if (answer.cornered && pilot->cornered < UINT16_MAX) pilot->cornered++;
     pilot->command_mps = answer.command_mps;
     pilot->intervention_mps = pm_length(pm_plus(answer.command_mps, -1.0f, orders->wanted_mps));
     return;

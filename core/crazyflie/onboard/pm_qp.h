@@ -29,24 +29,47 @@ static inline pm_vec pm_qp_split(pm_vec normal, const pm_vec active[3], int coun
   return count == 3 ? PM_STOP : pm_scaled(across, shares[2]);
 }
 
-/* Moves *u to the nearest point that meets every row. True only once that point has been checked against them all. */
-static inline bool pm_qp_solve(const pm_row *rows, int row_count, pm_vec *u) {
-  pm_vec active[3] = {PM_STOP, PM_STOP, PM_STOP}, at = *u;
-  float multipliers[3] = {0.0f}, shares[3] = {0.0f}, pressure = 0.0f;
+/* The nearest point for the rows so far. The search can go on from it when rows are added or tightened. */
+typedef struct {
+  pm_vec at, active[3];
+  float multipliers[3];
+  int count; /* of the active rows */
+} pm_qp;
+
+PM_INLINE void pm_qp_begin(pm_qp *qp, pm_vec from) {
+  qp->at = from;
+  qp->count = 0;
+}
+
+/* The row that `at` misses by most, or null. NaN counts as a miss, so it can never end in an answer. */
+PM_INLINE const pm_row *pm_qp_most_missed(const pm_row *row, const pm_row *end, pm_vec at) {
+  const pm_row *found = 0;
+  float worst = PM_QP_TOLERANCE_MPS;
+  if (row != end) {
+    do {
+      const float miss = row->least - row->normal.x * at.x - row->normal.y * at.y - row->normal.z * at.z;
+      if (__builtin_expect(!(miss <= worst), 0)) {
+        worst = miss;
+        found = row;
+      }
+    } while (++row != end);
+  }
+  return found;
+}
+
+/* Moves on to the nearest point that meets every row, of which the first `met` are as they were. True only once that
+ * point has been checked against them all. After a failure, `qp` holds nothing of use. */
+static __attribute__((noinline)) bool pm_qp_go_on(pm_qp *qp, const pm_row *rows, int met, int row_count) {
+  pm_vec *const active = qp->active, at = qp->at;
+  float *const multipliers = qp->multipliers, shares[3] = {0.0f}, pressure = 0.0f;
   const pm_row *entering = 0;
-  int count = 0;
+  int count = qp->count;
   for (int round = 0; round < PM_QP_STEPS; round++) {
     if (!entering) {
-      float worst = PM_QP_TOLERANCE_MPS;
-      for (const pm_row *row = rows; row < rows + row_count; row++) {
-        const float miss = row->least - pm_dot(row->normal, at);
-        if (!(miss <= worst)) { /* NaN counts as a miss, so it can never end in an answer */
-          worst = miss;
-          entering = row;
-        }
-      }
+      entering = pm_qp_most_missed(rows + (round ? 0 : met), rows + row_count, at);
       if (!entering) {
-        *u = at;
+        qp->at = at;
+        qp->count = count;
         return true;
       }
       pressure = 0.0f;
@@ -75,4 +98,13 @@ static inline bool pm_qp_solve(const pm_row *rows, int row_count, pm_vec *u) {
     }
   }
   return false;
+}
+
+/* Moves *u to the nearest point that meets every row, or leaves it and returns false. */
+static __attribute__((noinline)) bool pm_qp_solve(const pm_row *rows, int row_count, pm_vec *u) {
+  pm_qp qp;
+  pm_qp_begin(&qp, *u);
+  const bool solved = pm_qp_go_on(&qp, rows, 0, row_count);
+  if (solved) *u = qp.at;
+  return solved;
 }

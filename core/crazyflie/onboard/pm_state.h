@@ -36,6 +36,7 @@ typedef enum {
   PM_LASTING_DOUBT,
   PM_STRAYED,
   PM_WAY_UP_BLOCKED,
+  PM_MOVER_LOST,
 } pm_cause;
 
 typedef struct {
@@ -74,7 +75,9 @@ typedef struct {
   float clearance_m, widening_m, intervention_mps, heading_error_deg;
   float battery_v, resting_s, calm_s, ground_m;
   float looked_up_m, most_room_m; /* how far the search for a way up has come, and the most clearance that it has met */
+  uint16_t cornered; /* the steps since the last take-off at which the drone could not give way as it should */
   pm_flight flight;
+  pm_traffic traffic;
   pm_tracking tracking;
   pm_inertial inertial;
   pm_descent descent;

@@ -53,9 +53,19 @@ uint8_t module_status(void) { return pilot.status; }
 
 /* In: position, velocity and wanted velocity. Out: the command and the clearance. Returns whether it was in doubt. */
 bool filter(const pm_vec in[3], float out[4]) {
+#ifdef PM_MOST_MOVERS
+  const pm_answer answer = pm_filter_among(PM_IMAGE, &pilot.work, &pilot.traffic, true, in[0], in[1], in[2]);
+#else /* an earlier release */
   const pm_answer answer = pm_filter(PM_IMAGE, &pilot.work, in[0], in[1], in[2]);
+#endif
   memcpy(out, &answer, 4 * sizeof(float));
   return answer.doubt;
 }
+
+#ifdef PM_MOST_MOVERS
+/* These give the filter its movers without letting time pass. */
+void forget_movers(uint32_t now_ms) { pilot.traffic = (pm_traffic){.now_ms = now_ms}; }
+void hear(const uint8_t *packet, size_t size) { pm_hear(&pilot.traffic, packet, size, false); }
+#endif
 
 bool solve(const pm_row *rows, int count, pm_vec *u) { return pm_qp_solve(rows, count, u); }

@@ -2,6 +2,7 @@
  * header name that the module asks for. */
 #pragma once
 #include <stdbool.h>
+#include <stddef.h>
 #include <stdint.h>
 
 #include "variables.h"
@@ -31,6 +32,7 @@ enum trajectory_state { TRAJECTORY_STATE_IDLE, TRAJECTORY_STATE_FLYING, TRAJECTO
 #define M2T(milliseconds) (milliseconds)
 #define COMMANDER_PRIORITY_HIGHLEVEL 1
 #define COMMANDER_PRIORITY_CRTP 2
+#define APPCHANNEL_MTU 30
 #define DEFAULT_BAT_LOW_VOLTAGE 3.2f
 
 uint32_t xTaskGetTickCount(void);
@@ -42,6 +44,7 @@ uint32_t commanderGetInactivityTime(void);
 enum trajectory_state crtpCommanderHighLevelGetPlannerState(void);
 bool crtpCommanderHighLevelIsTrajectoryFinished(void);
 bool crtpIsConnected(void);
+size_t appchannelReceiveDataPacket(void *buffer, size_t most, int timeout_ms);
 bool supervisorIsFlying(void);
 bool supervisorCanFly(void);
 StateEstimatorType stateEstimatorGetType(void);

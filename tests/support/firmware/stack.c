@@ -1,6 +1,8 @@
 /* The rest of the model flight stack: setpoints by priority, smooth moves to a point, and the main loop. */
 #include "stack.h"
 
+#include <string.h>
+
 #define OUT_OF_TREE 6
 
 static setpoint_t commanded;
@@ -28,7 +30,23 @@ enum trajectory_state crtpCommanderHighLevelGetPlannerState(void) { return move.
 bool crtpCommanderHighLevelIsTrajectoryFinished(void) { return clock_ms / 1000.0 >= move.began + move.seconds; }
 bool crtpIsConnected(void) { return clock_ms - world.heard_ms < 1000; }
 
-/* What comes by radio. */
+/* The app channel queues ten packets, and drops the rest. */
+static struct { uint8_t data[APPCHANNEL_MTU]; size_t size; } packets[10];
+static unsigned packets_sent, packets_taken;
+
+void send_packet(const uint8_t *data, size_t size) {
+  if (packets_sent - packets_taken == 10 || size > APPCHANNEL_MTU) return;
+  memcpy(packets[packets_sent % 10].data, data, size);
+  packets[packets_sent++ % 10].size = size;
+}
+
+size_t appchannelReceiveDataPacket(void *buffer, size_t most, int timeout_ms) {
+  if (packets_taken == packets_sent) return 0;
+  memcpy(buffer, packets[packets_taken % 10].data, most);
+  return packets[packets_taken++ % 10].size;
+}
+
+/* What else comes by radio. */
 void send_velocity(float x, float y, float z, float yaw_rate) {
   const setpoint_mode_t modes = {modeVelocity, modeVelocity, modeVelocity, .yaw = modeVelocity};
   commanderSetSetpoint(&(setpoint_t){.velocity = {x, y, z}, .attitudeRate.yaw = yaw_rate, .mode = modes}, COMMANDER_PRIORITY_CRTP);

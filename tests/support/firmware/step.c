@@ -3,8 +3,15 @@
 
 static pm_pilot pilot;
 
-/* In: position, velocity and wanted velocity. Out: the command, in place of the position. */
-int step(const pm_image *image, pm_vec *vectors) {
+/* In: position, velocity and wanted velocity. Out: the command, in place of the position.
+ * With a `size`, it only takes in a packet instead, at the time that the benchmark's packets are made for. */
+int step(const pm_image *image, pm_vec *vectors, size_t size) {
+  if (size) {
+    const uint8_t *const packet = (const uint8_t *)vectors;
+    if (packet[PM_PACKET_HEAD + 2] >> 4 == 0) pilot.traffic = (pm_traffic){.now_ms = 100000};
+    pm_hear(&pilot.traffic, packet, size, false);
+    return 0;
+  }
   const pm_senses senses = {vectors[0], vectors[1], {.w = 1}, {1e-5f, 1e-5f, 1e-5f}, .force_g.z = 1, .thrust = 42000, .battery_v = 4};
   /* The states do not follow from one another, so the pilot is told each time that it is in the middle of a good flight. */
   pilot.status = PM_FILTERING;

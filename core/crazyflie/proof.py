@@ -1,0 +1,143 @@
+"""Making the flash image, and flying what is asked against the hulls that its bytes hold."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..feedback.errors import PolyMergeError
+from ..feedback.progress import Progress
+from ..fleet.fleet import Fleet, Mission, fleet_navigator, fly_fleet, fly_plans
+from ..flight.flight import Flight
+from ..flight.navigation import Asked, Navigator
+from ..flight.settings import FlightSettings, Limits
+from ..ground.ways import require_scanned_ground, ways_up_and_down
+from ..hulls.hull import Level
+from ..pilot.program import Way, WayDown
+from ..placement.account import Placement, frame_error
+from .image import Image, decode, encode
+from .margin import MARGINS, common_margin
+
+MOST_REPLANS = 5
+MORE_MARKS = "match more marks, further apart and nearer to the route"
+
+OtherLevels = Callable[[], Iterable[Level]]
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    data: bytes
+    image: Image
+    stored: Navigator  # of the image's hulls
+    flights: tuple[Flight, ...] = ()
+    fleet: Fleet | None = None
+    ways: tuple[tuple[Way, WayDown], ...] = ()  # for each flight
+    margin: float = 0.0  # m on top of the error
+    error: float = 0.0  # m by which the match may be off along the flights
+
+    @property
+    def is_safe(self) -> bool:
+        needed = min(self.image.limits.clearance, 1.0)
+        return all(flight.arrived_safely and flight.clearances.min() >= needed for flight in self.flights)
+
+
+def proven(
+    level: Level,
+    settings: FlightSettings,
+    asked: Asked | Mission,
+    placement: Placement,
+    other_levels: OtherLevels,
+    progress: Progress,
+) -> Proof:
+    """The error of a match grows away from its marks, and the routes depend on the room that is kept for the error."""
+    navigator, radius = Navigator(level, settings), level.settings.radius
+    error = frame_error(placement, np.vstack([navigator.stops_of(route).positions for route in _routes(asked)]))
+    for _ in range(MOST_REPLANS):
+        proof = _with_margin(level, settings, asked, error, other_levels, progress)
+        # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
+        clearance = radius + error + (proof.margin if settings.margin_is_given else 0)
+        ways, points = [], []
+        for flight in proof.flights:
+            ways.append(ways_up_and_down(proof.stored.barriers, flight.start, flight.goal, clearance, level.seen))
+            ground = [(*end[:2], way.floor) for end, way in zip((flight.start, flight.goal), ways[-1], strict=True)]
+            points += [flight.positions, np.array(ground)]
+        if (along := frame_error(placement, np.vstack(points))) <= error:
+            for flight in proof.flights:
+                require_scanned_ground(level.seen, flight.start, flight.goal, radius)
+            return replace(proof, ways=tuple(ways), error=error)
+        error = along + 0.001
+    raise PolyMergeError(
+        f"every route that leaves room for the match's error leads further from the marks; {MORE_MARKS}"
+    )
+
+
+def _routes(asked: Asked | Mission) -> Sequence[Asked]:
+    return asked.routes if isinstance(asked, Mission) else [asked]
+
+
+def _with_margin(
+    level: Level,
+    settings: FlightSettings,
+    asked: Asked | Mission,
+    error: float,
+    other_levels: OtherLevels,
+    progress: Progress,
+) -> Proof:
+    progress("Fitting the margin", 0.1)
+    widest = common_margin(level, settings, _routes(asked), error)
+    margins = [widest] if settings.margin_is_given else [margin for margin in MARGINS if margin <= widest]
+    progress("Flying the route against the image", 0.5)
+    # The route was only planned at that margin. In the rare case that it cannot be flown, a thinner one is tried.
+    # What stops a fleet is seldom the margin, and that is not given up for it.
+    for margin in margins[:1] if isinstance(asked, Mission) else margins:
+        tried = replace(settings, margin=margin + error)
+        found: Proof | Fleet | Flight
+        if isinstance(asked, Mission):
+            found = _together(level, tried, asked, other_levels)
+        else:
+            found = _alone(level, tried, asked, other_levels)
+        if isinstance(found, Proof) and found.is_safe:
+            return replace(found, margin=margin)
+    if error and not isinstance(asked, Mission) and Navigator(level, replace(settings, margin=margin)).connects(asked):
+        raise PolyMergeError(
+            f"the scan may be {100 * error:.1f} cm off along this route, and that closes it, so nothing was exported; "
+            f"{MORE_MARKS}, or choose a roomier route"
+        )
+    failed = (found.fleet or found.flights[0]) if isinstance(found, Proof) else found
+    flight = failed.worst if isinstance(failed, Fleet) else failed
+    whose = f" of {flight.name}" if len(_routes(asked)) > 1 else ""
+    raise PolyMergeError(
+        f"the route{whose} does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}"
+    )
+
+
+def _stored(level: Level, settings: FlightSettings, limits: Limits, other_levels: OtherLevels) -> Proof:
+    image = decode(data := encode(level, limits, settings.lag))
+    hulls = replace(image.level, number=level.number, seen=level.seen)
+    return Proof(data, image, Navigator(hulls, settings, other_levels, image.limits))
+
+
+def _alone(level: Level, settings: FlightSettings, stops: Asked, other_levels: OtherLevels) -> Proof | Flight:
+    """The route that `fly` shows is flown against the decoded image. If rounding has closed it, a new one is."""
+    original = Navigator(level, settings, other_levels)
+    if not (plan := original.find_route(stops)).found:
+        return original.fly_plan(plan)
+    proof = _stored(level, settings, plan.limits or original.limits, other_levels)
+    if (shown := replace(proof, flights=(proof.stored.fly_plan(plan),))).is_safe:
+        return shown
+    return replace(proof, flights=(proof.stored.fly_plan(proof.stored.find_route(stops)),))
+
+
+def _together(level: Level, settings: FlightSettings, mission: Mission, other_levels: OtherLevels) -> Proof | Fleet:
+    """The same for a fleet. The path of a mover that is only tracked is a guess, and proves nothing either way."""
+    known = tuple(mover for mover in mission.air.movers if mover.known)
+    mission = replace(mission, air=replace(mission.air, movers=known)).as_really_flown()
+    original = fleet_navigator(level, settings, other_levels)
+    if not (planned := fly_fleet(original, mission)).arrived_safely:
+        return planned
+    proof = _stored(level, settings, original.limits, other_levels)
+    plans, air = [flight.plan for flight in planned.flights], replace(mission.air, movers=planned.movers)
+    fleet = replace(fly_plans(proof.stored, plans, air), begins=planned.begins)
+    if not replace(proof, flights=fleet.flights).is_safe:
+        fleet = fly_fleet(proof.stored, mission)
+    return replace(proof, flights=fleet.flights, fleet=fleet)

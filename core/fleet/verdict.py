@@ -1,0 +1,104 @@
+"""Judging a simulated fleet from the ground to the ground: how near all came, and the cause of a breach."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..flight.flight import Flight, Outcome, Separation
+from ..flight.navigation import Navigator
+from ..flight.settings import STEP
+from ..geometry.arrays import Array
+from ..geometry.box import point_text
+from ..ground.whole_flight import whole_flight
+from ..motion.trajectory import interpolated
+from ..pilot.traffic import SWERVE
+from .air import Air
+from .together import Member
+
+LEAD_UP = 2.0  # s before a breach in which its cause is looked for
+AFTERWARDS = 0.05  # s between the moments at which a landed drone is compared with a mover
+
+
+def judged(navigator: Navigator, members: Sequence[Member], air: Air) -> list[Flight]:
+    flights = [navigator.flight_of(member, _ending(member, members, air)) for member in members]
+    wholes = [whole_flight(flight, navigator.level, navigator.barriers) for flight in flights]
+    first, last = min(each.times[0] for each in wholes), max(each.times[-1] for each in wholes)
+    times = np.arange(round(first / STEP), round(last / STEP) + 1) * STEP
+    places = np.array([interpolated(times, each.times, each.positions) for each in wholes])
+    radius = navigator.level.settings.radius
+    return [_with_others(flights[at], members[at], at, times, places, air, radius) for at in range(len(flights))]
+
+
+def _ending(member: Member, members: Sequence[Member], air: Air) -> str | None:
+    """Why a drone did not arrive, where that is not the hulls' doing."""
+    culprits = [each for each in members if not each.is_at_goal] or members
+    culprit = min(culprits, key=lambda each: each.clock)
+    if member.outcome == Outcome.ARRIVED:
+        return None
+    if culprit.is_at_goal:
+        return "a mover stays in the way of the landing"
+    if member is not culprit:
+        return f"it waits for {air.names[members.index(culprit)]}"
+    blockers = "a mover" if len(members) == 1 else "a mover or another drone" if air.movers else "another drone"
+    return f"{blockers} stays in its way" if member.now - member.gave_way < LEAD_UP else None
+
+
+def _with_others(
+    flight: Flight, member: Member, at: int, times: Array, places: Array, air: Air, radius: float
+) -> Flight:
+    own, names = places[at], [name for other, name in enumerate(air.names) if other != at]
+    apart = np.delete(places, at, axis=0) - own
+    shares = air.downwash.separation(apart)
+    gaps = np.array([mover.clearance(times, own) for mover in air.movers]).reshape(-1, len(times))
+    breaches, figures = [], []
+    if names:
+        who, when = np.unravel_index(shares.argmin(), shares.shape)
+        figures.append(f"least separation {np.linalg.norm(apart, axis=2).min():.2f} m")
+        if shares[who, when] < 1:
+            cause = _cause(flight, member, times[np.argmax(shares[who] < 1)], "the other drone did not give way")
+            breaches.append(f"It came into the downwash of {names[who]} at {times[when]:.1f} s, because {cause}")
+    if air.movers:
+        figures.append(f"at least {max(gaps.min(), 0):.2f} m from {'every' if len(gaps) > 1 else 'the'} mover")
+    for mover, gap in zip(air.movers, gaps, strict=True):
+        if gap.min() < radius:
+            when = np.argmax(gap < radius)
+            swerved = f"the mover accelerated by more than the {SWERVE:g} m/s\N{SUPERSCRIPT TWO} that are allowed for"
+            breaches.append(
+                f"It came within its radius of {mover.name!r}, or was over it, at {times[when]:.1f} s and "
+                f"{point_text(own[when])}, because {_cause(flight, member, times[when], swerved)}"
+            )
+    later = _after_landing(times[-1], own[-1], air, radius) if flight.outcome == Outcome.ARRIVED else []
+    drones, downwash, movers = (
+        each.min(axis=0) if len(each) else None for each in (np.linalg.norm(apart, axis=2), shares, gaps)
+    )
+    told, warned, rest = flight.message.partition(". WARNING: ")
+    message = ". WARNING: ".join([f"{told}, {', '.join(figures)}{warned}{rest}" if figures else flight.message, *later])
+    if breaches:
+        message = f"WARNING: a breach. {'. '.join(breaches)}. {message.removeprefix('WARNING: a breach. ')}"
+    return replace(
+        flight,
+        name=air.names[at],
+        separation=Separation(
+            times, drones, downwash, movers, tuple(dict.fromkeys(str(lapse) for _, lapse in member.lapses))
+        ),
+        breach=flight.breach or bool(breaches),
+        message=message,
+        warnings=(*breaches, *flight.warnings, *later),
+    )
+
+
+def _cause(flight: Flight, member: Member, time: float, otherwise: str) -> str:
+    if not 0 <= time <= flight.times[-1]:
+        return f"no filter guards a {'take-off' if time < 0 else 'landing'}"
+    lapses = [lapse for when, lapse in member.lapses if time - LEAD_UP <= when <= time]
+    return str(lapses[0]) if lapses else otherwise
+
+
+def _after_landing(landed: float, place: Array, air: Air, radius: float) -> list[str]:
+    warnings = []
+    for mover in air.movers:
+        times = np.arange(landed, mover.times[-1] + AFTERWARDS, AFTERWARDS)
+        if (over := mover.clearance(times, np.tile(place, (len(times), 1))) < radius)[1:].any() and not over[0]:
+            warnings.append(f"{mover.name!r} comes to where the drone has landed, at {times[over.argmax()]:.0f} s")
+    return warnings
