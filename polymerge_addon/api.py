@@ -16,17 +16,18 @@ from bpy.types import Object, Scene
 from ..core.cleaning.blockage import Blockage
 from ..core.cleaning.suspects import Suspect
 from ..core.crazyflie.export import Export
-from ..core.feedback.errors import PolyMergeError
+from ..core.feedback.errors import PolyMergeError, require_range
 from ..core.feedback.progress import Progress, part, silent
 from ..core.files.output import File, output_file, staged_file
 from ..core.flight.flight import Flight
-from ..core.flight.flight_file import save_history_plot
+from ..core.flight.flight_file import save_history_plot, separation_charts
 from ..core.geometry.arrays import Array, Point
 from ..core.geometry.box import FARTHEST, Box
 from ..core.library import Conversion, CoverResult, Match, Review, ScaleEstimate, UpEstimate, prepare_marks
 from ..core.library.placing import Scale
 from ..core.library.report_views import save_trade_off
 from ..core.library.tracking import stations_in
+from ..core.movers.mover import FASTEST
 from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
@@ -43,8 +44,10 @@ from .scene import (
     hulls,
     markers,
     marks,
+    movers,
     placing,
     preview,
+    roster,
     seen_space,
     settling,
     stations,
@@ -55,7 +58,7 @@ from .scene import (
 )
 from .scene.frame import cursor_position, metres_per_unit
 from .scene.meshes import can_be_obstacle
-from .scene.roles import object_with
+from .scene.roles import drone_key, object_with
 from .scene.settings import clean_settings
 
 
@@ -425,16 +428,61 @@ def save_cover_plot(path: File) -> None:
         save_trade_off(hulls.stored_report(_scene()), scratch)
 
 
+def add_drone(name: str | None = None, colour: Sequence[float] | None = None, uri: str | None = None) -> str:
+    """Add a drone to the list, choose it, and return its name. `colour` is red, green and blue from 0 to 1."""
+    scene = _scene()
+    if name in [entry.name for entry in roster.entries(scene)] or not isinstance(name or "", str):
+        raise PolyMergeError(f"a new drone needs a name of its own, not {name!r}")
+    if colour is not None and not (np.shape(colour) == (3,) and all(0 <= share <= 1 for share in colour)):
+        raise PolyMergeError(f"a colour is three numbers from 0 to 1, not {colour!r}")
+    roster.add(scene)
+    item = scene.polymerge.drones[-1]
+    item.name, item.colour, item.uri = (
+        name or item.name,
+        item.colour if colour is None else colour,
+        str(uri or item.uri),
+    )
+    return str(item.name)
+
+
+def choose_drone(drone: int | str) -> None:
+    """By its name, or its place in the list from 1. The functions that set a route then act on that drone."""
+    _scene().polymerge.drone_index = roster.index_of(_scene(), drone)
+
+
+def remove_drone(drone: int | str) -> None:
+    """Its start, its waypoints and its goal go with it."""
+    roster.remove(_scene(), roster.index_of(_scene(), drone))
+
+
+def mark_mover(obj: Object, mover: bool = True, known: bool | None = None, top_speed: float | None = None) -> None:
+    """Keep the drones clear of an animated object and its children. It is then no longer an obstacle.
+
+    Unless its path is `known`, the plan ignores it and only the filter gives way. `top_speed` is in m/s.
+    """
+    _scene()
+    require_range("the top speed of a mover", top_speed or 0, 0, FASTEST, "m/s")
+    movers.mark(obj, mover)
+    if known is not None:
+        obj.polymerge_mover_known = known
+    if top_speed is not None:
+        obj.polymerge_mover_speed = top_speed
+
+
+def _place_stop(role: str, point: Point | None) -> Object:
+    return markers.place(_scene(), role, _point(point), roster.chosen(_scene()).key)
+
+
 def place_start(point: Point | None = None) -> Object:
-    return markers.place(_scene(), "start", _point(point))
+    return _place_stop("start", point)
 
 
 def place_goal(point: Point | None = None) -> Object:
-    return markers.place(_scene(), "goal", _point(point))
+    return _place_stop("goal", point)
 
 
 def add_waypoint(point: Point | None = None) -> Object:
-    return markers.place(_scene(), "waypoint", _point(point))
+    return _place_stop("waypoint", point)
 
 
 def set_stop(
@@ -458,18 +506,20 @@ def set_path(obj: Object | None, look_at: Object | None = None, turn: bool = Tru
     """
     if not all(isinstance(each, Object | None) for each in (obj, look_at)):
         raise PolyMergeError("the path and the thing to look at must each be an object, or None")
-    options = _scene().polymerge
-    options.route_object, options.route_look_at, options.route_turns = obj, look_at, bool(turn)
+    route = roster.chosen(_scene()).route
+    route.route_object, route.route_look_at, route.route_turns = obj, look_at, bool(turn)
 
 
 def use_keys_as_route() -> Object:
     """Copy the Drone's keys, as you have edited them, to an empty, and make that the path. Simulate it next."""
-    set_path(copy := drone.copy_keys(_scene()))
+    copy = drone.copy_keys(_scene(), roster.chosen(_scene()).key)
+    choose_drone(roster.with_key(_scene(), drone_key(copy)).name)
+    set_path(copy)
     return copy
 
 
 def clear_waypoints() -> None:
-    markers.clear_waypoints(_scene())
+    markers.clear_waypoints(_scene(), roster.chosen(_scene()).key)
 
 
 def suggest_start_and_goal() -> Array:
@@ -480,13 +530,15 @@ def suggest_start_and_goal() -> Array:
 def move_to_free_spot() -> Object:
     """Move the start, the waypoint or the goal that the last simulation found blocked to the free spot it named."""
     scene = _scene()
-    flight = animation.stored_flight(scene)
-    if not (flight and flight.nearest_free and flight.has_blocked_stop) or scene.polymerge.route_object:
+    flight, whose = animation.stored_flight(scene), roster.with_key(scene, animation.told_of(scene))
+    if not (flight and flight.nearest_free and flight.has_blocked_stop) or whose.route.route_object:
         raise PolyMergeError("the last simulation found no start, waypoint or goal blocked")
     if flight.blocked_end:
-        return markers.place(scene, flight.blocked_end, _point(flight.nearest_free))
+        return markers.place(scene, flight.blocked_end, _point(flight.nearest_free), whose.key)
     freshness.require_fresh_flight(scene, tasks.fresh_levels(scene)[2])  # or the waypoints' numbers may have changed
-    return markers.move(scene, markers.stop_objects(scene)[flight.blocked_stop or 0], _point(flight.nearest_free))
+    return markers.move(
+        scene, markers.stop_objects(scene, whose.key)[flight.blocked_stop or 0], _point(flight.nearest_free)
+    )
 
 
 def load_stations(path: File) -> list[Object]:
@@ -503,7 +555,7 @@ def add_station(point: Point | None = None, target: Point | None = None) -> Obje
 def _likely_target(origin: Array) -> Array:
     """It is lower than the station, which must look down on the drone."""
     try:
-        middle = markers.read_stops(_scene()).mean(axis=0)
+        middle = markers.read_stops(_scene(), roster.chosen(_scene()).key).mean(axis=0)
     except PolyMergeError:
         middle = markers.read_box(_scene()).centre if object_with(_scene(), "box") else origin + np.array([2, 0, 0])
     return np.append(middle[:2], min(middle[2], origin[2] - 1))
@@ -535,9 +587,17 @@ def simulate(
     margin: float | None = None,
     position_error: float | None = None,
 ) -> Flight:
-    """Fly the stops or the path through the shown level, and animate it. See `outcome` and `message`."""
+    """Fly the stops or the path through the shown level, and animate it. See `outcome` and `message`.
+
+    With several drones, it is the flight that fared worst, with the message of the whole fleet. `flights` has each.
+    """
     with _settings(filter=filter, plan=plan, speed_m=speed, lag=lag, margin_m=margin, error_m=position_error) as scene:
         return flying_tasks.flying(scene).run(scene)
+
+
+def flights() -> list[dict[str, Any]]:
+    """The entries of `flights.json` for the last simulation, one for each drone."""
+    return [flight.record() for flight in animation.stored_flights(_scene())]
 
 
 def what_blocks(progress: Progress = silent) -> Blockage:
@@ -559,9 +619,11 @@ def use_chase_camera() -> None:
 
 
 def save_flight_plot(path: File) -> None:
-    """A PNG of the last flight's clearance and speed over time."""
+    """A PNG of the last flight's clearance and speed over time, and of the least separation if it shares the air."""
+    least, radius = animation.stored_separation(_scene()), _scene().polymerge.radius_m
     with staged_file(_output(path, ".png")) as scratch:
-        save_history_plot(animation.stored_history(_scene()), _scene().polymerge.radius_m, scratch)
+        more = [] if least is None else separation_charts(least, radius)
+        save_history_plot(animation.stored_history(_scene()), radius, scratch, more)
 
 
 def evaluate(pairs: int | None = None, progress: Progress = silent) -> list[dict[str, Any]]:

@@ -16,7 +16,7 @@ from ..core.library import cleaning
 from ..core.obstacles.obstacles import Cloud, Obstacles
 from ..core.splats.floaters import Floaters
 from .long_job import Task
-from .scene import animation, attributes, cleanup, clouds, freshness, markers, settings, suspects
+from .scene import animation, attributes, cleanup, clouds, freshness, markers, roster, settings, suspects
 from .scene.frame import world_matrices
 from .scene.roles import collection_with
 from .tasks import fresh_levels, what_to_cover
@@ -109,7 +109,9 @@ def finding_blockage(scene: Scene) -> Task[Blockage]:
         return blockage
 
     spared, flying = cleanup.protected(scan)[searched.kept], settings.flight_settings(scene)
-    last = animation.stored_flight(scene)
-    stops = np.array([last.start, last.goal]) if last and scene.polymerge.route_object else markers.read_stops(scene)
+    last, whose = animation.stored_flight(scene), roster.with_key(scene, animation.told_of(scene))
+    stops = (
+        np.array([last.start, last.goal]) if last and whose.route.route_object else markers.read_stops(scene, whose.key)
+    )
     arguments = cloud, numbers, spared, others, evidence, level, flying, stops
     return Task(cleaning.what_blocks, arguments, finish)

@@ -39,7 +39,7 @@ def _draw() -> None:
     context = bpy.context
     if context.space_data.overlay.show_overlays:
         _draw_dots((context.scene.polymerge.show_removed, context.mode == "EDIT_POINTCLOUD"))
-        if (path := status.latest().path) and context.region_data.view_perspective != "CAMERA":
+        for path in status.latest().paths if context.region_data.view_perspective != "CAMERA" else ():
             _draw_path(*path)
         now, scene = status.latest(), context.scene
         if now.tracked.views is not None and context.region_data.view_perspective != "CAMERA":

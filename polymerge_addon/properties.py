@@ -15,12 +15,14 @@ from bpy.props import (
 )
 from bpy.types import Context, Object, PropertyGroup
 
+from ..core.fleet.air import USUAL_SIDEWAYS, USUAL_VERTICAL
 from ..core.flight.settings import FlightSettings
 from ..core.hulls.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
+from ..core.movers.mover import FASTEST
 from ..core.planning.route import LONGEST_PAUSE
 from ..core.splats.floaters import DEFAULT_STRENGTH
 from . import status
-from .scene import cleanup, stops, suspects
+from .scene import cleanup, new_flight, stops, suspects
 from .scene.frame import metres_per_unit
 from .scene.meshes import can_be_obstacle
 from .scene.roles import role_of
@@ -158,6 +160,51 @@ class StopOptions(PropertyGroup):
         options=set(),
     )
     look_at: PointerProperty(type=Object, name="Look At", description="The object to face", update=_changed)
+
+
+def _route_object() -> Any:
+    return PointerProperty(
+        type=Object,
+        name="Path",
+        description="A curve to follow, or an animated object or camera whose path and timing to keep. "
+        "It takes the place of the start, the waypoints and the goal",
+        poll=lambda self, obj: role_of(obj) in ("", "edited flight", "logged drone"),
+        update=_changed,
+    )
+
+
+def _route_turns() -> Any:
+    return BoolProperty(
+        name="Turn with the Path",
+        description="Face along a curve, where a camera looks, or along an object's X axis. Off, the drone faces +X",
+        default=True,
+        update=_changed,
+        options=set(),
+    )
+
+
+def _route_look_at() -> Any:
+    return PointerProperty(
+        type=Object, name="Look At", description="An object to face all along the path", update=_changed
+    )
+
+
+class DroneItem(PropertyGroup):
+    """A row of the list of drones. The path of the one whose key is 0 is set on the scene's own options."""
+
+    key: IntProperty(options={"HIDDEN"})
+    colour: FloatVectorProperty(
+        name="Colour",
+        subtype="COLOR",
+        min=0,
+        max=1,
+        update=lambda self, context: new_flight.paint_drones(self.id_data),
+        options=set(),
+    )
+    uri: StringProperty(name="Radio Address", description="The drone's address, as cfclient shows it")
+    route_object: _route_object()
+    route_turns: _route_turns()
+    route_look_at: _route_look_at()
 
 
 class Options(PropertyGroup):
@@ -330,23 +377,26 @@ class Options(PropertyGroup):
     )
     level: IntProperty(name="Level", description="The level that is shown, flown and exported", options={"HIDDEN"})
     # Fly
-    route_object: PointerProperty(
-        type=Object,
-        name="Path",
-        description="A curve to follow, or an animated object or camera whose path and timing to keep. "
-        "It takes the place of the start, the waypoints and the goal",
-        poll=lambda self, obj: role_of(obj) in ("", "edited flight", "logged drone"),
-        update=_changed,
+    route_object: _route_object()
+    route_turns: _route_turns()
+    route_look_at: _route_look_at()
+    drones: CollectionProperty(type=DroneItem, options={"HIDDEN"})
+    drone_index: IntProperty(name="Drone", description="Click a drone to set its route", min=0, options=set())
+    sideways_m: _stored(USUAL_SIDEWAYS)
+    sideways: _shown(
+        "sideways_m",
+        "Sideways",
+        "How far apart the centres of two drones stay, side by side",
+        USUAL_SIDEWAYS,
+        (0.05, 100),
     )
-    route_turns: BoolProperty(
-        name="Turn with the Path",
-        description="Face along a curve, where a camera looks, or along an object's X axis. Off, the drone faces +X",
-        default=True,
-        update=_changed,
-        options=set(),
-    )
-    route_look_at: PointerProperty(
-        type=Object, name="Look At", description="An object to face all along the path", update=_changed
+    vertical_m: _stored(USUAL_VERTICAL)
+    vertical: _shown(
+        "vertical_m",
+        "Up and Down",
+        "How far apart they stay one above the other, out of the downwash",
+        USUAL_VERTICAL,
+        (0.05, 100),
     )
     speed_m: _stored(FlightSettings.speed)
     speed: _shown("speed_m", "Speed", "The drone's top speed", FlightSettings.speed, (0.05, 300), "VELOCITY")
@@ -425,6 +475,28 @@ def attach() -> None:
         update=_changed,
         options=set(),
     )
+    bpy.types.Object.polymerge_mover = BoolProperty(
+        name="Mover",
+        description="The drones keep clear of this object and its children as they move, and never fly over them",
+        update=_changed,
+        options=set(),
+    )
+    bpy.types.Object.polymerge_mover_known = BoolProperty(
+        name="Known Path",
+        description="The plan waits for it or goes round. Off, the plan ignores it, and only the filter gives way",
+        default=True,
+        update=_changed,
+        options=set(),
+    )
+    bpy.types.Object.polymerge_mover_speed = FloatProperty(
+        name="Top Speed (m/s)",
+        description="How fast it may go while its tracking is lost. 0 is a brisk walk, or the most in its animation",
+        min=0,
+        max=FASTEST,
+        step=10,
+        update=_changed,
+        options=set(),
+    )
     bpy.types.Object.polymerge_mark = FloatVectorProperty(
         name="In the Drone's Frame",
         description="Where the drone's positioning system has this mark, in metres",
@@ -441,4 +513,5 @@ def attach() -> None:
 
 def detach() -> None:
     del bpy.types.Scene.polymerge, bpy.types.Object.polymerge_obstacle, bpy.types.Object.polymerge_known_free
-    del bpy.types.Object.polymerge_mark, bpy.types.Object.polymerge_stop
+    del bpy.types.Object.polymerge_mark, bpy.types.Object.polymerge_stop, bpy.types.Object.polymerge_mover
+    del bpy.types.Object.polymerge_mover_known, bpy.types.Object.polymerge_mover_speed

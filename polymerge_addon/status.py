@@ -1,7 +1,7 @@
 """What the panel says about the scene. It is worked out once edits pause, and only as far as they reach."""
 
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -40,7 +40,7 @@ class Status:
     cover_problem: str = ""
     flight_problem: str = ""
     keys_edited: bool = False  # whether the Drone's keys differ from those that the simulation set
-    path: tuple[Array, Array] | None = None
+    paths: Sequence[tuple[Array, Array]] = ()  # the points and the colours of each drone's
     protected: int = 0  # of the current scan, as are the two below
     selected: Array | None = None  # (n, 3) in Blender's units, for the overlay
     removed: Array | None = None
@@ -185,11 +185,11 @@ def _with_flight(scene: Scene, found: Status) -> Status:
     tracked = tracked_route.current(scene)
     holds = bool(tracked.summary) and not problem
     tracked_route.show(scene, holds)
-    path = remembered(
-        revisions.SCENE, "path", holds, lambda: (holds and tracked_route.line(scene)) or animation.path_line(scene)
+    paths = remembered(
+        revisions.SCENE, "paths", holds, lambda: (holds and tracked_route.lines(scene)) or animation.path_lines(scene)
     )
-    edited = drone.has_edited_keys(drone.flown_object(scene, "drone"))
-    return replace(found, flight_problem=problem, keys_edited=edited, path=None if problem else path, tracked=tracked)
+    edited = drone.edited_drone(scene) is not None
+    return replace(found, flight_problem=problem, keys_edited=edited, paths=() if problem else paths, tracked=tracked)
 
 
 def _with_marks(scene: Scene, found: Status) -> Status:

@@ -44,13 +44,8 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
     result.save(args.out, single, (pieces, pieces_file) if pieces and pieces_file else None)
 
     if result.fleet:
-        fleet = result.fleet
-        verdict = (
-            f"All {len(fleet.flights)} drones arrive with no breach"
-            if fleet.arrived_safely
-            else "WARNING: the drones cannot fly this together"
-        )
-        console.say(*result.notes, verdict, *fleet.lines, f"Wrote {args.out}")
+        told = [f"{flight.name}: {flight.message}" for flight in result.flights]
+        console.say(*result.notes, *dict.fromkeys([result.fleet.message, *told]), f"Wrote {args.out}")
         return 0
     flights, table = result.flights, args.compare or not single
     problems = [number for number, flight in enumerate(flights) if flight.warnings or not flight.arrived_safely]

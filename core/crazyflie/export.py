@@ -53,6 +53,10 @@ class Export:
         default=None, repr=False
     )  # likewise, if it shares the air. The two above are its first's
 
+    @property
+    def flights(self) -> tuple[Flight, ...]:
+        return self.fleet.flights if self.fleet else (self.flight,) if self.flight else ()
+
 
 def prepare_export(
     level: Level,
@@ -169,10 +173,11 @@ def _plan(level: Level, settings: FlightSettings, proof: Proof, flight: Flight, 
 def _script(asked: Asked | Mission, uris: Sequence[str], plans: Sequence[Plan], proof: Proof) -> bytes:
     if not isinstance(asked, Mission):
         return flight_script(plans[0])
-    air = asked.air
+    assert proof.fleet is not None
+    air, movers = asked.air, [mover.later(-proof.fleet.begins) for mover in asked.air.movers]
     sideways = round(air.downwash.sideways + proof.margin + proof.error, 6)
     spacing = Spacing(sideways, air.downwash.flattening, round(proof.image.limits.clearance, 6))
-    return fleet_script(list(zip(air.names, uris, plans, strict=True)), air.movers, spacing)
+    return fleet_script(list(zip(air.names, uris, plans, strict=True)), movers, spacing, proof.stored.barriers.box)
 
 
 def _uncovered_warnings(level: Level) -> list[str]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ..geometry.box import Box
 from ..movers.mover import Mover
 from ..pilot import program
 from ..pilot.member import Spacing
@@ -28,12 +29,19 @@ def flight_script(plan: program.Plan) -> bytes:
     return Path(program.__file__).read_bytes() + _ending("main", _record(plan))
 
 
-def fleet_script(drones: Sequence[tuple[str, str, program.Plan]], movers: Sequence[Mover], spacing: Spacing) -> bytes:
+def fleet_script(
+    drones: Sequence[tuple[str, str, program.Plan]], movers: Sequence[Mover], spacing: Spacing, box: Box
+) -> bytes:
     """Each drone is a name, an address and a plan."""
     record = {
         "drones": [{"name": name, "uri": uri, "plan": _record(plan)} for name, uri, plan in drones],
         "movers": [
-            {"name": each.name, **{size: float(getattr(each, size)) for size in ("radius", "height", "top_speed")}}
+            {
+                "name": each.name,
+                **{size: float(getattr(each, size)) for size in ("radius", "height", "top_speed")},
+                "begins": each.position(0.0)[0].round(3).tolist(),
+                "box": [box.lo.tolist(), box.hi.tolist()],
+            }
             for each in movers
         ],
         "spacing": asdict(spacing),

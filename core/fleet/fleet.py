@@ -17,7 +17,7 @@ from .air import Air, Downwash
 from .coordination import Wish, attempts
 from .pads import crowded_pad, take_offs_time, why_no_way
 from .together import fly_members
-from .verdict import judged
+from .verdict import WAITS_FOR, from_movers, judged
 from .waiting import delayed
 
 MOST_REHEARSALS = 3  # of whole plans, before the last is reported as it is
@@ -59,24 +59,36 @@ class Fleet:
         return all(flight.arrived_safely for flight in self.flights)
 
     @property
-    def lines(self) -> list[str]:
-        """The flights' messages, worst first. Drones that stayed down only for another's sake are left out."""
-        if len(self.flights) == 1:
-            return [self.flights[0].message]
-        told = [flight for flight in self.flights if flight.outcome != Outcome.GROUNDED]
-        return [f"{flight.name}: {flight.message}" for flight in sorted(told, key=_badness, reverse=True)]
-
-    @property
-    def message(self) -> str:
-        return ". ".join(self.lines)
-
-    @property
     def worst(self) -> Flight:
         return max(self.flights, key=_badness)
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        named = len(self.flights) > 1
+        return tuple(f"{flight.name}: " * named + line for flight in self.flights for line in flight.warnings)
 
-def _badness(flight: Flight) -> tuple[bool, bool, bool]:
-    return flight.breach, flight.outcome not in (Outcome.ARRIVED, Outcome.GROUNDED), bool(flight.warnings)
+    @property
+    def message(self) -> str:
+        """All that a user should hear of the fleet as a whole."""
+        if len(self.flights) == 1:
+            return self.worst.message
+        if not self.arrived_safely:
+            return f"{self.worst.name}: {self.worst.message}"
+        near = [flight.separation for flight in self.flights if flight.separation]
+        figures = [
+            f"least clearance {min(flight.clearances.min() for flight in self.flights):.3f} m",
+            f"least separation {min(each.drones.min() for each in near if each.drones is not None):.2f} m",
+        ]
+        if self.movers:
+            figures.append(from_movers(min(each.movers.min() for each in near if each.movers is not None), self.movers))
+        arrived = f"All {len(self.flights)} drones arrived after {self.worst.times[-1]:.1f} s; {', '.join(figures)}"
+        return ". WARNING: ".join([arrived, *self.warnings])
+
+
+def _badness(flight: Flight) -> tuple[bool, bool, bool, bool]:
+    """A drone that only waits for another is not the one to tell of."""
+    has_failed = flight.outcome not in (Outcome.ARRIVED, Outcome.GROUNDED)
+    return flight.breach, has_failed, WAITS_FOR not in flight.message, bool(flight.warnings)
 
 
 def fleet_navigator(
@@ -165,12 +177,13 @@ def _with_delay_told(plan: Plan, alone: Plan) -> Plan:
 
 
 def _obstructed(plans: Sequence[Plan], at: int, why: Obstruction) -> list[Plan]:
+    why = replace(why, by_traffic=True)
     return [Plan(plan.stops, obstruction=why) if number == at else plan for number, plan in enumerate(plans)]
 
 
 def _grounded(navigator: Navigator, plans: Sequence[Plan], air: Air) -> Fleet:
     culprit = next(name for name, plan in zip(air.names, plans, strict=True) if not plan.found)
-    why = Obstruction(Outcome.GROUNDED, f"Not flown, because {culprit} cannot fly")
+    why = Obstruction(Outcome.GROUNDED, f"Not flown, because {culprit} cannot fly", by_traffic=True)
     flights = (navigator.fly_plan(Plan(plan.stops, obstruction=why) if plan.found else plan) for plan in plans)
     named = (replace(flight, name=name) for flight, name in zip(flights, air.names, strict=True))
     return Fleet(tuple(named), air.movers, air.downwash)

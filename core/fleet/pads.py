@@ -16,7 +16,7 @@ from ..pilot.traffic import SWERVE
 from .air import Air
 from .crowd import TICK, drone_reach
 
-ROUNDING = 0.01  # m
+ROUNDING = 0.04  # m by which a packet to a drone may grow a mover
 
 
 def crowded_pad(navigator: Navigator, plans: Sequence[Plan], air: Air) -> tuple[int, Obstruction] | None:

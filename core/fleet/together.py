@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from enum import StrEnum
 
+import numpy as np
+
 from ..flight.constraints import hulls_and_box
 from ..flight.exact import ExactFilter
 from ..flight.flight import Outcome, Plan
@@ -12,9 +14,10 @@ from ..flight.navigation import Navigator
 from ..flight.settings import STEP
 from ..flight.simulate import SimulatedDrone
 from ..flight.straight import StraightPilot
+from ..ground.ways import ground_height
 from ..movers.mover import Mover
 from ..pilot.program import Vector
-from ..pilot.traffic import LANDING_TIME, PATIENCE, Kind, SharedFollower, Sighting, Track, crosses_the_way
+from ..pilot.traffic import PATIENCE, Kind, SharedFollower, Sighting, Track, crosses_the_way
 from .air import Air
 
 TRACKING_PERIOD, TRACKING_DELAY = 0.05, 0.05  # s between a tracked mover's positions, and by which each comes late
@@ -94,6 +97,7 @@ def fly_members(navigator: Navigator, plans: Sequence[Plan], air: Air) -> list[M
     tracked = [_TrackedMover(mover) for mover in air.movers if air.tracks_all or not mover.known]
     exact = [mover for mover in air.movers if mover.known and not air.tracks_all]
     apart, limits = air.downwash.sideways + navigator.settings.margin, navigator.limits
+    grounds = [ground_height(navigator.level, navigator.barriers, np.array(plan.stops.goal))[0] for plan in plans]
 
     def seen(position: Vector, velocity: Vector) -> Sighting:
         shape = air.downwash.flattening
@@ -105,10 +109,8 @@ def fly_members(navigator: Navigator, plans: Sequence[Plan], air: Air) -> list[M
         drones, slowest = [seen(each.position, each.velocity) for each in members], min(each.clock for each in members)
         for at, member in enumerate(members):
             member.decide_among([*movers, *drones[:at], *drones[at + 1 :]], slowest)
-        ways = ((body, member.position) for body in bodies for member in members)
-        if all(member.is_at_goal for member in members) and not any(
-            crosses_the_way(*way, limits.clearance, LANDING_TIME) for way in ways
-        ):
+        ways = ((body, each.position, ground) for body in bodies for each, ground in zip(members, grounds, strict=True))
+        if all(each.is_at_goal for each in members) and not any(crosses_the_way(*it, limits.clearance) for it in ways):
             return _ended(members, Outcome.ARRIVED)
         if any(member.has_given_up for member in members):
             return _ended(members, Outcome.STALLED)

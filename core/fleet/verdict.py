@@ -12,10 +12,12 @@ from ..geometry.arrays import Array
 from ..geometry.box import point_text
 from ..ground.whole_flight import whole_flight
 from ..motion.trajectory import interpolated
+from ..movers.mover import Mover
 from ..pilot.traffic import SWERVE
 from .air import Air
 from .together import Member
 
+WAITS_FOR = "it waits for"
 LEAD_UP = 2.0  # s before a breach in which its cause is looked for
 AFTERWARDS = 0.05  # s between the moments at which a landed drone is compared with a mover
 
@@ -30,6 +32,10 @@ def judged(navigator: Navigator, members: Sequence[Member], air: Air) -> list[Fl
     return [_with_others(flights[at], members[at], at, times, places, air, radius) for at in range(len(flights))]
 
 
+def from_movers(least: float, movers: Sequence[Mover]) -> str:
+    return f"at least {max(least, 0):.2f} m from {'every mover' if len(movers) > 1 else repr(movers[0].name)}"
+
+
 def _ending(member: Member, members: Sequence[Member], air: Air) -> str | None:
     """Why a drone did not arrive, where that is not the hulls' doing."""
     culprits = [each for each in members if not each.is_at_goal] or members
@@ -39,7 +45,7 @@ def _ending(member: Member, members: Sequence[Member], air: Air) -> str | None:
     if culprit.is_at_goal:
         return "a mover stays in the way of the landing"
     if member is not culprit:
-        return f"it waits for {air.names[members.index(culprit)]}"
+        return f"{WAITS_FOR} {air.names[members.index(culprit)]}"
     blockers = "a mover" if len(members) == 1 else "a mover or another drone" if air.movers else "another drone"
     return f"{blockers} stays in its way" if member.now - member.gave_way < LEAD_UP else None
 
@@ -59,7 +65,7 @@ def _with_others(
             cause = _cause(flight, member, times[np.argmax(shares[who] < 1)], "the other drone did not give way")
             breaches.append(f"It came into the downwash of {names[who]} at {times[when]:.1f} s, because {cause}")
     if air.movers:
-        figures.append(f"at least {max(gaps.min(), 0):.2f} m from {'every' if len(gaps) > 1 else 'the'} mover")
+        figures.append(from_movers(gaps.min(), air.movers))
     for mover, gap in zip(air.movers, gaps, strict=True):
         if gap.min() < radius:
             when = np.argmax(gap < radius)

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from ..pilot.program import Vector
 from ..pilot.traffic import Sighting
 from .constraints import Source
+from .drone import STOP
 from .giving_way import making_way, mover_row, no_nearer, with_sidesteps
 from .qp import Row, nearest_feasible
-from .safety import SafetyFilter, shortened_into
+from .safety import SafetyFilter, shortened_into, towards
 from .settings import Limits
 
 MOST_ROWS = 128  # what the drone has memory for; a place with more constraints stops it
@@ -29,17 +30,28 @@ class ExactFilter(SafetyFilter):
         self.mover_rows = [mover_row(mover, position, velocity, self.limits) for mover in self.movers]
         if not math.isfinite(sum(map(sum, self.mover_rows))):
             return None
-        # A drone that cannot back away from the movers goes no nearer, and one that cannot do that ignores them.
-        tries: list[list[Row]] = [[]]
-        if moving := [row for row in self.mover_rows if row[3] > -self.limits.speed]:
+        moving, can_escape = [row for row in self.mover_rows if row[3] > -self.limits.speed], False
+        if moving:
             aim = with_sidesteps(self.movers, self.mover_rows, wanted)
             wanted, can_escape = making_way(moving, aim, self.limits.speed)
-            tries = [moving, no_nearer(moving), []] if can_escape else [no_nearer(moving), []]
         self.escape = wanted
         rows = [row for source in self.sources for row in source.constraints(position, velocity, wanted)]
         if len(rows) > self.most_rows:
             return None
-        for added in tries:
-            if (nearest := nearest_feasible(wanted, rows + added)) is not None:
-                return shortened_into(nearest, *self.limits.answers_to(wanted))
-        return None
+        found = self._among_movers(wanted, rows, moving, can_escape) if moving else nearest_feasible(wanted, rows)
+        return None if found is None else shortened_into(found, *self.limits.answers_to(wanted))
+
+    def _among_movers(self, wanted: Vector, rows: list[Row], moving: list[Row], can_escape: bool) -> Vector | None:
+        """The drone goes no nearer to the movers, or if that cannot be, it does only what the sources ask.
+
+        Then it backs away from the movers, as far as the ball of answers and the top speed allow.
+        """
+        centre, radius = self.limits.answers_to(wanted)
+        holding = nearest_feasible(wanted, rows + no_nearer(moving))
+        if holding is None or math.dist(holding, centre) > radius:
+            return nearest_feasible(STOP, rows)
+        if not can_escape or max(row[3] for row in moving) <= 0:
+            return holding
+        if (backing := nearest_feasible(wanted, rows + moving)) is None:
+            return holding
+        return towards(holding, towards(holding, backing, centre, radius), STOP, self.limits.speed)

@@ -41,6 +41,7 @@ class Obstruction:
     nearest_free: Array | None = None  # for a start, a goal or a waypoint that is blocked
     connecting_level: int | None = None  # another level of the cover that has a route
     blocked_stop: int | None = None  # the place of that point among the stops
+    by_traffic: bool = False  # whether a mover or another drone is the cause, and not the hulls
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -41,6 +41,7 @@ class FlightSummary:
     least_separation: float | None = None  # m between its centre and another drone's
     least_downwash_separation: float | None = None  # the same, in sizes of the downwash. Under 1 is a breach
     least_mover_clearance: float | None = None  # m from its centre to a mover, or to the space above one
+    blocked_by_traffic: bool | None = None  # whether a mover or another drone left it no route
     lapses: list[str] | None = None  # why the filter could not always give way as the guarantee needs
 
     @classmethod
@@ -55,7 +56,9 @@ class FlightSummary:
             summary = replace(summary, least_mover_clearance=movers, lapses=list(near.lapses) or None)
         if not flight.trajectory:
             spot = None if flight.nearest_free is None else flight.nearest_free.tolist()
-            stop = flight.plan.obstruction.blocked_stop if flight.plan.obstruction else None
+            why = flight.plan.obstruction
+            stop, by_traffic = (why.blocked_stop, why.by_traffic or None) if why else (None, None)
+            summary = replace(summary, blocked_by_traffic=by_traffic)
             return replace(summary, nearest_free=spot, connecting_level=flight.connecting_level, blocked_stop=stop)
         return replace(
             summary,

@@ -11,7 +11,7 @@ from ..pilot.program import Vector
 from ..pilot.traffic import Kind, Sighting
 from .drone import STOP
 from .qp import Row, nearest_feasible
-from .safety import dot, limited
+from .safety import dot, limited, towards
 from .settings import Limits
 
 USUAL_AGE = 0.2  # s; the cushion allows for at least this age
@@ -84,13 +84,7 @@ def making_way(rows: Sequence[Row], wanted: Vector, speed: float) -> tuple[Vecto
     spare = speed**2 - dot(slowest, slowest)
     if spare <= 0 or (nearest := nearest_feasible(wanted, rows)) is None:
         return limited(slowest, speed), spare > 0
-    if math.hypot(*nearest) <= speed:
-        return nearest, True
-    # All between the two meets every row.
-    way = nearest[0] - slowest[0], nearest[1] - slowest[1], nearest[2] - slowest[2]
-    along, square = dot(way, slowest), dot(way, way)
-    share = (math.sqrt(along**2 + square * spare) - along) / square
-    return (slowest[0] + share * way[0], slowest[1] + share * way[1], slowest[2] + share * way[2]), True
+    return towards(slowest, nearest, STOP, speed), True
 
 
 def with_sidesteps(movers: Sequence[Sighting], rows: Sequence[Row], wanted: Vector) -> Vector:

@@ -149,7 +149,7 @@ class Navigator:
         """A filter remembers the hulls near its drone, so each drone gets its own."""
         limits = limits or self.limits
         if name == "smooth":
-            return SmoothFilter(self.barriers, limits)
+            return SmoothFilter(self.barriers, limits, self.settings.lag)
         return ExactFilter(hulls_and_box(self.barriers, limits), limits)
 
     def flight_of(self, drone: SimulatedDrone, held_back_by: str | None = None) -> Flight:

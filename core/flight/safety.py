@@ -39,6 +39,14 @@ def shortened_into(command: Vector, centre: Vector, radius: float) -> Vector:
     return scaled(command, (along + math.sqrt(along**2 + square * spare)) / square)
 
 
+def towards(start: Vector, end: Vector, centre: Vector, radius: float) -> Vector:
+    """As far from one command towards another as a ball allows. It keeps every barrier that both of them keep."""
+    x, y, z = start
+    way, middle = (end[0] - x, end[1] - y, end[2] - z), (centre[0] - x, centre[1] - y, centre[2] - z)
+    dx, dy, dz = shortened_into(way, middle, radius)
+    return x + dx, y + dy, z + dz
+
+
 def dot(a: Vector | list[float], b: Vector | list[float]) -> float:
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 

@@ -15,8 +15,10 @@ KAPPA = 100.0  # 1/m, the paper's sharpness
 
 
 class SmoothFilter(SafetyFilter):
-    def __init__(self, barriers: Barriers, limits: Limits) -> None:
+    def __init__(self, barriers: Barriers, limits: Limits, lag: float = math.inf) -> None:
         super().__init__(limits)
+        # At a high top speed the look-ahead is much more than 1.5 times the assumed `lag`.
+        self._shortest_lag = min(limits.look_ahead / 3, lag / 2)
         self.nearby = NearbyFaces(barriers, limits, with_walls=True)
 
     def command(self, position: Vector, velocity: Vector, wanted: Vector) -> Vector | None:
@@ -49,10 +51,10 @@ class SmoothFilter(SafetyFilter):
         """How much of a command can be flown for a whole step.
 
         The barrier speaks of one instant and one point, but the step is finite and the drone trails that point.
-        This lets no gap close faster than the discrete step allows, for lags from a third of the look-ahead.
+        This lets no gap close faster than the discrete step allows, for true lags from half the assumed one.
         """
-        time = self.limits.look_ahead
-        gain = 0.9 / (STEP + (2 * time / 3 * -math.expm1(-3 * STEP / time) if time else 0))
+        time, lag = self.limits.look_ahead, self._shortest_lag
+        gain = 0.9 / (STEP + ((time - lag) * -math.expm1(-STEP / lag) if lag else 0))
         share = 1.0
         for *normal, gap in self.nearby.separating(gaps, math.hypot(*command) / gain):
             closing = -dot(normal, command)

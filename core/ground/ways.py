@@ -25,6 +25,7 @@ USUAL_FLOOR_DEPTH = 0.1  # m from the top of the floor's hull down to the ground
 SPARES = (0.15, 0.1, 0.06, 0.03)  # m by which a drone may stand off its planned place
 ROOMS = (0.4, 0.3, 0.25, 0.2, *SPARES)  # m to the side at which a way is tried, for a position that is uncertain
 OFF_THE_EDGE = 2.5  # m from unseen space at which a start or a goal is best suggested
+BESIDE_ANOTHER = 0.8  # m sideways from another drone's start or goal, likewise
 COLUMNS = 24  # along each side of the box
 FLOOR_COLUMNS = 64  # over which the hull of a higher floor is measured
 
@@ -127,7 +128,7 @@ def _own_floor(barriers: Barriers, ground: ScannedGround | None, main: float) ->
     return float(np.median(first_hulls(barriers, np.column_stack([columns, np.full(len(columns), above)]), 0.0)))
 
 
-def suggested_ends(navigator: Navigator) -> Array:
+def suggested_ends(navigator: Navigator, taken: Array | None = None) -> Array:
     """(2, 3) a start and a goal that are connected, far apart, and where possible roomy and over open floor."""
     barriers, clearance = navigator.barriers, navigator.limits.clearance
     points = random_pairs(navigator, 200, 0, apart=0).reshape(-1, 3)
@@ -147,6 +148,8 @@ def suggested_ends(navigator: Navigator) -> Array:
     # The edge of a scan is its least certain part. Beyond a glass railing, the floor may be only a reflection.
     merit += 3 * (_sideways_to_unseen(navigator.level, points) > OFF_THE_EDGE)
     merit += barriers.clearance(points) > clearance + 0.2
+    if taken is not None and len(taken):
+        merit += 32 * (np.linalg.norm(points[:, None, :2] - taken[:, :2], axis=2).min(axis=1) > BESIDE_ANOTHER)
     best = points[merit >= np.sort(merit)[-2]]
     apart = np.linalg.norm(best[:, None] - best, axis=2)
     return np.asarray(best[list(np.unravel_index(apart.argmax(), apart.shape))])

@@ -248,13 +248,18 @@ def check_flight_folder(folder: Path) -> None:
     OutputFolder(folder).check(["flights.json", "evaluation.json"])
 
 
-def suggest_start_and_goal(level: Level, settings: FlightSettings, progress: Progress = silent) -> Array:
-    """(2, 3) two connected points that are far apart and, where possible, have room for the margin of an export."""
+def suggest_start_and_goal(
+    level: Level, settings: FlightSettings, progress: Progress = silent, taken: Array | None = None
+) -> Array:
+    """(2, 3) two connected points that are far apart and, where possible, have room for the margin of an export.
+
+    They keep away from the (n, 3) points that other drones have `taken`.
+    """
     progress("Looking for a start and a goal", 0.3)
     if not settings.margin_is_given:
         with suppress(PolyMergeError):  # the level may leave no room for the usual margin anywhere
-            return suggested_ends(Navigator(level, replace(settings, margin=USUAL_MARGIN + ROUNDING)))
-    return suggested_ends(Navigator(level, settings))
+            return suggested_ends(Navigator(level, replace(settings, margin=USUAL_MARGIN + ROUNDING)), taken)
+    return suggested_ends(Navigator(level, settings), taken)
 
 
 def rehearse_and_track(

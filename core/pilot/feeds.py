@@ -12,30 +12,59 @@ from .program import Stop, captured_bodies, udp_feed
 from .traffic import LOST_AFTER, Sighting, Track
 
 MOVER_SILENCE = LOST_AFTER - 0.2  # s, after which the flight ends. The drones then still have time to part
+BEYOND_THE_BOX = 15.0  # m sideways, from which a position is taken for one in the wrong units
 
 Receiver = Callable[[Sequence[float]], None]
 
 
 class TrackedMover:
-    def __init__(self, name: str, radius: float, height: float, top_speed: float) -> None:
-        self.name, self.height = name, height
+    """`box` is the flight box's lowest and highest corner, and `begins` the lowest point where its path begins."""
+
+    def __init__(
+        self,
+        name: str,
+        radius: float,
+        height: float,
+        top_speed: float,
+        begins: Sequence[float],
+        box: Sequence[Sequence[float]],
+    ) -> None:
+        self.name, self.height, self.begins, self.box = name, height, begins, box
         self.track = Track(radius, top_speed)
+        self.refused: Sequence[float] = ()  # the last position that cannot be right
 
     def hear(self, fix: Sequence[float]) -> None:
         """The marker may be anywhere on the capsule's axis, so the capsule is taken to hang below it."""
-        if len(fix) in (3, 7) and all(abs(number) < 1e6 for number in fix):
+        reach = BEYOND_THE_BOX, BEYOND_THE_BOX, self.height + 1
+        if all(lo - more <= at <= hi + more for at, lo, hi, more in zip(fix[:3], *self.box, reach, strict=True)):
             self.track.add(time.monotonic(), (fix[0], fix[1], fix[2] - self.height))
+        else:
+            self.refused = fix[:3]
 
     def age(self, now: float) -> float:
         seen = self.track.sighting(now)
         return seen.age if seen else math.inf
+
+    def why_untracked(self) -> str:
+        if not self.refused:
+            return f"no position of {self.name!a} comes; see --movers-from in --help"
+        place = ", ".join(f"{at:.4g}" for at in self.refused)
+        return f"{self.name!a} is reported at ({place}), far from the flight box; send metres, in the scene's frame"
+
+    def whereabouts(self, now: float) -> str:
+        """For the pilot, who alone can tell whether that is where the mover really is."""
+        seen = self.track.sighting(now)
+        assert seen is not None
+        place, begins = (f"({x:.2f}, {y:.2f})" for x, y, _ in (seen.position, self.begins))
+        return f"{self.name!a} is at {place}, and its path begins at {begins}"
 
     def sighting(self, now: float) -> Sighting | None:
         """A module lands at once when a mover is lost, even over another drone. So the growth is passed on instead."""
         seen = self.track.sighting(now)
         if seen is None or seen.age <= MOVER_SILENCE:
             return seen
-        return replace(seen, radius=seen.radius + seen.top_speed * LOST_AFTER, velocity=(0, 0, 0), age=0)
+        (x, y, z), growth = seen.position, seen.top_speed * LOST_AFTER
+        return replace(seen, position=(x, y, z - growth), radius=seen.radius + growth, velocity=(0, 0, 0), age=0)
 
 
 def start_named_feed(options: argparse.Namespace, source: str, receivers: Mapping[str, Receiver]) -> None:

@@ -52,10 +52,11 @@ from .radios import (
     packet_rate,
     radios_plugged_in,
 )
-from .traffic import LANDING_TIME, Kind, Sighting, crosses_the_way, traffic_packets
+from .traffic import Kind, Sighting, crosses_the_way, traffic_packets
 
 RELAY_TICK = 0.01  # s
 PARTING_TIME = 3.0  # s for which a drone tries to get out from over or under another, before it lands anyway
+PASSING_TIME = 10.0  # s for which it waits for a mover that would walk into its landing
 PARTED_SPEED = 0.2  # m/s; a faster drone could still drift over another as it brakes
 LONGEST_ON_THE_GROUND = 600.0  # s for which a drone waits for the others' checks, which have time limits of their own
 
@@ -73,6 +74,7 @@ class Squadron:
             threading.Thread(target=self._relay, args=(member,), daemon=True).start()
         while not all(member.is_done for member in self.members):
             self._watch(time.monotonic())
+            self._check_identity()
             time.sleep(PERIOD)
 
     def interrupt(self, *_: object) -> None:
@@ -80,8 +82,10 @@ class Squadron:
             member.interrupt()
 
     def call_off(self, why: str) -> None:
-        for member in self.members:
-            member.called_off = member.called_off or why
+        if not self.members[-1].called_off:
+            for member in self.members:
+                member.called_off = why
+            print(f"The flight is called off: {why}\n", end="", file=sys.stderr, flush=True)
 
     def _watch(self, now: float) -> None:
         """What concerns all drones: silence, their common clock, and when they may land."""
@@ -89,19 +93,22 @@ class Squadron:
         if any(member.airborne for member in self.members):
             for name in (each.name for each in self.members if each.airborne and each.is_silent(now)):
                 self.call_off(f"{name} is silent")
+            for name in (each.name for each in self.members if each.is_blind):
+                self.call_off(f"{name} does not know where it is")
             for name in (mover.name for mover in self.movers if mover.age(now) > MOVER_SILENCE):
                 self.call_off(f"the tracking of {name!a} is lost")
         slowest = min((member.pilot.clock for member in flying), default=0.0)
         for member in flying:
             member.pilot.slowest = slowest
         if flying and all(has_settled(member, member.pilot) for member in flying):
-            self.may_land |= not any(self._in_the_way(member, LANDING_TIME) for member in flying)
+            self.may_land |= not any(self._in_the_way(member) for member in flying)
 
-    def _in_the_way(self, member: Member, seconds: float) -> str:
-        """The name of a mover that will be near the member's way up or down within so many seconds, if any."""
-        now, place = time.monotonic(), (*member.values(POSITION)[:2], math.inf)
+    def _in_the_way(self, member: Member) -> str:
+        """The name of a mover that would meet the member on its way up or down, if any."""
+        now, (x, y, z) = time.monotonic(), member.values(POSITION)
+        top = x, y, z if member.airborne else member.plan.route.start[2]
         for mover in self.movers:
-            if (seen := mover.sighting(now)) and crosses_the_way(seen, place, member.spacing.clearance, seconds):
+            if (seen := mover.sighting(now)) and crosses_the_way(seen, top, member.ground, member.spacing.clearance):
                 return mover.name
         return ""
 
@@ -115,7 +122,12 @@ class Squadron:
         return seen if len(seen) == len(found) else None
 
     def _relay(self, member: Member) -> None:
-        """If this fails, the module lands the drone for want of word."""
+        try:
+            self._keep_telling(member)
+        except Exception as error:
+            self.call_off(f"{member.name} cannot be told of the others: {error!r}")
+
+    def _keep_telling(self, member: Member) -> None:
         traffic_due = fix_due = 0.0
         while not member.is_done:
             now = time.monotonic() + 1e-6
@@ -148,16 +160,24 @@ class Squadron:
 
     def _tell_of_failure(self, member: Member) -> None:
         """The others fly on only from the failure of a drone that is on its route, and that they still hear of."""
-        if member.airborne or member.problem != member.called_off:
+        if member.problem != member.called_off:
             what = "Ending the flight" if member.airborne else "Not flying"
             print(f"{member.name}: {what}: {member.problem}\n", end="", file=sys.stderr, flush=True)
-        if member.cf.link is None or not member.pilot.now:
+        if len(self.members) > 1 and (member.cf.link is None or not member.pilot.now):
             self.call_off(f"{member.name} cannot fly")
 
     def _reach(self, member: Member, stage: Stage) -> None:
         """Wait on the ground until every drone has come as far."""
         member.stage = stage
-        member.wait(lambda: member.called_off or self._all_at(stage), LONGEST_ON_THE_GROUND, "the others are not ready")
+        self._wait(member, lambda: self._all_at(stage))
+
+    def _wait(self, member: Member, is_ready: Callable[[], bool]) -> None:
+        def is_over() -> bool:
+            if member.stage == Stage.ARMED:  # old setpoints would lock it
+                member.cf.commander.send_stop_setpoint()
+            return bool(member.called_off) or is_ready()
+
+        member.wait(is_over, LONGEST_ON_THE_GROUND, "the others are not ready")
         if member.called_off:
             raise Stop(member.called_off)
 
@@ -174,15 +194,22 @@ class Squadron:
             apart = math.dist(member.values(POSITION[:2]), other.values(POSITION[:2]))
             if other is not member and apart < member.spacing.sideways:
                 raise Stop(f"it stands {apart:.2f} m from {other.name}, and needs {member.spacing.sideways:.2f} m")
-        timeout, others = self.options.timeout, len(self.members) - 1 + len(self.movers)
         for mover in self.movers:
-            problem = f"no position of {mover.name!a} comes; see --movers-from in --help"
-            member.wait(_is_tracked(mover), timeout, problem)
-        member.wait(lambda: member.latest["polymerge.movers"] == others, 3, "it does not hear of the others in time")
-        if name := self._in_the_way(member, LANDING_TIME):
+            try:
+                member.wait(_is_tracked(mover), self.options.timeout, "")
+            except Stop as error:
+                raise Stop(str(error) or mover.why_untracked()) from error
+            if member is self.members[0]:
+                print(mover.whereabouts(time.monotonic()), flush=True)
+        self._check_word(member)
+        if name := self._in_the_way(member):
             member.say(f"Waiting for {name!a} to step away")
-        member.wait(lambda: not self._in_the_way(member, LANDING_TIME), timeout, "a mover stays too near it")
+        member.wait(lambda: not self._in_the_way(member), self.options.timeout, "a mover stays too near it")
         self._reach(member, Stage.READY)
+
+    def _check_word(self, member: Member) -> None:
+        others = len(self.members) - 1 + len(self.movers)
+        member.wait(lambda: member.latest["polymerge.movers"] == others, 2, "it does not hear of the others in time")
 
     def _fly(self, member: Member) -> None:
         def may_go() -> bool:
@@ -191,7 +218,11 @@ class Squadron:
 
         arm(member)
         self._reach(member, Stage.ARMED)
-        if name := self._in_the_way(member, LANDING_TIME):
+        if self.options.positioning != "lighthouse" and len(self.members) > 1:
+            before = self.members[: self.members.index(member)]
+            self._wait(member, lambda: all(each.stage >= Stage.LIFTED for each in before))
+        self._check_word(member)
+        if name := self._in_the_way(member):
             raise Stop(f"{name!a} has come too near it")
         vouch(member)
         take_off(member, may_go)
@@ -199,15 +230,30 @@ class Squadron:
         if not self.may_land:
             raise Stop(f"the drone is kept from its route or from its landing{member.poor_tracking()}")
 
+    def _check_identity(self) -> None:
+        """A drone that gets another's fixes passes every check on the ground, and then flies away.
+
+        So under motion capture the drones lift off one at a time, and only the right body may rise.
+        """
+        lifting = next((each for each in self.members if each.airborne and each.stage == Stage.ARMED), None)
+        if lifting is None or self.options.positioning == "lighthouse":
+            return
+        if wrong := next((each for each in self.members if each.has_risen and not each.airborne), None):
+            self.call_off(f"{lifting.name} is tracked as {wrong.name}; check the order of --uri and of --mocap-body")
+            lifting.interrupts = 2  # it is only a hand above the ground, and no landing could be steered
+        elif lifting.has_risen:
+            lifting.stage = Stage.LIFTED
+
     def _part(self, member: Member) -> None:
-        """Hover for a moment, while the filter moves the drone out from over and under the others."""
-        deadline = time.monotonic() + PARTING_TIME
+        """Hover, while the filter moves the drone out from over and under the others, and a mover passes."""
+        began = time.monotonic()
         while member.airborne and member.status in (FILTERING, IN_DOUBT) and member.interrupts < 2:
             now, place = time.monotonic(), member.values(POSITION[:2])
             drones = (each.sighting(now) for each in self.members if each is not member)
             is_apart = all(math.dist(place, each.position[:2]) >= each.radius for each in drones if each)
             is_slow = math.hypot(*member.values(VELOCITY)) < PARTED_SPEED
-            if (is_apart and is_slow) or now > deadline or member.is_silent(now):
+            patience = PASSING_TIME if self._in_the_way(member) else 0 if is_apart and is_slow else PARTING_TIME
+            if now - began >= patience or member.is_silent(now):
                 return
             member.cf.commander.send_velocity_world_setpoint(0, 0, 0, 0)
             time.sleep(PERIOD)
@@ -302,6 +348,8 @@ def _account(members: Sequence[Member]) -> int:
     """Say how each flight ended, and return the exit status."""
     failed = any(member.problem for member in members)
     if not any(member.airborne for member in members):
+        if not failed and members[0].options.positioning != "lighthouse" and len(members) > 1:
+            print("Which body is which drone can be checked only as they lift off")
         if not failed:
             print("Every check passed")
         return 2 if failed else 0

@@ -17,7 +17,7 @@ VELOCITY_WINDOW = 0.1  # s over which a tracked mover's velocity is measured
 PATIENCE = 20.0  # s for which a drone may be kept from its route before the flight gives up
 MOST_LEAD, LEAD_RAMP = 0.4, 0.3  # s by which a drone's clock may lead the slowest one, and over which it slows
 BESIDE_A_WAY = 0.2  # m beyond the clearance that a mover must stay from a take-off or a landing
-LANDING_TIME = 4.0  # s for which a mover must be heading past the way down, before a drone lands
+SLOWEST_WAY, WAY_SPARE = 0.35, 1.0  # m/s at which a drone lands or takes off, and s that it needs on top
 CRUMB = 0.15  # m between the points by which a drone remembers how it left its route
 HELD_UP = 1.0  # s for which it must have come no nearer to its route, before it goes back by those points
 
@@ -26,6 +26,7 @@ PACKET_HEAD = struct.Struct("<BB")  # the type and the number of movers, and the
 PACKET_ITEM = struct.Struct("<HB3h3bBB")  # time, slot and kind, position, velocity, radius and top speed
 ITEMS_A_PACKET = 2
 POSITION_UNIT, VELOCITY_UNIT, RADIUS_UNIT, FLATTENING_UNIT = 0.004, 1 / 32, 0.02, 1 / 64
+VELOCITY_REACH = 0.75  # s for which the filter carries a velocity forward, and with it the error of its rounding
 
 
 class Kind(IntEnum):
@@ -63,8 +64,9 @@ def _packed(slot: int, sighting: Sighting, clock: float) -> bytes:
 
     seen = math.floor(1000 * (clock - min(sighting.age, 10 * LOST_AFTER))) % (1 << 16)  # an older time would wrap
     position = (whole(value / POSITION_UNIT, 32767) for value in sighting.position)
-    velocity = (whole(value / VELOCITY_UNIT, 127) for value in sighting.velocity)
-    radius = math.ceil((sighting.radius + POSITION_UNIT) / RADIUS_UNIT)
+    velocity = [whole(value / VELOCITY_UNIT, 127) for value in sighting.velocity]
+    unsaid = math.dist(sighting.velocity, [value * VELOCITY_UNIT for value in velocity])
+    radius = math.ceil((sighting.radius + POSITION_UNIT + unsaid * VELOCITY_REACH) / RADIUS_UNIT)
     sizes = whole(radius, 255), whole(math.ceil(sighting.top_speed / VELOCITY_UNIT), 255)
     return PACKET_ITEM.pack(seen, slot << 4 | sighting.kind, *position, *velocity, *sizes)
 
@@ -93,8 +95,9 @@ class Track:
         return Sighting(position, self.radius, velocity, max(now - time, 0), top_speed=self.top_speed)
 
 
-def crosses_the_way(mover: Sighting, point: Sequence[float], clearance: float, seconds: float) -> bool:
-    """Whether a mover that keeps its velocity comes near the way straight up to `point`, or down from it."""
+def crosses_the_way(mover: Sighting, point: Sequence[float], ground: float, clearance: float) -> bool:
+    """Whether a mover that keeps its velocity meets a drone on its way between the `ground` and `point`."""
+    seconds = max(point[2] - ground, 0) / SLOWEST_WAY + WAY_SPARE
     dx, dy = point[0] - mover.position[0], point[1] - mover.position[1]
     vx, vy, _ = mover.velocity
     when = min(max((dx * vx + dy * vy) / max(vx * vx + vy * vy, 1e-9), 0), seconds + mover.age)

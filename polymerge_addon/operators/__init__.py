@@ -1,6 +1,6 @@
 """The buttons. Each reads its properties, calls `api` or starts a task, and reports."""
 
-from . import cleaning, converting, covering, flying, importing, matching, placing, stations, unblocking
+from . import cleaning, converting, covering, flying, importing, matching, placing, sharing, stations, unblocking
 from .base import CancelJob
 
 OPERATORS = (
@@ -11,6 +11,7 @@ OPERATORS = (
     *cleaning.OPERATORS,
     *covering.OPERATORS,
     *flying.OPERATORS,
+    *sharing.OPERATORS,
     *stations.OPERATORS,
     *converting.OPERATORS,
     *unblocking.OPERATORS,

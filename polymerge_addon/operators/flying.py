@@ -122,7 +122,7 @@ class Chase(Button):
 
 
 class PlotFlight(Button):
-    """Plot the clearance and the speed over time"""
+    """Plot the clearance and the speed over time, and the least separation from other drones and from movers"""
 
     bl_idname, bl_label, needs = "polymerge.plot_flight", "Plot", (needs.flight,)
 

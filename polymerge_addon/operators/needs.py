@@ -5,7 +5,7 @@ from collections.abc import Callable
 from bpy.types import Context
 
 from .. import jobs, status
-from ..scene import animation, clouds, drone, hulls, stations, suspects
+from ..scene import animation, clouds, drone, hulls, mission, roster, stations, suspects
 from ..scene.roles import object_with, role_of
 
 Need = Callable[[Context], str]
@@ -53,6 +53,8 @@ def blockage(context: Context) -> str:
 
 def blocked_flight(context: Context) -> str:
     last = animation.stored_flight(context.scene)
+    if last and last.blocked_by_traffic:
+        return "it is a mover or another drone that is in the way"
     return "" if last and not last.was_flown else "the last simulation found nothing in the way"
 
 
@@ -70,8 +72,9 @@ def fresh_cover(context: Context) -> str:
 
 
 def stops(context: Context) -> str:
-    has_ends = all(object_with(context.scene, role) for role in ("start", "goal"))
-    return "" if has_ends or context.scene.polymerge.route_object else "place a start and a goal first"
+    entries = roster.entries(context.scene)
+    lacking = [entry.name for entry in entries if not mission.has_route(context.scene, entry)]
+    return f"place a start and a goal{f' for {lacking[0]}' if len(entries) > 1 else ''} first" if lacking else ""
 
 
 def active_station(context: Context) -> str:

@@ -5,6 +5,7 @@ from .covering import CoverPanel
 from .flying import ExportPanel, FlyPanel
 from .overview import OverviewPanel
 from .placing import ImportPanel, PlacePanel
+from .sharing import DroneList
 
 PANELS = (OverviewPanel, ImportPanel, PlacePanel, CleanPanel, CoverPanel, FlyPanel, ExportPanel)
-__all__ = ["PANELS", "SuspectList"]
+__all__ = ["PANELS", "DroneList", "SuspectList"]

@@ -10,8 +10,9 @@ from ...core.flight.flight import Outcome
 from ...core.flight.flight_file import FlightSummary
 from .. import status
 from ..operators import cleaning, converting, covering, flying, stations, unblocking
-from ..scene import animation, drone, hulls, markers, stops, tracked_route
+from ..scene import animation, drone, hulls, markers, movers, roster, stops, tracked_route
 from .parts import Step, Summary, fields, folded, main_button, note
+from .sharing import draw_drones, draw_sharing
 
 MOST_SUSPECTS = 4  # that are offered for one blockage
 
@@ -71,26 +72,29 @@ class FlyPanel(Step):
             return Summary("Not tracked", "ERROR")
         if status.latest().keys_edited:
             return Summary("Keys edited", "ERROR")
-        if flight.departures:
+        if any(movers.UNMARKED in warning for warning in flight.warnings):
+            return Summary("Unmarked mover", "ERROR")
+        if any(each.departures for each in animation.stored_flights(context.scene)):
             return Summary("Off the drawn path", "ERROR")
         return Summary(f"Arrived in {flight.seconds:.0f} s", "CHECKMARK")
 
     def draw_step(self, layout: UILayout, context: Context) -> None:
-        options = context.scene.polymerge
-        if not options.route_object:
+        draw_drones(layout, context)
+        route = roster.chosen(context.scene).route
+        if not route.route_object:
             self._draw_stops(layout, context)
         column = layout.column(align=True)
-        column.prop(
-            options, "route_object", text="", icon="CURVE_BEZCURVE", placeholder="Or follow a curve or a camera"
-        )
-        if options.route_object:
-            column.prop(options, "route_look_at", text="", icon="HIDE_OFF", placeholder="Look at (optional)")
-            if not options.route_look_at:
-                column.prop(options, "route_turns")
+        column.prop(route, "route_object", text="", icon="CURVE_BEZCURVE", placeholder="Or follow a curve or a camera")
+        if route.route_object:
+            column.prop(route, "route_look_at", text="", icon="HIDE_OFF", placeholder="Look at (optional)")
+            if not route.route_look_at:
+                column.prop(route, "route_turns")
         main_button(layout, context, flying.Simulate, "PLAY")
         _draw_edited_keys(layout, context, say_why=True)
         if flight := animation.stored_flight(context.scene):
             self._draw_answer(layout, context, flight)
+        if body := folded(layout, "sharing", "People and Other Drones"):
+            draw_sharing(body, context)
         if body := folded(layout, "drone", "Drone Settings"):
             margin = ["auto_margin", *["margin"] * (not context.scene.polymerge.auto_margin)]
             fields(body, context, "speed", "lag", *margin, "error", "plan")
@@ -109,7 +113,7 @@ class FlyPanel(Step):
         row = column.row(align=True)
         for marker, text in ("START", "Start"), ("WAYPOINT", "Via"), ("GOAL", "Goal"):
             row.operator(flying.PlaceMarker.bl_idname, text=text, icon="CURSOR").marker = marker
-        if markers.waypoints(context.scene):
+        if markers.waypoints(context.scene, roster.chosen(context.scene).key):
             column.operator(flying.ClearWaypoints.bl_idname)
         if not stops.is_stop(stop := context.view_layer.objects.active):
             return
@@ -164,14 +168,15 @@ class FlyPanel(Step):
             self._draw_fixes(layout, context, blockage, flight)
         else:
             _draw_message(layout, context, flight)
-        if flight.nearest_free and flight.has_blocked_stop and not context.scene.polymerge.route_object:
+        whose = roster.with_key(context.scene, animation.told_of(context.scene))
+        if flight.nearest_free and flight.has_blocked_stop and not whose.route.route_object:
             layout.operator(flying.MoveToFreeSpot.bl_idname)
         if level := flight.connecting_level:
             layout.operator(covering.ShowLevel.bl_idname, text=f"Switch to Level {level}").level = level
         if flight.was_flown:
             _draw_tracking_verdict(layout, context)
             layout.operator(flying.PlotFlight.bl_idname, icon="GRAPH")
-        elif not blockage:
+        elif not (blockage or flight.blocked_by_traffic):
             layout.operator(unblocking.WhatBlocks.bl_idname, icon="QUESTION")
 
     def _draw_fixes(self, layout: UILayout, context: Context, blockage: Blockage, flight: FlightSummary) -> None:

@@ -1,9 +1,8 @@
 """A curve, or an animated object, as the path to fly."""
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import bpy
 import numpy as np
@@ -15,8 +14,9 @@ from ...core.planning.drawn_path import LONGEST_TIME, DrawnPath
 from ...core.planning.headings import forward_yaws, yaws_of
 from ...core.splats.splats import transform_points
 from . import attributes
-from .frame import evaluated, frames_a_second, to_metres, view_layer
+from .frame import evaluated, frames_a_second, to_metres
 from .influences import influences, influences_digest, keyed_frames, needs_its_scene, still_position
+from .playing import played, refuse_stretched_time
 from .roles import role_of
 from .timeline import users_last_frame
 
@@ -30,39 +30,41 @@ class DrawnRoute:
     first_frame: float | None = None  # at which an animated object's path begins
 
 
-def route_object(scene: Scene) -> Object | None:
-    """The object to follow in place of the start, the waypoints and the goal."""
-    obj = scene.polymerge.route_object
-    for each in filter(None, (obj, obj and scene.polymerge.route_look_at)):
+def route_object(scene: Scene, route: Any) -> Object | None:
+    """The object to follow in place of the start, the waypoints and the goal. `route` is that of a drone's entry."""
+    obj = route.route_object
+    for each in filter(None, (obj, obj and route.route_look_at)):
         if scene.objects.get(each.name) != each:
             raise PolyMergeError(f"{each.name!r} belongs to the path but is no longer in the scene; clear its field")
     return obj
 
 
-def _actors(scene: Scene, obj: Object) -> list[Object]:
-    return [obj, *filter(None, [scene.polymerge.route_look_at])]
+def _actors(route: Any) -> list[Object]:
+    return [route.route_object, *filter(None, [route.route_look_at])]
 
 
-def route_digest(scene: Scene, obj: Object) -> str:
-    return f"{scene.polymerge.route_turns} {influences_digest(scene, _actors(scene, obj))} {to_metres(scene)[0, 0]}"
+def route_digest(scene: Scene, route: Any) -> str:
+    return f"{route.route_turns} {influences_digest(scene, _actors(route))} {to_metres(scene)[0, 0]}"
 
 
-def read_drawn(scene: Scene, obj: Object) -> DrawnRoute:
-    if own := [each for each in influences(_actors(scene, obj)) if role_of(each) in ("drone", "chase")]:
+def read_drawn(scene: Scene, route: Any) -> DrawnRoute | None:
+    if (obj := route_object(scene, route)) is None:
+        return None
+    if own := [each for each in influences(_actors(route)) if role_of(each) in ("drone", "chase")]:
         remedy = "to fly its edited keys, press Use Keys as Route" if own[0] == obj else "choose another object"
         raise PolyMergeError(f"the path would move with {own[0].name!r}, which each simulation moves; {remedy}")
     try:
-        return _of_curve(scene, obj) if obj.type == "CURVE" else _of_animation(scene, obj)
+        return _of_curve(scene, route) if obj.type == "CURVE" else _of_animation(scene, route)
     except PolyMergeError as error:
         raise PolyMergeError(f"cannot follow {obj.name!r}: {error}") from error
 
 
-def _of_curve(scene: Scene, obj: Object) -> DrawnRoute:
-    points, target = _centre_line(scene, obj), scene.polymerge.route_look_at
+def _of_curve(scene: Scene, route: Any) -> DrawnRoute:
+    points, target = _centre_line(scene, route.route_object), route.route_look_at
     path = DrawnPath(points)
     if target:
         return DrawnRoute(DrawnPath(points, yaws=yaws_of(still_position(scene, target) - points)))
-    return DrawnRoute(DrawnPath(points, yaws=forward_yaws(points)) if scene.polymerge.route_turns else path)
+    return DrawnRoute(DrawnPath(points, yaws=forward_yaws(points)) if route.route_turns else path)
 
 
 def _centre_line(scene: Scene, obj: Object) -> Array:
@@ -98,15 +100,15 @@ def _line_of(mesh: Mesh | None) -> Array:
     return np.vstack([points, points[:1]]) if is_closed else points
 
 
-def _of_animation(scene: Scene, obj: Object) -> DrawnRoute:
-    if scene.render.frame_map_old != scene.render.frame_map_new:
-        raise PolyMergeError("the scene has Time Stretching; turn that off, and scale the keys instead")
+def _of_animation(scene: Scene, route: Any) -> DrawnRoute:
+    refuse_stretched_time(scene)
+    obj = route.route_object
     keyed, rate = keyed_frames(influences([obj])), frames_a_second(scene)
     first, last = keyed or (scene.frame_start, users_last_frame(scene))
     first, last = math.floor(first), math.ceil(last)
     if (last - first) / rate > LONGEST_TIME:
         raise PolyMergeError(f"it is animated from frame {first} to {last}, which is over an hour")
-    poses = _poses(scene, _actors(scene, obj), range(first, last + 1))
+    poses = _poses(scene, _actors(route), range(first, last + 1))
     moves = np.flatnonzero(np.abs(np.diff(poses[:, 0], axis=0)).max(axis=(1, 2), initial=0) > STILL)
     if not len(moves):
         follows = any(each.type == "FOLLOW_PATH" for each in obj.constraints)
@@ -117,38 +119,14 @@ def _of_animation(scene: Scene, obj: Object) -> DrawnRoute:
     axes = axes / np.linalg.norm(axes, axis=1, keepdims=True).clip(1e-12)
     # A camera looks along its -Z. One that looks down faces the top of its picture.
     ahead = axes[:, :, 1] * axes[:, 2:, 2] - axes[:, :, 2] if obj.type == "CAMERA" else axes[:, :, 0]
-    yaws = yaws_of(ahead) if scene.polymerge.route_turns else None
-    if scene.polymerge.route_look_at:
+    yaws = yaws_of(ahead) if route.route_turns else None
+    if route.route_look_at:
         yaws = yaws_of(poses[:, 1, :3, 3] - points)
     return DrawnRoute(DrawnPath(points, np.arange(len(points)) / rate, yaws), first)
 
 
 def _poses(scene: Scene, objects: list[Object], frames: range) -> Array:
     """(frames, objects, 4, 4) world matrices in metres."""
-    poses = []
-    with _stage(scene, objects) as stage, evaluated(stage, objects):
-        for frame in frames:
-            stage.frame_set(frame)
-            depsgraph = view_layer(stage).depsgraph
-            poses.append([np.array(obj.evaluated_get(depsgraph).matrix_world) for obj in objects])
+    with played(scene, objects, frames, any(map(needs_its_scene, influences(objects)))) as graphs:
+        poses = [[np.array(obj.evaluated_get(depsgraph).matrix_world) for obj in objects] for depsgraph in graphs]
     return np.asarray(to_metres(scene) @ np.reshape(poses, (len(frames), len(objects), 4, 4)))
-
-
-@contextmanager
-def _stage(scene: Scene, objects: list[Object]) -> Iterator[Scene]:
-    """A scene to play the objects in. One of their own is hundreds of times quicker than one with a cover in it."""
-    if any(map(needs_its_scene, influences(objects))):
-        frame, subframe = scene.frame_current, scene.frame_subframe
-        try:
-            yield scene
-        finally:
-            scene.frame_set(frame, subframe=subframe)
-        return
-    stage = bpy.data.scenes.new("PolyMerge Path")
-    try:
-        stage.render.fps, stage.render.fps_base = scene.render.fps, scene.render.fps_base
-        for obj in set(objects):
-            stage.collection.objects.link(obj)
-        yield stage
-    finally:
-        bpy.data.scenes.remove(stage)

@@ -9,20 +9,30 @@ from ...core.geometry.arrays import Array
 from ...core.motion.trajectory import distances_along, interpolated
 from . import attributes, keys, shading, shapes
 from .frame import metres_per_unit
-from .roles import claimed, collection_with, new_object, own_collection, role_of
+from .roles import claimed, collection_with, drone_key, give_to_drone, new_object, own_collection, role_of
 
 KEYS, RADIUS = "polymerge_keys", "polymerge_radius"
 COPIED = "polymerge_copied"  # the digest of the keys that were last made a route
 EDITED = "the Drone's keys were edited by hand, and it would not fly them; press Use Keys as Route, or simulate again"
-ORANGE = (1.0, 0.25, 0.02, 1)
 CHASE_DISTANCE = 0.7  # m
 
 
-def flown_object(scene: Scene, role: str) -> Object | None:
-    """The "drone" or the "chase" camera of the last simulation. A user's copy of either is not one."""
+def flown_objects(scene: Scene, role: str) -> list[Object]:
+    """Each "drone", or the "chase" camera, of the last simulation. A user's copy of either is not one."""
     flight = collection_with(scene, "flight")
     made = claimed(flight, "objects") if flight else []
-    return next((obj for obj in made if role_of(obj) == role and obj.name in scene.objects), None)
+    return sorted((obj for obj in made if role_of(obj) == role and obj.name in scene.objects), key=drone_key)
+
+
+def edited_drone(scene: Scene) -> Object | None:
+    return next(filter(has_edited_keys, flown_objects(scene, "drone")), None)
+
+
+def paint(drone: Object, colour: shading.Colour) -> None:
+    """Each drone of a list has a material of its own. One that the user has put in its place is left alone."""
+    drone.color, slots = colour, drone.data.materials if drone.type == "MESH" else []
+    if len(slots) and slots[0] and role_of(slots[0]).startswith("drone"):
+        slots[0] = shading.recoloured(shading.material(f"drone {drone_key(drone)}", colour), colour)
 
 
 def new_drone(name: str, role: str, colour: shading.Colour, radius: float, collection: Collection) -> Object:
@@ -89,12 +99,15 @@ def is_in_use(obj: Object) -> bool:
     return bool(users or obj.constraints or obj.modifiers or has_own_keys)
 
 
-def copy_keys(scene: Scene) -> Object:
-    """An empty with the Drone's keys as they are now, which the next simulation leaves alone."""
-    drone = flown_object(scene, "drone")
+def copy_keys(scene: Scene, key: int) -> Object:
+    """An empty with a Drone's keys as they are now, which the next simulation leaves alone.
+
+    They are those of a drone whose keys were edited, or else of the one with this `key`. The empty says which.
+    """
+    drone = edited_drone(scene) or next((obj for obj in flown_objects(scene, "drone") if drone_key(obj) == key), None)
     if drone is None or not keys.pose_curves(drone):
         raise PolyMergeError("the Drone has no keys; press Simulate")
-    copy = new_object("Edited Flight", None, "edited flight", own_collection(scene))
+    copy = give_to_drone(new_object("Edited Flight", None, "edited flight", own_collection(scene)), drone_key(drone))
     copy.empty_display_type, copy.empty_display_size = "ARROWS", 0.15 / metres_per_unit(scene)
     copy.rotation_mode, copy.matrix_basis = drone.rotation_mode, drone.matrix_basis
     data, action = copy.animation_data_create(), drone.animation_data.action.copy()
@@ -104,10 +117,8 @@ def copy_keys(scene: Scene) -> Object:
     return copy
 
 
-def showing_warnings(scene: Scene) -> list[str]:
-    """Why the Drone may not show the flight that an export flies, though its keys are unedited."""
-    if (drone := flown_object(scene, "drone")) is None:
-        return []
+def showing_warnings(drone: Object) -> list[str]:
+    """Why a Drone may not show the flight that an export flies, though its keys are unedited."""
     if KEYS not in drone:
         return ["An earlier release made this animation, and the route is now planned anew; simulate again to see it"]
     data = drone.animation_data

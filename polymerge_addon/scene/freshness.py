@@ -16,7 +16,7 @@ from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
 from ...core.geometry.box import Box
 from ...core.placement.lighthouse_file import BaseStation
-from . import attributes, clouds, drawn_route, hiding, hulls, markers, seen_space, stops
+from . import attributes, clouds, drawn_route, hiding, hulls, markers, mission, movers, roster, seen_space, stops
 from .frame import EXACT, frames_a_second, world_matrices
 from .meshes import obstacle_objects, triangles_of
 from .revisions import HULLS, Recall, afresh
@@ -121,21 +121,27 @@ def _drone(scene: Scene) -> Array:
 
 
 def flight_digest(scene: Scene, level: str, recall: Recall = afresh) -> str:
-    obj = drawn_route.route_object(scene)
-    route = (
-        [_of_parts([drawn_route.route_digest(scene, obj)])]
-        if obj
-        else stops.route_arrays(stops.read_route(scene, recall))
-    )
-    return _digest([_of_parts([level, scene.polymerge.filter]), *route, _drone(scene)])
+    routes = [_route_arrays(scene, entry, recall) for entry in roster.entries(scene)]
+    arrays = [_of_parts([level, scene.polymerge.filter]), *routes[0], _drone(scene)]
+    if mission.is_shared(scene):
+        others = [f"{mission.downwash(scene)} {movers.movers_digest(scene)}", *map(_digest, routes[1:])]
+        arrays += [_of_parts([each]) for each in others]
+    return _digest(arrays)
 
 
-def path_digest(drawn: drawn_route.DrawnRoute | None) -> str:
-    """Of a path as it was sampled. That takes playing the animation, so only a simulation and an export do it."""
-    if drawn is None:
-        return ""
-    parts = drawn.path.points, drawn.path.times, drawn.path.yaws
-    return _digest(each.round(3) + 0.0 for each in parts if each is not None)
+def _route_arrays(scene: Scene, entry: roster.Entry, recall: Recall) -> list[Array]:
+    try:
+        if drawn_route.route_object(scene, entry.route):
+            return [_of_parts([drawn_route.route_digest(scene, entry.route)])]
+        return stops.route_arrays(stops.read_route(scene, entry.key, recall))
+    except PolyMergeError as error:
+        is_alone = len(scene.polymerge.drones) < 2
+        raise PolyMergeError(str(error) if is_alone else f"for {entry.name}, {error}") from error
+
+
+def played_digest(samples: Sequence[Array]) -> str:
+    """Of paths and movers as they were sampled. That takes playing them, so only a simulation and an export do it."""
+    return _digest(each.round(3) + 0.0 for each in samples) if samples else ""
 
 
 def stations_digest(stations: Sequence[BaseStation]) -> str:

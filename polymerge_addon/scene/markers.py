@@ -9,7 +9,15 @@ from ...core.geometry.arrays import Array
 from ...core.geometry.box import Box, point_text
 from .frame import keep_exact, metres_per_unit, set_world_matrix, world_matrices
 from .revisions import SCENE, Recall, afresh
-from .roles import new_object, object_with, objects_with, only_object_with, own_collection
+from .roles import (
+    drones_objects,
+    give_to_drone,
+    new_object,
+    object_with,
+    objects_with,
+    only_object_with,
+    own_collection,
+)
 
 ORDER, FITTED = "polymerge_order", "polymerge_fitted"
 
@@ -45,12 +53,16 @@ def read_box(scene: Scene) -> Box:
     return Box.of(np.round([matrix[:3, 3] - half, matrix[:3, 3] + half], 5))
 
 
-def place(scene: Scene, role: str, point: Array) -> Object:
-    """Move "home", the "start", the "goal", "point A" or "point B" to a point in metres, or add a "waypoint"."""
-    obj = None if role == "waypoint" else object_with(scene, role)
+def place(scene: Scene, role: str, point: Array, key: int = 0) -> Object:
+    """Move "home", the "start", the "goal", "point A" or "point B" to a point in metres, or add a "waypoint".
+
+    `key` says which drone a stop belongs to.
+    """
+    obj = None if role == "waypoint" else next(iter(drones_objects(scene, role, key)), None)
     if obj is None:
-        order = 1 + max((other.get(ORDER, 0) for other in waypoints(scene)), default=0)
-        obj = new_object(f"Waypoint {order}" if role == "waypoint" else role.title(), None, role, own_collection(scene))
+        order = 1 + max((other.get(ORDER, 0) for other in waypoints(scene, key)), default=0)
+        name = (f"Waypoint {order}" if role == "waypoint" else role.title()) + f" of Drone {key + 1}" * bool(key)
+        obj = give_to_drone(new_object(name, None, role, own_collection(scene)), key)
         obj.empty_display_type, obj.show_name, obj.show_in_front = "SPHERE", True, True
         obj.empty_display_size, obj[ORDER] = 0.1 / metres_per_unit(scene), order
     return move(scene, obj, point)
@@ -89,27 +101,31 @@ def _position(scene: Scene, obj: Object) -> Array:
     return np.round(world_matrices(scene, [obj])[0][:3, 3], 5)
 
 
-def waypoints(scene: Scene) -> list[Object]:
-    return sorted(objects_with(scene, "waypoint"), key=lambda obj: (obj.get(ORDER, 0), obj.name))
+def waypoints(scene: Scene, key: int = 0) -> list[Object]:
+    return sorted(drones_objects(scene, "waypoint", key), key=lambda obj: (obj.get(ORDER, 0), obj.name))
 
 
-def clear_waypoints(scene: Scene) -> None:
-    bpy.data.batch_remove(waypoints(scene))
+def clear_waypoints(scene: Scene, key: int = 0) -> None:
+    bpy.data.batch_remove(waypoints(scene, key))
 
 
-def _stop_names(scene: Scene) -> list[str]:
-    start, goal = only_object_with(scene, "start"), only_object_with(scene, "goal")
+def has_ends(scene: Scene, key: int = 0) -> bool:
+    return all(drones_objects(scene, role, key) for role in ("start", "goal"))
+
+
+def _stop_names(scene: Scene, key: int) -> list[str]:
+    start, goal = only_object_with(scene, "start", key), only_object_with(scene, "goal", key)
     if start is None or goal is None:
         raise PolyMergeError(f"there is no {'start' if start is None else 'goal'}; place it first")
-    return [obj.name for obj in (start, *waypoints(scene), goal)]
+    return [obj.name for obj in (start, *waypoints(scene, key), goal)]
 
 
-def stop_objects(scene: Scene, recall: Recall = afresh) -> list[Object]:
+def stop_objects(scene: Scene, key: int = 0, recall: Recall = afresh) -> list[Object]:
     """The start, the waypoints and the goal."""
-    stops = [scene.objects.get(name) for name in recall(SCENE, "stops", None, lambda: _stop_names(scene))]
-    return stop_objects(scene) if None in stops else stops  # one may have been renamed
+    stops = [scene.objects.get(name) for name in recall(SCENE, f"stops {key}", None, lambda: _stop_names(scene, key))]
+    return stop_objects(scene, key) if None in stops else stops  # one may have been renamed
 
 
-def read_stops(scene: Scene) -> Array:
+def read_stops(scene: Scene, key: int = 0) -> Array:
     """(n, 3) their positions, in metres."""
-    return np.round([matrix[:3, 3] for matrix in world_matrices(scene, stop_objects(scene))], 6)
+    return np.round([matrix[:3, 3] for matrix in world_matrices(scene, stop_objects(scene, key))], 6)

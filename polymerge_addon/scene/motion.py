@@ -1,7 +1,7 @@
-"""Finding what makes an object change from frame to frame. A cover holds one moment, so such an object is refused."""
+"""Finding what makes an object change from frame to frame. A cover holds one moment, and refuses such an object."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import bpy
 from bpy.types import ID, Object
@@ -20,27 +20,43 @@ SHAPELESS = {"MATERIAL", "IMAGE", "WORLD", "SCENE", "ACTION"}
 
 
 def refuse_moving(objects: Sequence[Object]) -> None:
-    """Follow all that the objects depend on: parents, data, shape keys, targets, node groups and instances."""
+    for obj, block, cause in _motions(objects):
+        through = "" if block == obj else f" through {block.name!r}"
+        remedy = (
+            "mark it as a mover instead, or remove or apply that" if obj.polymerge_obstacle else "remove or apply that"
+        )
+        raise PolyMergeError(f"{obj.name!r} is animated{through} by {cause}, and a cover holds one moment; {remedy}")
+
+
+def moving_among(objects: Sequence[Object]) -> list[Object]:
+    return [obj for obj, _, _ in _motions(objects)] if objects else []
+
+
+def _motions(objects: Sequence[Object]) -> Iterator[tuple[Object, ID, str]]:
+    """Each object that moves, the block that moves it, and how.
+
+    It follows all that an object depends on: parents, data, shape keys, targets, node groups and instances.
+    """
     used = defaultdict(list)
     for block, users in bpy.data.user_map().items():
         for user in users if block.id_type not in SHAPELESS else ():
             used[user].append(block)
-    visited: set[ID] = set()
+    still: set[ID] = set()
     for obj in objects:
-        stack, placing = [obj], {obj, *ancestors(obj)}
+        stack, placing, visited = [obj], {obj, *ancestors(obj)}, set[ID]()
         while stack:
-            if (block := stack.pop()) in visited and block not in placing:
+            if ((block := stack.pop()) in visited or block in still) and block not in placing:
                 continue
             if cause := _cause(block, any_driver=block in placing):
-                through = "" if block == obj else f" through {block.name!r}"
-                raise PolyMergeError(
-                    f"{obj.name!r} is animated{through} by {cause}, and a cover holds one moment; remove or apply that"
-                )
+                yield obj, block, cause
+                break
             visited.add(block)
             placing.discard(block)
             stack += used[block]
             if isinstance(block, Object) and block.instance_type in ("VERTS", "FACES"):
                 stack += block.children
+        else:
+            still |= visited
 
 
 def _cause(block: ID, any_driver: bool) -> str:

@@ -1,5 +1,7 @@
 """Lines in the viewport: a path coloured by its clearance, and named marks along one."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from bpy.types import Collection, Object, Scene
 
@@ -50,7 +52,7 @@ def mark(scene: Scene, collection: Collection, name: str, role: str, points: Arr
     return obj
 
 
-def mark_departures(scene: Scene, collection: Collection, departures: tuple[Departure, ...]) -> dict[str, Object]:
+def mark_departures(scene: Scene, collection: Collection, departures: Sequence[Departure]) -> dict[str, Object]:
     marks = {}
     for number, each in enumerate(departures, 1):
         name = f"{number}: {each.reason}"

@@ -14,6 +14,7 @@ from .frame import ancestors, metres_per_unit, set_world_matrix, world_matrices
 from .keys import pose_curves
 from .meshes import obstacle_objects
 from .roles import object_with, objects_with, role_of
+from .roster import entries
 from .stops import is_stop
 
 POINTS = ("home", "start", "goal", "waypoint", "point A", "point B", "mark")
@@ -32,7 +33,7 @@ def _carried(box: Box, move: Array) -> Box:
 
 def _route_objects(scene: Scene) -> list[Object]:
     """The drawn path and the things to look at, unless keys say where they are."""
-    found = [scene.polymerge.route_object, scene.polymerge.route_look_at]
+    found = [obj for entry in entries(scene) for obj in (entry.route.route_object, entry.route.route_look_at)]
     found += [obj.polymerge_stop.look_at for obj in scene.objects if is_stop(obj)]
     return [obj for obj in found if obj and obj.name in scene.objects and not pose_curves(obj)]
 

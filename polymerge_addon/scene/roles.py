@@ -10,11 +10,23 @@ from ...core.feedback.errors import PolyMergeError
 from .stepwise import Stepwise, completed
 
 ROLE = "polymerge_role"
+DRONE_KEY = "polymerge_drone"
 REMOVED_AT_ONCE = 100
 
 
 def role_of(block: ID) -> str:
     return str(block.get(ROLE, ""))
+
+
+def drone_key(obj: Object) -> int:
+    """Which drone a stop, a path or an animated drone belongs to. Those of the first have no key."""
+    return int(obj.get(DRONE_KEY, 0))
+
+
+def give_to_drone(obj: Object, key: int) -> Object:
+    if key:
+        obj[DRONE_KEY] = key
+    return obj
 
 
 def objects_with(scene: Scene, role: str) -> list[Object]:
@@ -25,9 +37,13 @@ def object_with(scene: Scene, role: str) -> Object | None:
     return next((obj for obj in scene.objects if obj.get(ROLE) == role), None)
 
 
-def only_object_with(scene: Scene, role: str) -> Object | None:
+def drones_objects(scene: Scene, role: str, key: int) -> list[Object]:
+    return [obj for obj in objects_with(scene, role) if drone_key(obj) == key]
+
+
+def only_object_with(scene: Scene, role: str, key: int = 0) -> Object | None:
     """A copy has the role too, and then there is no telling which one the user means."""
-    if len(found := objects_with(scene, role)) > 1:
+    if len(found := drones_objects(scene, role, key)) > 1:
         raise PolyMergeError(f"{found[0].name!r} and {found[1].name!r} are both the {role}; delete one of them")
     return next(iter(found), None)
 

@@ -84,3 +84,11 @@ def material(name: str, colour: Colour, source: str | None = None, shaded: bool 
         link(glow.outputs[0], surface.inputs[2])
     link(surface.outputs[0], add_node(tree, "ShaderNodeOutputMaterial", 500, 0).inputs["Surface"])
     return made
+
+
+def recoloured(made: Material, colour: Colour) -> Material:
+    made.diffuse_color = colour
+    for node in made.node_tree.nodes:
+        if node.bl_idname == "ShaderNodeEmission":
+            node.inputs["Color"].default_value = colour
+    return made

@@ -79,3 +79,17 @@ def quadcopter(radius: float) -> Mesh:
     mesh = bpy.data.meshes.new("Drone")
     mesh.from_pydata(vertices, [], faces)
     return mesh
+
+
+def capsule(name: str, radius: float, height: float) -> Mesh:
+    """The outline of an upright capsule, as edges, with its lowest point at the origin."""
+    turn = np.linspace(0, 2 * np.pi, 33)[:-1]
+    cos, sin, flat = radius * np.cos(turn), radius * np.sin(turn), np.zeros(len(turn))
+    centres = radius, max(height - radius, radius)
+    heights = sin + np.where(np.arange(len(turn)) <= len(turn) // 2, centres[1], centres[0])
+    loops = [*((cos, sin, flat + z) for z in centres), (cos, flat, heights), (flat, cos, heights)]
+    index = np.arange(len(loops) * len(turn)).reshape(len(loops), -1)
+    edges = np.column_stack([index.ravel(), np.roll(index, -1, axis=1).ravel()])
+    mesh = bpy.data.meshes.new(name)
+    mesh.from_pydata(np.vstack([np.column_stack(loop) for loop in loops]).tolist(), edges.tolist(), [])
+    return mesh

@@ -16,21 +16,20 @@ from .frame import world_matrices
 from .influences import still_position
 from .revisions import Recall, afresh
 from .roles import role_of
+from .roster import STOP_ROLES
 from .settings import typed
-
-ROLES = ("start", "waypoint", "goal")
 
 
 def is_stop(obj: Object | None) -> bool:
-    return obj is not None and role_of(obj) in ROLES
+    return obj is not None and role_of(obj) in STOP_ROLES
 
 
 def asks_for_something(obj: Object) -> bool:
     return is_stop(obj) and bool((asked := obj.polymerge_stop).pause or asked.speed or asked.heading != "ANY")
 
 
-def read_route(scene: Scene, recall: Recall = afresh) -> Route:
-    objects = markers.stop_objects(scene, recall)
+def read_route(scene: Scene, key: int = 0, recall: Recall = afresh) -> Route:
+    objects = markers.stop_objects(scene, key, recall)
     matrices = world_matrices(scene, objects)
     return route_through([_waypoint(scene, obj, matrix) for obj, matrix in zip(objects, matrices, strict=True)])
 

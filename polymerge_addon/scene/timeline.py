@@ -30,4 +30,4 @@ def fit(scene: Scene, last: int) -> None:
 
 def _is_users_animation(obj: Object) -> bool:
     is_animated = obj.animation_data or (obj.type == "CURVE" and obj.data.animation_data)
-    return bool(is_animated) and role_of(obj) not in ("drone", "chase", "logged drone")
+    return bool(is_animated) and role_of(obj) not in ("drone", "chase", "capsule", "logged drone")

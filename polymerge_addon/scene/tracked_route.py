@@ -1,6 +1,7 @@
 """The simulated route, coloured by how many base stations see it. It is hidden while it is out of date."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,17 +33,21 @@ class TrackedRoute:
     warnings: tuple[str, ...] = ()
 
 
-def store(scene: Scene, flight: Collection, tracking: Tracking) -> None:
-    """Add the coloured route to the flight's collection, with which it also goes again."""
-    unit, counts = metres_per_unit(scene), np.repeat(tracking.counts, shapes.TUBE_SIDES)
-    mesh = shapes.tube(NAME, tracking.points / unit, THICKNESS / unit)
-    attributes.write(mesh, "stations", "INT", counts)
-    attributes.write(mesh, shading.COLOUR, "FLOAT_COLOR", COLOURS[np.minimum(counts, ENOUGH)])
-    mesh.color_attributes.active_color_name = mesh.color_attributes.default_color_name = shading.COLOUR
-    mesh.materials.append(shading.material("path", (0.1, 0.8, 0.1, 1), shading.COLOUR, shaded=False))
-    claim(flight, "objects", [*claimed(flight, "objects"), new_object(NAME, mesh, ROLE, flight)])
-    digest = freshness.stations_digest(tracking.stations)
-    flight[RECORD] = json.dumps([digest, tracking.summary, tracking.refusal, tracking.warnings])
+def store(scene: Scene, flight: Collection, trackings: Sequence[Tracking], names: Sequence[str]) -> None:
+    """Add each drone's coloured route to the flight's collection, with which it also goes again."""
+    for tracking in trackings:
+        unit, counts = metres_per_unit(scene), np.repeat(tracking.counts, shapes.TUBE_SIDES)
+        mesh = shapes.tube(NAME, tracking.points / unit, THICKNESS / unit)
+        attributes.write(mesh, "stations", "INT", counts)
+        attributes.write(mesh, shading.COLOUR, "FLOAT_COLOR", COLOURS[np.minimum(counts, ENOUGH)])
+        mesh.color_attributes.active_color_name = mesh.color_attributes.default_color_name = shading.COLOUR
+        mesh.materials.append(shading.material("path", (0.1, 0.8, 0.1, 1), shading.COLOUR, shaded=False))
+        claim(flight, "objects", [*claimed(flight, "objects"), new_object(NAME, mesh, ROLE, flight)])
+    named = [(f"{name}: " * (len(names) > 1), each) for name, each in zip(names, trackings, strict=True)]
+    name, worst = max(named, key=lambda pair: (bool(pair[1].refusal), len(pair[1].warnings)))
+    warnings = [whose + line for whose, each in named for line in each.warnings]
+    digest = freshness.stations_digest(worst.stations)
+    flight[RECORD] = json.dumps([digest, name + worst.summary, worst.refusal and name + worst.refusal, warnings])
 
 
 def current(scene: Scene) -> TrackedRoute:
@@ -69,6 +74,6 @@ def show(scene: Scene, shown: bool) -> None:
             obj.hide_viewport = obj.hide_render = not shown
 
 
-def line(scene: Scene) -> tuple[Array, Array] | None:
-    """Its points and their colours for the overlay, if it is shown."""
-    return animation.path_line(scene, ROLE)
+def lines(scene: Scene) -> list[tuple[Array, Array]]:
+    """The points and their colours for the overlay, of each route that is shown."""
+    return animation.path_lines(scene, ROLE)

@@ -8,10 +8,12 @@ from ..operators import OPERATORS, importing
 CLASSES = (
     properties.SuspectItem,
     properties.StopOptions,
+    properties.DroneItem,
     properties.Options,
     *OPERATORS,
     importing.SplatFileHandler,
     panels.SuspectList,
+    panels.DroneList,
     *panels.PANELS,
 )
 

@@ -21,6 +21,7 @@ class Export:
     stands: list
     seconds: float
     movers: tuple
+    is_clear: bool  # whether every way up and down is
 
     def drones(self, library, system=faults.MOTION_CAPTURE):
         corners = np.min(self.stands, axis=0), np.max(self.stands, axis=0)
@@ -61,7 +62,8 @@ def export_of(level, routes, ground=None, movers=(), uris=()):
     plans = [each["plan"] for each in faults.plan_of(files["fly.py"])["drones"]]
     ground = min(plan["take_off"]["floor"] for plan in plans) - 0.05 if ground is None else ground
     stands = [(*plan["route"][0][:2], ground) for plan in plans]
-    return Export(files["hulls.pmh"], files["fly.py"].decode(), stands, plans[0]["seconds"], tuple(movers))
+    is_clear = not any(plan[way]["problem"] for plan in plans for way in ("take_off", "landing"))
+    return Export(files["hulls.pmh"], files["fly.py"].decode(), stands, plans[0]["seconds"], tuple(movers), is_clear)
 
 
 def fly(library, export, case, seed, distances, system=faults.MOTION_CAPTURE, *options):

@@ -141,7 +141,7 @@ static bool justMeasured(void) {
   return fell;
 }
 
-static pm_senses sensed(const state_t *state, pm_vec force_g, pm_vec spin_per_s, float thrust, bool measured) {
+PM_APART pm_senses sensed(const state_t *state, pm_vec force_g, pm_vec spin_per_s, float thrust, bool measured) {
   const quaternion_t q = state->attitudeQuaternion;
   return (pm_senses){
       .position_m = {state->position.x, state->position.y, state->position.z},
@@ -231,7 +231,7 @@ static const setpoint_t *guarded(const setpoint_t *setpoint, const state_t *stat
 }
 
 /* The state for the PID controller once the estimate cannot be used. The firmware's pitch is positive nose up. */
-static void feelState(state_t *felt) {
+PM_APART void feelState(state_t *felt) {
   const pm_quaternion q = pilot.inertial.attitude;
   const pm_vec up = pm_to_body(q, (pm_vec){0.0f, 0.0f, 1.0f}), ahead = pm_to_world(q, (pm_vec){1.0f, 0.0f, 0.0f});
   const pm_vec airspeed = pm_scaled(pm_airspeed(&pilot.inertial), PM_AIRSPEED_SHARE);
@@ -244,7 +244,7 @@ static void feelState(state_t *felt) {
 }
 
 /* Takes one packet of the app channel, if there is any. This runs in the controller's task, so no mover is ever half set. */
-static void listen(void) {
+PM_APART void listen(void) {
   uint8_t packet[APPCHANNEL_MTU];
   const size_t size = appchannelReceiveDataPacket(packet, sizeof packet, 0);
   if (packetsToDrop) packetsToDrop--;

@@ -16,6 +16,7 @@
  */
 #pragma once
 
+#include "pm_heights.h"
 #include "pm_movers.h"
 
 #define PM_MOST_ROWS 128 /* a place with more hulls in reach stops the drone */
@@ -44,15 +45,6 @@ typedef struct {
   bool cornered;     /* the command does not give way to every mover as it should */
 } pm_answer;
 
-/* Planes are searched in whole numbers, which takes fewer instructions. Heights are then in PM_NORMAL_ONE parts of a millimetre. */
-#define PM_HEIGHT(mm) ((mm) * PM_NORMAL_ONE)
-#define PM_FINE_BITS 10
-
-/* A point as whole millimetres from the image's origin, and the rest in parts of a millimetre. */
-typedef struct {
-  int32_t x, y, z, fine_x, fine_y, fine_z;
-} pm_point;
-
 /* The segment from the drone to its look-ahead point. Its lower end is n.middle - |n.half| along a normal n. */
 typedef struct {
   pm_point middle, half;
@@ -63,18 +55,6 @@ typedef struct {
   int32_t far;          /* a hull that gets no row has a face at least this high */
   int32_t reach;        /* the height, with the lead added, beyond which a face allows the whole ball */
 } pm_probe;
-
-static inline pm_point pm_point_at(pm_vec mm) {
-  const int32_t x = (int32_t)mm.x, y = (int32_t)mm.y, z = (int32_t)mm.z;
-  const pm_vec rest = pm_scaled(pm_plus(mm, -1.0f, (pm_vec){(float)x, (float)y, (float)z}), 1 << PM_FINE_BITS);
-  return (pm_point){x, y, z, (int32_t)rest.x, (int32_t)rest.y, (int32_t)rest.z};
-}
-
-/* The first is off by under PM_HEIGHT(2), and the sum of the two by under two micrometres. */
-PM_INLINE int32_t pm_along(pm_plane n, const pm_point *at) { return n.x * at->x + n.y * at->y + n.z * at->z; }
-PM_INLINE int32_t pm_fine_along(pm_plane n, const pm_point *at) {
-  return (n.x * at->fine_x + n.y * at->fine_y + n.z * at->fine_z) >> PM_FINE_BITS;
-}
 
 PM_INLINE float pm_widening_across(const pm_workspace *work, pm_vec normal) {
   return pm_dot((pm_vec){fabsf(normal.x), fabsf(normal.y), fabsf(normal.z)}, work->widening_m);
@@ -95,12 +75,12 @@ static const pm_plane pm_box_faces[6] = {{PM_NORMAL_ONE, 0, 0, 0},  {0, PM_NORMA
 
 /* The first of one or more planes above which the probe stands at about `bar` or higher, or null. Most time is spent
  * here, and on its own the loop keeps everything in registers. */
-static __attribute__((noinline)) const pm_plane *pm_next_above(const pm_plane *plane, const pm_plane *end,
-                                                               const pm_probe *probe, int32_t bar) {
-  const pm_point middle = probe->middle;
+PM_APART const pm_plane *pm_next_above(const pm_plane *plane, const pm_plane *end, const pm_probe *probe, int32_t bar) {
+  const pm_pairs middle = probe->middle.whole, half = probe->half.whole;
   do {
-    const int32_t spare = PM_HEIGHT(plane->offset_mm) + pm_along(*plane, &middle);
-    if (spare >= bar && spare - __builtin_abs(pm_along(*plane, &probe->half)) >= bar) return plane;
+    const pm_pairs pairs = pm_pairs_of(plane);
+    const int32_t spare = pm_pairs_dot(pairs, middle);
+    if (spare >= bar && spare - __builtin_abs(pm_pairs_dot(pairs, half)) >= bar) return plane;
   } while (++plane != end);
   return 0;
 }
@@ -127,8 +107,7 @@ PM_INLINE bool pm_weigh_face(pm_choice *choice, const pm_probe *probe, const pm_
 }
 
 /* The six faces of the bounding box count as faces of the hull. */
-static __attribute__((noinline)) void pm_add_hull(const pm_image *image, const pm_node *leaf, const pm_probe *probe,
-                                                  pm_workspace *work) {
+PM_APART void pm_add_hull(const pm_image *image, const pm_node *leaf, const pm_probe *probe, pm_workspace *work) {
   pm_choice choice = {pm_box_faces, INT32_MIN, INT32_MIN, INT32_MIN};
 #pragma GCC unroll 3
   for (int i = 0; i < 3; i++) { /* the probe cannot stand above both of two opposite faces, so only the higher counts */
@@ -141,15 +120,15 @@ static __attribute__((noinline)) void pm_add_hull(const pm_image *image, const p
     /* The bar is low enough that rough heights never dismiss a roomy face, or the highest where none is roomy. */
     plane = pm_next_above(plane, end, probe, (choice.highest < probe->roomy ? choice.highest : probe->roomy) - PM_HEIGHT(4));
     if (!plane) break;
-    const int32_t middle = PM_HEIGHT(plane->offset_mm) + pm_along(*plane, &probe->middle) + pm_fine_along(*plane, &probe->middle);
-    const int32_t height = middle - __builtin_abs(pm_along(*plane, &probe->half) + pm_fine_along(*plane, &probe->half));
-    if (pm_weigh_face(&choice, probe, plane, height, pm_along(*plane, &probe->lead) + pm_fine_along(*plane, &probe->lead))) return;
+    const pm_pairs pairs = pm_pairs_of(plane);
+    const int32_t height = pm_height_of(pairs, &probe->middle) - __builtin_abs(pm_height_of(pairs, &probe->half));
+    if (pm_weigh_face(&choice, probe, plane, height, pm_height_of(pairs, &probe->lead))) return;
   }
   pm_add_row(image, work, choice.face, choice.height);
   if (choice.highest < work->lowest) work->lowest = choice.highest;
 }
 
-static __attribute__((noinline)) void pm_add_hulls(const pm_image *image, const pm_probe *probe, pm_workspace *work) {
+PM_APART void pm_add_hulls(const pm_image *image, const pm_probe *probe, pm_workspace *work) {
   int32_t lo[3], hi[3];
 #pragma GCC unroll 3
   for (int i = 0; i < 3; i++) {
@@ -184,9 +163,9 @@ static inline pm_probe pm_probe_at(pm_vec p_mm, pm_vec q_mm, pm_vec lead_m, floa
   const pm_vec p = pm_scaled(p_mm, PM_NORMAL_ONE), q = pm_scaled(q_mm, PM_NORMAL_ONE);
   const pm_vec lead = pm_scaled(lead_m, PM_HEIGHT(PM_MM));
   return (pm_probe){
-      .middle = pm_point_at(pm_scaled(pm_plus(q_mm, 1.0f, p_mm), 0.5f)),
-      .half = pm_point_at(pm_scaled(pm_plus(q_mm, -1.0f, p_mm), 0.5f)),
-      .lead = pm_point_at(pm_scaled(lead_m, PM_MM)),
+      .middle = pm_point_at(pm_scaled(pm_plus(q_mm, 1.0f, p_mm), 0.5f), true),
+      .half = pm_point_at(pm_scaled(pm_plus(q_mm, -1.0f, p_mm), 0.5f), false),
+      .lead = pm_point_at(pm_scaled(lead_m, PM_MM), false),
       .lo = {(int32_t)pm_min(p.x, q.x), (int32_t)pm_min(p.y, q.y), (int32_t)pm_min(p.z, q.z)},
       .hi = {(int32_t)pm_max(p.x, q.x), (int32_t)pm_max(p.y, q.y), (int32_t)pm_max(p.z, q.z)},
       .box_leads = {(int32_t)lead.x, (int32_t)lead.y, (int32_t)lead.z, -(int32_t)lead.x, -(int32_t)lead.y, -(int32_t)lead.z},
@@ -194,6 +173,17 @@ static inline pm_probe pm_probe_at(pm_vec p_mm, pm_vec q_mm, pm_vec lead_m, floa
       .far = (int32_t)((safe_m + PM_SPARE_REACH_M) * PM_HEIGHT(PM_MM)),
       .reach = (int32_t)((safe_m + pm_length(lead_m) + PM_SPARE_REACH_M) * PM_HEIGHT(PM_MM)),
   };
+}
+
+/* The rows of the hulls and the walls, for a drone at `p` whose look-ahead point is `q`, both in millimetres. */
+PM_APART void pm_add_rows(const pm_image *image, pm_workspace *work, pm_vec p, pm_vec q, pm_vec velocity_mps, pm_vec command) {
+  const float roomy_gap_m = pm_min(PM_ROOMY_M + PM_ROOMY_S * pm_length(pm_plus(command, -1.0f, velocity_mps)), PM_SPARE_REACH_M);
+  const pm_probe probe = pm_probe_at(p, q, pm_scaled(command, 0.5f / image->gain_per_s),
+                                     image->clearance_m + pm_length(work->widening_m) + PM_SKIN_M, roomy_gap_m);
+  work->row_count = 0;
+  work->lowest = probe.far;
+  pm_add_hulls(image, &probe, work);
+  pm_add_walls(image, &probe, work);
 }
 
 /* Scales a command down until it lies in a ball. Scaling towards a stop keeps every barrier that a stop keeps. */
@@ -214,51 +204,66 @@ static inline bool pm_solve_cramped(const pm_image *image, pm_workspace *work, p
   return pm_qp_solve(work->rows, work->row_count, command);
 }
 
-/* The hulls always win, so they are met first. Then the drone goes no nearer to the movers if it can, and then it backs
- * away from them if it can. Each stage goes on from the one before. */
-static inline bool pm_solve_with_movers(pm_workspace *work, bool can_escape, pm_vec *command) {
+/* As far from one command towards another as a ball allows. It keeps every row that both of them keep. */
+static inline pm_vec pm_towards(pm_vec from, pm_vec to, pm_vec centre, float radius) {
+  return pm_plus(from, 1.0f, pm_shortened_into(pm_plus(to, -1.0f, from), pm_plus(centre, -1.0f, from), radius));
+}
+
+/* Adds the movers' rows to those of the hulls, with the duty to back away or without, and goes on solving. */
+static inline bool pm_add_movers(pm_workspace *work, bool backing_away) {
   const pm_demands *const demands = &work->demands;
-  pm_qp *const qp = &work->qp;
-  pm_qp_begin(qp, *command);
-  if (!pm_qp_go_on(qp, work->rows, 0, work->row_count)) return false;
-  *command = qp->at;
-  for (int stage = 0; demands->count && stage <= can_escape; stage++) {
-    for (int i = 0; i < demands->count; i++) {
-      const pm_row row = demands->rows[i];
-      work->rows[work->row_count + i] = (pm_row){row.normal, stage ? row.least : pm_min(row.least, 0.0f)};
-    }
-    if (!pm_qp_go_on(qp, work->rows, work->row_count, work->row_count + demands->count)) break;
-    *command = qp->at;
+  for (int i = 0; i < demands->count; i++) {
+    const pm_row row = demands->rows[i];
+    work->rows[work->row_count + i] = (pm_row){row.normal, backing_away ? row.least : pm_min(row.least, 0.0f)};
+  }
+  return pm_qp_go_on(&work->qp, work->rows, work->row_count, work->row_count + demands->count);
+}
+
+/* The hulls always win, so they are met first. Then the drone goes no nearer to the movers, or if that cannot be, it does
+ * only what the hulls ask. Then it backs away from the movers, as far as the ball of answers and `escape_mps` allow. */
+PM_APART bool pm_solve_with_movers(pm_workspace *work, pm_vec centre, float radius, float escape_mps, pm_vec *command) {
+  pm_qp_begin(&work->qp, *command);
+  const bool solved = pm_qp_go_on(&work->qp, work->rows, 0, work->row_count);
+  if (!work->demands.count) {
+    if (solved) *command = work->qp.at;
+    return solved;
+  }
+  *command = PM_STOP;
+  if (!solved) return false;
+  if (!pm_add_movers(work, false) || !pm_within(pm_plus(work->qp.at, -1.0f, centre), radius)) {
+    return pm_qp_solve(work->rows, work->row_count, command);
+  }
+  *command = work->qp.at;
+  if (escape_mps > 0.0f && pm_add_movers(work, true)) {
+    *command = pm_towards(*command, pm_towards(*command, work->qp.at, centre, radius), PM_STOP, escape_mps);
   }
   return true;
 }
 
 /* The velocity nearest to `wanted_mps` that the chosen faces allow. All vectors are in the world frame. Call it at 100 Hz.
- * `traffic` may be null. A drone that is not `sure` of its position and its heading does not back away from movers. */
-static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *work, const pm_traffic *traffic, bool sure,
+ * `traffic` may be null. The drone backs away from it at up to `escape_mps`, which is 0 or at least the wanted speed. */
+static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *work, const pm_traffic *traffic, float escape_mps,
                                         pm_vec position_m, pm_vec velocity_mps, pm_vec wanted_mps) {
   const pm_vec local = pm_plus(position_m, -1.0f, image->origin_m);
-  /* These bounds also keep the whole-number sums within 32 bits. */
-  if (!pm_within(local, PM_RANGE_M + 2.0f) || !pm_within(velocity_mps, PM_FASTEST_MPS) || !pm_within(wanted_mps, 1e6f)) {
+  const pm_vec p = pm_scaled(local, PM_MM), q = pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps);
+  /* These bounds also keep the probe within 16 bits, and the whole-number sums within 32. */
+  if (!pm_within(local, PM_RANGE_M + 2.0f) || !pm_within(velocity_mps, PM_FASTEST_MPS) || !pm_within(wanted_mps, 1e6f) ||
+      !pm_fits_a_point(pm_scaled(pm_plus(q, 1.0f, p), 0.5f))) {
     return (pm_answer){PM_STOP, 0.0f, true, false};
   }
   pm_vec command = pm_limited(wanted_mps, image->speed_mps);
   pm_demands *const demands = &work->demands;
   demands->count = 0;
   if (traffic) pm_find_demands(image, traffic, position_m, velocity_mps, command, pm_length(work->widening_m), demands);
-  const bool can_escape = sure && (!demands->count || pm_make_way(demands, image->speed_mps, &command));
-  const pm_vec centre = pm_scaled(command, 0.5f), p = pm_scaled(local, PM_MM);
-  const float roomy_gap_m = pm_min(PM_ROOMY_M + PM_ROOMY_S * pm_length(pm_plus(command, -1.0f, velocity_mps)), PM_SPARE_REACH_M);
-  const pm_probe probe = pm_probe_at(p, pm_plus(p, image->look_ahead_s * PM_MM, velocity_mps), pm_scaled(centre, 1.0f / image->gain_per_s),
-                                     image->clearance_m + pm_length(work->widening_m) + PM_SKIN_M, roomy_gap_m);
-  work->row_count = 0;
-  work->lowest = probe.far;
-  pm_add_hulls(image, &probe, work);
-  pm_add_walls(image, &probe, work);
+  if (demands->count && escape_mps > 0.0f && !pm_make_way(demands, escape_mps, &command)) escape_mps = 0.0f;
+  const pm_vec centre = pm_scaled(command, 0.5f);
+  pm_add_rows(image, work, p, q, velocity_mps, command);
 
-  const bool complete = work->row_count <= PM_MOST_ROWS, solved = complete && pm_solve_with_movers(work, can_escape, &command);
+  const float radius = pm_length(centre) + image->gain_per_s * PM_SPARE_REACH_M;
+  const bool complete = work->row_count <= PM_MOST_ROWS;
+  const bool solved = complete && pm_solve_with_movers(work, centre, radius, escape_mps, &command);
   const bool cramped = complete && !solved && !pm_within(work->widening_m, 0.0f) && pm_solve_cramped(image, work, &command);
-  command = pm_shortened_into(command, centre, pm_length(centre) + image->gain_per_s * PM_SPARE_REACH_M);
+  command = pm_shortened_into(command, centre, radius);
   /* A larger change of velocity would meet the acceleration limit, and take longer than the look-ahead time. */
   command = pm_shortened_into(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);
   const bool sound = (solved || cramped) && pm_within(command, 1.01f * image->speed_mps);
@@ -269,5 +274,5 @@ static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *wor
 /* The same for the hulls and the walls alone. */
 static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_vec position_m, pm_vec velocity_mps,
                                   pm_vec wanted_mps) {
-  return pm_filter_among(image, work, 0, true, position_m, velocity_mps, wanted_mps);
+  return pm_filter_among(image, work, 0, 0.0f, position_m, velocity_mps, wanted_mps);
 }

@@ -70,8 +70,8 @@ PM_INLINE pm_row pm_mover_row(const pm_image *image, const pm_mover *mover, uint
 }
 
 /* A row that every command of up to the top speed meets is left out. `wanted_mps` is within that speed. */
-static __attribute__((noinline)) void pm_find_demands(const pm_image *image, const pm_traffic *traffic, pm_vec position_m,
-                                                      pm_vec velocity_mps, pm_vec wanted_mps, float widening_m, pm_demands *demands) {
+PM_APART void pm_find_demands(const pm_image *image, const pm_traffic *traffic, pm_vec position_m, pm_vec velocity_mps,
+                              pm_vec wanted_mps, float widening_m, pm_demands *demands) {
   demands->count = 0;
   demands->sidestep_mps = PM_STOP;
   for (const pm_mover *mover = traffic->movers; mover < traffic->movers + traffic->count; mover++) {
@@ -98,7 +98,7 @@ static inline bool pm_meets(const pm_demands *demands, pm_vec command) {
 
 /* Turns the wanted command into the one of up to `speed` that the movers alone would leave, or else into the best
  * escape. It returns whether any command of that speed meets them all. */
-static inline bool pm_make_way(const pm_demands *demands, float speed, pm_vec *command) {
+PM_APART bool pm_make_way(const pm_demands *demands, float speed, pm_vec *command) {
   pm_vec slowest = PM_STOP;
   if (!pm_qp_solve(demands->rows, demands->count, &slowest)) {
     pm_vec away = PM_STOP;

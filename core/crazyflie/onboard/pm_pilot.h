@@ -18,7 +18,7 @@
 #define PM_REST_S 0.3f    /* with the motors off and the weight felt, after which the drone stands on something */
 
 /* Every step at 100 Hz, whoever is flying. */
-static inline void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
+PM_APART void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
   pm_track(&pilot->tracking, senses);
   pilot->work.widening_m = pm_widening(senses->variance_m2);
   pilot->widening_m = pm_length(pilot->work.widening_m);
@@ -137,8 +137,9 @@ static inline void pm_fly(pm_pilot *pilot, const pm_image *image, const pm_sense
   const bool holding = !pm_is_tracked(&pilot->tracking), unsure = flight->heading.verdict == PM_HEADING_UNKNOWN;
   const pm_vec asked = holding || pilot->traffic.missing ? PM_STOP : orders->wanted_mps, sway = pm_sway(&flight->heading);
   const pm_vec wanted = unsure ? pm_plus(pm_slow_sideways(asked, asked.z), 1.0f, sway) : pm_with_care(asked, pilot->widening_m);
-  const pm_answer answer =
-      pm_filter_among(image, &pilot->work, &pilot->traffic, !holding && !unsure, senses->position_m, senses->velocity_mps, wanted);
+  /* A drone that is not sure where it is, or which way it faces, only goes no nearer to a mover. */
+  const float escape_mps = holding || unsure ? 0.0f : pm_with_care((pm_vec){image->speed_mps, 0.0f, 0.0f}, pilot->widening_m).x;
+  const pm_answer answer = pm_filter_among(image, &pilot->work, &pilot->traffic, escape_mps, senses->position_m, senses->velocity_mps, wanted);
   pilot->clearance_m = answer.clearance_m;
   if (!holding) pm_choose_way(pilot, image, senses, orders, &answer);
 

@@ -59,7 +59,7 @@ PM_INLINE const pm_row *pm_qp_most_missed(const pm_row *row, const pm_row *end, 
 
 /* Moves on to the nearest point that meets every row, of which the first `met` are as they were. True only once that
  * point has been checked against them all. After a failure, `qp` holds nothing of use. */
-static __attribute__((noinline)) bool pm_qp_go_on(pm_qp *qp, const pm_row *rows, int met, int row_count) {
+PM_APART bool pm_qp_go_on(pm_qp *qp, const pm_row *rows, int met, int row_count) {
   pm_vec *const active = qp->active, at = qp->at;
   float *const multipliers = qp->multipliers, shares[3] = {0.0f}, pressure = 0.0f;
   const pm_row *entering = 0;
@@ -101,7 +101,7 @@ static __attribute__((noinline)) bool pm_qp_go_on(pm_qp *qp, const pm_row *rows,
 }
 
 /* Moves *u to the nearest point that meets every row, or leaves it and returns false. */
-static __attribute__((noinline)) bool pm_qp_solve(const pm_row *rows, int row_count, pm_vec *u) {
+PM_APART bool pm_qp_solve(const pm_row *rows, int row_count, pm_vec *u) {
   pm_qp qp;
   pm_qp_begin(&qp, *u);
   const bool solved = pm_qp_go_on(&qp, rows, 0, row_count);

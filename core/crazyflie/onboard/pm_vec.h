@@ -6,6 +6,8 @@
 
 /* The firmware builds with -Os, which would otherwise call these in the inner loops. */
 #define PM_INLINE static inline __attribute__((always_inline))
+/* A function that is kept apart has the registers to itself, and its variables leave the small stack when it returns. */
+#define PM_APART static __attribute__((noinline, unused))
 
 typedef struct {
   float x, y, z;

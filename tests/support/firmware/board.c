@@ -54,7 +54,7 @@ uint8_t module_status(void) { return pilot.status; }
 /* In: position, velocity and wanted velocity. Out: the command and the clearance. Returns whether it was in doubt. */
 bool filter(const pm_vec in[3], float out[4]) {
 #ifdef PM_MOST_MOVERS
-  const pm_answer answer = pm_filter_among(PM_IMAGE, &pilot.work, &pilot.traffic, true, in[0], in[1], in[2]);
+  const pm_answer answer = pm_filter_among(PM_IMAGE, &pilot.work, &pilot.traffic, PM_IMAGE->speed_mps, in[0], in[1], in[2]);
 #else /* an earlier release */
   const pm_answer answer = pm_filter(PM_IMAGE, &pilot.work, in[0], in[1], in[2]);
 #endif
