@@ -105,6 +105,8 @@ def _after_landing(landed: float, place: Array, air: Air, radius: float) -> list
     warnings = []
     for mover in air.movers:
         times = np.arange(landed, mover.times[-1] + AFTERWARDS, AFTERWARDS)
-        if (over := mover.clearance(times, np.tile(place, (len(times), 1))) < radius)[1:].any() and not over[0]:
+        # The capsule's round end is narrower than the feet that it stands for.
+        over = mover.clearance(times, np.tile(place + np.array([0, 0, mover.radius]), (len(times), 1))) < radius
+        if over[1:].any() and not over[0]:
             warnings.append(f"{mover.name!r} comes to where the drone has landed, at {times[over.argmax()]:.0f} s")
     return warnings

@@ -63,7 +63,9 @@ class Member(Drone):
         self.fixed_height = -math.inf
         self._ahead = -math.inf  # s by which the drone's clock leads ours, at least
         self._motion: tuple[float, Vector, Vector] | None = None  # when, where and how fast; it is set whole
-        self._trusted: tuple[float, Vector, Vector] | None = None  # the same, when the drone last had its position fixes
+        self._trusted: tuple[float, Vector, Vector] | None = (
+            None  # the same, when the drone last had its position fixes
+        )
         self.is_blind = False  # whether it lands without them
 
     def say(self, text: str) -> None:

@@ -52,7 +52,13 @@ def among_people(level, count):
         for way, cases in found.items():
             *counts, near, delays = np.array(cases, float).T
             name = f"{'known' if known else 'tracked'}, {way}"
-            row(name, len(cases), *(int(each.sum()) for each in counts), f"{near.min():.2f}", f"{np.nanmean(delays):.1f}")
+            row(
+                name,
+                len(cases),
+                *(int(each.sum()) for each in counts),
+                f"{near.min():.2f}",
+                f"{np.nanmean(delays):.1f}",
+            )
             is_sound &= not (counts[2].any() or counts[4].any() or (known and counts[3].any()))
     return is_sound
 
