@@ -7,7 +7,7 @@ from ..pilot.program import Vector
 from ..pilot.traffic import Sighting
 from .constraints import Source
 from .drone import STOP
-from .giving_way import making_way, mover_row, no_nearer, with_sidesteps
+from .giving_way import UNMET, making_way, mover_row, no_nearer, with_sidesteps
 from .qp import Row, nearest_feasible
 from .safety import SafetyFilter, shortened_into, towards
 from .settings import Limits
@@ -48,7 +48,9 @@ class ExactFilter(SafetyFilter):
         """
         centre, radius = self.limits.answers_to(wanted)
         holding = nearest_feasible(wanted, rows + no_nearer(moving))
-        if holding is None or math.dist(holding, centre) > radius:
+        # Between a hull that asks for a retreat and a mover behind, the nearest answer can shoot off to the side.
+        fastest = (self.limits.speed if can_escape else math.hypot(*wanted)) + UNMET
+        if holding is None or math.dist(holding, centre) > radius or math.hypot(*holding) > fastest:
             return nearest_feasible(STOP, rows)
         if not can_escape or max(row[3] for row in moving) <= 0:
             return holding

@@ -197,11 +197,10 @@ static inline pm_vec pm_shortened_into(pm_vec command, pm_vec centre, float radi
 
 /* In a passage that is narrower than the widened clearance, the drone cannot back away from both sides. The widening
  * then only keeps it from going nearer, which lets it leave along the passage. */
-static inline bool pm_solve_cramped(const pm_image *image, pm_workspace *work, pm_vec *command) {
+static inline void pm_relax_cramped(const pm_image *image, pm_workspace *work) {
   for (pm_row *row = work->rows; row < work->rows + work->row_count; row++) {
     row->least = pm_max(row->least - image->gain_per_s * pm_widening_across(work, row->normal), pm_min(row->least, 0.0f));
   }
-  return pm_qp_solve(work->rows, work->row_count, command);
 }
 
 /* As far from one command towards another as a ball allows. It keeps every row that both of them keep. */
@@ -223,14 +222,15 @@ static inline bool pm_add_movers(pm_workspace *work, bool backing_away) {
  * only what the hulls ask. Then it backs away from the movers, as far as the ball of answers and `escape_mps` allow. */
 PM_APART bool pm_solve_with_movers(pm_workspace *work, pm_vec centre, float radius, float escape_mps, pm_vec *command) {
   pm_qp_begin(&work->qp, *command);
-  const bool solved = pm_qp_go_on(&work->qp, work->rows, 0, work->row_count);
+  if (!pm_qp_go_on(&work->qp, work->rows, 0, work->row_count)) return false;
   if (!work->demands.count) {
-    if (solved) *command = work->qp.at;
-    return solved;
+    *command = work->qp.at;
+    return true;
   }
-  *command = PM_STOP;
-  if (!solved) return false;
-  if (!pm_add_movers(work, false) || !pm_within(pm_plus(work->qp.at, -1.0f, centre), radius)) {
+  /* Between a hull that asks for a retreat and a mover behind, the nearest answer can shoot off to the side. */
+  const float fastest_mps = pm_max(escape_mps, pm_length(*command)) + PM_UNMET_MPS;
+  if (!pm_add_movers(work, false) || !pm_within(pm_plus(work->qp.at, -1.0f, centre), radius) || !pm_within(work->qp.at, fastest_mps)) {
+    *command = PM_STOP;
     return pm_qp_solve(work->rows, work->row_count, command);
   }
   *command = work->qp.at;
@@ -262,7 +262,9 @@ static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *wor
   const float radius = pm_length(centre) + image->gain_per_s * PM_SPARE_REACH_M;
   const bool complete = work->row_count <= PM_MOST_ROWS;
   const bool solved = complete && pm_solve_with_movers(work, centre, radius, escape_mps, &command);
-  const bool cramped = complete && !solved && !pm_within(work->widening_m, 0.0f) && pm_solve_cramped(image, work, &command);
+  const bool may_be_cramped = complete && !solved && !pm_within(work->widening_m, 0.0f);
+  if (may_be_cramped) pm_relax_cramped(image, work);
+  const bool cramped = may_be_cramped && pm_solve_with_movers(work, centre, radius, 0.0f, &command);
   command = pm_shortened_into(command, centre, radius);
   /* A larger change of velocity would meet the acceleration limit, and take longer than the look-ahead time. */
   command = pm_shortened_into(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);

@@ -11,7 +11,7 @@ from polymerge.core.crazyflie import image
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
-from polymerge.core.pilot.traffic import Sighting, traffic_packets
+from polymerge.core.pilot.traffic import Kind, Sighting, traffic_packets
 from support import lighthouse, piloting, scenes, sightings
 from support.onboard import FILTERING, IDLE, Drone
 from support.piloting import PAD, STILL
@@ -102,3 +102,13 @@ def test_an_uncertain_position_slows_a_dodge_too(library):
     wait(drone, 2, [walker])
     speeds = np.linalg.norm(np.diff(drone.track["position"][began::10], axis=0), axis=1) / 0.1
     assert drone["widening"] > 0.17 and 0.2 < speeds.max() < 0.5 and drone["cornered"] > 0
+
+
+def test_a_cramped_drone_can_leave_a_passage_with_another_drone_behind_it(library):
+    walls = [scenes.cuboid((-2, y, 0), (2, y + 0.2, 2)) for y in (-0.4, 0.2)]
+    drone = Drone(library, image.encode(scenes.level(walls), Limits.of(FlightSettings(margin=0.05), 0.1), 0.3))
+    drone.c.widen(ctypes.c_float(0.06))
+    drone.c.forget_movers(1000)
+    tell(drone, *traffic_packets([Sighting((-1, 0, 1), 0.35, kind=Kind.DRONE)], 1.0))
+    command, _, doubt = drone.answer((0, 0, 1), STILL, (0.4, 0, 0))
+    assert doubt and command == pytest.approx((0.4, 0, 0), abs=1e-3)

@@ -66,6 +66,7 @@ bool filter(const pm_vec in[3], float out[4]) {
 /* These give the filter its movers without letting time pass. */
 void forget_movers(uint32_t now_ms) { pilot.traffic = (pm_traffic){.now_ms = now_ms}; }
 void hear(const uint8_t *packet, size_t size) { pm_hear(&pilot.traffic, packet, size, false); }
+void widen(float metres) { pilot.work.widening_m = (pm_vec){metres, metres, metres}; }
 #endif
 
 bool solve(const pm_row *rows, int count, pm_vec *u) { return pm_qp_solve(rows, count, u); }
