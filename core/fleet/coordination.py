@@ -21,7 +21,8 @@ from .walk import STAY, Deadlines
 LONGEST_WAIT = 60.0  # s for a mover
 KNOTS_A_CORNER = 10  # of a detour, for each corner of the route that outlines it
 WORTH_A_DETOUR = 1.5  # s that waiting must cost
-EFFORTS = (Effort(2.0, 0.2, 4.0), Effort(4.0, 0.12, 30.0), Effort(4.0, 0.3, 30.0))
+# The last is for a nook, which the usual grid is too coarse to enter.
+EFFORTS = (Effort(2.0, 0.2, 4.0), Effort(4.0, 0.12, 30.0), Effort(4.0, 0.3, 30.0), Effort(1.0, 0.08, 100.0, 0.1))
 # Each try's seconds for which a drone that is not yet planned counts as being at its start, and the share of those for
 # which the drones before it wait at theirs. That lets it get out of a dead end before they come in.
 HEAD_STARTS = ((2.0, 0), (2.0, 0), (4.0, 0), (4.0, 1), (6.0, 0), (8.0, 1), (3.0, 0), (16.0, 1), (6.0, 1), (30.0, 1))

@@ -22,8 +22,6 @@ from ..planning.through_stops import courses_through
 from .crowd import Crowd
 from .walk import Deadlines, Lattice, cheapest_walk
 
-CELL = 0.25  # m
-STRIDE = 0.44  # m that one step leads at most, which reaches a cell's every neighbour
 CRUISE = 0.85  # of the trajectory's pace that the search counts on
 RISE = 0.9  # m above and below the trunk that the grid reaches
 MOST_POINTS = 40_000  # of one leg's grid
@@ -39,6 +37,12 @@ class Effort:
     width: float  # m to the side of the route that are searched
     slack: float  # m that are kept from the crowd's reach, for what smoothing takes away
     hold: float  # the stiffness that keeps the smoothed line to the one that was found
+    cell: float = 0.25  # m between the points of the grid
+
+    @property
+    def stride(self) -> float:
+        """How far one step leads at most. It reaches a point's every neighbour."""
+        return 1.76 * self.cell
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,8 +59,8 @@ def detour(
     navigator: Navigator, stops: Route, alone: SmoothTrajectory, crowd: Crowd, deadlines: Deadlines, effort: Effort
 ) -> SmoothTrajectory | None:
     """A trajectory through the `stops` whose line the crowd leaves open in time. It has yet to be given its waits."""
-    step = STRIDE / (CRUISE * max(float(np.linalg.norm(alone.velocities, axis=1).max()), 0.1))
-    legs = [_leg(navigator, alone, *times, step, effort.width) for times in _leg_times(stops, alone)]
+    step = effort.stride / (CRUISE * max(float(np.linalg.norm(alone.velocities, axis=1).max()), 0.1))
+    legs = [_leg(navigator, alone, *times, step, effort) for times in _leg_times(stops, alone)]
     lattice, firsts = _joined(legs, stops, step, effort.slack)
     if (found := cheapest_walk(lattice, crowd, deadlines)) is None:
         return None
@@ -86,14 +90,20 @@ def _leg_times(stops: Route, alone: SmoothTrajectory) -> list[tuple[float, float
 
 
 def _leg(
-    navigator: Navigator, alone: SmoothTrajectory, leaves: float, reached: float, ends: Array, step: float, width: float
+    navigator: Navigator,
+    alone: SmoothTrajectory,
+    leaves: float,
+    reached: float,
+    ends: Array,
+    step: float,
+    effort: Effort,
 ) -> _Leg:
     clock = np.linspace(leaves, reached, int((reached - leaves) / (CRUISE * step)) + 2)
     trunk = np.vstack([ends[0], alone.position(clock[1:-1]), ends[1]])
-    points = np.vstack([trunk, _grid(navigator, trunk, width)])
+    points = np.vstack([trunk, _grid(navigator, trunk, effort.width, effort.cell)])
     clearance = navigator.planner.clearance
-    room = navigator.barriers.clearance(points, clearance + STRIDE) - clearance
-    a, b = KDTree(points).query_pairs(STRIDE, output_type="ndarray").T
+    room = navigator.barriers.clearance(points, clearance + effort.stride) - clearance
+    a, b = KDTree(points).query_pairs(effort.stride, output_type="ndarray").T
     # Clearance changes no faster than position, so this much room proves a move clear.
     is_clear = (room[a] + room[b] >= np.linalg.norm(points[a] - points[b], axis=1)) & (b >= len(trunk))
     along, every = np.arange(len(trunk) - 1), np.arange(len(points))
@@ -104,17 +114,17 @@ def _leg(
     return _Leg(points, clock, moves, prices + ASIDE_PRICE * (moves[:, 1] >= len(trunk)))
 
 
-def _grid(navigator: Navigator, trunk: Array, width: float) -> Array:
+def _grid(navigator: Navigator, trunk: Array, width: float, cell: float) -> Array:
     """The free points near the trunk, in an order that keeps neighbours together."""
     box, reach = navigator.barriers.box, np.array([width, width, RISE])
     lo, hi = np.maximum(trunk.min(axis=0) - reach, box.lo), np.minimum(trunk.max(axis=0) + reach, box.hi)
-    first = np.ceil((lo - trunk[0]) / CELL).astype(int)
-    cells = np.indices(np.floor((hi - trunk[0]) / CELL).astype(int) + 1 - first).reshape(3, -1).T + first
+    first = np.ceil((lo - trunk[0]) / cell).astype(int)
+    cells = np.indices(np.floor((hi - trunk[0]) / cell).astype(int) + 1 - first).reshape(3, -1).T + first
     roadmap = navigator.planner.roadmap
-    cells = cells[roadmap.node_at[tuple(roadmap.grid.nearest_cell(trunk[0] + CELL * cells).T)] >= 0]
-    away = KDTree(trunk / reach).query((trunk[0] + CELL * cells) / reach, p=np.inf)[0]
+    cells = cells[roadmap.node_at[tuple(roadmap.grid.nearest_cell(trunk[0] + cell * cells).T)] >= 0]
+    away = KDTree(trunk / reach).query((trunk[0] + cell * cells) / reach, p=np.inf)[0]
     cells = cells[np.argsort(away, kind="stable")[: min(int((away <= 1).sum()), MOST_POINTS)]]
-    return np.asarray(trunk[0] + CELL * cells[np.lexsort((cells // 4).T)])
+    return np.asarray(trunk[0] + cell * cells[np.lexsort((cells // 4).T)])
 
 
 def _joined(legs: list[_Leg], stops: Route, step: float, slack: float) -> tuple[Lattice, list[int]]:
