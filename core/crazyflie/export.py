@@ -31,7 +31,7 @@ from .margin import USUAL_MARGIN, thin_margin_warning
 from .premises import checked_placement, frame_line, placement_warnings
 from .proof import Proof, proven
 from .script import fleet_script, flight_script
-from .sharing import checked_uris, radio_warnings, sharing_lines
+from .sharing import checked_uris, guess_warnings, radio_warnings, sharing_lines
 
 ONBOARD = Path(__file__).with_name("onboard")
 FIRMWARE_NAME = "polymerge_cf2.bin"
@@ -49,9 +49,8 @@ class Export:
     unseen_free: bool = False  # whether the cover lets the drone fly where the scan never looked
     tracking: Tracking | None = None  # if base stations were given
     flight: Flight | None = field(default=None, repr=False)  # as it was simulated with the hulls of the image
-    fleet: Fleet | None = field(
-        default=None, repr=False
-    )  # likewise, if it shares the air. The two above are its first's
+    fleet: Fleet | None = field(default=None, repr=False)  # likewise; the two above are of its first drone
+    guessed: Fleet | None = field(default=None, repr=False)  # the same, with the movers that are only tracked
 
     @property
     def flights(self) -> tuple[Flight, ...]:
@@ -114,9 +113,10 @@ def prepare_export(
         warnings += _of_each(proof, [each.warnings for each in trackings])
     if isinstance(stops, Mission):
         summary += sharing_lines(stops)
-        warnings += radio_warnings(stops, uris)
+        warnings = list(dict.fromkeys([*guess_warnings(proof.guessed), *warnings, *radio_warnings(stops, uris)]))
     tracking = trackings[0] if trackings else None
-    return Export(files, tuple(summary), tuple(warnings), not level.seen, tracking, proof.flights[0], proof.fleet)
+    flown = proof.flights[0], proof.fleet, proof.guessed
+    return Export(files, tuple(summary), tuple(warnings), not level.seen, tracking, *flown)
 
 
 def write_export(export: Export, folder: Path) -> None:

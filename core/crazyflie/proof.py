@@ -31,6 +31,7 @@ class Proof:
     stored: Navigator  # of the image's hulls
     flights: tuple[Flight, ...] = ()
     fleet: Fleet | None = None
+    guessed: Fleet | None = None  # the same plans, with the movers that are only tracked on the paths given for them
     ways: tuple[tuple[Way, WayDown], ...] = ()  # for each flight
     margin: float = 0.0  # m on top of the error
     error: float = 0.0  # m by which the match may be off along the flights
@@ -64,11 +65,19 @@ def proven(
         if (along := frame_error(placement, np.vstack(points))) <= error:
             for flight in proof.flights:
                 require_scanned_ground(level.seen, flight.start, flight.goal, radius)
-            return replace(proof, ways=tuple(ways), error=error)
+            return replace(proof, guessed=_guessed(proof, asked), ways=tuple(ways), error=error)
         error = along + 0.001
     raise PolyMergeError(
         f"every route that leaves room for the match's error leads further from the marks; {MORE_MARKS}"
     )
+
+
+def _guessed(proof: Proof, asked: Asked | Mission) -> Fleet | None:
+    if not (proof.fleet and isinstance(asked, Mission)) or all(mover.known for mover in asked.air.movers):
+        return None
+    movers = tuple(mover.later(-proof.fleet.begins) for mover in asked.air.movers)
+    air = replace(asked.as_really_flown().air, movers=movers)
+    return fly_plans(proof.stored, [flight.plan for flight in proof.flights], air)
 
 
 def _routes(asked: Asked | Mission) -> Sequence[Asked]:

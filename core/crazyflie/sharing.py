@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from ..feedback.errors import PolyMergeError
-from ..fleet.fleet import Mission
+from ..fleet.fleet import Fleet, Mission
+from ..fleet.verdict import absence_warnings
 from ..pilot.program import USUAL_URI, Stop
 from ..pilot.radios import RADIO_BUDGET, check_addresses, check_channels, packet_rate
 
@@ -38,10 +39,22 @@ def sharing_lines(mission: Mission) -> list[str]:
         lines.append(
             f"One radio serves {lighthouse:.0f} such drones under Lighthouse, or {captured:.0f} under motion capture"
         )
+    if tracked := ", ".join(repr(mover.name) for mover in mission.air.movers if not mover.known):
+        lines.append(f"That simulation is without {tracked}, since the path of a mover that is only tracked is a guess")
     if mission.air.movers:
         names = ", ".join(repr(mover.name) for mover in mission.air.movers)
         lines.append(f"fly.py takes off only while it gets the positions of {names}; see its --movers-from")
     return lines
+
+
+def guess_warnings(guessed: Fleet | None) -> list[str]:
+    if guessed is None:
+        return []
+    if guessed.arrived_safely:
+        return absence_warnings(guessed.flights[0])
+    return [
+        f"If the tracked movers keep to the paths that were given, the flight does not arrive safely. {guessed.message}"
+    ]
 
 
 def radio_warnings(mission: Mission, uris: Sequence[str]) -> list[str]:

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..flight.flight import Flight, Outcome, Separation
+from ..flight.flight import Flight, Outcome, Separation, with_warnings
 from ..flight.navigation import Navigator
 from ..flight.settings import STEP
 from ..geometry.arrays import Array
-from ..geometry.box import point_text
+from ..geometry.box import Box, point_text
 from ..ground.whole_flight import whole_flight
 from ..motion.trajectory import interpolated
 from ..movers.mover import Mover
@@ -20,6 +20,9 @@ from .together import Member
 WAITS_FOR = "it waits for"
 LEAD_UP = 2.0  # s before a breach in which its cause is looked for
 AFTERWARDS = 0.05  # s between the moments at which a landed drone is compared with a mover
+STILL = 1e-4  # m from one point of a mover's path to the next
+WRONG_FRAME = "check that its path is in metres and in the cover's frame, with Z up"
+WRONG_CLOCK = "check that its times are seconds from the start of the flight"
 
 
 def judged(navigator: Navigator, members: Sequence[Member], air: Air) -> list[Flight]:
@@ -29,7 +32,26 @@ def judged(navigator: Navigator, members: Sequence[Member], air: Air) -> list[Fl
     times = np.arange(round(first / STEP), round(last / STEP) + 1) * STEP
     places = np.array([interpolated(times, each.times, each.positions) for each in wholes])
     radius = navigator.level.settings.radius
-    return [_with_others(flights[at], members[at], at, times, places, air, radius) for at in range(len(flights))]
+    flights = [_with_others(flights[at], members[at], at, times, places, air, radius) for at in range(len(flights))]
+    absent = [line for mover in air.movers for line in _absence(mover, navigator.barriers.box, first, last)]
+    return [with_warnings(flights[0], absent), *flights[1:]]
+
+
+def absence_warnings(flight: Flight) -> list[str]:
+    return [line for line in flight.warnings if line.endswith((WRONG_FRAME, WRONG_CLOCK))]
+
+
+def _absence(mover: Mover, box: Box, first: float, last: float) -> list[str]:
+    """A path that has nothing to do with the flight was probably written in other axes or units."""
+    points = mover.position(np.union1d(mover.times, np.arange(first, last, AFTERWARDS)))
+    beside = np.maximum(box.lo - points, points - box.hi)[:, :2].max(axis=1) > mover.radius
+    if (beside | (points[:, 2] > box.hi[2])).all():
+        return [f"{mover.name!r} is never in the flight box; {WRONG_FRAME}"]
+    steps = np.flatnonzero(np.linalg.norm(np.diff(mover.points, axis=0), axis=1) > STILL)
+    begins, ends = mover.times[[steps[0], steps[-1] + 1]] if len(steps) else (first, last)
+    if begins > last or ends < first:
+        return [f"{mover.name!r} moves only from {begins:.0f} to {ends:.0f} s, when no drone flies; {WRONG_CLOCK}"]
+    return []
 
 
 def from_movers(least: float, movers: Sequence[Mover]) -> str:
@@ -82,12 +104,12 @@ def _with_others(
     message = ". WARNING: ".join([f"{told}, {', '.join(figures)}{warned}{rest}" if figures else flight.message, *later])
     if breaches:
         message = f"WARNING: a breach. {'. '.join(breaches)}. {message.removeprefix('WARNING: a breach. ')}"
+    lapses = tuple(dict.fromkeys(str(lapse) for _, lapse in member.lapses))
+    tracked = tuple(mover.name for mover in air.movers if not mover.known)
     return replace(
         flight,
         name=air.names[at],
-        separation=Separation(
-            times, drones, downwash, movers, tuple(dict.fromkeys(str(lapse) for _, lapse in member.lapses))
-        ),
+        separation=Separation(times, drones, downwash, movers, lapses, tracked),
         breach=flight.breach or bool(breaches),
         message=message,
         warnings=(*breaches, *flight.warnings, *later),

@@ -87,6 +87,7 @@ class Separation:
     downwash: Array | None  # the same, in sizes of the downwash's ellipsoid. Under 1 is a breach
     movers: Array | None  # m from the centre to a capsule, or to the space above it. Under the radius is a breach
     lapses: tuple[str, ...] = ()  # each reason for which the filter could not always give way as it must
+    tracked: tuple[str, ...] = ()  # the names of the movers that the plan knows nothing of
 
     @property
     def figures(self) -> tuple[Array | None, Array | None, Array | None]:

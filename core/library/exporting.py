@@ -82,6 +82,11 @@ def polynomials(cover: AnyCover, plan: Plan | Flight, *, level: int | None = Non
     if isinstance(plan, Flight):
         if not plan.arrived_safely:
             raise PolyMergeError(f"the flight does not arrive safely, so it gives no trajectory. {plan.message}")
+        if plan.separation and plan.separation.tracked:
+            raise PolyMergeError(
+                f"{plan.separation.tracked[0]!r} is only tracked, so the plan does not avoid it, and no filter guards "
+                "a trajectory; give its path as a known one, or export the flight"
+            )
         plan = plan.plan
     if plan.trajectory is None or plan.limits is None:
         raise PolyMergeError(f"there is no planned trajectory to write. {plan.message}")

@@ -294,24 +294,28 @@ def _log_of(path: Path, number: int, count: int) -> Path:
     return path.with_stem(f"{path.stem}_{number}") if count > 1 else path
 
 
+def _tracked_names(record: dict[str, Any], options: argparse.Namespace) -> list[tuple[str, str]]:
+    """The source and the name of each drone that gets its fixes from here, and then of each mover."""
+    drones = _one_each(options.mocap_body, "--mocap-body", record["drones"], "name")
+    movers = _one_each(options.mover_body, "--mover-body", record["movers"], "name")
+    source = options.movers_from or options.positioning.replace("lighthouse", "external")
+    found = [(options.positioning, name) for name in drones if options.positioning != "lighthouse"]
+    found += [(source, name) for name in movers]
+    if len(set(found)) < len(found):
+        raise Stop("two drones or movers are to be tracked by the same name; see --mocap-body and --mover-body")
+    return found
+
+
 def assemble(record: dict[str, Any], plans: Sequence[Plan], uris: list[str], options: argparse.Namespace) -> Squadron:
     members = []
     for number, (entry, plan, uri) in enumerate(zip(record["drones"], plans, uris, strict=True), 1):
         own = argparse.Namespace(**vars(options) | {"uri": uri, "log": _log_of(options.log, number, len(plans))})
         members.append(Member(ascii(entry["name"])[1:-1], own, plan, Spacing(**record["spacing"])))
     movers = [TrackedMover(**entry) for entry in record["movers"]]
-    wanted: list[tuple[str, str, Receiver]] = []
-    if options.positioning != "lighthouse":
-        names = _one_each(options.mocap_body, "--mocap-body", record["drones"], "name")
-        wanted += [(options.positioning, name, each.keep_fix) for name, each in zip(names, members, strict=True)]
-    source = options.movers_from or options.positioning.replace("lighthouse", "external")
-    names = _one_each(options.mover_body, "--mover-body", record["movers"], "name")
-    wanted += [(source, name, mover.hear) for name, mover in zip(names, movers, strict=True)]
-    for source, group in itertools.groupby(wanted, key=lambda each: each[0]):
-        named = [each[1:] for each in group]
-        if len(dict(named)) < len(named):
-            raise Stop("two drones or movers are to be tracked by the same name; see --mocap-body and --mover-body")
-        start_named_feed(options, source, dict(named))
+    receivers: list[Receiver] = [each.keep_fix for each in members if options.positioning != "lighthouse"]
+    wanted = zip(_tracked_names(record, options), [*receivers, *(mover.hear for mover in movers)], strict=True)
+    for source, group in itertools.groupby(wanted, key=lambda each: each[0][0]):
+        start_named_feed(options, source, {name: receiver for (_, name), receiver in group})
     return Squadron(members, movers, options)
 
 
@@ -329,6 +333,7 @@ def main_together(record: dict[str, Any]) -> int:
             print(f"The mover {mover['name']!a} must be tracked. Its path begins when the drones fly their routes")
         check_addresses(uris)
         check_channels(uris, rate)
+        _tracked_names(record, options)
         if options.dry_run:
             return 0
         for plan in plans:

@@ -104,7 +104,7 @@ def showing_warnings(scene: Scene, export: Export, keys: Sequence[int]) -> list[
     """Where what Blender shows is not what the export flies."""
     warnings = [line for obj in drone.flown_objects(scene, "drone") for line in drone.showing_warnings(obj)]
     apart = 0.0
-    for key, flight in zip(keys, export.flights, strict=True):
+    for key, flight in zip(keys, export.guessed.flights if export.guessed else export.flights, strict=True):
         if shown := stored_plan(scene, key):
             flown = interpolated(shown.times, flight.times, flight.positions)
             apart = max(apart, float(np.linalg.norm(flown - shown.positions, axis=1).max()))

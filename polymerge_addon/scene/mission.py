@@ -50,12 +50,12 @@ def downwash(scene: Scene) -> Downwash | None:
 
 
 def read_wanted(scene: Scene, radius: float) -> Wanted:
-    entries = roster.entries(scene)
+    entries, names = roster.entries(scene), roster.names(scene)
     drawn, routes = zip(*(_route(scene, entry, len(entries) > 1) for entry in entries), strict=True)
     keys = tuple(entry.key for entry in entries)
     if not is_shared(scene):
         return Wanted(routes[0], keys, drawn, ())
-    air = Air.checked(roster.names(scene), movers.read_movers(scene), downwash(scene), radius)
+    air = Air.checked(names, movers.read_movers(scene), downwash(scene), radius)
     timed = (_on_the_timeline(scene, each) if each else route for each, route in zip(drawn, routes, strict=True))
     uris = tuple(entry.uri.strip() for entry in entries) if len(scene.polymerge.drones) else ()
     return Wanted(Mission(tuple(timed), air, uris, from_ground=True), keys, drawn, air.movers)

@@ -108,6 +108,8 @@ def _frames(scene: Scene, objects: Sequence[Object], stride: int) -> range:
         first, last = min(first, math.floor(keyed[0])), max(last, math.ceil(keyed[1]))
     elif _is_endless(objects):
         first, last = first - round(ENDLESS[0] * rate), max(last, first + round(ENDLESS[1] * rate))
+    else:
+        last = first
     limit = int(LATEST / 2 * rate)
     return range(max(first, scene.frame_start - limit), min(last, scene.frame_start + limit) + stride, stride)
 

@@ -55,6 +55,8 @@ def with_key(scene: Scene, key: int) -> Entry:
 
 def names(scene: Scene) -> list[str]:
     found = [entry.name for entry in entries(scene)]
+    if nameless := [at for at, name in enumerate(found, 1) if not name.strip()]:
+        raise PolyMergeError(f"drone {nameless[0]} in the list has no name, and a drone is tracked by its name")
     if twice := [name for name in found if found.count(name) > 1]:
         raise PolyMergeError(f"two drones are named {twice[0]!r}; rename one of them")
     return found

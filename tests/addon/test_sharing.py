@@ -67,6 +67,20 @@ def test_an_unmarked_figure_is_warned_of_and_a_marked_one_is_kept_clear_of(cross
     assert faults.plan_of(export.files["fly.py"])["movers"][0]["name"] == "Figure"
 
 
+def test_a_mover_that_stands_still_is_exported_although_the_flight_has_changed_the_last_frame(flown, tmp_path):
+    flown.mark_mover(figure(name="Statue"))
+    bpy.data.objects["Statue"].location = 50, 50, 0.85
+    bpy.context.scene.frame_end = 7
+    assert flown.simulate().arrived_safely and flown.export(tmp_path).files
+
+
+def test_a_drone_needs_a_name(flown):
+    flown.add_drone()
+    bpy.context.scene.polymerge.drones[1].name = " "
+    with pytest.raises(PolyMergeError, match="has no name"):
+        flown.simulate()
+
+
 def test_any_change_to_a_mover_stops_the_export(crossed, tmp_path):
     crossed.mark_mover(obj := bpy.data.objects["Figure"])
     crossed.simulate()

@@ -155,6 +155,8 @@ def test_the_script_is_one_program_in_which_names_stay_text():
     assert faults.plan_of(script)["movers"][0]["name"] == name
     for option in ("--dry-run", "--help"):
         assert subprocess.run([PYTHON, "-I", "-", option], input=script, text=True, capture_output=True).returncode == 0
+    command = [PYTHON, "-I", "-", "--dry-run", "--mover-body", "a", "b"]
+    assert "needs 1 value" in subprocess.run(command, input=script, text=True, capture_output=True).stderr
 
 
 def test_two_drones_pass_their_checks_through_the_real_cflib(library, stacked, tmp_path):

@@ -55,6 +55,7 @@ def test_one_export_serves_a_fleet_and_names_what_must_be_tracked(run, folder):
         (("fly", "--route", "out.csv", "--downwash", 1, 1), "several drones"),
         (("fly", *BOTH, "--compare"), "one drone with no movers"),
         (("fly", *BOTH, "--trajectory", "pieces.csv"), "one planned flight"),
+        (("fly", "--route", "out.csv", "--live-mover", "visitor.csv", "--trajectory", "pieces.csv"), "only tracked"),
         (("export", "--route", "out.csv", "--route", "out.csv"), "to take off side by side"),
         (("export", *BOTH, "--uri", "radio://0/80/2M/E7"), "each of the 2 drones"),
         (
@@ -67,3 +68,26 @@ def test_one_export_serves_a_fleet_and_names_what_must_be_tracked(run, folder):
 def test_a_wrong_set_up_writes_nothing(run, folder, command, words):
     assert words in run(command[0], "hulls.json", *command[1:], "--out", "new", status=2)
     assert not (folder / "new").exists()
+
+
+def test_an_export_says_that_a_tracked_mover_is_not_in_its_proof_and_what_its_path_would_do(run, folder):
+    (folder / "stand.csv").write_text("t,x,y,z,radius,height\n0,2,0,0.1,0.3,1.8\n")
+    printed = run("export", "hulls.json", "--route", "out.csv", "--live-mover", "stand.csv", "--out", "drone")
+    assert "without 'stand'" in printed and "does not arrive safely" in printed and "stays in its way" in printed
+    printed = run("export", "hulls.json", "--route", "out.csv", "--live-mover", "visitor.csv", "--out", "drone")
+    assert "without 'visitor'" in printed and "does not arrive safely" not in printed
+
+
+@pytest.mark.parametrize(
+    ("rows", "words"),
+    [
+        ("0,-1,0.1,5,0.3,1.8\n4,3,0.1,5,0.3,1.8", "is never in the flight box"),
+        ("0,100,0,0,0.3,1.8\n4,104,0,0,0.3,1.8", "is never in the flight box"),
+        ("48,-0.8,2.8,0.1,0.3,1.8\n144,-0.8,-2.2,0.1,0.3,1.8", "moves only from 48 to 144 s"),
+    ],
+)
+def test_a_mover_in_other_axes_or_units_is_warned_of(run, folder, rows, words):
+    (folder / "odd.csv").write_text(f"t,x,y,z,radius,height\n{rows}\n")
+    for command in "fly", "export":
+        for option in "--mover", "--live-mover":
+            assert words in run(command, "hulls.json", "--route", "out.csv", option, "odd.csv", "--out", command)
