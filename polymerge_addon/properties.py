@@ -497,6 +497,12 @@ def attach() -> None:
         update=_changed,
         options=set(),
     )
+    bpy.types.Object.polymerge_keep_out = BoolProperty(
+        name="Keep-Out Zone",
+        description="The drones stay out of this object's convex hull. That needs no new cover and no flashing",
+        update=_changed,
+        options=set(),
+    )
     bpy.types.Object.polymerge_mark = FloatVectorProperty(
         name="In the Drone's Frame",
         description="Where the drone's positioning system has this mark, in metres",
@@ -514,4 +520,8 @@ def attach() -> None:
 def detach() -> None:
     del bpy.types.Scene.polymerge, bpy.types.Object.polymerge_obstacle, bpy.types.Object.polymerge_known_free
     del bpy.types.Object.polymerge_mark, bpy.types.Object.polymerge_stop, bpy.types.Object.polymerge_mover
-    del bpy.types.Object.polymerge_mover_known, bpy.types.Object.polymerge_mover_speed
+    del (
+        bpy.types.Object.polymerge_mover_known,
+        bpy.types.Object.polymerge_mover_speed,
+        bpy.types.Object.polymerge_keep_out,
+    )

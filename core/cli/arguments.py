@@ -18,6 +18,7 @@ from ..hulls.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
 from ..splats.floaters import DEFAULT_STRENGTH
 
 POINT: dict[str, Any] = {"type": float, "nargs": 3, "metavar": ("X", "Y", "Z")}
+CORNERS = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
 
 
 class _Parser(argparse.ArgumentParser):
@@ -195,8 +196,7 @@ def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
 
 def _space_options(parser: argparse._ActionsContainer) -> None:
     """The options that say where the drone is to fly."""
-    corners = ("X0", "Y0", "Z0", "X1", "Y1", "Z1")
-    parser.add_argument("--box", type=float, nargs=6, metavar=corners, help="the flight box (around the seen space)")
+    parser.add_argument("--box", type=float, nargs=6, metavar=CORNERS, help="the flight box (around the seen space)")
     parser.add_argument("--home", help="a point in the open air of the place to fly in (one is proposed)", **POINT)
     parser.add_argument(
         "--cameras", type=Path, metavar="PATH", help="the capture's cameras.json, transforms.json or COLMAP images file"
@@ -273,6 +273,15 @@ def _flies(parser: argparse.ArgumentParser, margin: str) -> argparse.ArgumentPar
         metavar="FILE.csv",
         help="in place of those, a row for each stop: x,y,z and if wanted yaw (degrees), pause (s) and speed (m/s); "
         "or a timed path: t,x,y,z and if wanted yaw. Repeat it for several drones, which are planned together",
+    )
+    parser.add_argument(
+        "--keep-out",
+        type=float,
+        nargs=6,
+        action="append",
+        default=[],
+        metavar=CORNERS,
+        help="a box that the route goes round, and that needs no new cover or flashing; may be repeated",
     )
     sharing = parser.add_argument_group("sharing the air")
     sharing.add_argument(
