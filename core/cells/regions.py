@@ -22,7 +22,7 @@ class Regions:
 
     def __getitem__(self, cells: tuple[Array, ...]) -> Array:
         """The labels at these x, y and z indices, as a dense grid of labels would give them."""
-        return np.asarray(np.append(self.labels, 0)[self.runs.find(np.ravel_multi_index(cells, self.runs.shape))])
+        return np.asarray(np.append(self.labels, [0])[self.runs.find(np.ravel_multi_index(cells, self.runs.shape))])
 
     def region(self, label: int) -> Runs:
         return self.runs[self.labels == label]

@@ -121,7 +121,7 @@ class Runs:
         run = np.flatnonzero(among)
         other = np.searchsorted(self.stops, self.starts[run] + offset, "right")
         stops = self.stops[run] + offset
-        starts = np.append(self.starts, np.iinfo(self.starts.dtype).max)
+        starts = np.append(self.starts, [np.iinfo(self.starts.dtype).max])
         found = [(run[:0], other[:0])]
         # Few runs touch more than one, so stepping on costs less than a second search.
         while len(met := np.flatnonzero(starts[other] < stops)):

@@ -76,7 +76,7 @@ def _connected_parts(firsts: Array, lengths: Array, blocks: Array, grid: Grid) -
         run = np.arange(len(firsts), dtype=np.int32)
         other = np.searchsorted(lasts, firsts + (step - 1))
         found = []
-        starts = np.append(firsts, np.iinfo(np.int32).max)
+        starts = np.append(firsts, [np.iinfo(np.int32).max])
         reach = lasts + (step + 1)
         while len(met := np.flatnonzero(starts.take(other) <= reach)):
             run = run.take(met)
