@@ -14,7 +14,8 @@ from ..movers.mover import Mover
 from ..pilot import program
 from ..pilot.member import Spacing
 
-SHARING_MODULES = ("traffic", "radios", "member", "feeds", "squadron")  # each needs only those before it
+LONE_MODULES = ("upload",)  # these follow the program, and each needs only those before it
+SHARING_MODULES = (*LONE_MODULES, "traffic", "radios", "member", "feeds", "squadron")
 OWN_IMPORT = re.compile(rb"^from \.\w+ import (\([^)]*\)|.*)\r?\n", re.MULTILINE)
 ENDING = """
 
@@ -26,7 +27,7 @@ if __name__ == "__main__":
 
 
 def flight_script(plan: program.Plan) -> bytes:
-    return Path(program.__file__).read_bytes() + _ending("main", _record(plan))
+    return _joined(LONE_MODULES) + _ending("main_alone", _record(plan))
 
 
 def fleet_script(
@@ -46,9 +47,13 @@ def fleet_script(
         ],
         "spacing": asdict(spacing),
     }
+    return _joined(SHARING_MODULES) + _ending("main_together", record)
+
+
+def _joined(modules: Sequence[str]) -> bytes:
     first = Path(program.__file__)
-    more = (OWN_IMPORT.sub(b"", first.with_stem(name).read_bytes()) for name in SHARING_MODULES)
-    return b"\n\n".join([first.read_bytes(), *more]) + _ending("main_together", record)
+    more = (OWN_IMPORT.sub(b"", first.with_stem(name).read_bytes()) for name in modules)
+    return b"\n\n".join([first.read_bytes(), *more])
 
 
 def _record(plan: program.Plan) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 """Fly the route that PolyMerge planned. Needs `pip install "cflib>=0.1.34"` and the exported firmware on the drone.
 
   python fly.py --dry-run     show the plan; no radio is used
+  python fly.py --upload      send hulls.pmh, which lies beside this script, to the landed drone; it does not fly
   python fly.py --check       connect and run every check; the motors stay off
   python fly.py               fly
 
@@ -9,7 +10,8 @@ Ctrl-C lands the drone, and a second Ctrl-C cuts the motors at once. A stall lan
 if the radio is silent for 0.3 s, if tracking is lost for 1 s, if its heading is wrong, or if its battery runs low.
 A landing on the way comes down on whatever is below. This script has not been flown on hardware by its authors.
 
-The exit status is 0 after an arrival, 1 after an early landing, and 2 when the drone never took off.
+The exit status is 0 after an arrival, 1 after an early landing, and 2 when the drone never took off. That of an upload
+is 0 once the drone holds the image, 1 if it broke off, and 2 if nothing was written.
 """
 
 import argparse
@@ -585,11 +587,11 @@ def check_battery(drone: Drone, slowdown: float = 1.0) -> None:
 def check_scene(drone: Drone) -> None:
     drone.wait(lambda: drone.status != CHECKING_IMAGE, 5, "the drone is still checking its image")
     if problem := BAD_IMAGES.get(drone.status):
-        raise Stop(f"the drone {problem}; flash polymerge_cf2.bin")
+        raise Stop(f"the drone {problem}; send it one with --upload")
     drone.wait(lambda: drone.latest["polymerge.sceneId"], 1, "the drone reports no scene id")
     found, planned = int(drone.latest["polymerge.sceneId"]), drone.plan.scene_id
     if found != planned:
-        raise Stop(f"the drone holds scene {found:08x}, and this route is for {planned:08x}; flash its export")
+        raise Stop(f"the drone holds scene {found:08x}, and this route is for {planned:08x}; send that with --upload")
 
 
 def set_up_estimator(drone: Drone) -> None:
@@ -896,7 +898,9 @@ def common_options() -> argparse.ArgumentParser:
     parser.add_argument("--timeout", type=float, default=30, help="seconds to connect, and to settle (%(default)s)")
     parser.add_argument("--log", type=Path, default=Path(time.strftime("flight_log_%Y%m%d_%H%M%S.csv")))
     parser.add_argument("--dry-run", action="store_true", help="show the plan and stop; no radio is used")
-    parser.add_argument("--check", action="store_true", help="connect and run every check; the motors stay off")
+    instead = parser.add_mutually_exclusive_group()
+    instead.add_argument("--check", action="store_true", help="connect and run every check; the motors stay off")
+    instead.add_argument("--upload", action="store_true", help="bring the hull image up to date by radio; no flight")
     parser.add_argument(
         "--accept-unclear-way", action="store_true", help="you have seen that the ways up and down are safe"
     )

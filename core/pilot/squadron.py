@@ -53,6 +53,7 @@ from .radios import (
     radios_plugged_in,
 )
 from .traffic import Kind, Sighting, crosses_the_way, traffic_packets
+from .upload import upload_to
 
 RELAY_TICK = 0.01  # s
 PARTING_TIME = 3.0  # s for which a drone tries to get out from over or under another, before it lands anyway
@@ -326,6 +327,10 @@ def main_together(record: dict[str, Any]) -> int:
     rate = packet_rate(len(plans) - 1 + len(record["movers"]), options.positioning != "lighthouse")
     try:
         uris = _one_each(options.uri, "--uri", record["drones"], "uri")
+        if options.upload:
+            check_addresses(uris)
+            names = (ascii(entry["name"])[1:-1] for entry in record["drones"])
+            return upload_to(list(zip(names, uris, strict=True)), plans[0], options)
         for entry, plan, uri in zip(record["drones"], plans, uris, strict=True):
             print(f"{entry['name']!a}, at {uri!a}, needs {rate:.0f} packets a second")
             describe(plan)

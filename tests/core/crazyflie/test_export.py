@@ -137,8 +137,8 @@ def test_the_scenes_name_stays_text(name):
 def test_the_script_is_the_fixed_program_followed_by_its_plan_and_needs_no_package(tmp_path):
     script, fixed = prepare_export(WALL, FlightSettings(), STOPS).files["fly.py"], Path(program.__file__).read_bytes()
     assert script.startswith(fixed)
-    data, call = ast.parse(script.removeprefix(fixed)).body
-    assert ast.unparse(call) == "if __name__ == '__main__':\n    exit_at_once(main(PLAN))"
+    *_, data, call = ast.parse(script.removeprefix(fixed)).body
+    assert ast.unparse(call) == "if __name__ == '__main__':\n    exit_at_once(main_alone(PLAN))"
     route = program.Plan.from_record(ast.literal_eval(data.value)).route
     assert (route.start, route.goal) == ((-2, -1, 1), (2, -1, 1))
     assert np.allclose(route.rows(), rehearse(STOPS).route, atol=1e-5)
