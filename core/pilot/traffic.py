@@ -116,6 +116,7 @@ class SharedFollower(Follower):
         self.slowest = math.inf  # the least clock of all drones, which the caller keeps up to date
         self._trail: list[Vector] = []  # where the drone has been since it left its trajectory
         self._nearest, self._neared = math.inf, 0.0  # its least distance from the trajectory since then, and when
+        self._crumbs, self._crumbed = 0, 0.0  # how many points the trail has, and since when
         self._farthest, self._advanced = 0.0, 0.0  # the most that the clock has read, and when
 
     @property
@@ -145,6 +146,10 @@ class SharedFollower(Follower):
             self._trail.append(position)
             known = len(self._trail) - 1
         del self._trail[known + 1 :]
+        if known != self._crumbs or now - self._neared < HELD_UP:
+            self._crumbs, self._crumbed = known, now
+        elif now - self._crumbed > 2 * HELD_UP:  # a mover may now stand on that way, so the direct one gets a new try
+            self._nearest = math.inf
         if (abs(off - self._nearest) > CRUMB and now - self._neared < HELD_UP) or math.isinf(self._nearest):
             self._nearest, self._neared = off, now
         if now - self._neared < HELD_UP or not known:
