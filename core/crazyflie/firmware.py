@@ -8,7 +8,8 @@ from ..files.text import read_bytes
 IMAGE_OFFSET = 0x5C000  # firmware starts at 0x08004000, and the first free sector at 0x08060000
 MARKER = b"PolyMerge module: image format 1 at 0x08060000"
 USABLE_MARKER = MARKER + b", protocol 2\0"  # of a module that this version's fly.py can talk to
-PROTOCOL_MARKER = USABLE_MARKER + b"revision 3\0"  # of the module in `onboard/`
+PROTOCOL_MARKER = USABLE_MARKER + b"revision 4\0"  # of the module in `onboard/`
+SHARING_MARKER = USABLE_MARKER + b"revision 3\0"  # of one that lacks only keep-out zones
 LONE_MARKER = USABLE_MARKER + b"revision 2\0"  # of one that flies alone just as well
 OTHER_KINDS = {b"\x7fELF": "an ELF file", b"PK\x03\x04": "a zip file", b"DfuS": "a DFU file"}
 
@@ -27,11 +28,12 @@ def read_firmware(path: Path) -> bytes:
     return firmware
 
 
-def version_warnings(firmware: bytes, shares_the_air: bool = False) -> list[str]:
-    if PROTOCOL_MARKER in firmware or (LONE_MARKER in firmware and not shares_the_air):
+def version_warnings(firmware: bytes, shares_the_air: bool = False, has_zones: bool = False) -> list[str]:
+    is_enough = SHARING_MARKER in firmware or (LONE_MARKER in firmware and not shares_the_air)
+    if PROTOCOL_MARKER in firmware or (is_enough and not has_zones):
         return []
     outcome = "so fly.py will not arm"
-    if USABLE_MARKER in firmware and not shares_the_air:
+    if USABLE_MARKER in firmware and not (shares_the_air or has_zones):
         outcome = "which brakes more than the plan expects, and may cope less well with faults"
     return [f"The firmware has another version of the module, {outcome}: build it again with this onboard/"]
 

@@ -13,15 +13,18 @@ from unicorn import arm_const as arm
 from benchmarks.measure import header, hull_file, row
 from polymerge.core.crazyflie import image
 from polymerge.core.crazyflie.margin import USUAL_MARGIN
+from polymerge.core.flight.constraints import ZoneConstraints
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
 from polymerge.core.hulls.hull_file import read_level
 from polymerge.core.pilot.traffic import traffic_packets
-from support import onboard, sightings
+from polymerge.core.pilot.zones import zone_packets, zone_table
+from support import onboard, sightings, zones
 
 FLASH, IMAGE, RAM, VECTORS, STACK = 0x08000000, 0x08060000, 0x20000000, 0x20010000, 0x20020000
 CLOCK = 100.0  # s, as in step.c
+LEAVING, TRAPPED = 3, -1  # stages of a way out of a zone, as step.c gives them
 TARGET = ["-mcpu=cortex-m4", "-mthumb", "-mfloat-abi=hard", "-mfpu=fpv4-sp-d16", "-nostartfiles", "-Wl,-e,step"]
 
 
@@ -41,7 +44,7 @@ class Chip:
                 for segment in program.iter_segments("PT_LOAD"):
                     self.core.mem_write(segment["p_vaddr"], segment.data())
         self.core.mem_write(IMAGE, data)
-        self.executed = 0
+        self.executed = self.serial = 0
 
         @cache
         def instructions(address, size):
@@ -68,6 +71,18 @@ class Chip:
             self.core.reg_write(register, value)
         self.core.emu_start(self.entry, FLASH)
 
+    def give(self, given):
+        """The zones. Returns the instructions of their commit, which runs between two steps."""
+        self.serial += 1
+        for packet in zone_packets(self.serial, zone_table(given)):
+            self.executed = 0
+            self.call(packet, len(packet))
+        return self.executed
+
+    @property
+    def stage(self):
+        return np.frombuffer(self.core.mem_read(VECTORS + 12, 4), "<f4")[0]
+
     def step(self, vectors, movers):
         """The command, the instructions, the hulls and walls in reach, and the bytes of stack.
 
@@ -91,6 +106,40 @@ def random_states(points, random):
     """At full speed in any direction, wanting full speed in any other."""
     ways = random.normal(size=(len(points), 2, 3))
     return np.concatenate([points[:, None], ways / np.linalg.norm(ways, axis=2, keepdims=True)], axis=1)
+
+
+def eight_zones(position, random, inside):
+    """Within about 1 m, and most with ten planes. The point is in one or more of them, or else clear of all."""
+    found = []
+    while len(found) < 8:
+        is_first = inside and not found
+        (zone,) = zones.around(position, 1, 0.1 if is_first else 1.0, random)
+        if zone.clearance(position) < 0 if is_first else inside or zone.clearance(position) > 0.16:
+            found.append(zone)
+    return found
+
+
+def with_zones(chip, python, states, random):
+    """Each place gets zones of its own. The second row follows the search for a way out, of a drone at rest."""
+    among, searching, searches, commits, agreed = [], [], [], [], []
+    for state in states:
+        crowd = sightings.around(state[0], 8, 2.0, random)
+        commits.append(chip.give(near := eight_zones(state[0], random, inside=False)))
+        among.append(chip.step(state, crowd))
+        python.zones = ZoneConstraints(near, python.limits)
+        agreed.append(np.allclose(among[-1][0], sightings.filtered(python, *map(tuple, state), crowd), atol=5e-3))
+    for state in states[:100]:
+        crowd, began = sightings.around(state[0], 8, 2.0, random), len(searching)
+        chip.give(eight_zones(state[0], random, inside=True))
+        while len(searching) == began or chip.stage not in (LEAVING, TRAPPED):
+            searching.append(chip.step(state * [[1], [0], [1]], crowd))
+        searches.append(len(searching) - began)
+    assert np.mean(agreed) > 0.99, "the emulated filter is wrong"
+    for name, steps in ("the same, with eight zones within 1 m", among), ("the same, inside a zone", searching):
+        _, counts, rows, stacks = zip(*steps, strict=True)
+        row(name, f"{len(steps):,}", f"{np.median(counts):,.0f}", f"{max(counts):,}", max(rows), max(stacks))
+    print(f"\nA commit takes up to {max(commits):,} instructions.")
+    print(f"A search takes {np.median(searches):.0f} steps in the median, and {max(searches)} at most.")
 
 
 def main():
@@ -125,6 +174,7 @@ def main():
             "the emulated filter is wrong"
         )
         row(name, f"{len(states):,}", f"{np.median(counts):,.0f}", f"{max(counts):,}", max(rows), max(stacks))
+    with_zones(chip, python, hardest[:1000], random)
 
 
 if __name__ == "__main__":

@@ -38,8 +38,8 @@
 
 /* The exporter looks for this in the firmware before it appends an image. fly.py compares the protocol with its own.
  * A revision keeps the protocol, so older scripts still work with it. */
-static const char *const volatile marker = "PolyMerge module: image format 1 at 0x08060000, protocol 2\0revision 3";
-static uint8_t protocol = 2, revision = 3;
+static const char *const volatile marker = "PolyMerge module: image format 1 at 0x08060000, protocol 2\0revision 4";
+static uint8_t protocol = 2, revision = 4;
 
 static pm_pilot pilot = {.status = PM_IDLE};
 static volatile uint8_t imageStatus = PM_CHECKING_IMAGE;
@@ -202,6 +202,8 @@ static const setpoint_t *guarded(const setpoint_t *setpoint, const state_t *stat
     pilot.command_mps = PM_STOP;
     pilot.flight.finishing = pilot.flight.sinking = pilot.flight.vertical = false;
     pilot.looked_up_m = pilot.most_room_m = 0.0f;
+    pilot.flight.exit.stage = PM_OUTSIDE; /* a way out holds only from where it was found */
+    pilot.in_zone = PM_NOT_IN_A_ZONE;
     return setpoint;
   }
   if (senses) {
@@ -243,12 +245,12 @@ PM_APART void feelState(state_t *felt) {
   felt->velocity.y = airspeed.y;
 }
 
-/* Takes one packet of the app channel, if there is any. This runs in the controller's task, so no mover is ever half set. */
+/* Takes one packet of the app channel, if there is any. This runs in the controller's task, so no mover or zone is ever half set. */
 PM_APART void listen(void) {
   uint8_t packet[APPCHANNEL_MTU];
   const size_t size = appchannelReceiveDataPacket(packet, sizeof packet, 0);
   if (packetsToDrop) packetsToDrop--;
-  else pm_hear(&pilot.traffic, packet, size, pilot.resting_s >= PM_REST_S);
+  else pm_pilot_hear(&pilot, packet, size);
 }
 
 void controllerOutOfTree(control_t *control, const setpoint_t *setpoint, const sensorData_t *sensors, const state_t *state,
@@ -290,6 +292,8 @@ PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, revision, &revision)
 PARAM_ADD(PARAM_UINT32 | PARAM_RONLY, sceneId, &sceneId)
 PARAM_ADD(PARAM_FLOAT | PARAM_RONLY, clearance, &pilot.clearance_m)
 PARAM_ADD(PARAM_FLOAT | PARAM_RONLY, intervention, &pilot.intervention_mps)
+PARAM_ADD(PARAM_UINT8 | PARAM_RONLY, zones, &pilot.work.zones.count)
+PARAM_ADD(PARAM_UINT32 | PARAM_RONLY, zoneSerial, &pilot.work.zones.staged.serial)
 PARAM_GROUP_STOP(polymerge)
 
 LOG_GROUP_START(polymerge)
@@ -302,4 +306,6 @@ LOG_ADD(LOG_FLOAT, widening, &pilot.widening_m)
 LOG_ADD(LOG_FLOAT, intervention, &pilot.intervention_mps)
 LOG_ADD(LOG_UINT8, movers, &pilot.traffic.fresh)
 LOG_ADD(LOG_UINT16, cornered, &pilot.cornered)
+LOG_ADD(LOG_UINT32, zoneReceipt, &pilot.work.zones.receipt)
+LOG_ADD(LOG_UINT8, inZone, &pilot.in_zone)
 LOG_GROUP_STOP(polymerge)

@@ -12,12 +12,15 @@
  * Movers first turn the wanted command into one that gives way to them. Their rows then join those of the hulls, and are
  * weakened or dropped if not all can be met.
  *
+ * A keep-out zone gets a row as a hull does. It may have come without warning, so that row too gives way to the hulls.
+ *
  * It knows nothing of the firmware, allocates nothing, and every loop is bounded by a checked count.
  */
 #pragma once
 
 #include "pm_heights.h"
 #include "pm_movers.h"
+#include "pm_zones.h"
 
 #define PM_MOST_ROWS 128 /* a place with more hulls in reach stops the drone */
 #define PM_SKIN_M 0.002f /* aimed for on top of the clearance, so that rounding never eats into it */
@@ -25,17 +28,19 @@
 #define PM_ROOMY_S 0.15f /* ... grows by this times the change of velocity that is wanted, up to the spare reach */
 /* The ball is grown by the gain times this. That is also how fast a drone can back away against its pilot. */
 #define PM_SPARE_REACH_M 0.25f
+#define PM_LAST_RESORT_M 100.0f /* by which a zone's face that is not roomy ranks below those that are */
 #define PM_FASTEST_MPS 10.0f
 #define PM_MM 1000.0f
 
 /* Too large for the task's stack, so the caller owns it. */
 typedef struct {
   pm_vec widening_m; /* the caller's to set: half the sides of a box around the estimate, in which the drone may be */
-  pm_row rows[PM_MOST_ROWS + PM_MOST_MOVERS];
+  pm_row rows[PM_MOST_ROWS + PM_MOST_ZONES + PM_MOST_MOVERS];
   pm_demands demands;
   pm_qp qp;
   int row_count;
   int32_t lowest; /* the least, over hulls and walls, of the height above the highest face. It has a cap */
+  pm_zones zones; /* the caller's to set */
 } pm_workspace;
 
 typedef struct {
@@ -60,13 +65,17 @@ PM_INLINE float pm_widening_across(const pm_workspace *work, pm_vec normal) {
   return pm_dot((pm_vec){fabsf(normal.x), fabsf(normal.y), fabsf(normal.z)}, work->widening_m);
 }
 
-/* `height` is that of the nearer end of the probe above the face. */
+/* `height_m` is that of the nearer end of the probe above the face. */
+PM_INLINE pm_row pm_row_of(const pm_image *image, const pm_workspace *work, pm_vec normal, float height_m) {
+  const float gap = height_m - image->clearance_m - pm_widening_across(work, normal) - PM_SKIN_M;
+  /* Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible. */
+  return (pm_row){normal, gap < 0.0f && gap > -PM_SKIN_M / 2.0f ? 0.0f : -image->gain_per_s * gap};
+}
+
 PM_INLINE void pm_add_row(const pm_image *image, pm_workspace *work, const pm_plane *face, int32_t height) {
   const pm_vec normal = pm_scaled((pm_vec){face->x, face->y, face->z}, 1.0f / PM_NORMAL_ONE);
-  const float gap = (float)height * (1.0f / PM_HEIGHT(PM_MM)) - image->clearance_m - pm_widening_across(work, normal) - PM_SKIN_M;
-  /* Half way into the skin, holding still is enough, so rounding cannot make a narrow gap infeasible. */
-  const float least = gap < 0.0f && gap > -PM_SKIN_M / 2.0f ? 0.0f : -image->gain_per_s * gap;
-  if (work->row_count < PM_MOST_ROWS) work->rows[work->row_count] = (pm_row){normal, least};
+  const pm_row row = pm_row_of(image, work, normal, (float)height * (1.0f / PM_HEIGHT(PM_MM)));
+  if (work->row_count < PM_MOST_ROWS) work->rows[work->row_count] = row;
   work->row_count++;
 }
 
@@ -175,15 +184,56 @@ static inline pm_probe pm_probe_at(pm_vec p_mm, pm_vec q_mm, pm_vec lead_m, floa
   };
 }
 
+PM_INLINE float pm_roomy_gap(pm_vec velocity_mps, pm_vec command) {
+  return pm_min(PM_ROOMY_M + PM_ROOMY_S * pm_length(pm_plus(command, -1.0f, velocity_mps)), PM_SPARE_REACH_M);
+}
+
 /* The rows of the hulls and the walls, for a drone at `p` whose look-ahead point is `q`, both in millimetres. */
 PM_APART void pm_add_rows(const pm_image *image, pm_workspace *work, pm_vec p, pm_vec q, pm_vec velocity_mps, pm_vec command) {
-  const float roomy_gap_m = pm_min(PM_ROOMY_M + PM_ROOMY_S * pm_length(pm_plus(command, -1.0f, velocity_mps)), PM_SPARE_REACH_M);
   const pm_probe probe = pm_probe_at(p, q, pm_scaled(command, 0.5f / image->gain_per_s),
-                                     image->clearance_m + pm_length(work->widening_m) + PM_SKIN_M, roomy_gap_m);
+                                     image->clearance_m + pm_length(work->widening_m) + PM_SKIN_M, pm_roomy_gap(velocity_mps, command));
   work->row_count = 0;
   work->lowest = probe.far;
   pm_add_hulls(image, &probe, work);
   pm_add_walls(image, &probe, work);
+}
+
+/* The same rule for the zones, except that only a face which the drone is outside of counts. So a drone that cannot
+ * brake in time is never led on through a zone, and one that is inside gets no row. */
+PM_APART void pm_add_zones(const pm_image *image, pm_workspace *work, pm_vec position_m, pm_vec velocity_mps, pm_vec command) {
+  const pm_vec ahead = pm_scaled(velocity_mps, image->look_ahead_s), lead = pm_scaled(command, 0.5f / image->gain_per_s);
+  const float safe_m = image->clearance_m + pm_length(work->widening_m) + PM_SKIN_M;
+  const float roomy_m = safe_m + pm_roomy_gap(velocity_mps, command), reach_m = safe_m + pm_length(lead) + PM_SPARE_REACH_M;
+  for (const pm_zone *zone = work->zones.zones; zone < work->zones.zones + work->zones.count; zone++) {
+    const pm_face *best = 0;
+    float best_rank = -INFINITY, best_height_m = 0.0f;
+    for (const pm_face *face = zone->faces; face < zone->faces + zone->face_count; face++) {
+      const float above_m = pm_above(face, position_m);
+      if (above_m <= 0.0f) continue;
+      const float height_m = above_m + pm_min(pm_dot(face->normal, ahead), 0.0f), lead_m = pm_dot(face->normal, lead);
+      if (height_m + lead_m >= reach_m) {
+        best = 0;
+        break;
+      }
+      const float rank = height_m >= roomy_m ? height_m + 2.0f * lead_m : height_m - PM_LAST_RESORT_M;
+      if (rank > best_rank) {
+        best = face;
+        best_rank = rank;
+        best_height_m = height_m;
+      }
+    }
+    if (best) work->rows[work->row_count++] = pm_row_of(image, work, best->normal, best_height_m);
+  }
+}
+
+/* Takes the duty to back away off the rows from `first` on. Returns whether any had it. */
+static inline bool pm_relax_zones(pm_workspace *work, int first) {
+  bool relaxed = false;
+  for (pm_row *row = work->rows + first; row < work->rows + work->row_count; row++) {
+    relaxed |= row->least > 0.0f;
+    row->least = pm_min(row->least, 0.0f);
+  }
+  return relaxed;
 }
 
 /* Scales a command down until it lies in a ball. Scaling towards a stop keeps every barrier that a stop keeps. */
@@ -260,11 +310,22 @@ static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *wor
   pm_add_rows(image, work, p, q, velocity_mps, command);
 
   const float radius = pm_length(centre) + image->gain_per_s * PM_SPARE_REACH_M;
-  const bool complete = work->row_count <= PM_MOST_ROWS;
-  const bool solved = complete && pm_solve_with_movers(work, centre, radius, escape_mps, &command);
+  const int hull_rows = work->row_count;
+  const bool complete = hull_rows <= PM_MOST_ROWS;
+  if (complete && work->zones.count) pm_add_zones(image, work, position_m, velocity_mps, command);
+  bool solved = complete && pm_solve_with_movers(work, centre, radius, escape_mps, &command);
+  if (complete && !solved && pm_relax_zones(work, hull_rows)) { /* between a zone and a hull, it only goes no nearer to the zone */
+    command = pm_scaled(centre, 2.0f);
+    solved = pm_solve_with_movers(work, centre, radius, escape_mps, &command);
+  }
   const bool may_be_cramped = complete && !solved && !pm_within(work->widening_m, 0.0f);
   if (may_be_cramped) pm_relax_cramped(image, work);
-  const bool cramped = may_be_cramped && pm_solve_with_movers(work, centre, radius, 0.0f, &command);
+  bool cramped = may_be_cramped && pm_solve_with_movers(work, centre, radius, 0.0f, &command);
+  if (!solved && !cramped && work->row_count > hull_rows) { /* if even that cannot be, it does only what the hulls ask */
+    command = PM_STOP;
+    solved = pm_qp_solve(work->rows, hull_rows, &command);
+    cramped = solved && may_be_cramped;
+  }
   command = pm_shortened_into(command, centre, radius);
   /* A larger change of velocity would meet the acceleration limit, and take longer than the look-ahead time. */
   command = pm_shortened_into(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);
@@ -273,7 +334,7 @@ static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *wor
   return (pm_answer){command, (float)work->lowest / PM_HEIGHT(PM_MM), !sound || cramped, !pm_meets(demands, command)};
 }
 
-/* The same for the hulls and the walls alone. */
+/* The same without movers. */
 static inline pm_answer pm_filter(const pm_image *image, pm_workspace *work, pm_vec position_m, pm_vec velocity_mps,
                                   pm_vec wanted_mps) {
   return pm_filter_among(image, work, 0, 0.0f, position_m, velocity_mps, wanted_mps);

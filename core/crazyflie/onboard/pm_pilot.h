@@ -10,12 +10,25 @@
 #define PM_CAREFUL_M2PS 0.05f /* the top speed times the widening. In brisk flight, one station's error outgrows its variance */
 #define PM_SLOWEST_MPS 0.3f
 #define PM_BRAKE_S 1.0f
+#define PM_ASIDE_S 15.0f  /* for which a landing tries to get out from over a zone */
 #define PM_DOUBT_S 2.0f   /* a doubt that lasts this long ends in a landing */
 #define PM_HEADING_S 4.0f /* and so does a heading that is still unknown after this long in the air */
 #define PM_CALM_S 0.5f    /* for which the estimate must have been at rest too, before a take-off */
 #define PM_CALM_MPS 0.15f
 #define PM_WANDER_PER_S 1.5f /* an uncertain estimate at rest moves faster, by this times the widening */
 #define PM_REST_S 0.3f    /* with the motors off and the weight felt, after which the drone stands on something */
+
+/* One packet of the app channel. */
+static inline void pm_pilot_hear(pm_pilot *pilot, const uint8_t *packet, size_t size) {
+  pm_hear(&pilot->traffic, packet, size, pilot->resting_s >= PM_REST_S);
+  if (!pm_hear_zones(&pilot->work.zones, packet, size)) return;
+  pilot->flight.new_zones = true;
+  pilot->flight.exit.trapped = false;
+  if (pilot->flight.exit.stage != PM_OUTSIDE) { /* its way out was found among other zones */
+    pilot->flight.exit.stage = PM_STOPPING;
+    pilot->flight.exit.left_s = PM_STOPPING_S;
+  }
+}
 
 /* Every step at 100 Hz, whoever is flying. */
 PM_APART void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
@@ -32,6 +45,7 @@ PM_APART void pm_pilot_sense(pm_pilot *pilot, const pm_senses *senses) {
   pilot->calm_s = calm ? pm_min(pilot->calm_s + PM_STEP_S, PM_CALM_S) : 0.0f;
   if (pilot->resting_s >= PM_REST_S) {
     pilot->flight = (pm_flight){0};
+    pilot->in_zone = PM_NOT_IN_A_ZONE;
     pilot->ground_m = senses->position_m.z;
     pilot->inertial.climb_mps = 0.0f;
   }
@@ -85,11 +99,57 @@ static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, c
   pilot->looked_up_m = pilot->most_room_m = 0.0f; /* a drone that stays down may be moved, so it looks again */
   if (flight->vouched) pm_begin_vouched_way(pilot, image, senses->position_m.z);
   else if (orders->coming_down || !(orders->wanted_mps.z > 0.02f)) return false;
+  if (pm_zone_is_in_the_way(pilot, image, senses->position_m, true)) {
+    pm_forget_the_word(pilot);
+    pilot->cause = PM_ZONE_IN_THE_WAY;
+    pilot->refused = true;
+    return false;
+  }
   flight->vertical = true;
   flight->anchor_m = senses->position_m;
   pilot->heading_error_deg = 0.0f;
   pilot->cornered = 0;
   pilot->cause = PM_NO_CAUSE;
+  return true;
+}
+
+static inline pm_vec pm_with_care(pm_vec wanted_mps, float widening_m) {
+  return widening_m > 0.0f ? pm_limited(wanted_mps, pm_max(PM_CAREFUL_M2PS / widening_m, PM_SLOWEST_MPS)) : wanted_mps;
+}
+
+/* While the drone has a zone to leave, this returns true and sets `wanted_mps`. */
+static inline bool pm_steer_out_of_zones(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, bool swept, pm_vec *wanted_mps) {
+  pm_exit *const exit = &pilot->flight.exit;
+  const bool inside = pm_leave_zones(exit, image, &pilot->work.zones, swept, senses, pilot->widening_m, pilot->clearance_m, wanted_mps);
+  pilot->in_zone = !inside ? PM_NOT_IN_A_ZONE : exit->trapped ? PM_TRAPPED_IN_A_ZONE : PM_LEAVING_A_ZONE;
+  return inside;
+}
+
+/* A landing first gets out from over the zones, under the filter, and goes no nearer to any mover meanwhile. Returns whether
+ * it is doing so. It gives up without a way out, a sure heading or the time for it, and too near the ground for the filter. */
+PM_APART bool pm_step_aside(pm_pilot *pilot, const pm_image *image, const pm_senses *senses) {
+  pm_flight *const flight = &pilot->flight;
+  const bool was_unfiltered = flight->sinking || flight->vertical;
+  if (flight->blind || flight->aside_s >= PM_ASIDE_S || (flight->sinking && !flight->new_zones)) return false;
+  flight->new_zones = false;
+  pm_vec wanted;
+  if (!pm_steer_out_of_zones(pilot, image, senses, true, &wanted)) return false;
+  if (pilot->cause == PM_NO_CAUSE) pilot->cause = PM_ZONE_IN_THE_WAY;
+  if (flight->exit.trapped || flight->heading.verdict != PM_HEADING_GOOD) return false;
+  const pm_answer answer = pm_filter_among(image, &pilot->work, &pilot->traffic, 0.0f, senses->position_m, senses->velocity_mps,
+                                           pm_is_tracked(&pilot->tracking) ? pm_with_care(wanted, pilot->widening_m) : PM_STOP);
+  pilot->clearance_m = answer.clearance_m;
+  if (was_unfiltered && (answer.doubt || answer.clearance_m < image->clearance_m)) {
+    if (!flight->sinking) flight->anchor_m = senses->position_m;
+    flight->sinking = true;
+    return false;
+  }
+  flight->sinking = flight->vertical = false;
+  flight->aside_s += PM_STEP_S;
+  flight->landing_s = 0.0f; /* it brakes afresh */
+  flight->anchor_m = senses->position_m;
+  pilot->descent = (pm_descent){0};
+  pilot->command_mps = answer.command_mps;
   return true;
 }
 
@@ -99,7 +159,7 @@ static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_sens
   pm_flight *const flight = &pilot->flight;
   if (pilot->status != PM_LANDING) {
     flight->sinking = false;
-    flight->landing_s = 0.0f;
+    flight->landing_s = flight->aside_s = 0.0f;
     pilot->descent = (pm_descent){0};
   }
   pilot->status = PM_LANDING;
@@ -108,6 +168,7 @@ static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_sens
   flight->blind |= pilot->mode == PM_MODE_LAND_BLIND || pilot->tracking.jumped || pilot->tracking.gap_s > PM_LONGEST_GAP_S ||
                    flight->heading.verdict == PM_HEADING_WRONG || pilot->cause == PM_STRAYED || pilot->cause == PM_HEADING_IS_UNKNOWN;
   if (!image) flight->blind = flight->sinking = true;
+  if (pm_step_aside(pilot, image, senses)) return;
   if (!flight->sinking) {
     flight->sinking = flight->blind || flight->vertical || flight->landing_s >= PM_BRAKE_S || pm_within(senses->velocity_mps, 0.1f);
     const pm_vec against_climbing = {0.0f, 0.0f, -2.0f * pm_max(senses->velocity_mps.z, 0.0f)};
@@ -118,7 +179,8 @@ static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_sens
     flight->anchor_m = senses->position_m;
     if (!flight->sinking) return;
   }
-  pilot->command_mps = flight->blind ? PM_STOP : pm_over_anchor(flight, senses->position_m, 0.0f);
+  /* The descent sets the thrust. The PID is asked for the climb rate that it has, so that it can take over again without a jolt. */
+  pilot->command_mps = flight->blind ? PM_STOP : pm_over_anchor(flight, senses->position_m, senses->velocity_mps.z);
   pm_sink(&pilot->descent, &pilot->inertial, flight->blind || !pm_is_tracked(&pilot->tracking));
   /* The time limit is a last resort. It allows for ground that lies 10 m below the box. */
   const float longest_s = PM_BRAKE_S + 1.2f * ((image ? image->box_hi_m.z - image->box_lo_m.z : 0.0f) + 10.0f) / PM_DESCENT_MPS;
@@ -128,14 +190,13 @@ static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_sens
   }
 }
 
-static inline pm_vec pm_with_care(pm_vec wanted_mps, float widening_m) {
-  return widening_m > 0.0f ? pm_limited(wanted_mps, pm_max(PM_CAREFUL_M2PS / widening_m, PM_SLOWEST_MPS)) : wanted_mps;
-}
-
 static inline void pm_fly(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders) {
   pm_flight *const flight = &pilot->flight;
   const bool holding = !pm_is_tracked(&pilot->tracking), unsure = flight->heading.verdict == PM_HEADING_UNKNOWN;
-  const pm_vec asked = holding || pilot->traffic.missing ? PM_STOP : orders->wanted_mps, sway = pm_sway(&flight->heading);
+  pm_vec asked = orders->wanted_mps;
+  if (!flight->vertical) pm_steer_out_of_zones(pilot, image, senses, false, &asked);
+  if (holding || pilot->traffic.missing) asked = PM_STOP;
+  const pm_vec sway = pm_sway(&flight->heading);
   const pm_vec wanted = unsure ? pm_plus(pm_slow_sideways(asked, asked.z), 1.0f, sway) : pm_with_care(asked, pilot->widening_m);
   /* A drone that is not sure where it is, or which way it faces, only goes no nearer to a mover. */
   const float escape_mps = holding || unsure ? 0.0f : pm_with_care((pm_vec){image->speed_mps, 0.0f, 0.0f}, pilot->widening_m).x;

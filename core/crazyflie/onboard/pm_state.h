@@ -2,6 +2,7 @@
 #pragma once
 
 #include "pm_descent.h"
+#include "pm_exits.h"
 #include "pm_filter.h"
 #include "pm_heading.h"
 #include "pm_tracking.h"
@@ -37,7 +38,11 @@ typedef enum {
   PM_STRAYED,
   PM_WAY_UP_BLOCKED,
   PM_MOVER_LOST,
+  PM_ZONE_IN_THE_WAY,
 } pm_cause;
+
+/* What the keep-out zones make the drone do. */
+typedef enum { PM_NOT_IN_A_ZONE, PM_LEAVING_A_ZONE, PM_TRAPPED_IN_A_ZONE } pm_zone_status;
 
 typedef struct {
   pm_vec wanted_mps;
@@ -61,12 +66,16 @@ typedef struct {
   float vouched_s;  /* for how much longer its word holds */
   pm_vec anchor_m;  /* where the way up or down began */
   float doubt_s, push_s, landing_s;
+  bool new_zones; /* they have changed since a landing last looked at them */
+  float aside_s;  /* for which the landing has been on its way out from over a zone */
+  pm_exit exit;
 } pm_flight;
 
 typedef struct {
   uint8_t mode;   /* pm_mode */
   uint8_t status; /* pm_status */
   uint8_t cause;  /* pm_cause */
+  uint8_t in_zone; /* pm_zone_status */
   float way_up_m; /* how far up the ground station has checked, or 0 if only out of the floor's hull */
   float asked_s;  /* since it vouched for a take-off that has not begun */
   bool has_flown; /* since the drone last rested */

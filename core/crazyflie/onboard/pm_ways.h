@@ -82,6 +82,13 @@ static inline void pm_follow_vouched_way(pm_pilot *pilot, float height_m, bool c
   }
 }
 
+/* Whether a zone is in the rest of the way up, or under a drone that is to come down. */
+static inline bool pm_zone_is_in_the_way(const pm_pilot *pilot, const pm_image *image, pm_vec position_m, bool going_up) {
+  const pm_zones *const zones = &pilot->work.zones;
+  const float room_m = image->clearance_m + pilot->widening_m;
+  return going_up ? pm_zone_is_overhead(zones, position_m, pilot->flight.gate_m, room_m) : pm_zone_within(zones, true, position_m, room_m) != 0;
+}
+
 /* Decides whether the drone is on a way up or down, given the filter's answer to what is wanted. */
 static inline void pm_choose_way(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, const pm_orders *orders,
                                  const pm_answer *answer) {
@@ -96,7 +103,17 @@ static inline void pm_choose_way(pm_pilot *pilot, const pm_image *image, const p
   const bool over_floor = flight->knows_floor && here.z < flight->floor_m + PM_FLOOR_UNEVENNESS_M;
   flight->push_s = straight_down && over_floor && !answer->doubt && answer->command_mps.z > -0.1f ? flight->push_s + PM_STEP_S : 0.0f;
 
-  if (flight->vouched) {
+  const bool lowering = !flight->vouched && (orders->coming_down || (flight->vertical ? wanted.z < 0.0f : flight->push_s >= PM_PUSH_S));
+  if ((flight->vertical || lowering) && pm_zone_is_in_the_way(pilot, image, here, !lowering)) {
+    /* The filter keeps the drone out of the zone. One that is too near the ground for the filter can only come down. */
+    if (clear) {
+      flight->vertical = false;
+      pm_forget_the_word(pilot);
+    } else if (flight->vertical && !lowering) {
+      pilot->mode = PM_MODE_LAND;
+      pilot->cause = PM_ZONE_IN_THE_WAY;
+    }
+  } else if (flight->vouched) {
     pm_follow_vouched_way(pilot, here.z, clear, answer->clearance_m > 0.0f);
   } else if (!flight->vertical && (orders->coming_down || flight->push_s >= PM_PUSH_S)) {
     flight->vertical = true;

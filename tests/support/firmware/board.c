@@ -69,4 +69,8 @@ void hear(const uint8_t *packet, size_t size) { pm_hear(&pilot.traffic, packet, 
 void widen(float metres) { pilot.work.widening_m = (pm_vec){metres, metres, metres}; }
 #endif
 
+#ifdef PM_MOST_ZONES
+void hear_zones(const uint8_t *packet, size_t size) { pm_pilot_hear(&pilot, packet, size); }
+#endif
+
 bool solve(const pm_row *rows, int count, pm_vec *u) { return pm_qp_solve(rows, count, u); }
