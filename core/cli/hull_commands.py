@@ -39,6 +39,7 @@ def fly(args: Namespace, console: ConsoleProgress) -> int:
         true_lag=args.true_lag,
         position_error=args.position_error,
         lighthouse=args.lighthouse,
+        keep_out=args.keep_out,
     )
     pieces = library.polynomials(args.hulls, result.flights[0]) if pieces_file else None
     result.save(args.out, single, (pieces, pieces_file) if pieces and pieces_file else None)
@@ -91,7 +92,7 @@ def review(args: Namespace, console: ConsoleProgress) -> int:
 
 def export(args: Namespace, console: ConsoleProgress) -> int:
     options = {"speed": args.speed, "lag": args.lag, "margin": args.margin, "firmware": args.firmware}
-    options |= {"lighthouse": args.lighthouse, "uris": args.uri, **_routes_and_movers(args)}
+    options |= {"lighthouse": args.lighthouse, "uris": args.uri, "keep_out": args.keep_out, **_routes_and_movers(args)}
     result = library.export(args.hulls, args.out, args.start, args.goal, args.via, **options, progress=console)
     console.say(*result.summary, *result.warnings, f"Wrote {args.out}")
     return 0

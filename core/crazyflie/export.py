@@ -1,7 +1,7 @@
 """Everything that goes to the drone, checked against the exported bytes before a file is written."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ from ..pilot.program import LEAST_TOLERANCE, Plan, Way, WayDown
 from ..placement.lighthouse_file import BaseStation
 from ..planning.headings import yaw_at
 from ..planning.route import stop_name
+from ..zones.shapes import zone_lines
 from .firmware import read_firmware, version_warnings, with_image
 from .image import CAPACITY, Image
 from .margin import USUAL_MARGIN, thin_margin_warning
@@ -92,10 +93,15 @@ def prepare_export(
         [[*unclear_ways(*ways), *flight.warnings] for flight, ways in zip(proof.flights, proof.ways, strict=True)],
     )
     warnings += [*placement_warnings(placement), *_uncovered_warnings(level)]
-    if not settings.margin_is_given and proof.margin < USUAL_MARGIN:
+    if proof.borrowed:
+        warnings.append(
+            f"The way round the keep-out zones leads further from the marks, which takes {proof.borrowed:g} m of the "
+            f"margin and leaves {proof.margin:g} m; match more marks, or give a larger margin"
+        )
+    elif not settings.margin_is_given and proof.margin < USUAL_MARGIN:
         warnings.append(thin_margin_warning(proof.margin))
     if firmware is not None:
-        warnings += version_warnings(firmware, shares_the_air=proof.fleet is not None)
+        warnings += version_warnings(firmware, shares_the_air=proof.fleet is not None, has_zones=bool(settings.zones))
     if proof.image.limits.clearance < CRAZYFLIE_RADIUS:
         warnings.append(f"The clearance is less than a Crazyflie's own radius of about {CRAZYFLIE_RADIUS} m")
     endings = (flight.message.partition(". WARNING")[0] for flight in proof.flights)
@@ -103,6 +109,7 @@ def prepare_export(
         _image_line(proof.image, len(proof.data), round(proof.margin + proof.error, 6)),
         *_of_each(proof, [[f"Simulated with the hulls of the flash image: {ending}"] for ending in endings]),
         frame_line(placement, proof.error),
+        *zone_lines(settings.zones),
     ]
     if (speed := plans[0].speed) < settings.speed - 1e-3:
         summary.append(f"The image limits the speed to {speed:g} m/s, since a higher limit would slow this route")
@@ -167,7 +174,15 @@ def _plan(level: Level, settings: FlightSettings, proof: Proof, flight: Flight, 
         room=round(max(float(flight.clearances.min()) - limits.clearance, LEAST_TOLERANCE), 4),
         steps=_steps(flight),
         trajectory=(flight.plan.trajectory.controls.round(5) + 0.0).tolist(),
+        clearance=round(limits.clearance, 6),
+        box=np.ravel(level.settings.box.corners()).tolist(),
+        keep_out=[asdict(zone) | {"name": _printable(zone.name)} for zone in settings.zones],
     )
+
+
+def _printable(name: str) -> str:
+    """On any console."""
+    return name.encode("unicode_escape").decode()
 
 
 def _script(asked: Asked | Mission, uris: Sequence[str], plans: Sequence[Plan], proof: Proof) -> bytes:

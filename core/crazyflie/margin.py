@@ -19,8 +19,9 @@ ROUNDING = 0.002  # m by which the flash image can grow a hull
 def widest_margin(level: Level, settings: FlightSettings, stops: Asked, error: float = 0.0) -> float:
     """The usual margin if a route through the `stops` fits it, and otherwise the most that one does, or 0.
 
-    The route must leave room for `error` as well.
+    The route must leave room for `error` as well. The margin is in the flash image, so no keep-out zone has a say.
     """
+    settings = settings.without_zones
 
     def fits(margin: float) -> bool:
         return Navigator(level, replace(settings, margin=margin + error + ROUNDING)).connects(stops)

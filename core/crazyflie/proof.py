@@ -1,5 +1,6 @@
 """Making the flash image, and flying what is asked against the hulls that its bytes hold."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 
@@ -11,10 +12,12 @@ from ..fleet.fleet import Fleet, Mission, fleet_navigator, fly_fleet, fly_plans
 from ..flight.flight import Flight
 from ..flight.navigation import Asked, Navigator
 from ..flight.settings import FlightSettings, Limits
-from ..ground.ways import require_scanned_ground, ways_up_and_down
+from ..geometry.arrays import Array
+from ..ground.ways import beside_zones, require_scanned_ground, ways_up_and_down
 from ..hulls.hull import Level
 from ..pilot.program import Way, WayDown
 from ..placement.account import Placement, frame_error
+from ..zones.shapes import check_zones
 from .image import Image, decode, encode
 from .margin import MARGINS, common_margin
 
@@ -35,6 +38,7 @@ class Proof:
     ways: tuple[tuple[Way, WayDown], ...] = ()  # for each flight
     margin: float = 0.0  # m on top of the error
     error: float = 0.0  # m by which the match may be off along the flights
+    borrowed: float = 0.0  # m that went from the margin to the error, for a way round the keep-out zones
 
     @property
     def is_safe(self) -> bool:
@@ -50,26 +54,87 @@ def proven(
     other_levels: OtherLevels,
     progress: Progress,
 ) -> Proof:
+    """The image is that of the flight without keep-out zones, so a zone that comes or goes needs no upload."""
+    check_zones(settings.zones, level.settings.box)
+    proof = _with_error(level, settings.without_zones, asked, placement, other_levels, progress)
+    if settings.zones:
+        progress("Flying round the keep-out zones", 0.7)
+        proof = _round_the_zones(proof, level, settings, asked, placement, other_levels)
+    for flight in proof.flights:
+        require_scanned_ground(level.seen, flight.start, flight.goal, level.settings.radius)
+    return replace(proof, guessed=_guessed(proof, asked))
+
+
+def _with_error(
+    level: Level,
+    settings: FlightSettings,
+    asked: Asked | Mission,
+    placement: Placement,
+    other_levels: OtherLevels,
+    progress: Progress,
+) -> Proof:
     """The error of a match grows away from its marks, and the routes depend on the room that is kept for the error."""
-    navigator, radius = Navigator(level, settings), level.settings.radius
+    navigator = Navigator(level, settings)
     error = frame_error(placement, np.vstack([navigator.stops_of(route).positions for route in _routes(asked)]))
     for _ in range(MOST_REPLANS):
-        proof = _with_margin(level, settings, asked, error, other_levels, progress)
-        # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
-        clearance = radius + error + (proof.margin if settings.margin_is_given else 0)
-        ways, points = [], []
-        for flight in proof.flights:
-            ways.append(ways_up_and_down(proof.stored.barriers, flight.start, flight.goal, clearance, level.seen))
-            ground = [(*end[:2], way.floor) for end, way in zip((flight.start, flight.goal), ways[-1], strict=True)]
-            points += [flight.positions, np.array(ground)]
-        if (along := frame_error(placement, np.vstack(points))) <= error:
-            for flight in proof.flights:
-                require_scanned_ground(level.seen, flight.start, flight.goal, radius)
-            return replace(proof, guessed=_guessed(proof, asked), ways=tuple(ways), error=error)
+        proof = replace(_with_margin(level, settings, asked, error, other_levels, progress), error=error)
+        proof = _with_ways(proof, level, settings)
+        if (along := frame_error(placement, _points(proof))) <= error:
+            return proof
         error = along + 0.001
     raise PolyMergeError(
         f"every route that leaves room for the match's error leads further from the marks; {MORE_MARKS}"
     )
+
+
+def _with_ways(proof: Proof, level: Level, settings: FlightSettings) -> Proof:
+    # The usual margin is for overshoot at speed, which the slow ways up and down do not have.
+    clearance = level.settings.radius + proof.error + (proof.margin if settings.margin_is_given else 0)
+    ways, zones, kept = [], settings.zones, proof.image.limits.clearance
+    for flight in proof.flights:
+        up, down = ways_up_and_down(proof.stored.scenery, flight.start, flight.goal, clearance, level.seen)
+        ways.append((beside_zones(up, zones, flight.start, kept), beside_zones(down, zones, flight.goal, kept)))
+    return replace(proof, ways=tuple(ways))
+
+
+def _points(proof: Proof) -> Array:
+    """(n, 3) all that is flown, from the ground to the ground."""
+    points = []
+    for flight, ways in zip(proof.flights, proof.ways, strict=True):
+        ground = [(*end[:2], way.floor) for end, way in zip((flight.start, flight.goal), ways, strict=True)]
+        points += [flight.positions, np.array(ground)]
+    return np.vstack(points)
+
+
+def _round_the_zones(
+    free: Proof,
+    level: Level,
+    settings: FlightSettings,
+    asked: Asked | Mission,
+    placement: Placement,
+    other_levels: OtherLevels,
+) -> Proof:
+    """The flights that keep out of the zones, with the very image of those that are `free` of them."""
+    tried = replace(settings, margin=free.margin + free.error)
+    found: Proof | Fleet | Flight
+    if isinstance(asked, Mission):
+        found = _together(level, tried, asked, other_levels)
+    else:
+        found = _alone(level, tried, asked, other_levels, free.flights[0].plan.limits)
+    if not (isinstance(found, Proof) and found.is_safe):
+        raise _refusal(found, asked)
+    assert found.data == free.data
+    proof = _with_ways(replace(found, margin=free.margin, error=free.error), level, settings)
+    borrowed = math.ceil(1000 * (frame_error(placement, _points(proof)) - free.error) - 1e-6) / 1000
+    if borrowed > free.margin:
+        raise PolyMergeError(
+            f"the way round the keep-out zones leads so far from the marks that the scan may be "
+            f"{100 * borrowed:.1f} cm more off, so nothing was exported; {MORE_MARKS}, or give a larger margin"
+        )
+    if borrowed <= 0:
+        return proof
+    margin, error = round(free.margin - borrowed, 6), round(free.error + borrowed, 6)
+    return _with_ways(replace(proof, margin=margin, error=error, borrowed=borrowed), level, settings)
 
 
 def _guessed(proof: Proof, asked: Asked | Mission) -> Fleet | None:
@@ -112,10 +177,14 @@ def _with_margin(
             f"the scan may be {100 * error:.1f} cm off along this route, and that closes it, so nothing was exported; "
             f"{MORE_MARKS}, or choose a roomier route"
         )
+    raise _refusal(found, asked)
+
+
+def _refusal(found: Proof | Fleet | Flight, asked: Asked | Mission) -> PolyMergeError:
     failed = (found.fleet or found.flights[0]) if isinstance(found, Proof) else found
     flight = failed.worst if isinstance(failed, Fleet) else failed
     whose = f" of {flight.name}" if len(_routes(asked)) > 1 else ""
-    raise PolyMergeError(
+    return PolyMergeError(
         f"the route{whose} does not arrive safely ({flight.outcome}), so nothing was exported. {flight.message}"
     )
 
@@ -126,9 +195,11 @@ def _stored(level: Level, settings: FlightSettings, limits: Limits, other_levels
     return Proof(data, image, Navigator(hulls, settings, other_levels, image.limits))
 
 
-def _alone(level: Level, settings: FlightSettings, stops: Asked, other_levels: OtherLevels) -> Proof | Flight:
+def _alone(
+    level: Level, settings: FlightSettings, stops: Asked, other_levels: OtherLevels, limits: Limits | None = None
+) -> Proof | Flight:
     """The route that `fly` shows is flown against the decoded image. If rounding has closed it, a new one is."""
-    original = Navigator(level, settings, other_levels)
+    original = Navigator(level, settings, other_levels, limits)
     if not (plan := original.find_route(stops)).found:
         return original.fly_plan(plan)
     proof = _stored(level, settings, plan.limits or original.limits, other_levels)

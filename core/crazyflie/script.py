@@ -1,4 +1,4 @@
-"""Writing `fly.py`: the fixed program, byte for byte, followed by one flight's plan."""
+"""Writing `fly.py`: the modules of `core/pilot` without their imports of each other, followed by one flight's plan."""
 
 import pprint
 import re
@@ -14,7 +14,7 @@ from ..movers.mover import Mover
 from ..pilot import program
 from ..pilot.member import Spacing
 
-LONE_MODULES = ("upload",)  # these follow the program, and each needs only those before it
+LONE_MODULES = ("program", "zones", "zone_file", "zone_courier", "zone_watch", "upload")
 SHARING_MODULES = (*LONE_MODULES, "traffic", "radios", "member", "feeds", "squadron")
 OWN_IMPORT = re.compile(rb"^from \.\w+ import (\([^)]*\)|.*)\r?\n", re.MULTILINE)
 ENDING = """
@@ -51,9 +51,8 @@ def fleet_script(
 
 
 def _joined(modules: Sequence[str]) -> bytes:
-    first = Path(program.__file__)
-    more = (OWN_IMPORT.sub(b"", first.with_stem(name).read_bytes()) for name in modules)
-    return b"\n\n".join([first.read_bytes(), *more])
+    paths = map(Path(program.__file__).with_stem, modules)
+    return b"\n\n".join(OWN_IMPORT.sub(b"", path.read_bytes()) for path in paths)
 
 
 def _record(plan: program.Plan) -> dict[str, Any]:

@@ -58,7 +58,7 @@ def why_no_way(navigator: Navigator, plan: Plan, is_drawn: bool, air: Air) -> Ob
 def take_offs_time(navigator: Navigator, plans: Sequence[Plan]) -> float:
     """The seconds from the start of the motors until the last drone hovers at its start."""
     poses = (plan.trajectory.controls[0] if plan.trajectory else np.array([*plan.stops.start, 0]) for plan in plans)
-    return max(take_off_time(navigator.level, navigator.barriers, pose[:3], pose[3]) for pose in poses)
+    return max(take_off_time(navigator.level, navigator.scenery, pose[:3], pose[3]) for pose in poses)
 
 
 def _kept_from(mover: Mover, navigator: Navigator, air: Air) -> float:

@@ -6,8 +6,6 @@ from enum import StrEnum
 
 import numpy as np
 
-from ..flight.constraints import hulls_and_box
-from ..flight.exact import ExactFilter
 from ..flight.flight import Outcome, Plan
 from ..flight.giving_way import UNMET, shortfall
 from ..flight.navigation import Navigator
@@ -51,9 +49,8 @@ class Member(SimulatedDrone):
     """A drone of a fleet. It hovers at its goal, under its filter, until the fleet ends its flight."""
 
     def __init__(self, plan: Plan, navigator: Navigator) -> None:
-        limits, settings = navigator.limits, navigator.settings
-        self.filter = ExactFilter(hulls_and_box(navigator.barriers, limits), limits)
-        super().__init__(plan, self.filter, settings, SharedFollower)
+        self.filter = navigator.exact_filter(navigator.limits)
+        super().__init__(plan, self.filter, navigator.settings, SharedFollower)
         self.lapses: list[tuple[float, Lapse]] = []  # for each step that had one
         self.gave_way = -math.inf  # when a mover last changed the command
 
@@ -97,7 +94,7 @@ def fly_members(navigator: Navigator, plans: Sequence[Plan], air: Air) -> list[M
     tracked = [_TrackedMover(mover) for mover in air.movers if air.tracks_all or not mover.known]
     exact = [mover for mover in air.movers if mover.known and not air.tracks_all]
     apart, limits = air.downwash.sideways + navigator.settings.margin, navigator.limits
-    grounds = [ground_height(navigator.level, navigator.barriers, np.array(plan.stops.goal))[0] for plan in plans]
+    grounds = [ground_height(navigator.level, navigator.scenery, np.array(plan.stops.goal))[0] for plan in plans]
 
     def seen(position: Vector, velocity: Vector) -> Sighting:
         shape = air.downwash.flattening

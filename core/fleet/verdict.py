@@ -27,7 +27,7 @@ WRONG_CLOCK = "check that its times are seconds from the start of the flight"
 
 def judged(navigator: Navigator, members: Sequence[Member], air: Air) -> list[Flight]:
     flights = [navigator.flight_of(member, _ending(member, members, air)) for member in members]
-    wholes = [whole_flight(flight, navigator.level, navigator.barriers) for flight in flights]
+    wholes = [whole_flight(flight, navigator.level, navigator.scenery) for flight in flights]
     first, last = min(each.times[0] for each in wholes), max(each.times[-1] for each in wholes)
     times = np.arange(round(first / STEP), round(last / STEP) + 1) * STEP
     places = np.array([interpolated(times, each.times, each.positions) for each in wholes])

@@ -5,6 +5,7 @@ docs/guarantee.md shows why that keeps m from going negative over a whole step, 
 """
 
 import math
+from collections.abc import Sequence
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from ..geometry.box import Box
 from ..hulls.barriers import SKIN, Barriers
 from ..pilot.program import Vector
+from ..pilot.zones import Zone
 from .nearby import NearbyFaces
 from .qp import Row
 from .settings import ROOMY, ROOMY_TIME, SPARE_REACH, Limits
@@ -73,6 +75,30 @@ class BoxConstraints:
             gap = min(nx * x + ny * y + nz * z, nx * qx + ny * qy + nz * qz) + offset
             if self.limits.gain * gap + nx * cx + ny * cy + nz * cz < radius:
                 rows.append([nx, ny, nz, _bound(gap, self.limits.gain)])
+        return rows
+
+
+class ZoneConstraints:
+    """The hulls' rule for the keep-out zones, except that only a face which the drone is outside of counts.
+
+    So a drone that cannot brake in time for a new zone is never led on through it, and one that is inside gets no row.
+    """
+
+    def __init__(self, zones: Sequence[Zone], limits: Limits) -> None:
+        self.limits = limits
+        self._faces = [np.array(zone.faces, float) for zone in zones]
+
+    def constraints(self, position: Vector, velocity: Vector, wanted: Vector) -> list[Row]:
+        limits, rows = self.limits, []
+        roomy = min(ROOMY + ROOMY_TIME * math.dist(wanted, velocity), SPARE_REACH)
+        probes = np.array([(*position, 1.0), (*limits.point_ahead(position, velocity), 1.0), (*wanted, 0.0)])
+        for faces in self._faces:
+            here, ahead, away = probes @ faces.T
+            gaps = np.where(here > 0, np.minimum(here, ahead) - limits.clearance - SKIN, -np.inf)
+            leads = away / limits.gain
+            if -np.inf < (gaps + leads / 2).max() < limits.answers_to(wanted)[1] / limits.gain:
+                best = np.where(gaps >= roomy, gaps + leads, gaps - LAST_RESORT).argmax()
+                rows.append([*faces[best, :3].tolist(), _bound(float(gaps[best]), limits.gain)])
         return rows
 
 

@@ -49,8 +49,11 @@ def random_pairs(navigator: Navigator, count: int, seed: int, apart: float | Non
     roadmap = navigator.planner.roadmap
     random = np.random.default_rng(seed)
     cells = np.flatnonzero(np.append(navigator.home_nodes, False)[roadmap.node_at])
+    if navigator.settings.zones:
+        cells = cells[navigator.may_end_at(roadmap.grid.centres(roadmap.grid.indices(cells)))]
     if not len(cells):
-        raise PolyMergeError(f"level {navigator.level.number} leaves no free space to fly in")
+        beside = " beside the keep-out zones" * bool(navigator.settings.zones)
+        raise PolyMergeError(f"level {navigator.level.number} leaves no free space to fly in{beside}")
     pairs = roadmap.grid.centres(roadmap.grid.indices(random.choice(cells, (50 * count + 1000, 2))))
     distances = np.linalg.norm(pairs[:, 0] - pairs[:, 1], axis=1)
     far = pairs[distances >= (min(APART, float(np.quantile(distances, 0.75))) if apart is None else apart)]

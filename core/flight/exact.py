@@ -16,12 +16,15 @@ MOST_ROWS = 128  # what the drone has memory for; a place with more constraints 
 
 
 class ExactFilter(SafetyFilter):
-    """The caller keeps `movers` up to date. Where they and the sources cannot both be met, the sources win."""
+    """The caller keeps `movers` up to date. Where not all can be met, the sources win, and then the `zones`."""
 
-    def __init__(self, sources: Sequence[Source], limits: Limits, most_rows: float = MOST_ROWS) -> None:
+    def __init__(
+        self, sources: Sequence[Source], limits: Limits, most_rows: float = MOST_ROWS, zones: Source | None = None
+    ) -> None:
         super().__init__(limits)
         self.sources = sources
         self.most_rows = most_rows
+        self.zones = zones
         self.movers: Sequence[Sighting] = ()
         self.mover_rows: list[Row] = []  # one for each mover, as of the last command
         self.escape: Vector = (0.0, 0.0, 0.0)  # the last command as it would have been without the sources
@@ -38,7 +41,15 @@ class ExactFilter(SafetyFilter):
         rows = [row for source in self.sources for row in source.constraints(position, velocity, wanted)]
         if len(rows) > self.most_rows:
             return None
-        found = self._among_movers(wanted, rows, moving, can_escape) if moving else nearest_feasible(wanted, rows)
+
+        def solved(hard: list[Row]) -> Vector | None:
+            return self._among_movers(wanted, hard, moving, can_escape) if moving else nearest_feasible(wanted, hard)
+
+        of_zones = self.zones.constraints(position, velocity, wanted) if self.zones else []
+        found = solved(rows + of_zones)
+        if found is None and of_zones:
+            # Between a zone and a hull, the drone only goes no nearer to the zone, or else does what the hulls ask.
+            found = solved(rows + no_nearer(of_zones)) or nearest_feasible(STOP, rows)
         return None if found is None else shortened_into(found, *self.limits.answers_to(wanted))
 
     def _among_movers(self, wanted: Vector, rows: list[Row], moving: list[Row], can_escape: bool) -> Vector | None:

@@ -12,6 +12,7 @@ from ..motion.corridor import Region
 from ..motion.spline import SmoothTrajectory
 from ..motion.trajectory import Trajectory, path_length
 from ..pilot.program import Route
+from ..pilot.zones import Zone
 from ..planning.drawn_path import Departure
 from .settings import Limits
 
@@ -42,6 +43,7 @@ class Obstruction:
     connecting_level: int | None = None  # another level of the cover that has a route
     blocked_stop: int | None = None  # the place of that point among the stops
     by_traffic: bool = False  # whether a mover or another drone is the cause, and not the hulls
+    by_zone: bool = False  # likewise for a keep-out zone
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,6 +59,7 @@ class Plan:
     departures: tuple[Departure, ...] = ()
     drawn_from: float | None = None  # s into a drawn path at which the trajectory begins, if the path has a timing
     warnings: tuple[str, ...] = ()
+    zones: tuple[Zone, ...] = ()  # that it keeps out of
 
     def __repr__(self) -> str:
         return f"<Plan: {self.message}>"
@@ -110,7 +113,7 @@ class Flight:
     seconds_per_step: float = 0.0  # spent in the filter
     nearest_free: Array | None = None  # for a blocked start, waypoint or goal
     connecting_level: int | None = None  # for an unreachable goal
-    breach: bool = False  # whether the drone came too near a hull, a wall, a mover or a drone, whatever the outcome
+    breach: bool = False  # whether the drone came too near any obstacle, zone, mover or drone, whatever the outcome
     warnings: tuple[str, ...] = ()
     yaws: Array = field(default_factory=lambda: np.zeros(0))  # degrees from +X towards +Y, for each control step
     plan: Plan = field(default_factory=lambda: Plan(NO_ROUTE))

@@ -36,6 +36,8 @@ class FlightSummary:
     connecting_level: int | None = None
     blocked_stop: int | None = None  # the place of the blocked point among the stops
     departures: list[dict[str, Any]] | None = None  # from a drawn path
+    keep_out: list[list[float]] | None = None  # the box of each zone
+    blocked_by_zone: bool | None = None  # whether one of them left it no route
     # The rest is of a flight that shares the air. The figures hold from the take-off to the landing.
     name: str | None = None
     least_separation: float | None = None  # m between its centre and another drone's
@@ -49,7 +51,7 @@ class FlightSummary:
         ends = flight.start.tolist(), flight.goal.tolist()
         summary = cls(flight.breach, flight.outcome, flight.message, flight.warnings, *ends)
         summary = replace(summary, departures=[each.record() for each in flight.departures] or None)
-        summary = replace(summary, name=flight.name or None)
+        summary = replace(summary, name=flight.name or None, keep_out=[it.corners for it in flight.plan.zones] or None)
         if near := flight.separation:
             drones, downwash, movers = (None if each is None else float(each.min()) for each in near.figures)
             summary = replace(summary, least_separation=drones, least_downwash_separation=downwash)
@@ -58,7 +60,7 @@ class FlightSummary:
             spot = None if flight.nearest_free is None else flight.nearest_free.tolist()
             why = flight.plan.obstruction
             stop, by_traffic = (why.blocked_stop, why.by_traffic or None) if why else (None, None)
-            summary = replace(summary, blocked_by_traffic=by_traffic)
+            summary = replace(summary, blocked_by_traffic=by_traffic, blocked_by_zone=(why and why.by_zone) or None)
             return replace(summary, nearest_free=spot, connecting_level=flight.connecting_level, blocked_stop=stop)
         return replace(
             summary,

@@ -1,5 +1,6 @@
 """Flying between points of one level, and explaining why when that cannot be done."""
 
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -9,17 +10,19 @@ import numpy as np
 from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 from ..geometry.box import point_text
-from ..hulls.barriers import FAR
+from ..hulls.barriers import FAR, SKIN
 from ..hulls.hull import Level
 from ..pilot.program import Route
 from ..planning.along_drawing import Tracing, blocked_samples, traced
-from ..planning.departures import departures_in_space, departures_in_time, is_mostly_lost
+from ..planning.departures import blamed_on_zones, departures_in_space, departures_in_time, is_mostly_lost
 from ..planning.drawing import Drawing
-from ..planning.drawn_path import DrawnPath, departure_warning
-from ..planning.planner import planner_for
+from ..planning.drawn_path import Departure, DrawnPath, departure_warning
+from ..planning.planner import planner_for, planner_round
 from ..planning.route import Stop, checked_stops, is_plain, route_through, speed_warnings, stop_name
 from ..planning.through_stops import courses_through
-from .constraints import hulls_and_box
+from ..zones.columns import BESIDE_A_COLUMN, beside_the_columns, zone_under
+from ..zones.shapes import check_zones
+from .constraints import ZoneConstraints, hulls_and_box
 from .exact import ExactFilter
 from .flight import Flight, Obstruction, Outcome, Plan, with_warnings
 from .pacing import paced
@@ -34,7 +37,8 @@ POINTS_A_CORNER = 10  # of a drawn path's course, for each corner of the route t
 class Navigator:
     """Plans and flies routes through one level, and keeps the roadmap that they share.
 
-    `other_levels` is called only when hulls close the way, to find a level that leaves it open.
+    `other_levels` is called only when hulls close the way, to find a level that leaves it open. The `barriers` are
+    all that the drone keeps clear of. The `scenery` is the same without the keep-out zones, which are no ground.
     """
 
     def __init__(
@@ -49,7 +53,11 @@ class Navigator:
         self._other_levels = other_levels
         self._choices = [limits] if limits else Limits.choices(settings, level.settings.radius)
         self.limits = self._choices[-1]
+        check_zones(settings.zones, level.settings.box)
         self.planner = planner_for(level, self.limits.clearance)
+        self.scenery = self.planner.barriers
+        if settings.zones:
+            self.planner = planner_round(settings.zones, level, self.limits.clearance)
         self.barriers = self.planner.barriers
 
     def fly(self, start: Stop, goal: Stop, via: Sequence[Stop] | Stop = ()) -> Flight:
@@ -66,14 +74,15 @@ class Navigator:
 
     def stops_of(self, asked: Asked) -> Route:
         if isinstance(asked, DrawnPath):
-            return route_through(Drawing.of(asked, self.barriers, self.limits.clearance).points[[0, -1]])
+            return route_through(Drawing.of(asked, self.scenery, self.limits.clearance).points[[0, -1]])
         return asked if isinstance(asked, Route) else route_through(asked)
 
     def find_route(self, asked: Asked) -> Plan:
         """A trajectory from the first of the stops to the last by way of the rest, or along a drawn path."""
-        if isinstance(asked, DrawnPath):
-            return self._along(asked)
-        stops = self.stops_of(asked)
+        plan = self._along(asked) if isinstance(asked, DrawnPath) else self._through(self.stops_of(asked))
+        return replace(plan, zones=self.settings.zones)
+
+    def _through(self, stops: Route) -> Plan:
         if not (self.settings.plan or is_plain(stops)):
             raise PolyMergeError("a pause, a heading or a speed at a stop needs a planned route; turn planning on")
         if obstruction := self._blocked_stop(np.array(stops.positions)):
@@ -91,12 +100,16 @@ class Navigator:
     def _along(self, path: DrawnPath) -> Plan:
         if not self.settings.plan:
             raise PolyMergeError("a drawn path needs a planned route; turn planning on")
-        drawing = Drawing.of(path, self.barriers, self.limits.clearance)
+        drawing = Drawing.of(path, self.scenery, self.limits.clearance)
         ends = route_through(drawing.points[[0, -1]])
+
+        def departures_of(tracing: Tracing) -> list[Departure]:
+            found = departures_in_space(drawing, tracing, self.level)
+            return blamed_on_zones(found, self.settings.zones, self.limits.clearance)
 
         def stopped(why: Obstruction) -> Plan:
             blocked = Tracing(None, blocked_samples(drawing, self.planner, self._seen), np.zeros(0))
-            return Plan(ends, obstruction=why, departures=tuple(departures_in_space(drawing, blocked, self.level)))
+            return Plan(ends, obstruction=why, departures=tuple(departures_of(blocked)))
 
         if obstruction := self._blocked_stop(drawing.points[[0, -1]]):
             return stopped(replace(obstruction, blocked_stop=None))
@@ -105,10 +118,11 @@ class Navigator:
             return stopped(self._unreachable(ends))
         if is_mostly_lost(drawing, course):
             message = "Most of the drawn path is out of the drone's reach; check its place and its scale"
+            message += ", and the keep-out zones" * bool(self.settings.zones)
             return stopped(Obstruction(Outcome.UNREACHABLE, message))
         if (timed := paced([course], self.barriers, self._choices, self.settings.lag)) is None:
             return stopped(self._too_narrow())
-        departures, drawn_from = departures_in_space(drawing, tracing, self.level), None
+        departures, drawn_from = departures_of(tracing), None
         if course.due is not None:
             departures += departures_in_time(drawing, tracing.left, np.interp(timed.along, course.along, course.due))
             drawn_from = float(course.due[0])
@@ -135,22 +149,48 @@ class Navigator:
     def _blocked_stop(self, stops: Array) -> Obstruction | None:
         last = len(stops) - 1
         for index in (0, last, *range(1, last)):
-            unseen = not self._seen(stops[[index]])[0]
-            if unseen or self.barriers.clearance(stops[[index]], self.limits.clearance)[0] < self.limits.clearance:
+            unseen, is_end = not self._seen(stops[[index]])[0], index in (0, last)
+            by_hull = unseen or self.scenery.clearance(stops[[index]], self.limits.clearance)[0] < self.limits.clearance
+            by_zone = "" if by_hull else self._zone_at(stops[index], is_end)
+            if by_hull or by_zone:
                 outcome = {0: Outcome.START_BLOCKED, last: Outcome.GOAL_BLOCKED}.get(index, Outcome.UNREACHABLE)
                 among = None
                 if self.level.seen is not None:
                     among = self.home_nodes if unseen else self._seen(self.planner.roadmap.points)
-                spot, name = self.planner.nearest_free(stops[index], among), stop_name(index, len(stops)).capitalize()
-                return Obstruction(outcome, self._why_blocked(name, stops[index], spot, unseen), spot, None, index)
+                fits = self.may_end_at if is_end and self.settings.zones else None
+                spot = self.planner.nearest_free(stops[index], among, fits)
+                name = stop_name(index, len(stops)).capitalize()
+                message = self._why_blocked(name, stops[index], spot, unseen, by_zone)
+                return Obstruction(outcome, message, spot, None, index, by_zone=bool(by_zone))
         return None
+
+    def may_end_at(self, points: Array) -> Array:
+        """Whether the zones allow a start or a goal at each of the (n, 3) points, even once that is rounded."""
+        return beside_the_columns(self.settings.zones, points, self.limits.clearance + SKIN)
+
+    def _zone_at(self, point: Array, is_end: bool) -> str:
+        """Where a stop is, if a zone forbids it."""
+        needed = self.limits.clearance
+        zone = min(self.settings.zones, key=lambda each: each.clearance(point.tolist()), default=None)
+        if zone and (room := zone.clearance(point.tolist())) < needed:
+            return f"inside {zone}" if room <= 0 else f"within {needed:g} m of {zone}"
+        if is_end and (zone := zone_under(self.settings.zones, point, needed)):
+            where = (
+                "over" if zone.column_clearance(point.tolist()) <= 0 else f"within {needed + BESIDE_A_COLUMN:g} m of"
+            )
+            return f"{where} {zone}, too near for the way straight up or down"
+        return ""
 
     def new_filter(self, name: str, limits: Limits | None = None) -> Filter:
         """A filter remembers the hulls near its drone, so each drone gets its own."""
         limits = limits or self.limits
         if name == "smooth":
             return SmoothFilter(self.barriers, limits, self.settings.lag)
-        return ExactFilter(hulls_and_box(self.barriers, limits), limits)
+        return self.exact_filter(limits)
+
+    def exact_filter(self, limits: Limits) -> ExactFilter:
+        zones = ZoneConstraints(self.settings.zones, limits) if self.settings.zones else None
+        return ExactFilter(hulls_and_box(self.scenery, limits), limits, zones=zones)
 
     def flight_of(self, drone: SimulatedDrone, held_back_by: str | None = None) -> Flight:
         """What the drone has flown, and whether that was a breach."""
@@ -179,11 +219,13 @@ class Navigator:
                 return np.asarray(roadmap.region == regions[sizes[regions].argmax()])
         return np.asarray(seen & (roadmap.region == sizes.argmax()))
 
-    def _why_blocked(self, name: str, point: Array, spot: Array | None, unseen: bool) -> str:
+    def _why_blocked(self, name: str, point: Array, spot: Array | None, unseen: bool, by_zone: str) -> str:
         box, needed = self.barriers.box, self.limits.clearance
         to_wall = min((point - box.lo).min(), (box.hi - point).min())
         advice = "this level leaves no free space" if spot is None else f"the nearest free spot is {point_text(spot)}"
-        if to_wall < 0:
+        if by_zone:
+            where = by_zone
+        elif to_wall < 0:
             # A proposed box ends where the seen space does, so what is beyond it is most likely unseen too.
             unseen_too = "" if self.level.seen is None else ", and counts as unseen space"
             where = f"outside the flight box{unseen_too}"
@@ -192,7 +234,7 @@ class Navigator:
             advice += ". To fly there, scan it, or mark a mesh around it as known to be free in Blender"
         elif to_wall < needed:
             where = f"within {needed:g} m of the flight box's wall"
-        elif self.barriers.clearance(point[None])[0] <= 0:
+        elif self.scenery.clearance(point[None])[0] <= 0:
             where = "inside a hull"
         else:
             where = f"within {needed:g} m of a hull"
@@ -205,10 +247,25 @@ class Navigator:
 
     def _too_narrow(self) -> Obstruction:
         message = f"The only way through the hulls of level {self.level.number} is too narrow to be flown smoothly"
+        message += " past the keep-out zones" * bool(self.settings.zones)
         return Obstruction(Outcome.UNREACHABLE, message + "; try more hulls, or clean the scan")
+
+    def _closed_by_zones(self, stops: Route) -> Obstruction | None:
+        """If there is a way without the zones. Those that lie on it are named."""
+        zones, needed = self.settings.zones, self.limits.clearance + SKIN
+        if not zones or (legs := planner_for(self.level, self.limits.clearance).legs(stops)) is None:
+            return None
+        edges = [edge for leg in legs for edge in itertools.pairwise(leg.tolist())]
+        names = [zone.name for zone in zones if any(zone.is_near(*edge, needed) for edge in edges)]
+        names = names or [zone.name for zone in zones]
+        which = f"zone {names[0]} leaves" if len(names) == 1 else f"zones {' and '.join(names)} leave"
+        message = f"Keep-out {which} no way from the start to the goal; make room, or choose another route"
+        return Obstruction(Outcome.UNREACHABLE, message, by_zone=True)
 
     def _unreachable(self, stops: Route) -> Obstruction:
         message = f"The hulls of level {self.level.number} leave no way from the start to the goal"
+        if by_zones := self._closed_by_zones(stops):
+            return by_zones
         for other in self._others:
             if other.connects(stops):
                 message += f"; level {other.level.number} still connects them"

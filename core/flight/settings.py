@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from ..feedback.errors import PolyMergeError, require_range
 from ..hulls.barriers import SKIN
 from ..pilot.program import Vector
+from ..pilot.zones import Zone
 
 FILTERS = ("exact", "smooth")
 STEP = 0.01  # s; the Crazyflie's velocity loop reads its setpoint at 100 Hz
@@ -34,6 +35,7 @@ class FlightSettings:
     margin: float = NO_MARGIN_GIVEN  # m kept clear on top of the radius: 0, but an export chooses its own
     true_lag: float | None = None  # s that the simulated drone has, when it differs
     position_error: float = 0.0  # m, the most by which the simulated drone misjudges its position
+    zones: tuple[Zone, ...] = ()  # that the drone keeps out of, as it does of the hulls
 
     def __post_init__(self) -> None:
         if self.filter not in FILTERS:
@@ -47,6 +49,10 @@ class FlightSettings:
     @property
     def margin_is_given(self) -> bool:
         return not isinstance(self.margin, _NotGiven)
+
+    @property
+    def without_zones(self) -> "FlightSettings":
+        return replace(self, zones=())
 
     @property
     def drone_lag(self) -> float:

@@ -87,20 +87,23 @@ class SimulatedDrone:
         times, positions, velocities, commands, interventions, yaws = map(np.array, zip(*self._log, strict=True))
         trajectory = Trajectory(times, positions, velocities)
         clearances = barriers.clearance(positions)
-        outcome = self.outcome or Outcome.TIMEOUT
-        message = f"{self._ending(trajectory, held_back_by)}; least clearance {clearances.min():.3f} m"
+        outcome, ending = self.outcome or Outcome.TIMEOUT, self._ending(trajectory, clearances[-1], held_back_by)
+        message = f"{ending}; least clearance {clearances.min():.3f} m"
         start, goal = np.array(self.route.start), np.array(self.route.goal)
         per_step = self._filtering / len(times)
         steps = trajectory, commands, clearances, interventions
         return Flight(outcome, message, start, goal, self.route, *steps, per_step, yaws=wrapped(yaws), plan=self.plan)
 
-    def _ending(self, trajectory: Trajectory, held_back_by: str | None) -> str:
+    def _ending(self, trajectory: Trajectory, clearance: float, held_back_by: str | None) -> str:
         missed = f"{math.dist(self.position, self.route.goal):.2f} m from the goal"
         if self.outcome == Outcome.ARRIVED:
             arrived = f"Arrived after {trajectory.times[-1]:.1f} s and {trajectory.length:.1f} m"
             return f"{arrived}, {missed}" if self.settings.position_error else arrived
         ending = "Stalled" if self.outcome == Outcome.STALLED else f"Ran out of time after {trajectory.times[-1]:.0f} s"
         why = "the hulls hold it back" if self.plan.trajectory else "it flies straight, and a hull is in the way"
+        for zone in self.plan.zones:
+            if zone.clearance(trajectory.positions[-1].tolist()) <= clearance + 1e-9:
+                why = f"{zone} is in the way"
         if trajectory.times[-1] - self._doubted < STALL_TIME:
             why = "the filter finds no safe command, as when too many hulls are in reach at this speed"
         return f"{ending} at {point_text(trajectory.positions[-1])}, {missed}, because {held_back_by or why}"

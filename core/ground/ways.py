@@ -5,7 +5,9 @@ near, going down, is the floor, and the scan shows ground there. The main floor 
 the top of their lowest hull. Any other large, level ground is a floor too, such as an upper storey.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -18,8 +20,11 @@ from ..hulls.barriers import Barriers
 from ..hulls.hull import Level
 from ..hulls.seen_space import SeenSpace
 from ..pilot.program import FLOOR_DEPTH, Way, WayDown
+from ..pilot.zones import SWAY, Zone
+from ..zones.columns import column_clearance
 from .scanned_ground import ScannedGround, ground_under
 
+AnyWay = TypeVar("AnyWay", bound=Way)
 FLOOR_UNEVENNESS = 0.15  # m that the floor's hull may rise above its usual height
 USUAL_FLOOR_DEPTH = 0.1  # m from the top of the floor's hull down to the ground, where the cover does not record that
 SPARES = (0.15, 0.1, 0.06, 0.03)  # m by which a drone may stand off its planned place
@@ -61,6 +66,12 @@ def ways_up_and_down(
             down.floor, down.problem, rise=round(rise, 3), room=_room(barriers, goal, clearance, at_goal, under_goal)
         ),
     )
+
+
+def beside_zones(way: AnyWay, zones: Sequence[Zone], point: Array, clearance: float) -> AnyWay:
+    """The way between the ground and `point`, with no more room to its side than the zones leave."""
+    room = round(column_clearance(zones, point) - clearance - SWAY, 3) if zones else np.inf
+    return replace(way, spare=min(way.spare, max(room, SPARES[-1])), room=min(way.room, max(room, 0.0)))
 
 
 def unclear_ways(up: Way, down: Way) -> list[str]:
@@ -130,7 +141,7 @@ def _own_floor(barriers: Barriers, ground: ScannedGround | None, main: float) ->
 
 def suggested_ends(navigator: Navigator, taken: Array | None = None) -> Array:
     """(2, 3) a start and a goal that are connected, far apart, and where possible roomy and over open floor."""
-    barriers, clearance = navigator.barriers, navigator.limits.clearance
+    barriers, clearance = navigator.scenery, navigator.limits.clearance
     points = random_pairs(navigator, 200, 0, apart=0).reshape(-1, 3)
     seen, reach = navigator.level.seen, clearance + SPARES[0]
     main = _floor_height(barriers, float(np.median(points[:, 2])), seen)
@@ -147,7 +158,7 @@ def suggested_ends(navigator: Navigator, taken: Array | None = None) -> Array:
     merit += 4 * np.array([way.floor > barriers.box.lo[2] + 0.01 for way in ways])
     # The edge of a scan is its least certain part. Beyond a glass railing, the floor may be only a reflection.
     merit += 3 * (_sideways_to_unseen(navigator.level, points) > OFF_THE_EDGE)
-    merit += barriers.clearance(points) > clearance + 0.2
+    merit += navigator.barriers.clearance(points) > clearance + 0.2
     if taken is not None and len(taken):
         merit += 32 * (np.linalg.norm(points[:, None, :2] - taken[:, :2], axis=2).min(axis=1) > BESIDE_ANOTHER)
     best = points[merit >= np.sort(merit)[-2]]

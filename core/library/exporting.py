@@ -19,6 +19,8 @@ from ..hulls.hull import Level
 from ..hulls.hull_file import level_file_name, level_text, seal_warnings
 from ..placement.lighthouse_file import BaseStation
 from ..planning.route import Stop
+from ..zones.shapes import check_zones, hull_of
+from .keep_out import AnyZones, zones_in
 from .options import as_path
 from .own_files import EXPORT_FILES, OutputFolder
 from .routes import AnyRoute, Via, asked_route
@@ -46,16 +48,18 @@ def export(
     movers: AnyMovers = (),
     downwash: AnyDownwash = None,
     uris: Sequence[str] = (),
+    keep_out: AnyZones = (),
 ) -> Export:
     """Write the flash image, the flight script and the on-board module into the folder `out`.
 
     The route and the `movers` are given as for `fly`, or `routes` and `downwash` as for `fly_together`. `uris` are then
-    the drones' radio addresses.
+    the drones' radio addresses. The zones of `keep_out` go into the script, which sends them, and not into the image.
     It is first flown against the image, and nothing is written unless it arrives safely. Read the result's
     `warnings`. The level is the cover's finest, or the one named. The options are those of `polymerge export`.
     `lighthouse` is a configuration that cfclient has saved. One of its base stations must then see all of the route.
     """
-    settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
+    kept = NO_MARGIN_GIVEN if margin is None else margin
+    settings = FlightSettings(speed=speed, lag=lag, margin=kept, zones=zones_in(keep_out))
     if route is None and routes is None and (start is None or goal is None):
         raise PolyMergeError("an export needs a start and a goal, or a route")
     (stops, warnings), folder, moving = asked_route(start, goal, via, route), as_path(out), movers_in(movers)
@@ -74,10 +78,13 @@ def export(
     return replace(prepared, warnings=(*(line for each in told for line in each), *prepared.warnings))
 
 
-def polynomials(cover: AnyCover, plan: Plan | Flight, *, level: int | None = None) -> Polynomials:
+def polynomials(
+    cover: AnyCover, plan: Plan | Flight, *, level: int | None = None, keep_out: AnyZones = ()
+) -> Polynomials:
     """A plan, or the plan of a flight, as the pieces that Crazyswarm2 and the high-level commander load.
 
-    They are checked against the cover as they will be written. Read the result's `message`, and `save` it.
+    They are checked as they will be written, against the cover, the plan's own zones and any more in `keep_out`.
+    Read the result's `message`, and `save` it.
     """
     if isinstance(plan, Flight):
         if not plan.arrived_safely:
@@ -94,7 +101,12 @@ def polynomials(cover: AnyCover, plan: Plan | Flight, *, level: int | None = Non
     if changed := seal_warnings(chosen):
         raise PolyMergeError(f"no trajectory is written, because {changed[0]}")
     checked_placement(chosen)
-    return polynomials_of(plan.trajectory, Barriers(chosen.hulls, chosen.settings.box), plan.limits.clearance)
+    check_zones(more := zones_in(keep_out), box := chosen.settings.box)
+    for zone in more:
+        if min(map(zone.clearance, plan.trajectory.positions.tolist())) < plan.limits.clearance:
+            raise PolyMergeError(f"the plan does not go round {zone}; give the zone to `plan` or `fly` too")
+    barriers = Barriers([*chosen.hulls, *map(hull_of, (*plan.zones, *more))], box)
+    return polynomials_of(plan.trajectory, barriers, plan.limits.clearance)
 
 
 def export_with_hull_file(

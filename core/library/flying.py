@@ -36,6 +36,8 @@ from ..lighthouse.tracking import Tracking
 from ..placement.lighthouse_file import BaseStation
 from ..planning.drawn_path import DrawnPath
 from ..planning.route import Stop, checked_stops
+from ..zones.shapes import zone_lines
+from .keep_out import AnyZones, zones_in
 from .options import as_path, given
 from .own_files import FLIGHT_FILES, SEPARATION_PLOT, OutputFolder
 from .routes import AnyRoute, Via, asked_route
@@ -56,6 +58,7 @@ def plan(
     lag: float = FlightSettings.lag,
     margin: float | None = None,
     movers: AnyMovers = (),
+    keep_out: AnyZones = (),
 ) -> Plan:
     """The smooth trajectory that `fly` would fly, and the corridor of convex free regions that holds it.
 
@@ -64,13 +67,14 @@ def plan(
     """
     if known := [mover for mover in movers_in(movers) if mover.known]:
         options: dict[str, Any] = {"route": route, "level": level, "speed": speed, "lag": lag, "margin": margin}
-        flight = fly(cover, start, goal, via, **options, movers=known)
+        flight = fly(cover, start, goal, via, **options, movers=known, keep_out=keep_out)
         failure = Obstruction(Outcome.UNREACHABLE, flight.message)
         is_sound = flight.arrived_safely or not flight.plan.found
         return (
             replace(flight.plan, warnings=flight.warnings) if is_sound else Plan(flight.plan.stops, obstruction=failure)
         )
-    settings = FlightSettings(speed=speed, lag=lag, margin=NO_MARGIN_GIVEN if margin is None else margin)
+    kept = NO_MARGIN_GIVEN if margin is None else margin
+    settings = FlightSettings(speed=speed, lag=lag, margin=kept, zones=zones_in(keep_out))
     chosen, asked, warnings = _asked(cover, level, settings, start, goal, via, route)
     found = _found(Navigator(chosen.level, settings, chosen.every_level), asked, warnings)
     return replace(found, warnings=(*seal_warnings(chosen.level), *found.warnings))
@@ -93,6 +97,7 @@ def fly(
     position_error: float = 0.0,
     lighthouse: File | None = None,
     movers: AnyMovers = (),
+    keep_out: AnyZones = (),
 ) -> Flight:
     """Plan a route through the cover's finest level, or the one named, and simulate a flight under the safety filter.
 
@@ -101,9 +106,10 @@ def fly(
     see its `outcome` and its `message`. The other options are those of `polymerge fly`, with its defaults.
     With `lighthouse`, the message and the warnings say where the base stations of that file see the drone.
     Each of the `movers` is a `Mover` or a CSV file. The drone waits for them or goes round, and its filter gives way.
+    `keep_out` is up to eight zones to stay out of, each a box or the points of a convex hull. They need no new cover.
     """
     kept = NO_MARGIN_GIVEN if margin is None else margin
-    settings = FlightSettings(filter, plan, speed, lag, kept, true_lag, position_error)
+    settings = FlightSettings(filter, plan, speed, lag, kept, true_lag, position_error, zones_in(keep_out))
     moving = movers_in(movers)
     chosen, asked, warnings = _asked(cover, level, settings, start, goal, via, route)
     if moving:
@@ -138,7 +144,7 @@ def _found(navigator: Navigator, asked: Asked, warnings: tuple[str, ...]) -> Pla
     found = navigator.find_route(asked)
     ends = np.array([found.stops.start, found.stops.goal])
     if found.found and isinstance(asked, DrawnPath) and not np.allclose(ends, asked.points[[0, -1]], 0, 1e-6):
-        warnings = (*warnings, *_unclear_ways(navigator.level, navigator.barriers, ends))
+        warnings = (*warnings, *_unclear_ways(navigator.level, navigator.scenery, ends))
     return replace(found, warnings=(*warnings, *found.warnings))
 
 
@@ -156,7 +162,7 @@ class Evaluation:
     flights: tuple[Flight, ...]  # one for each pair
     scores: tuple[Score, ...]
     radius: float  # m, of the drone
-    notes: tuple[str, ...] = ()  # what a user should hear about the cover
+    notes: tuple[str, ...] = ()  # what a user should hear about the cover and the zones
     fleet: Fleet | None = None  # if the flights were flown together
 
     def save(self, folder: File, plot: bool = False, trajectory: tuple[Polynomials, Path] | None = None) -> None:
@@ -198,13 +204,13 @@ def evaluate(
     lighthouse, route, together, downwash = (
         options.pop(key, None) for key in ("lighthouse", "route", "routes", "downwash")
     )
-    movers = movers_in(options.pop("movers", ()))
+    movers, zones = movers_in(options.pop("movers", ())), zones_in(options.pop("keep_out", ()))
     if compare and (movers or together is not None):
         raise PolyMergeError("levels and filters are compared for one drone with no movers")
     asked, warnings = asked_route(None, None, via, route)
-    settings = FlightSettings(**given(**options))
+    settings = FlightSettings(**given(**options), zones=zones)
     chosen = chosen_level(cover, level)
-    radius, notes = chosen.level.settings.radius, seal_warnings(chosen.level)
+    radius, notes = chosen.level.settings.radius, (*seal_warnings(chosen.level), *zone_lines(zones))
     if together is not None:
         if route is not None:
             raise PolyMergeError("give either one route or several routes, but not both")

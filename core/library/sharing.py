@@ -23,6 +23,7 @@ from ..lighthouse.tracking import Tracking
 from ..movers import mover_file
 from ..movers.mover import Mover
 from ..placement.lighthouse_file import BaseStation
+from .keep_out import AnyZones, zones_in
 from .options import as_path
 from .routes import AnyRoute, asked_route
 from .saved_cover import AnyCover, ChosenLevel, chosen_level
@@ -52,14 +53,15 @@ def fly_together(
     position_error: float = 0.0,
     lighthouse: File | None = None,
     progress: Progress = silent,
+    keep_out: AnyZones = (),
 ) -> Fleet:
     """Plan a drone for each of the `routes` so that none is in another's way, and simulate them on one clock.
 
-    Each route is given as for `fly`. `downwash` is how far apart the centres stay, sideways and up and down.
+    Each route and `keep_out` are as for `fly`. `downwash` is how far apart the centres stay, sideways and up and down.
     A fleet that cannot fly is no error: see the result's `arrived_safely`, `message` and `flights`.
     """
     kept = NO_MARGIN_GIVEN if margin is None else margin
-    settings = FlightSettings("exact", plan, speed, lag, kept, true_lag, position_error)
+    settings = FlightSettings("exact", plan, speed, lag, kept, true_lag, position_error, zones_in(keep_out))
     chosen = chosen_level(cover, level)
     asked, warnings = asked_routes(routes)
     fleet = shared_flight(chosen, settings, mission_of(chosen.level, asked, movers, downwash), lighthouse, progress)
@@ -158,9 +160,9 @@ def rehearse_fleet_to_show(
 
     def unclear(flight: Flight) -> list[str]:
         radius = level.settings.radius
-        return unclear_ways(*ways_up_and_down(navigator.barriers, flight.start, flight.goal, radius, level.seen))
+        return unclear_ways(*ways_up_and_down(navigator.scenery, flight.start, flight.goal, radius, level.seen))
 
     fleet = with_each(fleet, [[*shared * (not at), *unclear(flight)] for at, flight in enumerate(fleet.flights)])
     tracker = Tracker(stations, level, others) if stations else None
     trackings = [tracker.along(flight, navigator.limits.clearance) for flight in fleet.flights] if tracker else []
-    return ShownFleet(fleet, [whole_flight(flight, level, navigator.barriers) for flight in fleet.flights], trackings)
+    return ShownFleet(fleet, [whole_flight(flight, level, navigator.scenery) for flight in fleet.flights], trackings)

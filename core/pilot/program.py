@@ -5,6 +5,7 @@
   python fly.py --upload      send hulls.pmh, which lies beside this script, to the landed drone; it does not fly
   python fly.py --check       connect and run every check; the motors stay off
   python fly.py               fly
+  python fly.py --zones FILE  fly, and keep out of the boxes in this file, which may change in flight
 
 Ctrl-C lands the drone, and a second Ctrl-C cuts the motors at once. A stall lands it too. The drone lands by itself
 if the radio is silent for 0.3 s, if tracking is lost for 1 s, if its heading is wrong, or if its battery runs low.
@@ -30,6 +31,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from pathlib import Path
 from typing import Any, TextIO
+
+from .zone_courier import ZoneCourier
+from .zone_file import read_zone_file
+from .zone_watch import ZoneWatch
+from .zones import MOST_ZONES, Zone
 
 LEAST_TOLERANCE = 0.015  # m; no waypoint has to be passed more closely
 PILOT_GAIN = 3.0  # 1/s; the paper's CLF controller, with V = |error|^2 / 2 and c = 6
@@ -63,10 +69,13 @@ FIX_PERIOD = 0.008  # s; fixes that come faster would crowd the setpoints off th
 EMPTY_VOLTS, FULL_VOLTS = 3.7, 4.15  # at rest. A straight line between them understates the charge of a LiPo cell
 DRAG = 0.45  # 1/s. An estimator that knows of no drag takes it for a tilt, and strays at once when the fixes stop
 RESETS = 3  # of the estimator, at most, before a flight
+ZONE_PATIENCE = 10.0  # s for which a drone hovers while a keep-out zone blocks its route
+ZONE_TIME = 5.0  # s within which a drone on the ground must acknowledge its zones
 RESERVE = 1.5  # times the planned flight, which the battery must hold
 
 USUAL_URI = "radio://0/80/2M/E7E7E7E7E7"
 PROTOCOL = 2  # of the module that this script can talk to
+ZONES_REVISION = 4  # of the module, from which it knows of keep-out zones
 OUR_CONTROLLER, KALMAN_ESTIMATOR = 6, 2
 FLY, TAKE_OFF, LAND = range(3)  # polymerge.mode
 IDLE, FILTERING, IN_DOUBT, BYPASSED, TAKING_OFF, LANDING, LANDED, HOLDING = range(1, 9)  # polymerge.status
@@ -83,7 +92,14 @@ CAUSES = {  # polymerge.cause
     8: "it strayed from the way up; check that it faces +X",
     9: "the way up is blocked",
     10: "it has no word of a mover or of another drone",
+    11: "a keep-out zone is in its way up or down",
 }
+ZONE_IN_THE_WAY = 11
+IN_A_ZONE = {  # polymerge.inZone
+    1: "the drone is in a keep-out zone, and leaves it",
+    2: "the drone is in a keep-out zone, and finds no way out",
+}
+UNACKNOWLEDGED = "the drone has not acknowledged its keep-out zones, and may not know of them"
 CAN_ARM, CAN_FLY, IS_FLYING = 0x01, 0x08, 0x10  # in supervisor.info
 CANNOT_ARM = {
     0x40: "it is locked, as after an emergency stop; switch it off and on again",
@@ -101,6 +117,7 @@ VELOCITY = [f"stateEstimate.{axis}" for axis in ("vx", "vy", "vz")]
 YAW = "stateEstimate.yaw"
 VARIANCE = [f"kalman.var{axis}" for axis in "XYZ"]
 FILTER = ["polymerge.clearance", "polymerge.intervention", "polymerge.status"]
+RECEIPT, IN_ZONE = "polymerge.zoneReceipt", "polymerge.inZone"
 LOG_HEADER = ["t", "x", "y", "z", "vx", "vy", "vz", "clearance", "intervention", "status", "cause", "yaw"]
 
 Vector = tuple[float, float, float]
@@ -181,6 +198,13 @@ class Plan:
     room: float  # m that the trajectory has to spare where it is tightest
     steps: list[str]  # what the flight does, in words
     trajectory: list[list[float]]  # x, y, z and yaw: the control points of a cubic B-spline, one every KNOT seconds
+    clearance: float = 0.0  # m that the drone's centre keeps from hulls and zones
+    box: Sequence[float] = ()  # the flight box: X0 Y0 Z0 X1 Y1 Z1
+    keep_out: Sequence[dict[str, Any]] = ()  # the zones that the route goes round, as the drone holds them
+
+    @property
+    def zones(self) -> "list[Zone]":
+        return list(map(Zone.from_record, self.keep_out))
 
     @property
     def turns(self) -> bool:
@@ -304,6 +328,10 @@ class Drone:
         self.interrupts = 0
         self.log: Any = None
         self.began = time.monotonic()
+        self.zones = ZoneWatch(plan.zones, options.zones, plan.trajectory, KNOT, plan.clearance, plan.box)
+        self.courier: ZoneCourier | None = None  # once the module is selected, if it knows of zones
+        self.hindrance = ""  # why the zones now keep the drone from its route
+        self.zone_fault = ""  # what went wrong with them while it was about to land, or landing
 
     def say(self, text: str) -> None:
         print(text, flush=True)
@@ -360,6 +388,10 @@ class Drone:
         """Whether the module is of revision 1 or later."""
         return self.parameter("polymerge.wayUp") is not None
 
+    @property
+    def knows_zones(self) -> bool:
+        return (self.parameter("polymerge.revision") or 1) >= ZONES_REVISION
+
     def widening(self) -> list[float]:
         """The room in metres that the uncertain position needs along each axis, on top of the margin."""
         return [max(DEVIATIONS * math.sqrt(abs(variance)) - USUAL_ERROR, 0) for variance in self.values(VARIANCE)]
@@ -405,6 +437,8 @@ class Drone:
             40: [*VARIANCE, *FILTER[:2], "polymerge.sceneId", "supervisor.info"],
             80: ["pm.vbat", "polymerge.headingError", *more],
         }
+        if self.knows_zones:
+            blocks[80] += [RECEIPT, IN_ZONE]
         if self.plan.turns or self.cf.log.toc.get_element_by_complete_name(YAW):
             blocks[80].append(YAW)
         if self.options.positioning == "lighthouse":
@@ -466,6 +500,29 @@ class Drone:
             raise Stop(f"the drone began to land by itself, because {self.cause()}")
         if not self.supervisor & CAN_FLY:
             raise Stop("the drone's supervisor stopped it")
+        if not self.tend_zones():
+            raise Stop(UNACKNOWLEDGED)
+
+    def tend_zones(self) -> bool:
+        """Pass on any change of the keep-out zones. Returns whether the drone has acknowledged all that is due."""
+        if self.courier is None:
+            return True
+        now, before = time.monotonic(), self.courier.held
+        self.zones.look(now)
+        for packet in self.courier.packets(now, self.zones.zones, int(self.latest[RECEIPT])):
+            self.cf.appchannel.send_packet(packet)
+        if (held := self.courier.held) != before and (held or before or self.zones.file):
+            count = len(held or ())
+            self.say(f"The drone holds {count or 'no'} keep-out {'zone' if count == 1 else 'zones'}")
+        return not self.courier.is_overdue(now)
+
+    def tend_zones_to_the_end(self) -> None:
+        """The same for a flight that is ending anyway."""
+        if not self.tend_zones():
+            self.zone_fault = UNACKNOWLEDGED
+
+    def holds_its_zones(self) -> bool:
+        return self.courier is None or self.courier.holds(self.zones.zones)
 
     def off_heading(self, yaw: float) -> float:
         """By how many degrees the drone must turn to its left to face `yaw`."""
@@ -594,6 +651,26 @@ def check_scene(drone: Drone) -> None:
         raise Stop(f"the drone holds scene {found:08x}, and this route is for {planned:08x}; send that with --upload")
 
 
+def send_zones(drone: Drone) -> None:
+    """On the ground. An empty table is sent too, which clears the zones of an earlier flight."""
+    if not drone.knows_zones:
+        if drone.plan.keep_out or drone.options.zones:
+            raise Stop(
+                "the drone's module is too old for keep-out zones; build the firmware again with this export's "
+                "onboard/, export with it, and flash the result"
+            )
+        return
+    drone.courier = drone.courier or ZoneCourier(int(drone.parameter("polymerge.zoneSerial") or 0))
+
+    def acknowledged() -> bool:
+        drone.tend_zones()
+        return drone.holds_its_zones()
+
+    drone.wait(acknowledged, ZONE_TIME, UNACKNOWLEDGED)
+    if hindrance := drone.zones.hindrance(None):
+        raise Stop(hindrance)
+
+
 def set_up_estimator(drone: Drone) -> None:
     drone.set("stabilizer.estimator", KALMAN_ESTIMATOR)
     usual = MOTION_CAPTURE_DEVIATIONS if drone.options.positioning in MOTION_CAPTURE else (None, None)
@@ -708,6 +785,7 @@ def arm(drone: Drone) -> None:
 
 def vouch(drone: Drone) -> None:
     """Tell the module that the way up has been checked. The take-off must follow within a few seconds."""
+    send_zones(drone)  # they may have changed since the checks
     if drone.is_revised:
         drone.set("polymerge.wayUp", max(drone.plan.route.start[2] - drone.latest[POSITION[2]], 0.01))
     drone.set("polymerge.mode", TAKE_OFF)
@@ -725,9 +803,11 @@ def disarm(drone: Drone) -> None:
 def take_off(drone: Drone, may_go: Callable[[], bool] = lambda: True) -> None:
     """Climb to the start and face the first heading. Then hover there until `may_go`."""
     start = drone.plan.route.start
-    aim = list(start)
+    aim, is_up = list(start), False
 
     def to_start(seconds: float) -> list[float]:
+        if hindrance := drone.zones.hindrance(0.0 if drone.status == FILTERING and is_up else None):
+            raise Stop(hindrance)
         if seconds > 1 and drone.status == IDLE:
             raise Stop(f"the drone does not take off, because {drone.cause()}")
         # The sensors' biases hold a drone a centimetre or two off its aim, so the aim moves to make up for that.
@@ -745,6 +825,7 @@ def take_off(drone: Drone, may_go: Callable[[], bool] = lambda: True) -> None:
     drone.airborne = True
     climb = 10 + 5 * (start[2] - drone.plan.take_off.floor)
     drone.stream(to_start, at_start, climb, "the drone did not reach the start")
+    is_up = True
     drone.request("polymerge.mode", FLY)
     drone.stream(to_start, lambda: drone.status == FILTERING, 3, "the filter did not come on")
 
@@ -759,10 +840,26 @@ def take_off(drone: Drone, may_go: Callable[[], bool] = lambda: True) -> None:
 
 
 def follow(drone: Drone, pilot: Follower, ended: Callable[[], bool]) -> None:
+    """The drone hovers while a keep-out zone is in its way, and the pilot's time stands still meanwhile."""
+    last = waited = hindered = 0.0  # s: the time of the last step, all that was spent hovering, and of that the latest
+
     def along_route(now: float) -> Sequence[float]:
+        nonlocal last, waited, hindered
         if drone.status not in (FILTERING, IN_DOUBT, HOLDING):
             raise Stop("the filter is no longer in control")
-        velocity = pilot.steer(now, drone.values(POSITION), drone.values(VELOCITY))
+        elapsed, last = now - last, now
+        hindrance = IN_A_ZONE.get(int(drone.latest.get(IN_ZONE, 0))) or drone.zones.hindrance(pilot.clock)
+        if hindrance != drone.hindrance:
+            drone.say(f"Waiting, because {hindrance}" if hindrance else "Flying on")
+        drone.hindrance = hindrance
+        if hindrance:
+            waited, hindered = waited + elapsed, hindered + elapsed
+            if hindered > ZONE_PATIENCE:
+                raise Stop(hindrance)
+            pilot.pace = drone.yaw_rate = 0.0
+            return 0.0, 0.0, 0.0
+        hindered = 0.0
+        velocity = pilot.steer(now - waited, drone.values(POSITION), drone.values(VELOCITY))
         drone.turn_to(pilot.yaw, pilot.yaw_rate)
         return velocity
 
@@ -773,7 +870,9 @@ def follow(drone: Drone, pilot: Follower, ended: Callable[[], bool]) -> None:
 def has_settled(drone: Drone, pilot: Follower) -> bool:
     """A real drone swings a little past its goal, and only the way straight down from there has been checked."""
     is_facing = abs(drone.off_heading(pilot.yaw)) < FACING_WITHIN
-    return pilot.watch.outcome == "arrived" and pilot.now - pilot.watch.progressed > SETTLING and is_facing
+    is_free = not drone.hindrance and drone.holds_its_zones()
+    has_rested = pilot.watch.outcome == "arrived" and pilot.now - pilot.watch.progressed > SETTLING
+    return has_rested and is_facing and is_free
 
 
 def fly(drone: Drone) -> None:
@@ -797,6 +896,7 @@ def land(drone: Drone) -> str:
                 drone.request("polymerge.mode", LAND)
             if drone.status == BYPASSED:  # another controller would hover until the supervisor lets the drone fall
                 drone.request("stabilizer.controller", OUR_CONTROLLER)
+        drone.tend_zones_to_the_end()
         if cut := drone.interrupts > 1:
             drone.cf.supervisor.send_emergency_stop()
         time.sleep(PERIOD)
@@ -812,11 +912,24 @@ def land(drone: Drone) -> str:
     return ending
 
 
+def landing_fault(drone: Drone) -> str:
+    """Why a landing does not count as an arrival, as far as the keep-out zones go."""
+    if drone.courier is None or not drone.airborne:
+        return ""
+    place = drone.values(POSITION)
+    if under := [zone for zone in drone.zones.zones if zone.column_clearance(place) < drone.plan.clearance / 2]:
+        return f"the drone came down in the {under[0]}"
+    if drone.latest["polymerge.cause"] == ZONE_IN_THE_WAY:
+        return "a keep-out zone was in the way down, so the drone landed beside it"
+    return drone.zone_fault or drone.zones.problem
+
+
 def check_everything(drone: Drone) -> None:
     check_supervisor(drone)
     check_scene(drone)
     check_battery(drone)
     drone.set("stabilizer.controller", OUR_CONTROLLER)
+    send_zones(drone)
     set_up_estimator(drone)
     locate(drone)
     check_room(drone)
@@ -865,11 +978,24 @@ def describe(plan: Plan) -> None:
     print(f"Scene {plan.scene!a}, id {plan.scene_id:08x}: about {plan.seconds:.0f} s at {plan.speed:g} m/s")
     for step in plan.steps:
         print(f"  {step}")
+    for zone in plan.zones:
+        print(f"  Keep-out zone {zone.name} is {zone.extent}")
     if plan.unseen == "free":
         print("Unseen space is free in this cover: the route may cross places that the scan never saw")
     for name, way in ("up to the start", plan.take_off), ("down from the goal", plan.landing):
         print(f"The way {name} is " + (f"NOT CLEAR: {way.problem}" if way.problem else "clear"), flush=True)
     print(f"Stand the drone on the floor within {plan.take_off.spare:g} m of the point below the start, facing +X")
+
+
+def describe_zone_file(plan: Plan, options: argparse.Namespace) -> None:
+    if options.zones:
+        try:
+            zones = read_zone_file(options.zones, plan.box, MOST_ZONES - len(plan.keep_out))
+        except ValueError as error:
+            raise Stop(str(error)) from error
+        print(f"Watching {str(options.zones)!a} for keep-out zones")
+        for zone in zones:
+            print(f"  The {zone} is {zone.extent}")
 
 
 def positive(text: str) -> float:
@@ -897,6 +1023,9 @@ def common_options() -> argparse.ArgumentParser:
     parser.add_argument("--feed-port", type=int, default=5005, help='UDP port for "x y z [qx qy qz qw]" (%(default)s)')
     parser.add_argument("--timeout", type=float, default=30, help="seconds to connect, and to settle (%(default)s)")
     parser.add_argument("--log", type=Path, default=Path(time.strftime("flight_log_%Y%m%d_%H%M%S.csv")))
+    parser.add_argument(
+        "--zones", type=Path, metavar="FILE", help="more keep-out zones, X0 Y0 Z0 X1 Y1 Z1 a line; edit it in flight"
+    )
     parser.add_argument("--dry-run", action="store_true", help="show the plan and stop; no radio is used")
     instead = parser.add_mutually_exclusive_group()
     instead.add_argument("--check", action="store_true", help="connect and run every check; the motors stay off")
@@ -925,10 +1054,11 @@ def main(record: dict[str, Any]) -> int:
     drone = problem = None
     logging.disable(logging.CRITICAL)  # cflib would repeat each failure with a traceback
     describe(plan)
-    if options.dry_run:
-        return 0
     with contextlib.ExitStack() as files:
         try:
+            describe_zone_file(plan, options)
+            if options.dry_run:
+                return 0
             check_ways(plan, options)
             drone = Drone(options, plan)
             signal.signal(signal.SIGINT, drone.interrupt)
@@ -942,6 +1072,9 @@ def main(record: dict[str, Any]) -> int:
         ending = finish(drone)
     if not drone.airborne:
         return 2 if problem else 0
+    if (fault := landing_fault(drone) if ending else "") and fault != str(problem):
+        problem = Stop(fault)
+        print(f"WARNING: {fault}", file=sys.stderr)
     print(f"{ending or 'No word from the drone, which lands by itself'}. The flight log is {options.log}")
     return 0 if ending == "Landed" and not problem else 1
 

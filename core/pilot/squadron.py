@@ -36,9 +36,11 @@ from .program import (
     check_ways,
     common_options,
     describe,
+    describe_zone_file,
     finish,
     follow,
     has_settled,
+    landing_fault,
     open_log,
     take_off,
     vouch,
@@ -156,6 +158,9 @@ class Squadron:
             try:
                 self._part(member)
                 member.ending = finish(member)
+                if (fault := landing_fault(member) if member.ending else "") and fault != member.problem:
+                    member.problem = fault
+                    print(f"{member.name}: WARNING: {fault}\n", end="", file=sys.stderr, flush=True)
             finally:
                 member.is_done = True
 
@@ -256,6 +261,7 @@ class Squadron:
             patience = PASSING_TIME if self._in_the_way(member) else 0 if is_apart and is_slow else PARTING_TIME
             if now - began >= patience or member.is_silent(now):
                 return
+            member.tend_zones_to_the_end()
             member.cf.commander.send_velocity_world_setpoint(0, 0, 0, 0)
             time.sleep(PERIOD)
 
@@ -336,6 +342,7 @@ def main_together(record: dict[str, Any]) -> int:
             describe(plan)
         for mover in record["movers"]:
             print(f"The mover {mover['name']!a} must be tracked. Its path begins when the drones fly their routes")
+        describe_zone_file(plans[0], options)
         check_addresses(uris)
         check_channels(uris, rate)
         _tracked_names(record, options)

@@ -1,5 +1,8 @@
 """Finding the stretches of a drawing that a flight leaves, or falls behind on, and why."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 from scipy.ndimage import binary_closing
 from scipy.spatial import KDTree
@@ -9,6 +12,7 @@ from ..hulls.hull import Level
 from ..motion.course import Course, with_spacing
 from ..motion.trajectory import interpolated, path_length, stretches
 from ..pilot.program import KNOT
+from ..pilot.zones import Zone
 from .along_drawing import Tracing
 from .drawing import Drawing
 from .drawn_path import Departure, Reason
@@ -49,6 +53,16 @@ def departures_in_space(drawing: Drawing, tracing: Tracing, level: Level) -> lis
         )
         for part, why in sorted(parts, key=lambda each: each[0].start)
     ]
+
+
+def blamed_on_zones(departures: Sequence[Departure], zones: Sequence[Zone], clearance: float) -> list[Departure]:
+    """To the planner a zone is one more hull, but the user must hear which of the two it was."""
+
+    def is_by_zone(departure: Departure) -> bool:
+        near = (zone.clearance(point) < clearance + KEPT_WITHIN for zone in zones for point in departure.points)
+        return departure.reason == Reason.NEAR_HULL and any(near)
+
+    return [replace(each, reason=Reason.NEAR_ZONE) if is_by_zone(each) else each for each in departures]
 
 
 def is_mostly_lost(drawing: Drawing, course: Course) -> bool:

@@ -63,6 +63,7 @@ class Reason(StrEnum):
     UNSEEN = "unseen"
     OUTSIDE = "outside the flight box"
     TOO_FAST = "too fast"
+    NEAR_ZONE = "too near a keep-out zone"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

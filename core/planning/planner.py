@@ -2,7 +2,7 @@
 
 import itertools
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 
@@ -14,6 +14,8 @@ from ..geometry.box import Grid
 from ..hulls.barriers import SKIN, Barriers
 from ..hulls.hull import Level
 from ..pilot.program import LEAST_TOLERANCE, Route, Waypoint
+from ..pilot.zones import Zone
+from ..zones.shapes import hull_of
 from .roadmap import COMFORT, STEPS, Roadmap, cheapest_path, free_cells, shifted_pairs, weighted_graph
 
 MOST_CELLS = 25e6  # of the usual grid; the finer one may have three times as many
@@ -77,10 +79,12 @@ class Planner:
         leeway = np.clip([along.min() for along in room], LEAST_TOLERANCE, MOST_TOLERANCE)
         return list(Route.from_rows(np.column_stack([path[1:], within, leeway]).tolist()).waypoints)
 
-    def nearest_free(self, point: Array, among: Array | None = None) -> Array | None:
+    def nearest_free(
+        self, point: Array, among: Array | None = None, fits: Callable[[Array], Array] | None = None
+    ) -> Array | None:
         """A free point about as near to `point` as any, which stays free when rounded to a millimetre.
 
-        `among` marks the nodes of the roadmap whose regions it may lie in.
+        `among` marks the nodes of the roadmap whose regions it may lie in, and `fits` says which points will do.
         """
         needed, reach = self.clearance + 0.002, 2 * self.step
         # The last entry answers for the node -1 of a blocked cell.
@@ -90,13 +94,14 @@ class Planner:
             nodes, first = self.roadmap.cells_around(centre - reach, centre + reach)
             cells = self.roadmap.grid.centres(np.argwhere(allowed[nodes]) + first)
             cells = cells[np.linalg.norm(cells - centre, axis=1) <= reach]
+            cells = cells[fits(cells)] if fits else cells
             cells = cells[np.argsort(np.linalg.norm(cells - point, axis=1), kind="stable")[:4096]]
             # A whole layer of cells along a floor can have just less room than is needed.
             for cell in cells[self.barriers.clearance(cells, 2 * needed) >= needed][:64] if len(cells) else ():
                 way = cell + np.linspace(1, 0, 256)[:, None] * (point - cell) / max(
                     np.linalg.norm(point - cell) / reach, 1
                 )
-                free = self.barriers.clearance(way, 2 * needed) >= needed
+                free = (self.barriers.clearance(way, 2 * needed) >= needed) & (fits(way) if fits else True)
                 if among is not None:  # beyond a hull may lie another region
                     free = np.logical_and.accumulate(free[::-1])[::-1]
                 if free.any():
@@ -207,6 +212,7 @@ class Planner:
 
 
 _latest: weakref.WeakKeyDictionary[Level, Planner] = weakref.WeakKeyDictionary()
+_latest_with_zones: weakref.WeakKeyDictionary[Level, tuple[tuple[Zone, ...], Planner]] = weakref.WeakKeyDictionary()
 
 
 def planner_for(level: Level, clearance: float) -> Planner:
@@ -215,4 +221,13 @@ def planner_for(level: Level, clearance: float) -> Planner:
     if planner is None or planner.clearance != clearance + SKIN:
         planner = Planner(planner.barriers if planner else Barriers(level.hulls, level.settings.box), clearance)
         _latest[level] = planner
+    return planner
+
+
+def planner_round(zones: tuple[Zone, ...], level: Level, clearance: float) -> Planner:
+    """The same for a planner that takes the zones for more hulls."""
+    known, planner = _latest_with_zones.get(level, ((), None))
+    if planner is None or known != zones or planner.clearance != clearance + SKIN:
+        planner = Planner(Barriers([*level.hulls, *map(hull_of, zones)], level.settings.box), clearance)
+        _latest_with_zones[level] = zones, planner
     return planner

@@ -80,7 +80,6 @@ class LossyLink(Link):
         self.air, self.on_the_way, self.sent, self.uri = air, [], 0, None
         self.obeys = True  # a drone that does not is held where it is
         super().__init__(drone)
-        self.appchannel = Namespace(send_packet=self._by_radio(drone.send_packet))
         self.extpos = Namespace(
             send_extpos=self._by_radio(lambda *at: drone.c.send_fix((ctypes.c_double * 3)(*at), None))
         )

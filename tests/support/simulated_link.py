@@ -25,6 +25,7 @@ class Link:
             send_setpoint=self._by_radio(lambda *_: drone.c.send_stop()),
             send_notify_setpoint_stop=self._by_radio(drone.c.commanderRelaxPriority),
         )
+        self.appchannel = Namespace(send_packet=self._by_radio(drone.send_packet))
         self.supervisor = Namespace(
             send_arming_request=self._by_radio(drone.c.send_arming),
             send_emergency_stop=self._by_radio(drone.c.send_emergency_stop),
@@ -74,14 +75,15 @@ def log_block(name, period):
     return Namespace(period=period, names=names, add_variable=names.append, data_received_cb=Callbacks(), start=tuple)
 
 
-def run_script(code, link, *options):
-    """The exit status and all that was printed. The model feeds the fixes to the drone itself."""
+def run_script(code, link, *options, **replaced):
+    """The exit status and all that was printed. `replaced` sets names of the script. The model makes the fixes."""
     script, printed = {"__name__": "fly"}, io.StringIO()
     exec(code, script)
     script["time"] = Namespace(monotonic=lambda: link.drone.seconds, sleep=link.sleep, strftime=str)
     script["signal"], script["logging"] = mock.Mock(), mock.Mock()
     if "--log" not in options:
         script["open_log"] = lambda path: io.StringIO()
+    script.update(replaced)
     connect = script["Drone"].connect
     script["Drone"].connect = lambda self: setattr(link, "script", self) or connect(self)
     script["Drone"].start_feed = lambda self: None

@@ -1,4 +1,5 @@
 import ast
+import re
 import subprocess
 import sys
 from dataclasses import replace
@@ -136,6 +137,7 @@ def test_the_scenes_name_stays_text(name):
 
 def test_the_script_is_the_fixed_program_followed_by_its_plan_and_needs_no_package(tmp_path):
     script, fixed = prepare_export(WALL, FlightSettings(), STOPS).files["fly.py"], Path(program.__file__).read_bytes()
+    fixed = re.sub(rb"from \.\w+ import .*\n", b"", fixed)
     assert script.startswith(fixed)
     *_, data, call = ast.parse(script.removeprefix(fixed)).body
     assert ast.unparse(call) == "if __name__ == '__main__':\n    exit_at_once(main_alone(PLAN))"
