@@ -40,7 +40,7 @@ def mark(obj: Object, is_mover: bool) -> None:
         raise PolyMergeError(f"{obj.name!r} is one of PolyMerge's own objects, so it cannot be a mover")
     obj.polymerge_mover = is_mover
     if is_mover:
-        obj.polymerge_obstacle = False
+        obj.polymerge_obstacle = obj.polymerge_keep_out = False
 
 
 def _parts(obj: Object) -> list[Object]:

@@ -16,6 +16,7 @@ MARK_THICKNESS = 0.03  # m
 RED = (1.0, 0.0, 0.1, 1)
 MARK_COLOURS = {
     Reason.NEAR_HULL: RED,
+    Reason.NEAR_ZONE: RED,
     Reason.UNSEEN: (0.6, 0.1, 1.0, 1),
     Reason.OUTSIDE: (0.6, 0.1, 1.0, 1),
     Reason.TOO_FAST: (1.0, 0.7, 0.0, 1),
