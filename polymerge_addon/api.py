@@ -42,6 +42,7 @@ from .scene import (
     drone,
     freshness,
     hulls,
+    keep_out,
     markers,
     marks,
     movers,
@@ -467,6 +468,11 @@ def mark_mover(obj: Object, mover: bool = True, known: bool | None = None, top_s
         obj.polymerge_mover_known = known
     if top_speed is not None:
         obj.polymerge_mover_speed = top_speed
+
+
+def mark_keep_out(obj: Object, is_zone: bool = True) -> None:
+    """Keep the drones out of the convex hull of an object and its children. It is then no obstacle and no mover."""
+    keep_out.mark(_scene(), obj, is_zone)
 
 
 def _place_stop(role: str, point: Point | None) -> Object:
