@@ -7,6 +7,7 @@ from ...core.flight.settings import NO_MARGIN_GIVEN, FlightSettings
 from ...core.hulls.settings import CoverSettings, parse_counts
 from ...core.library.budgets import hulls_within, most_hulls_on_board
 from ...core.splats.floaters import CleanSettings
+from .keep_out import read_zones
 from .markers import read_box, users_box, users_home
 
 
@@ -59,7 +60,9 @@ def flight_settings(scene: Scene) -> FlightSettings:
         typed(options.lag),
         NO_MARGIN_GIVEN if options.auto_margin else typed(options.margin_m),
     )
-    return FlightSettings(options.filter, options.plan, *numbers, position_error=typed(options.error_m))
+    return FlightSettings(
+        options.filter, options.plan, *numbers, position_error=typed(options.error_m), zones=read_zones(scene)
+    )
 
 
 def store_cover_settings(scene: Scene, settings: CoverSettings, levels: list[int]) -> None:
