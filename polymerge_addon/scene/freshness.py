@@ -16,10 +16,23 @@ from ...core.feedback.errors import PolyMergeError
 from ...core.geometry.arrays import Array
 from ...core.geometry.box import Box
 from ...core.placement.lighthouse_file import BaseStation
-from . import attributes, clouds, drawn_route, hiding, hulls, markers, mission, movers, roster, seen_space, stops
+from . import (
+    attributes,
+    clouds,
+    drawn_route,
+    hiding,
+    hulls,
+    keep_out,
+    markers,
+    mission,
+    movers,
+    roster,
+    seen_space,
+    stops,
+)
 from .frame import EXACT, frames_a_second, world_matrices
 from .meshes import obstacle_objects, triangles_of
-from .revisions import HULLS, Recall, afresh
+from .revisions import HULLS, SCENE, Recall, afresh
 from .roles import claimed_collections, collection_with
 from .uncoverable import refuse_uncoverable
 
@@ -120,9 +133,18 @@ def _drone(scene: Scene) -> Array:
     return np.array(numbers, np.float32)
 
 
+def _zones(scene: Scene, recall: Recall = afresh) -> list[Array]:
+    """Empty without keep-out zones, so a flight that was stored without any stays up to date."""
+
+    def digests() -> list[str]:
+        return [_digest([_settled(keep_out.points_of(scene, obj))]) for obj in keep_out.zone_objects(scene)]
+
+    return [_of_parts(found)] if (found := recall(SCENE, "zones", None, digests)) else []
+
+
 def flight_digest(scene: Scene, level: str, recall: Recall = afresh) -> str:
     routes = [_route_arrays(scene, entry, recall) for entry in roster.entries(scene)]
-    arrays = [_of_parts([level, scene.polymerge.filter]), *routes[0], _drone(scene)]
+    arrays = [_of_parts([level, scene.polymerge.filter]), *routes[0], _drone(scene), *_zones(scene, recall)]
     if mission.is_shared(scene):
         others = [f"{mission.downwash(scene)} {movers.movers_digest(scene)}", *map(_digest, routes[1:])]
         arrays += [_of_parts([each]) for each in others]
@@ -153,7 +175,11 @@ def stations_digest(stations: Sequence[BaseStation]) -> str:
 def evaluation_digest(scene: Scene, fresh: Iterable[int]) -> str:
     """Of the levels that are up to date, and the drone that is flown through them."""
     levels = hulls.level_collections(scene)
-    return _digest([_of_parts(levels[number][MADE_FROM] for number in fresh), _drone(scene)])
+    try:
+        zones = _zones(scene)
+    except PolyMergeError as error:  # no comparison holds for a zone that cannot be read
+        return str(error)
+    return _digest([_of_parts(levels[number][MADE_FROM] for number in fresh), _drone(scene), *zones])
 
 
 def fresh_levels(scene: Scene, obstacles: str, recall: Recall = afresh) -> tuple[int, ...]:
