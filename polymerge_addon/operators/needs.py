@@ -55,6 +55,8 @@ def blocked_flight(context: Context) -> str:
     last = animation.stored_flight(context.scene)
     if last and last.blocked_by_traffic:
         return "it is a mover or another drone that is in the way"
+    if last and last.blocked_by_zone:
+        return "it is a keep-out zone that is in the way"
     return "" if last and not last.was_flown else "the last simulation found nothing in the way"
 
 
