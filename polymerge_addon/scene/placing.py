@@ -12,6 +12,7 @@ from ...core.splats.splats import transform_points
 from . import cleanup, clouds, markers, seen_space
 from .frame import ancestors, metres_per_unit, set_world_matrix, world_matrices
 from .keys import pose_curves
+from .keep_out import zone_objects
 from .meshes import obstacle_objects
 from .roles import object_with, objects_with, role_of
 from .roster import entries
@@ -45,7 +46,7 @@ def move_world(scene: Scene, move: Array) -> None:
     before = Box.around(transform_points(np.array(box.corners()), np.linalg.inv(move)))
     markers.remove_proposed_home(scene)
     shapes = [*objects_with(scene, "region"), *filter(None, [scene.polymerge.region])]
-    shapes += seen_space.known_free_objects(scene)
+    shapes += [*seen_space.known_free_objects(scene), *zone_objects(scene)]
     shapes += [obj for obj in _route_objects(scene) if role_of(obj) not in POINTS]
     bodies = list(dict.fromkeys([*clouds.scans(scene), *obstacle_objects(scene), *shapes]))
     points = [obj for role in POINTS for obj in objects_with(scene, role)]
