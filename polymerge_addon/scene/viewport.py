@@ -64,6 +64,8 @@ def default_cube(scene: Scene) -> Object | None:
     cube = scene.objects.get("Cube")
     if cube is None or cube.type != "MESH" or cube.polymerge_obstacle or cube.polymerge_known_free or cube.modifiers:
         return None
+    if cube.polymerge_keep_out:
+        return None
     corners = cube.data.vertices
     untouched = len(corners) == 8 and all(abs(value) == 1 for corner in corners for value in corner.co)
     shown = cube.visible_get() and cube != scene.polymerge.region and clouds.scans(scene)
