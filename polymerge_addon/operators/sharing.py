@@ -1,4 +1,4 @@
-"""The buttons for several drones and for movers."""
+"""The buttons for several drones, for movers and for keep-out zones."""
 
 from bpy.props import BoolProperty
 from bpy.types import Context
@@ -14,7 +14,7 @@ def _several_drones(context: Context) -> str:
 
 
 def _own_objects_selected(context: Context) -> str:
-    return "" if any(not role_of(obj) for obj in context.selected_objects) else "select an animated object first"
+    return "" if any(not role_of(obj) for obj in context.selected_objects) else "select an object first"
 
 
 class AddDrone(Button):
@@ -47,4 +47,16 @@ class MarkMovers(Button):
                 api.mark_mover(obj, self.mover)
 
 
-OPERATORS = (AddDrone, RemoveDrone, MarkMovers)
+class MarkKeepOut(Button):
+    """Keep the drones out of the selected objects and their children, or stop doing so. This needs no new cover"""
+
+    bl_idname, bl_label, needs = "polymerge.mark_keep_out", "Mark as Keep-Out Zone", (_own_objects_selected,)
+    is_zone: BoolProperty(name="Keep-Out Zone", default=True, options={"SKIP_SAVE"})
+
+    def act(self, context: Context) -> None:
+        for obj in context.selected_objects:
+            if not role_of(obj):
+                api.mark_keep_out(obj, self.is_zone)
+
+
+OPERATORS = (AddDrone, RemoveDrone, MarkMovers, MarkKeepOut)

@@ -12,7 +12,7 @@ from .. import status
 from ..operators import cleaning, converting, covering, flying, stations, unblocking
 from ..scene import animation, drone, hulls, markers, movers, roster, stops, tracked_route
 from .parts import Step, Summary, fields, folded, main_button, note
-from .sharing import draw_drones, draw_sharing
+from .sharing import draw_drones, draw_sharing, draw_zones
 
 MOST_SUSPECTS = 4  # that are offered for one blockage
 
@@ -95,6 +95,8 @@ class FlyPanel(Step):
             self._draw_answer(layout, context, flight)
         if body := folded(layout, "sharing", "People and Other Drones"):
             draw_sharing(body, context)
+        if body := folded(layout, "zones", "Keep-Out Zones"):
+            draw_zones(body, context)
         if body := folded(layout, "drone", "Drone Settings"):
             margin = ["auto_margin", *["margin"] * (not context.scene.polymerge.auto_margin)]
             fields(body, context, "speed", "lag", *margin, "error", "plan")
@@ -176,7 +178,7 @@ class FlyPanel(Step):
         if flight.was_flown:
             _draw_tracking_verdict(layout, context)
             layout.operator(flying.PlotFlight.bl_idname, icon="GRAPH")
-        elif not (blockage or flight.blocked_by_traffic):
+        elif not (blockage or flight.blocked_by_traffic or flight.blocked_by_zone):
             layout.operator(unblocking.WhatBlocks.bl_idname, icon="QUESTION")
 
     def _draw_fixes(self, layout: UILayout, context: Context, blockage: Blockage, flight: FlightSummary) -> None:

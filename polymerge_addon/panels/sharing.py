@@ -1,11 +1,12 @@
-"""The parts of the Fly step for several drones and for movers."""
+"""The parts of the Fly step for several drones, for movers and for keep-out zones."""
 
 from typing import Any
 
 from bpy.types import Context, UILayout, UIList
 
+from ...core.pilot.zones import MOST_ZONES
 from ..operators import sharing
-from ..scene import movers
+from ..scene import keep_out, movers
 from .parts import fields, note
 
 MOST_LISTED = 8  # movers
@@ -52,3 +53,16 @@ def draw_sharing(layout: UILayout, context: Context) -> None:
         row.prop(obj, "polymerge_mover", text=obj.name, translate=False)
         row.prop(obj, "polymerge_mover_known")
         column.prop(obj, "polymerge_mover_speed")
+
+
+def draw_zones(layout: UILayout, context: Context) -> None:
+    row = layout.row(align=True)
+    row.operator(sharing.MarkKeepOut.bl_idname, text="Mark as Zone", icon="MESH_CUBE")
+    row.operator(sharing.MarkKeepOut.bl_idname, text="", icon="X").is_zone = False
+    if not (marked := keep_out.zone_objects(context.scene)):
+        note(layout, context, "Mark a box around a ladder or an audience, and the drones go round it")
+    elif len(marked) > MOST_ZONES:
+        note(layout, context, f"A drone holds {MOST_ZONES} zones, and {len(marked)} are marked", "ERROR")
+    column = layout.column(align=True)
+    for obj in marked[: 2 * MOST_ZONES]:
+        column.prop(obj, "polymerge_keep_out", text=obj.name, translate=False)
