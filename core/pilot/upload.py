@@ -20,7 +20,8 @@ from typing import Any
 from .program import CHECKING_IMAGE, IS_FLYING, PROTOCOL, Drone, Plan, Stop, main, parse_options
 
 IMAGE_NAME, IMAGE_MAGIC = "hulls.pmh", b"PMHI"
-IMAGE_PREFIX = struct.Struct("<4s4xIII")  # magic, length, CRC32 of all that follows it, scene id
+IMAGE_PREFIX = struct.Struct("<4sHHIII")  # magic, version, header size, length, CRC32 of all that follows it, scene id
+IMAGE_FORMAT = 1, 96  # that version and that size
 PAGE = 1024  # bytes
 FIRMWARE_PAGE, FLASH_PAGES = 16, 1024
 HULL_SECTORS = (384, 512, 640, 768, 896)  # the first page of each
@@ -32,14 +33,16 @@ GET_INFO, READ_BUFFER, READ_FLASH = 0x10, 0x15, 0x1C
 CHUNK = 25  # bytes of a page in one packet
 REPLY_TIME = 0.2  # s
 REPEATS = 10  # of one request, at most
-UPLOAD_TRIES = 3
+MOST_WRITES, MOST_TRIES = 3, 8  # a try that fails before it writes costs little
+CONNECTION_TRIES = 3  # after a restart, which some decks put off by seconds
 BOOT_TIME = 3.0  # s from a restart until the firmware listens
 
 IS_ARMED, ARMS_ITSELF = 0x02, 0x04  # in supervisor.info
 UPLOAD_REPORTS = ("polymerge.status", "polymerge.sceneId", "supervisor.info")
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 FLASH_IT_WHOLE = "build the firmware with this export's onboard/, export with it, and flash polymerge_cf2.bin"
-WAY_BACK = "If the drone does not answer, it is waiting in its bootloader: switch it off and on. Then upload again"
+AFTER_A_BREAK = "The firmware is untouched, and the drone will not fly on half an image; upload again"
+WAY_BACK = "If the drone does not answer, it may be waiting in its bootloader: switch it off and on"
 
 
 class Setback(Stop):
@@ -54,21 +57,27 @@ def read_image(path: Path, scene_id: int) -> bytes:
         raise Stop(f"cannot read {path}: {error.strerror}; keep it beside this script") from error
     if len(image) < IMAGE_PREFIX.size or not image.startswith(IMAGE_MAGIC):
         raise Stop(f"{path} is no hull image; export again")
-    _, length, checksum, found = IMAGE_PREFIX.unpack_from(image)
+    _, version, header_size, length, checksum, found = IMAGE_PREFIX.unpack_from(image)
     if found != scene_id:
         raise Stop(f"{path} holds scene {found:08x}, and this script is for {scene_id:08x}; export again")
     by_contents = int.from_bytes(hashlib.sha256(image[IMAGE_PREFIX.size :]).digest()[:4], "little") or 1
     is_whole = (length, checksum, found) == (len(image), zlib.crc32(image[IMAGE_PREFIX.size - 4 :]), by_contents)
-    if not is_whole or length > (FLASH_PAGES - HULL_SECTORS[0]) * PAGE:
+    if not is_whole or (version, header_size) != IMAGE_FORMAT or length > (FLASH_PAGES - HULL_SECTORS[0]) * PAGE:
         raise Stop(f"{path} is damaged; export again")
     return image
 
 
 @contextlib.contextmanager
 def undisturbed() -> Iterator[None]:
-    """Put off a Ctrl-C until the end of the block."""
+    """Put off a Ctrl-C until the end of the block. A second one is not put off."""
     held: list[int] = []
-    handlers = {number: signal.signal(number, lambda number, _: held.append(number)) for number in ENDING_SIGNALS}
+
+    def hold(number: int, _: object) -> None:
+        held.append(number)
+        if len(held) > 1:
+            raise KeyboardInterrupt
+
+    handlers = {number: signal.signal(number, hold) for number in ENDING_SIGNALS}
     try:
         yield
     finally:
@@ -128,10 +137,8 @@ class HullFlash:
 
     def leave(self) -> None:
         """Restart into the firmware, if the drone can be reached. Only its silence shows that it has done so."""
-        if not isinstance(self.loader.link, BootloaderLink):
-            return
-        with contextlib.closing(self.loader), contextlib.suppress(Setback):
-            for _ in range(UPLOAD_TRIES):
+        with undisturbed(), contextlib.closing(self.loader), contextlib.suppress(Setback):
+            for _ in range(REPEATS if isinstance(self.loader.link, BootloaderLink) else 0):
                 self.loader.reset_to_firmware(RADIO_CHIP)
                 self._ask(bytes([MAIN_CHIP, GET_INFO]))
 
@@ -209,6 +216,8 @@ def hang_up(drone: Drone) -> None:
 
 
 def check_takes_images(drone: Drone) -> None:
+    if drone.cf.link is None:  # cflib then forgets every parameter
+        raise Setback("the radio link is lost")
     if "polymerge" not in drone.cf.param.values:
         raise Stop(f"the drone's firmware lacks the PolyMerge module; {FLASH_IT_WHOLE}")
     if (drone.parameter("polymerge.protocol") or 1) != PROTOCOL:
@@ -248,8 +257,8 @@ class Upload:
     def __init__(self, name: str, options: argparse.Namespace, plan: Plan, image: bytes) -> None:
         self.prefix = f"{name}: " if name else ""
         self.options, self.plan, self.image = options, plan, image
-        self.has_restarted = self.has_written = False
-        self.is_interrupted = False
+        self.writes = 0  # of the image, that have been begun
+        self.has_restarted = self.is_interrupted = False
 
     def say(self, text: str) -> None:
         print(self.prefix + text, flush=True)
@@ -261,17 +270,12 @@ class Upload:
         except (Stop, KeyboardInterrupt) as error:
             self.is_interrupted = isinstance(error, KeyboardInterrupt)
             lines = [f"Not uploaded: {'interrupted' if self.is_interrupted else error}"]
-            if self.has_written:
-                lines.append(
-                    "The firmware is untouched. The image may be incomplete, and the drone will not fly on that"
-                )
-            else:
-                lines.append("Nothing was written")
+            lines.append(AFTER_A_BREAK if self.writes else "Nothing was written")
             if self.has_restarted or isinstance(error, Setback):
                 lines.append(WAY_BACK)
             print("\n".join(self.prefix + line for line in lines), file=sys.stderr, flush=True)
-            return 1 if self.has_written else 2
-        if self.has_written:
+            return 1 if self.writes else 2
+        if self.writes:
             self.say(
                 f"Uploaded: the drone has restarted, has checked its image, and holds scene {self.plan.scene_id:08x}"
             )
@@ -282,13 +286,12 @@ class Upload:
     def _bring_up_to_date(self) -> None:
         tries, problem = 0, ""
         while self._is_due():
-            if tries == UPLOAD_TRIES:
+            if tries == MOST_TRIES or self.writes == MOST_WRITES:
                 raise Stop(f"{problem}, in the last of {tries} tries; bring the drone nearer to the radio")
             if tries:
                 self.say(f"Trying again, because {problem}")
             try:
-                # Reading back takes several times as long as sending, and a good link needs none.
-                self._send(reads_back=tries > 0)
+                self._send()
                 problem = "the image did not pass the drone's check"
             except Setback as error:
                 problem = str(error)
@@ -306,14 +309,14 @@ class Upload:
 
     @contextlib.contextmanager
     def _connected(self) -> Iterator[Drone]:
-        for tries_left in reversed(range(UPLOAD_TRIES if self.has_restarted else 1)):
+        for tries_left in reversed(range(CONNECTION_TRIES if self.has_restarted else 1)):
             time.sleep(BOOT_TIME * self.has_restarted)
             drone = Drone(self.options, self.plan)
             try:
                 try:
                     drone.connect()
                 except Stop as error:
-                    if tries_left:  # some decks put off the start by seconds
+                    if tries_left:
                         continue
                     raise Setback(str(error)) from error
                 yield drone
@@ -321,7 +324,8 @@ class Upload:
             finally:
                 hang_up(drone)
 
-    def _send(self, reads_back: bool) -> None:
+    def _send(self) -> None:
+        """Reading back takes several times as long as sending, so it begins only once a write has failed."""
         size = len(self.image) / 1024
         self.say(f"Uploading {size:.1f} KiB. If this is cut off, switch the drone off and on, and upload again")
         flash, told = HullFlash(self.options.uri), time.monotonic()
@@ -330,8 +334,8 @@ class Upload:
             flash.enter()
             flash.check_layout()
             flash.check_firmware_ends()
-            self.has_written = True
-            for written in flash.write(self.image, reads_back):
+            self.writes += 1
+            for written in flash.write(self.image, reads_back=self.writes > 1):
                 if time.monotonic() - told > 5:
                     told = time.monotonic()
                     self.say(f"{written / 1024:.1f} of {size:.1f} KiB are written")
