@@ -15,6 +15,7 @@ from .flight import Flight, Outcome
 from .navigation import Asked, Navigator
 from .settings import FILTERS, FlightSettings
 
+MOST_CANDIDATES = 500_000  # cells that are checked against the keep-out zones
 APART = 5.0  # m between a start and its goal, in scenes that are large enough
 
 
@@ -50,6 +51,7 @@ def random_pairs(navigator: Navigator, count: int, seed: int, apart: float | Non
     random = np.random.default_rng(seed)
     cells = np.flatnonzero(np.append(navigator.home_nodes, False)[roadmap.node_at])
     if navigator.settings.zones:
+        cells = random.choice(cells, min(len(cells), MOST_CANDIDATES), replace=False)
         cells = cells[navigator.may_end_at(roadmap.grid.centres(roadmap.grid.indices(cells)))]
     if not len(cells):
         beside = " beside the keep-out zones" * bool(navigator.settings.zones)

@@ -21,6 +21,7 @@ from ..planning.planner import planner_for, planner_round
 from ..planning.route import Stop, checked_stops, is_plain, route_through, speed_warnings, stop_name
 from ..planning.through_stops import courses_through
 from ..zones.columns import BESIDE_A_COLUMN, beside_the_columns, zone_under
+from ..zones.doubts import idle_warnings, overflight_warnings
 from ..zones.shapes import check_zones
 from .constraints import ZoneConstraints, hulls_and_box
 from .exact import ExactFilter
@@ -80,7 +81,14 @@ class Navigator:
     def find_route(self, asked: Asked) -> Plan:
         """A trajectory from the first of the stops to the last by way of the rest, or along a drawn path."""
         plan = self._along(asked) if isinstance(asked, DrawnPath) else self._through(self.stops_of(asked))
-        return replace(plan, zones=self.settings.zones)
+        return replace(plan, zones=self.settings.zones, warnings=(*plan.warnings, *self._idle_zones))
+
+    @cached_property
+    def _idle_zones(self) -> list[str]:
+        def is_free(points: Array) -> Array:
+            return np.asarray((self.scenery.clearance(points, SKIN) > 0) & self._seen(points))
+
+        return idle_warnings(self.settings.zones, self.scenery.box, is_free)
 
     def _through(self, stops: Route) -> Plan:
         if not (self.settings.plan or is_plain(stops)):
@@ -195,6 +203,7 @@ class Navigator:
     def flight_of(self, drone: SimulatedDrone, held_back_by: str | None = None) -> Flight:
         """What the drone has flown, and whether that was a breach."""
         flight = with_warnings(drone.flight(self.barriers, held_back_by), drone.plan.warnings)
+        flight = with_warnings(flight, overflight_warnings(self.settings.zones, flight.positions))
         radius = self.level.settings.radius
         # The flight's own clearances stop at FAR, which a very large drone exceeds.
         least = (flight.clearances if radius <= FAR else self.barriers.clearance(flight.positions, radius)).min()

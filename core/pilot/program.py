@@ -806,7 +806,7 @@ def take_off(drone: Drone, may_go: Callable[[], bool] = lambda: True) -> None:
     aim, is_up = list(start), False
 
     def to_start(seconds: float) -> list[float]:
-        if hindrance := drone.zones.hindrance(0.0 if drone.status == FILTERING and is_up else None):
+        if hindrance := drone.zones.hindrance(0.0 if is_up else None):
             raise Stop(hindrance)
         if seconds > 1 and drone.status == IDLE:
             raise Stop(f"the drone does not take off, because {drone.cause()}")
@@ -912,13 +912,15 @@ def land(drone: Drone) -> str:
     return ending
 
 
-def landing_fault(drone: Drone) -> str:
-    """Why a landing does not count as an arrival, as far as the keep-out zones go."""
+def landing_fault(drone: Drone, has_arrived: bool) -> str:
+    """What the keep-out zones add to the account of a flight. With any of it, the flight is no arrival."""
     if drone.courier is None or not drone.airborne:
         return ""
     place = drone.values(POSITION)
     if under := [zone for zone in drone.zones.zones if zone.column_clearance(place) < drone.plan.clearance / 2]:
         return f"the drone came down in the {under[0]}"
+    if not has_arrived:
+        return ""
     if drone.latest["polymerge.cause"] == ZONE_IN_THE_WAY:
         return "a keep-out zone was in the way down, so the drone landed beside it"
     return drone.zone_fault or drone.zones.problem
@@ -1072,7 +1074,7 @@ def main(record: dict[str, Any]) -> int:
         ending = finish(drone)
     if not drone.airborne:
         return 2 if problem else 0
-    if (fault := landing_fault(drone) if ending else "") and fault != str(problem):
+    if ending and (fault := landing_fault(drone, not problem)):
         problem = Stop(fault)
         print(f"WARNING: {fault}", file=sys.stderr)
     print(f"{ending or 'No word from the drone, which lands by itself'}. The flight log is {options.log}")

@@ -158,7 +158,7 @@ class Squadron:
             try:
                 self._part(member)
                 member.ending = finish(member)
-                if (fault := landing_fault(member) if member.ending else "") and fault != member.problem:
+                if member.ending and (fault := landing_fault(member, not member.problem)):
                     member.problem = fault
                     print(f"{member.name}: WARNING: {fault}\n", end="", file=sys.stderr, flush=True)
             finally:

@@ -25,7 +25,8 @@ class ZoneCourier:
         self._due, self._sent_at = math.inf, -math.inf
 
     def holds(self, zones: Sequence[Zone]) -> bool:
-        return self._unsent is None and self.held is not None and set(self.held) == set(zones)
+        """By the drone's latest report."""
+        return self._due == math.inf and self.held is not None and set(self.held) == set(zones)
 
     def is_overdue(self, now: float) -> bool:
         """Whether a change has not been acknowledged in time, or the drone has since come to hold something else."""
@@ -38,7 +39,7 @@ class ZoneCourier:
             self._due = math.inf
         elif self._unsent is None:
             self._due = min(self._due, now + RECEIPT_TIME)  # an old report may have come late
-        if self._unsent is None and not self.holds(wanted):
+        if self._unsent is None and (self.held is None or set(self.held) != set(wanted)):
             self._begin(now, wanted)
         if self._unsent is None or now - self._sent_at < ZONE_PERIOD:
             return []

@@ -37,14 +37,15 @@ class Zone:
 
     @classmethod
     def holding(cls, corners: Numbers, planes: Sequence[Numbers] = (), name: str = "") -> "Zone":
-        """Rounded outward from two opposite corners and planes in metres. A ValueError says what is wrong with them."""
+        """Rounded outward from its two corners and its planes, in metres. A ValueError says what is wrong with them."""
         if len(corners) != 6 or not all(map(math.isfinite, corners)):
             raise ValueError("needs six finite numbers: X0 Y0 Z0 X1 Y1 Z1")
         if len(planes) > MOST_ZONE_PLANES:
             raise ValueError(f"has {len(planes)} planes, and the drone holds {MOST_ZONE_PLANES} for each zone")
         lo, hi, farthest = [], [], FARTHEST_STEP / ZONE_STEPS
-        for axis, first, second in zip("XYZ", corners[:3], corners[3:], strict=True):
-            low, high = sorted((first, second))
+        for axis, low, high in zip("XYZ", corners[:3], corners[3:], strict=True):
+            if low > high:  # the numbers are most likely in another order, and sorting them would hide that
+                raise ValueError(f"has {axis}0 = {low:g} above {axis}1 = {high:g}; the order is X0 Y0 Z0 X1 Y1 Z1")
             if high - low < THINNEST_ZONE:
                 raise ValueError(f"has no volume: {axis} runs from {low:g} to {high:g}")
             if low >= farthest or high <= -farthest:

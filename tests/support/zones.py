@@ -2,10 +2,12 @@
 
 import ctypes
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.spatial import ConvexHull
 
+from polymerge.core.flight.settings import FlightSettings
 from polymerge.core.pilot.zones import Zone, zone_packets, zone_table
 from polymerge.core.zones.shapes import hull_zone
 from support import checks, faults, scenes
@@ -13,7 +15,7 @@ from support.onboard import FILTERING, Drone
 from support.simulated_link import Link, run_script
 
 HALL = scenes.level([scenes.cuboid((-6, -3, 0), (6, 3, 0.1))], box=(-6, -3, 0, 6, 3, 2.5))
-ACROSS_THE_HALL, GROUND = [(-4, 0, 1), (4, 0, 1)], 0.04
+GROUND = 0.04
 DISTANCES = checks.Distances(HALL)
 
 
@@ -88,25 +90,41 @@ class Surprise:
     faults: list
 
 
-def surprised(library, route, file, seed, ahead, loss=0.1, pushing=False, system=faults.MOTION_CAPTURE, **replaced):
-    """A flight across the hall, during which a zone is written into the file, with its near face `ahead` of the drone.
+@cache
+def across_the_hall():
+    """The model drone stays a little under its top speed, and this one makes it fly at 1 m/s."""
+    return faults.route_of(HALL, [(-4, 0, 1), (4, 0, 1)], GROUND, FlightSettings(speed=1.12))
 
-    A `pushing` script takes no notice of it and flies on, so the module alone must keep the drone out.
+
+def ahead_in_the_hall(ahead):
+    """Somewhere in the middle of the hall, a zone of its full height, with its near face `ahead` metres on."""
+
+    def plan(random):
+        trigger, (length, left, right) = random.uniform(-2, 0), random.uniform(0.4, 1.5, 3)
+        return lambda at, _: at[0] > trigger and [at + (ahead, -right, -3), at + (ahead + length, left, 3)]
+
+    return plan
+
+
+def surprised(library, route, file, seed, plan, loss=0.1, pushing=False, system=None, distances=DISTANCES, **replaced):
+    """A flight during which a zone is written into the file. `plan` gives a function that says when, and its corners.
+
+    A `pushing` script takes no notice of the zone and flies on, so the module alone must keep the drone out.
     """
     random = np.random.default_rng(seed)
     drone = route.drone(library) if system == faults.LIGHTHOUSE else Drone(library, route.image, route.stand)
     drone.world.seed, drone.world.thrust_share = seed + 1, random.uniform(0.95, 1.05)
     drone.world.accelerometer_bias[:] = random.uniform(-0.003, 0.003, 3)
-    trigger, (length, left, right), seen = random.uniform(-2, 0), random.uniform(0.4, 1.5, 3), {}
+    corners_at, seen, filtered = plan(random), {}, []
 
     def each_step(link):
-        x, y, _ = drone.position
-        if not seen and drone["status"] == FILTERING and x > trigger:
-            seen.update(lo=(x + ahead, y - right, 0), hi=(x + ahead + length, y + left, 2.5), row=drone.world.rows)
-            seen["speed"] = np.linalg.norm(drone.world.velocity)
-            file.write_text(" ".join(map(str, [*seen["lo"], *seen["hi"]])))
-            if pushing:
-                link.script.zones.hindrance = lambda clock: ""
+        if not seen and drone["status"] == FILTERING:
+            filtered.append(drone.seconds)
+            if corners := corners_at(drone.position, drone.seconds - filtered[0]):
+                seen.update(corners=corners, row=drone.world.rows, speed=np.linalg.norm(drone.world.velocity))
+                file.write_text(" ".join(map(str, np.ravel(corners))))
+                if pushing:
+                    link.script.zones.hindrance = lambda clock: ""
         elif seen and drone["zones"]:
             seen.setdefault("delay", (drone.world.rows - seen["row"]) / 100)
 
@@ -114,8 +132,9 @@ def surprised(library, route, file, seed, ahead, loss=0.1, pushing=False, system
     link = RoughLink(drone, loss, seed, each_step)
     positioning = "lighthouse" if system == faults.LIGHTHOUSE else "external"
     status, printed = run_script(route.script, link, "--positioning", positioning, "--zones", str(file), **replaced)
-    depths = depth_in(scenes.cuboid(seen["lo"], seen["hi"]), drone.track["position"][seen["row"] :])
+    assert seen, printed
+    depths = depth_in(scenes.cuboid(*seen["corners"]), drone.track["position"][seen["row"] :])
     outside_after = (np.flatnonzero(depths > -0.1).max(initial=-1) + 1) / 100
-    found = faults.Outcome(status, printed, *faults.judged(drone, DISTANCES)).faults(0.1)
+    found = faults.Outcome(status, printed, *faults.judged(drone, distances)).faults(0.1)
     drone.power_off()
     return Surprise(status, printed, seen["speed"], seen["delay"], depths.max(), depths[-1], outside_after, found)

@@ -69,15 +69,17 @@ def test_an_export_flies_round_its_zone_and_the_next_one_clears_it(drone, route,
 
 @pytest.mark.parametrize("pushing", [False, True])
 def test_a_zone_that_is_sent_a_metre_ahead_is_never_entered(library, file, pushing):
-    across = faults.route_of(HALL, zones.ACROSS_THE_HALL, GROUND)
+    across = zones.across_the_hall()
     for seed in range(4):
-        found = zones.surprised(library, across, file, seed, 1.0, pushing=pushing, ZONE_PATIENCE=2.0)
-        assert (found.speed > 0.9, found.depth < -0.1, found.faults) == (True, True, []), found
+        found = zones.surprised(
+            library, across, file, seed, zones.ahead_in_the_hall(1.0), pushing=pushing, ZONE_PATIENCE=2.0
+        )
+        assert (found.speed >= 1, found.depth < -0.1, found.faults) == (True, True, []), found
         assert pushing or (found.status, "blocks the route" in found.printed) == (1, True)
 
 
 def test_a_drone_leaves_a_zone_that_comes_around_it_and_lands_outside(library, file):
-    found = zones.surprised(library, faults.route_of(HALL, zones.ACROSS_THE_HALL, GROUND), file, 0, -0.1)
+    found = zones.surprised(library, zones.across_the_hall(), file, 0, zones.ahead_in_the_hall(-0.1))
     assert (found.status, "and leaves it" in found.printed, found.faults) == (1, True, []), found
     assert found.depth > 0.1 and found.outside_after < 4 and found.landed_depth < -0.1
 

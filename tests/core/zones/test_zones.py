@@ -34,7 +34,7 @@ def test_a_zone_holds_all_that_it_was_made_from_and_little_more():
         centre, turn = random.uniform(-70, 70, 3), Rotation.random(random_state=random)
         corners = turn.apply(scenes.cuboid([0, 0, 0], random.uniform(0.01, 3, 3))) + centre
         cloud = random.normal(size=(200, 3)) * random.uniform(0.01, 2, 3) + centre
-        turned, rough, upright = zones_in([corners, cloud, cloud[:2].ravel()])
+        turned, rough, upright = zones_in([corners, cloud, Box.around(cloud[:2])])
         for zone, points in (turned, corners), (rough, cloud), (upright, cloud[:2]):
             assert max(map(zone.clearance, points)) <= 0 and len(zone.planes) <= 10
         stored = Hull.bounded_by(np.array(turned.faces, float)).vertices
@@ -43,7 +43,7 @@ def test_a_zone_holds_all_that_it_was_made_from_and_little_more():
 
 def test_every_way_to_give_a_zone_gives_the_same():
     lo, hi = PILLAR[:3], PILLAR[3:]
-    forms = PILLAR, [PILLAR], np.array([PILLAR]), (hi, lo), [(lo, hi)], Box.of(PILLAR), scenes.cuboid(lo, hi)
+    forms = PILLAR, [PILLAR], np.array([PILLAR]), (lo, hi), [(lo, hi)], Box.of(PILLAR), scenes.cuboid(lo, hi)
     assert {zones_in(form) for form in forms} == {zones_in(PILLAR)} and zones_in([]) == zones_in(None) == ()
     (zone,) = zones_in(Hull.around(scenes.cuboid(lo, hi)))
     assert zone.corners == pytest.approx(PILLAR, abs=0.005)
@@ -53,6 +53,7 @@ def test_every_way_to_give_a_zone_gives_the_same():
     ("keep_out", "words"),
     [
         ([PILLAR, (0, 0, 1, 1, 1, 1)], "zone 2 has no volume: Z runs from 1 to 1"),
+        ((-1, 1, -2, 2, 0, 1.5), "has Y0 = 1 above Y1 = 0"),
         ((0, 0, 0, 1, 1, np.nan), "six finite numbers"),
         ((0, 0, 0, 1, 1), "must be a Box"),
         ("ladder", "must be a Box"),
@@ -97,6 +98,12 @@ def test_every_kind_of_flight_keeps_out():
     assert "too near a keep-out zone" in drawn.message
     straight = polymerge.fly(ROOM, START, GOAL, plan=False, keep_out=WALL)
     assert "because keep-out zone 1 is in the way" in straight.message and room_from(WALL, straight.positions) >= 0.1
+
+
+def test_a_zone_that_is_flown_over_or_that_closes_nothing_is_warned_of():
+    flight = polymerge.fly(ROOM, START, GOAL, keep_out=[(-0.5, -1, 0, 0.5, 1, 0.4), (-1, -1, -2, 1, 1, 0.05)])
+    assert "zone 2 lies where no drone could fly" in flight.message and "over keep-out zone 1" in flight.message
+    assert not polymerge.fly(ROOM, START, GOAL, keep_out=PILLAR).warnings
 
 
 def test_polynomials_keep_out_of_the_plans_zones_and_refuse_others():
