@@ -11,8 +11,8 @@ from ...core.splats.placement import placement_matrix, propose_box, thinned
 from ...core.splats.splats import transform_points
 from . import cleanup, clouds, markers, seen_space
 from .frame import ancestors, metres_per_unit, set_world_matrix, world_matrices
-from .keys import pose_curves
 from .keep_out import zone_objects
+from .keys import pose_curves
 from .meshes import obstacle_objects
 from .roles import object_with, objects_with, role_of
 from .roster import entries
