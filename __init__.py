@@ -2,9 +2,9 @@
 
     cover = polymerge.cover(polymerge.read("room.ply"))
 
-The library's functions are `read`, `from_arrays`, `inspect`, `prepare_marks`, `clean`, `find_suspects`, `cover`,
-`load_cover`, `verify`, `read_mover`, `plan`, `fly`, `fly_together`, `evaluate`, `polynomials`, `export`, `review` and
-`convert`. None of them needs Blender, which itself calls `register` and `unregister`.
+The library's functions are `read`, `from_arrays`, `inspect`, `prepare_marks`, `clean`, `find_suspects`, `merge`,
+`cover`, `load_cover`, `verify`, `recheck`, `read_mover`, `plan`, `fly`, `fly_together`, `evaluate`, `polynomials`,
+`export`, `review` and `convert`. None of them needs Blender, which itself calls `register` and `unregister`.
 """
 
 import importlib

@@ -25,15 +25,18 @@ from ..core.geometry.arrays import Array, Point
 from ..core.geometry.box import FARTHEST, Box
 from ..core.library import Conversion, CoverResult, Match, Review, ScaleEstimate, UpEstimate, prepare_marks
 from ..core.library.placing import Scale
+from ..core.library.reading import ScanFile
 from ..core.library.report_views import save_trade_off
+from ..core.library.rescanning import AnyPairs, Rescan
 from ..core.library.tracking import stations_in
 from ..core.movers.mover import FASTEST
+from ..core.rescan.changes import Change
 from ..core.splats import alignment
 from ..core.splats.floaters import grown_to_clusters
 from ..core.splats.formats import ReadOptions
 from ..core.splats.formats.ply import write_ply
 from ..core.verify import Verdict
-from . import cleaning_tasks, flying_tasks, status, tasks
+from . import cleaning_tasks, flying_tasks, rescanning_tasks, status, tasks
 from .scene import (
     adoption,
     animation,
@@ -48,6 +51,8 @@ from .scene import (
     movers,
     placing,
     preview,
+    rechecks,
+    rescans,
     roster,
     seen_space,
     settling,
@@ -136,6 +141,48 @@ def adopt_splats(obj: Object) -> Object:
     scan, capture = adoption.adopt(_scene(), obj)
     print(*capture.notes, sep="\n")
     return scan
+
+
+def add_rescan(
+    path: File, match: AnyPairs | None = None, cameras: File | None = None, lod: int = 0, progress: Progress = silent
+) -> tuple[Change, ...]:
+    """Align a new scan with the current one, add what appeared and remove what went. The options are those of `merge`.
+
+    It prints how well the two fit. A change's number is its place in the returned list, from 1.
+    """
+    pairs = _path(match) if isinstance(match, str | Path) else match
+    file, poses = ScanFile(_path(path), lod=lod), None if cameras is None else _path(cameras)
+    return _rescanned(rescanning_tasks.rescanning(_scene(), file, pairs, poses).run(_scene(), progress))
+
+
+def merge_as_rescan(scan: Object, progress: Progress = silent) -> tuple[Change, ...]:
+    """The same for a second scan in the scene that is roughly in its place. It becomes a part of the largest other."""
+    return _rescanned(rescanning_tasks.merging_scan(_scene(), scan).run(_scene(), progress))
+
+
+def _rescanned(rescan: Rescan) -> tuple[Change, ...]:
+    print(*rescan.summary, sep="\n")
+    return rescan.comparison.changes
+
+
+def show_change(number: int) -> Change:
+    """Mark a change of the last rescan, and point the 3D views at it."""
+    return rescans.show(_scene(), number, bpy.data.screens)
+
+
+def decide_change(number: int, is_there: bool) -> int:
+    """Keep the splats of a change in the cover, or take them out. It returns how many that restores or removes."""
+    return rescans.decide(_scene(), number, remove=not is_there)
+
+
+def take_out_rescan() -> str:
+    """Delete what the last rescan added, bring back what it removed, and return its name."""
+    return rescans.take_out(_scene())
+
+
+def blocked_routes() -> list[str]:
+    """A sentence for each route of the last simulation that the cover, as it was last built or updated, blocks."""
+    return rechecks.blocked_routes(_scene())
 
 
 def set_up_axis(axis: str) -> None:

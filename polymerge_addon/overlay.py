@@ -44,9 +44,10 @@ def _draw() -> None:
         now, scene = status.latest(), context.scene
         if now.tracked.views is not None and context.region_data.view_perspective != "CAMERA":
             _draw_lines(now.tracked.views, STATION, 1.5)
-        if now.suspect_axes is not None and len(now.suspect_axes) and open_step(scene) == "clean":
-            _draw_lines(now.suspect_axes, SELECTED, 2)
-            _draw_ring(now.suspect_axes, SELECTED)
+        axes = {"clean": now.suspect_axes, "import": now.change_axes}.get(open_step(scene))
+        if axes is not None and len(axes):
+            _draw_lines(axes, SELECTED, 2)
+            _draw_ring(axes, SELECTED)
         if not now.flight_problem and (blockage := animation.stored_blockage(scene)):
             way, place = (np.array(points) / metres_per_unit(scene) for points in (blockage.way, [blockage.place]))
             _draw_lines(np.repeat(way, 2, axis=0)[1:-1], BLOCKED, 3)

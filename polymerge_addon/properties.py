@@ -22,7 +22,7 @@ from ..core.movers.mover import FASTEST
 from ..core.planning.route import LONGEST_PAUSE
 from ..core.splats.floaters import DEFAULT_STRENGTH
 from . import status
-from .scene import cleanup, new_flight, stops, suspects
+from .scene import cleanup, new_flight, rescans, stops, suspects
 from .scene.frame import metres_per_unit
 from .scene.meshes import can_be_obstacle
 from .scene.roles import role_of
@@ -115,8 +115,13 @@ def _show_suspect(self: Any, index: int) -> None:
         suspects.show(self.id_data, index + 1, [bpy.context.screen] if bpy.context.screen else [])
 
 
+def _show_change(self: Any, index: int) -> None:
+    if 0 <= index < len(self.changes) and rescans.listed_scan(self.id_data):
+        rescans.show(self.id_data, index + 1, [bpy.context.screen] if bpy.context.screen else [])
+
+
 class SuspectItem(PropertyGroup):
-    """A row of the list of suspects. Its name is the row's text."""
+    """A row of the list of suspects, or of that of changes. Its name is the row's text."""
 
     record: StringProperty(options={"HIDDEN"})
 
@@ -281,6 +286,17 @@ class Options(PropertyGroup):
         description="Click a suspect to look at it",
         get=lambda self: self.shown_suspect - 1,
         set=_show_suspect,
+        options=set(),
+    )
+    # Rescans
+    changes: CollectionProperty(type=SuspectItem, options={"HIDDEN"})
+    changes_summary: StringProperty(options={"HIDDEN"})
+    shown_change: IntProperty(update=_changed, options={"HIDDEN"})  # its place in the list, from 1, or 0
+    change_index: IntProperty(
+        name="Change",
+        description="Click a change to look at it",
+        get=lambda self: self.shown_change - 1,
+        set=_show_change,
         options=set(),
     )
     # Cover

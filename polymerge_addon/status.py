@@ -22,6 +22,7 @@ from .scene import (
     drone,
     freshness,
     hulls,
+    rescans,
     revisions,
     suspects,
     tracked_route,
@@ -50,6 +51,8 @@ class Status:
     level_digest: str = ""  # of the shown level, if it is up to date
     decisions: Array | None = None  # for each suspect in the list
     suspect_axes: Array | None = None  # of the one that is shown, for the overlay
+    changes_removed: Array | None = None  # for each change in the list of the last rescan
+    change_axes: Array | None = None
     tracked: tracked_route.TrackedRoute = field(default_factory=tracked_route.TrackedRoute)
 
 
@@ -199,7 +202,7 @@ def _with_marks(scene: Scene, found: Status) -> Status:
     options = scene.polymerge
     given = np.array(scan.matrix_world).tobytes(), options.show_removed
     protected, selected, removed = remembered(scan.data, "marks", given, partial(_marks, scan, options.show_removed))
-    found = replace(found, protected=protected, selected=selected, removed=removed)
+    found = _with_changes(scene, replace(found, protected=protected, selected=selected, removed=removed))
     if (listed := suspects.listed_scan(scene)) is None:
         return found
     count, number, axes = len(options.suspects), options.shown_suspect, None
@@ -208,6 +211,17 @@ def _with_marks(scene: Scene, found: Status) -> Status:
         axes = remembered(listed.data, "suspect", shown, partial(suspects.axes_of, listed, number))
     decisions = remembered(listed.data, "decisions", count, partial(suspects.decisions, listed, count))
     return replace(found, decisions=decisions, suspect_axes=axes)
+
+
+def _with_changes(scene: Scene, found: Status) -> Status:
+    if (listed := rescans.listed_scan(scene)) is None:
+        return found
+    count, number, axes = len(scene.polymerge.changes), scene.polymerge.shown_change, None
+    if number:
+        shown = np.array(listed.matrix_world).tobytes(), number
+        axes = remembered(listed.data, "change", shown, partial(suspects.axes_of, listed, number, rescans.NUMBER))
+    removed = remembered(listed.data, "changes", count, partial(rescans.are_removed, listed, count))
+    return replace(found, changes_removed=removed, change_axes=axes)
 
 
 def _marks(scan: Object, show_removed: bool) -> tuple[int, Array, Array]:

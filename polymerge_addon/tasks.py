@@ -14,11 +14,12 @@ from ..core.feedback.errors import PolyMergeError
 from ..core.geometry.box import Box
 from ..core.hulls.hull import Level
 from ..core.hulls.settings import CoverSettings
-from ..core.library import Conversion, CoverResult, Verification
+from ..core.library import Conversion, CoverResult, RouteCheck, Verification
 from ..core.library.building import CoverJob
 from ..core.library.converting import check_conversion, prepare_conversion, save_conversion
 from ..core.library.placing import Scale, advice, checked_placing
 from ..core.library.reading import ScanFile, ScanToShow, read_to_show
+from ..core.library.rechecking import cover_and_recheck
 from ..core.library.report import Report
 from ..core.library.scans import source_record
 from ..core.library.verifying import verify_and_measure
@@ -38,6 +39,7 @@ from .scene import (
     markers,
     new_cover,
     placement_record,
+    rechecks,
     seen_space,
     settings,
     updated_cover,
@@ -125,13 +127,17 @@ def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recal
     checkpoint = checkpoints.read_checkpoint(scene) if update else None
     source = _source(scene, obstacles)
 
-    def finishing(scene: Scene, result: CoverResult) -> Stepwise[Report]:
+    def finishing(scene: Scene, done: tuple[CoverResult, list[RouteCheck]]) -> Stepwise[Report]:
+        result, checks = done
         yield from storing_cover(scene, result, contents, choices.box, wanted.home)
+        rechecks.store(scene, checks)
+        if rechecks.blocked_routes(scene):
+            scene.polymerge.step = "cover"  # which names them
         return result.report
 
     numbers = list(levels) or settings.cover_levels(scene, wanted)
     job = CoverJob(obstacles, wanted, numbers, choices, source, evidence, checkpoint, placement_record.BUTTONS)
-    return Task.stepwise(CoverJob.run, (job,), finishing)
+    return Task.stepwise(cover_and_recheck, (job, rechecks.flown_routes(scene)), finishing)
 
 
 def store_cover(

@@ -41,6 +41,10 @@ class Zone:
             zone.blocks[x0:x1, y0:y1, z0:z1] = True
         return zone
 
+    @property
+    def cells(self) -> int:
+        return int(np.count_nonzero(self.blocks)) * self.side**3
+
     def _blocks_of(self, voxels: Array) -> Array:
         return flat_of(self.grid.coordinates(voxels) // self.side, self.blocks.shape)
 

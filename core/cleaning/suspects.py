@@ -175,7 +175,7 @@ def find_suspects(
         cells = blocked.cell[slice(*np.searchsorted(blocked.group, [number, number + 1]))]
         place = grid.centres(grid.indices(cells).mean(axis=0))
         doorway = doorways.at(place)
-        eye = _viewpoint(grid.centres(grid.indices(cells[len(cells) // 2])), without, grid)
+        eye = viewpoint(grid.centres(grid.indices(cells[len(cells) // 2])), without, grid)
         figures = freed[number], opened[number], taken[number]
         suspect = _suspect_with_cost(
             cloud.splats[rows], cloud.matrix, candidates.kind_of(rows), place, eye, figures, doorway
@@ -203,7 +203,7 @@ def _reachable(room: Array, settings: CoverSettings, surveyed: Survey | None) ->
     return home, (labels == (sizes.argmax() if home is None else labels[tuple(grid.nearest_cell(home))])) & (labels > 0)
 
 
-def _viewpoint(place: Array, free: Array, grid: Grid) -> Array:
+def viewpoint(place: Array, free: Array, grid: Grid) -> Array:
     """The end of the longest clear line of sight from `place`. Among equally long ones, the flattest is taken."""
     lines = place + VIEW_DIRECTIONS[:, None] * np.arange(VIEW_VOXELS)[:, None] * grid.step
     clear = np.logical_and.accumulate(free[tuple(np.moveaxis(grid.nearest_cell(lines), 2, 0))], axis=1).sum(axis=1)

@@ -105,6 +105,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     _space_options(report)
 
+    _merge_options(command("merge", "Add a new scan of a part of the place to the old one.", "MERGED.ply"))
+
     _cover_options(_reads_scene(command("cover", "Cover every splat in the box with convex hulls.", "DIR")))
 
     verify = _reads_scene(command("verify", "Check exactly that a hull file contains the scene. Exits with 1 if not."))
@@ -170,6 +172,18 @@ def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument(
         "scene", type=Path, metavar="SCENE", help="PLY, SOG, SPZ, .splat, .ksplat, glTF, or a SOG folder"
     )
+    _placing_options(parser)
+    parser.add_argument(
+        "--match",
+        type=Path,
+        metavar="FILE.csv",
+        help="place the scan by marks that are known in it and in the drone's frame: scan_x,scan_y,scan_z,x,y,z",
+    )
+    _reading_options(parser)
+    return parser
+
+
+def _placing_options(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--up", metavar="AXIS", help="the file's up axis, such as +Y or -Y; a vector x,y,z; or auto to find it (+Z)"
     )
@@ -179,19 +193,35 @@ def _reads_scene(parser: argparse.ArgumentParser) -> argparse.ArgumentParser:
     parser.add_argument(
         "--scale", type=_scale, metavar="METRES_PER_UNIT", help="the file's unit, or auto for an estimate (1)"
     )
-    parser.add_argument(
-        "--match",
-        type=Path,
-        metavar="FILE.csv",
-        help="place the scan by marks that are known in it and in the drone's frame: scan_x,scan_y,scan_z,x,y,z",
-    )
+
+
+def _reading_options(parser: argparse._ActionsContainer) -> None:
     parser.add_argument(
         "--point-radius", type=float, metavar="R", help="load a plain point cloud as spheres, in file units"
     )
     parser.add_argument("--scales", choices=("log", "linear"), help="how a PLY or glTF really stores its sizes")
     parser.add_argument("--opacities", choices=("logit", "linear"), help="how a PLY really stores its opacities")
     parser.add_argument("--lod", type=int, metavar="LEVEL", help="the level of a streamed scene (0, the finest)")
-    return parser
+
+
+def _merge_options(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("scene", type=Path, metavar="OLD", help="the scan so far, whose coordinates the result has")
+    parser.add_argument("new", type=Path, metavar="NEW", help="a scan that overlaps it, in any frame and scale")
+    for name, meaning in ("drop", "as missing, and did go"), ("keep", "as gone, and are still there"):
+        text = f"the numbers of changes that are listed {meaning}"
+        parser.add_argument(f"--{name}", type=int, nargs="+", action="extend", default=[], metavar="N", help=text)
+    old = parser.add_argument_group("the old scan")
+    old.add_argument("--cover", type=Path, metavar="DIR", help="its cover, which gives its placement, radius and home")
+    _placing_options(old)
+    new = parser.add_argument_group("the new scan")
+    new.add_argument(
+        "--match",
+        type=Path,
+        metavar="FILE.csv",
+        help="three or more rough points in its file, and the same in the placed old scan: scan_x,scan_y,scan_z,x,y,z",
+    )
+    new.add_argument("--cameras", type=Path, metavar="PATH", help="its camera poses, which show what it saw through")
+    _reading_options(new)
 
 
 def _space_options(parser: argparse._ActionsContainer) -> None:
@@ -228,6 +258,14 @@ def _cover_options(parser: argparse.ArgumentParser) -> None:
         type=Path,
         metavar="OLD_DIR",
         help="update the cover in this folder after an edit of the scene; it takes that cover's settings and levels",
+    )
+    parser.add_argument(
+        "--recheck",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="a folder of flights or of an export, whose routes are checked against this cover; may be repeated",
     )
     parser.add_argument("--levels", metavar="N,N", help=f"budgets in hulls ({levels} and the finest that is useful)")
     parser.add_argument("--planes", metavar="N,N", help="budgets in planes")

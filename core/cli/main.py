@@ -23,6 +23,7 @@ def run(argv: Sequence[str], load_blender: Callable[[], Blender]) -> int:
             "inspect": scene_commands.inspect,
             "marks": scene_commands.marks,
             "clean": scene_commands.clean,
+            "merge": scene_commands.merge,
             "cover": scene_commands.cover,
             "verify": scene_commands.verify,
             "fly": hull_commands.fly,

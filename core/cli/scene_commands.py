@@ -14,15 +14,20 @@ from ..library.cleaning import SuspectsJob
 from ..library.cover_result import check_cover_folder
 from ..library.covering import CoverOrder
 from ..library.inspecting import check_picture
+from ..library.merging import check_merged_file
 from ..library.options import given
 from ..library.own_files import DEMO_FILES, FLIGHT_FILES, OutputFolder, check_cleaning_report
 from ..library.reading import ScanFile
+from ..library.rechecking import check_routes
 from ..library.report_views import report_lines
 from ..library.scans import refuse_replacing_scan
+from ..library.stored_routes import routes_in, routes_near
 from ..splats.floaters import CleanSettings
 from .console import ConsoleProgress
 
 SUSPECTS_PRINTED = 10
+PLACING_OPTIONS = ("up", "scale", "origin")
+READING_OPTIONS = ("point_radius", "scales", "opacities", "lod")
 SPACE_OPTIONS = ("box", "home", "unseen", "radius", "ceiling")
 
 
@@ -39,8 +44,7 @@ def _options(args: Namespace, *names: str) -> dict[str, Any]:
 
 
 def _scan_file(args: Namespace) -> ScanFile:
-    names = "up", "scale", "origin", "match", "point_radius", "scales", "opacities", "lod"
-    return ScanFile(args.scene, **_options(args, *names))
+    return ScanFile(args.scene, **_options(args, *PLACING_OPTIONS, "match", *READING_OPTIONS))
 
 
 def _check_output(path: Path, args: Namespace) -> None:
@@ -106,6 +110,16 @@ def clean(args: Namespace, console: ConsoleProgress) -> int:
     return 0
 
 
+def merge(args: Namespace, console: ConsoleProgress) -> int:
+    check_merged_file(args.out, (args.scene, args.new))
+    old = ScanFile(args.scene, **_options(args, *PLACING_OPTIONS))
+    new = ScanFile(args.new, **_options(args, *READING_OPTIONS))
+    merged = library.merge(old, new, **_options(args, "match", "cover", "cameras", "drop", "keep"), progress=console)
+    merged.save(args.out)
+    console.say(str(merged), f"Wrote {len(merged.scan):,} splats to {args.out}; update the cover with `cover --from`")
+    return 0
+
+
 def cover(args: Namespace, console: ConsoleProgress) -> int:
     options = _options(args, *SPACE_OPTIONS, "voxel", "sigma", "method", "planes_per_hull", "min_splats")
     budgets = given(hulls=args.levels, planes=args.planes, kib=args.flash_kib)
@@ -114,6 +128,7 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
     if args.blend:
         _check_output(args.blend, args)
     blender = args.load_blender() if args.blend else None
+    routes = routes_in(args.recheck) | routes_near([args.earlier, args.out] if args.earlier else [])
 
     scan = job.read(everything=bool(blender))
     result = job.run(scan, console)
@@ -126,6 +141,7 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
         f"Covered {report.splats_in_box:,} of {len(scan):,} splats: all that reach into the box {report.settings.box}",
         *report_lines(report),
     ]
+    lines += map(str, check_routes(result, routes))
     if left.results:
         lines.append(f"Left from an earlier run, and not part of this cover: {', '.join(left.results)}")
     if left.export:

@@ -25,6 +25,8 @@ from ..placement.match import Match
 from ..placement.scale import ScaleEstimate
 from ..placement.up import UpEstimate
 from ..planning.drawn_path import Departure, DrawnPath
+from ..rescan.alignment import Alignment
+from ..rescan.changes import Change
 from ..review.review import Review
 from ..verify import Verdict
 from .cleaning import clean, find_suspects
@@ -35,7 +37,9 @@ from .exporting import export, polynomials
 from .flying import Evaluation, evaluate, fly, plan
 from .inspecting import Inspection, inspect, prepare_marks
 from .levels import CoverLevel, SafetyFilter
+from .merging import Merged, merge
 from .reading import read
+from .rechecking import RouteCheck, recheck
 from .report import LevelFigures, Report
 from .reviewing import review
 from .saved_cover import load_cover
@@ -45,7 +49,9 @@ from .training import from_arrays
 from .verifying import Verification, verify
 
 __all__ = [
+    "Alignment",
     "Box",
+    "Change",
     "Conversion",
     "CoverLevel",
     "CoverResult",
@@ -61,6 +67,7 @@ __all__ = [
     "Kind",
     "LevelFigures",
     "Match",
+    "Merged",
     "Mover",
     "Outcome",
     "Placement",
@@ -70,6 +77,7 @@ __all__ = [
     "Region",
     "Report",
     "Review",
+    "RouteCheck",
     "SafetyFilter",
     "ScaleEstimate",
     "Scan",
@@ -95,11 +103,13 @@ __all__ = [
     "from_arrays",
     "inspect",
     "load_cover",
+    "merge",
     "plan",
     "polynomials",
     "prepare_marks",
     "read",
     "read_mover",
+    "recheck",
     "review",
     "verify",
 ]

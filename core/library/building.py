@@ -20,7 +20,8 @@ from ..placement.checks import Objection, objections_to
 from ..seen.pose_fit import PoseFit
 from ..seen.survey import Evidence
 from ..splats.placement import propose_box
-from ..update.update import NoUpdateError, update_cover
+from ..update.giving_up import NoUpdateError
+from ..update.update import update_cover
 from .cover_result import CoverResult
 from .placing import findings_on, refuse
 from .report import choice_notes, cover_report

@@ -24,7 +24,7 @@ class EarlierCover:
     checkpoint: Checkpoint | None
 
     @classmethod
-    def of(cls, cover: CoverResult | File) -> Self:
+    def of(cls, cover: CoverResult | File, may_hold_meshes: bool = False) -> Self:
         """Of a saved cover, only the report and the checkpoint are read."""
         if isinstance(cover, str | os.PathLike):
             folder = as_path(cover).parent if as_path(cover).is_file() else as_path(cover)
@@ -40,7 +40,7 @@ class EarlierCover:
             checkpoint = cover.checkpoint
         else:
             raise PolyMergeError("an update starts from a whole cover or its folder, not from one level or a scan")
-        if report.source.get("obstacles"):
+        if report.source.get("obstacles") and not may_hold_meshes:
             raise PolyMergeError(f"{name} also holds obstacle meshes, which a splat file lacks; update it in Blender")
         return cls(name, report, Checkpoint.from_bytes(checkpoint) if checkpoint else None)
 

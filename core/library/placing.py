@@ -32,6 +32,7 @@ OPTIONS = {
     "choice": "look at `inspect --up auto --picture FILE.png`, and give --up {up} if that is right{others}",
     "scale": "give --scale METRES_PER_UNIT, --match FILE.csv or --scale auto, or --scale 1 if it is in metres",
     "match": "check the marks for a mirrored frame and for their unit, or confirm the match with --up and --scale",
+    "pairs": "give three or more points that are the same in both scans as --match FILE.csv",
 }
 
 

@@ -102,9 +102,9 @@ class Scan:
 
     def write(self, path: Path) -> None:
         """The plain write behind `save`, for a caller that stages several files together."""
-        write_ply(self._whole_splats(), path, self.capture.comments)
+        write_ply(self.whole_splats(), path, self.capture.comments)
 
-    def _whole_splats(self) -> Splats:
+    def whole_splats(self) -> Splats:
         """What a cover does not need takes most of a file's memory, so it is read only now that it is to be saved."""
         if self.is_whole or self.path is None:
             return self.splats

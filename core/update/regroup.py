@@ -6,7 +6,7 @@ that is no longer needed.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -31,6 +31,7 @@ from .placed_hulls import PlacedHulls
 BLOCK = 12  # voxels along the side of the blocks that added voxels start in
 NEAR = 3.0  # voxels from a change, within which a hull takes part
 SPLITTING_ROUNDS, MOST_SPLITTING_ROUNDS = 2, 5
+PAIRS_A_HULL = 1.5  # cheap pairs that take part for each hull that a new room should get, since pairs overlap
 LEAST_PLANES = 0.7  # the new hulls get at least this share of the average number of planes
 
 
@@ -43,6 +44,8 @@ class VoxelChanges:
     altered: Array  # those whose extents have changed
     removed: Array  # (n, 3) float32, the middles of the voxels that are gone, in voxel units
     former_hulls: dict[int, Array]  # for each level, the hull that each of those belonged to
+    # If a room has become reachable, points all over it, as in `removed`.
+    opened: Array = field(default_factory=lambda: np.zeros((0, 3), np.float32))
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,16 +65,25 @@ def regrouped(
     number: int,
     level: Partition,
     changes: VoxelChanges,
+    finer: Array | None,
     data: SearchData,
     occupancy: Occupancy,
     settings: CoverSettings,
     pool: ProcessPool,
 ) -> RegroupedLevel:
+    """`finer` has the labels of the next finer level, once that is regrouped."""
     old = PlacedHulls(level.hulls, occupancy.grid, data.samples)
     labels = level.labels.copy()
     labels[changes.added] = old.holding(data.points[changes.added], occupancy.extents[changes.added])
+    in_the_way = old.near(changes.opened, 0)
+    labels[changes.added[np.isin(labels[changes.added], np.flatnonzero(in_the_way))]] = NO_HULL
     loose = changes.added[labels[changes.added] == NO_HULL]
-    blocks = [loose[rows] for rows in _groups(block_parts(occupancy.grid, occupancy.voxels[loose], BLOCK))]
+    # A whole room has too many blocks for each level to start from, so a level takes the hulls of the next finer one.
+    if finer is not None and len(changes.opened):
+        parts = np.unique(finer[loose], return_inverse=True)[1]
+    else:
+        parts = block_parts(occupancy.grid, occupancy.voxels[loose], BLOCK)
+    blocks = [loose[rows] for rows in _groups(parts)]
     blocks = with_passages_opened(make_clusters(blocks, data, pool), data, pool)
 
     # A change far from the free space blocks nothing, so it is ignored unless it leaves a voxel without a hull.
@@ -80,11 +92,13 @@ def regrouped(
     reshaped = _marked(len(level.hulls), changes.former_hulls[number][gone], labels[altered])
     places = np.vstack([changes.removed[gone], data.points[altered], data.points[loose]])
     sizes = np.bincount(labels, minlength=NO_HULL)[: len(level.hulls)]
-    working = reshaped | old.near(places, NEAR) | (sizes == 0)
+    working = reshaped | in_the_way | old.near(places, NEAR) | (sizes == 0)
     if blocks and not (working & (sizes > 0)).any():
         working[old.nearest(data.points[loose[0]])] = True
     if working.any():
-        working |= _from_elsewhere(level, len(blocks), int(np.count_nonzero(sizes == 0)), number)
+        for_room = int(PAIRS_A_HULL * number * len(loose) / len(labels)) if len(changes.opened) else 0
+        needed = max(for_room, min(len(blocks), number // 50 + 2))
+        working |= _from_elsewhere(level, needed, int(np.count_nonzero(sizes == 0)), number)
 
     before = _clusters_of(np.flatnonzero(working & (sizes > 0)), labels, data, occupancy, pool)
     outside = np.flatnonzero(~working)
@@ -135,10 +149,10 @@ def _marked(count: int, *indices: Array) -> Array:
     return marked
 
 
-def _from_elsewhere(level: Partition, blocks: int, emptied: int, number: int) -> Array:
+def _from_elsewhere(level: Partition, needed: int, emptied: int, number: int) -> Array:
     """The hulls of the pairs that are cheapest to merge, and those that block the most."""
     spare = number - len(level.hulls) + emptied
-    cheapest = np.argsort(level.merge_costs, kind="stable")[: 1 + min(blocks, number // 50 + 2)]
+    cheapest = np.argsort(level.merge_costs, kind="stable")[: 1 + needed]
     return _marked(
         len(level.hulls), level.pairs[cheapest].ravel(), np.argsort(-level.losses, kind="stable")[: 1 + spare]
     )

@@ -34,12 +34,13 @@ def repaired_cover(
 ) -> dict[int, Partition]:
     """The repaired levels. `levels` have the old hulls and a label for each voxel of `occupancy`, NO_HULL if added."""
     data = SearchData.of(occupancy, space, settings.radius, pool)
-    repairs = {}
+    repairs, finer = {}, None
     data.load_voxels(occupancy, changes.in_zone)
     for index, (number, level) in enumerate(sorted(levels.items(), reverse=True)):
         progress("Updating hulls", 0.7 * index / len(levels))
         data = data.for_level(number, pool)
-        after = regrouped(number, level, changes, data, occupancy, settings, pool)
+        after = regrouped(number, level, changes, finer, data, occupancy, settings, pool)
+        finer = after.labels
         repairs[number] = _Repair.of(after, changes, data, settings, pool)
     unfitted = [hull for repair in repairs.values() for hull in (*repair.allocation.unfitted, *repair.checks.values())]
     planes = iter(fitted_planes(unfitted, data.points, obstacles, settings, occupancy, part(progress, 0.7, 1)))

@@ -1,11 +1,24 @@
 """The buttons. Each reads its properties, calls `api` or starts a task, and reports."""
 
-from . import cleaning, converting, covering, flying, importing, matching, placing, sharing, stations, unblocking
+from . import (
+    cleaning,
+    converting,
+    covering,
+    flying,
+    importing,
+    matching,
+    placing,
+    rescanning,
+    sharing,
+    stations,
+    unblocking,
+)
 from .base import CancelJob
 
 OPERATORS = (
     CancelJob,
     *importing.OPERATORS,
+    *rescanning.OPERATORS,
     *placing.OPERATORS,
     *matching.OPERATORS,
     *cleaning.OPERATORS,

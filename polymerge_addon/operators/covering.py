@@ -8,12 +8,12 @@ from bpy.types import Context, OperatorProperties
 from ...core.library.report import Report
 from ...core.verify import Verdict
 from .. import api, status, tasks
-from ..scene import hulls, seen_space
+from ..scene import hulls, rechecks, seen_space
 from ..scene.frame import metres_per_unit
 from ..scene.meshes import can_be_obstacle
 from ..scene.roles import role_of
 from . import needs
-from .base import Button, TaskButton, leave_edit_mode, make_active, show_picture
+from .base import Button, TaskButton, leave_edit_mode, make_active, sentence, show_picture
 
 UPDATE_LABEL = "Update Cover"
 UPDATE_TIP = "Make anew only the hulls that your edits touch. A large edit or another setting leads to a full build"
@@ -95,6 +95,8 @@ class BuildCover(TaskButton):
         return tasks.covering(context.scene, full=self.full)
 
     def done(self, context: Context, result: Report) -> str:
+        for line in rechecks.blocked_routes(context.scene):
+            self.report({"WARNING"}, sentence(line))
         return closing_message(result)
 
 

@@ -5,7 +5,8 @@ from .covering import CoverPanel
 from .flying import ExportPanel, FlyPanel
 from .overview import OverviewPanel
 from .placing import ImportPanel, PlacePanel
+from .rescanning import ChangeList
 from .sharing import DroneList
 
 PANELS = (OverviewPanel, ImportPanel, PlacePanel, CleanPanel, CoverPanel, FlyPanel, ExportPanel)
-__all__ = ["PANELS", "DroneList", "SuspectList"]
+__all__ = ["PANELS", "ChangeList", "DroneList", "SuspectList"]

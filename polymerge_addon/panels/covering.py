@@ -5,7 +5,7 @@ from bpy.types import Context, UILayout
 from ...core.library.report_views import home_line, pocket_lines
 from .. import status
 from ..operators import covering
-from ..scene import hulls, seen_space
+from ..scene import hulls, rechecks, seen_space
 from ..scene.meshes import obstacle_objects
 from ..scene.roles import collection_with
 from .parts import Step, Summary, cells, fields, folded, main_button, note
@@ -40,6 +40,8 @@ class CoverPanel(Step):
             column.operator(covering.BuildCover.bl_idname, text="Full Build").full = True
         else:
             main_button(layout, context, covering.BuildCover, "MESH_ICOSPHERE")
+        for line in rechecks.blocked_routes(context.scene):
+            note(layout, context, line, "ERROR")
         if hulls.level_collections(context.scene) and collection_with(context.scene, "cover"):
             self._draw_levels(layout, context)
         if body := folded(layout, "seen", "Home and Unseen Space"):

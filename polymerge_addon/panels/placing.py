@@ -17,6 +17,7 @@ from ..scene.frame import metres_per_unit
 from ..scene.roles import object_with
 from .matching import draw_match
 from .parts import Step, Summary, folded, main_button, next_button, note
+from .rescanning import draw_rescans
 
 
 def _box_text(context: Context) -> str:
@@ -43,6 +44,7 @@ class ImportPanel(Step):
             layout.label(text=f"{scan.name}: {len(scan.data.points):,} splats", translate=False)
             for line in scan.get(clouds.NOTES, "").splitlines():
                 note(layout, context, line, "INFO")
+        draw_rescans(layout, context)
 
 
 class PlacePanel(Step):

@@ -66,12 +66,7 @@ def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array, discs: Di
     single = splats.centres.dtype == np.float32
     if single and np.abs(offset).max() < FAR:
         offset = np.zeros(3)
-    data = _sized_point_cloud(scene, name, len(splats))
-    try:
-        _fill(data, replace(splats, centres=splats.centres - offset) if offset.any() else splats)
-    except BaseException:
-        bpy.data.pointclouds.remove(data)
-        raise
+    data = point_cloud_of(scene, name, replace(splats, centres=splats.centres - offset) if offset.any() else splats)
     data[SOURCE] = name
     data[IMPORTED] = len(splats)
     data[DROPPED] = capture.dropped
@@ -88,7 +83,17 @@ def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array, discs: Di
     return obj
 
 
-def _sized_point_cloud(scene: Scene, name: str, count: int) -> PointCloud:
+def point_cloud_of(scene: Scene, name: str, splats: Splats) -> PointCloud:
+    data = sized_point_cloud(scene, name, len(splats))
+    try:
+        _fill(data, splats)
+    except BaseException:
+        bpy.data.pointclouds.remove(data)
+        raise
+    return data
+
+
+def sized_point_cloud(scene: Scene, name: str, count: int) -> PointCloud:
     if "resize" in bpy.types.PointCloud.bl_rna.functions:
         data = bpy.data.pointclouds.new(name)
         data.resize(count)

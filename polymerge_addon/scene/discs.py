@@ -7,7 +7,7 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.types import NodeTree, Object
+from bpy.types import NodeTree, Object, PointCloud
 
 from ...core.splats.display import Discs
 from ...core.splats.splats import Splats
@@ -20,10 +20,14 @@ CORNERS = 6
 LEAST_WIDTH = 0.08  # of a disc's length, so that a needle shows
 
 
+def write_discs(data: PointCloud, splats: Splats, discs: Discs) -> None:
+    attributes.write(data, SIZE, "FLOAT", discs.sizes)
+    attributes.write(data, THIN_AXIS, "INT8", splats.scales.argmin(axis=1))
+    attributes.write(data, shading.COLOUR, "BYTE_COLOR", np.column_stack([splats.colours, discs.opacities]))
+
+
 def draw_as_discs(scan: Object, splats: Splats, discs: Discs) -> None:
-    attributes.write(scan.data, SIZE, "FLOAT", discs.sizes)
-    attributes.write(scan.data, THIN_AXIS, "INT8", splats.scales.argmin(axis=1))
-    attributes.write(scan.data, shading.COLOUR, "BYTE_COLOR", np.column_stack([splats.colours, discs.opacities]))
+    write_discs(scan.data, splats, discs)
     modifier = modifier_for(scan, DRAW_DISCS) or scan.modifiers.new(DRAW_DISCS, "NODES")
     shared = (tree for tree in bpy.data.node_groups if role_of(tree) == DRAW_DISCS and tree.library is None)
     modifier.node_group = next(shared, None) or _new_tree()

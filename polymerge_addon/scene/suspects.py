@@ -65,11 +65,9 @@ def suspect(scene: Scene, number: int) -> Suspect:
 
 def show(scene: Scene, number: int, screens: Iterable[Screen]) -> Suspect:
     """Mark a suspect, and look at it from nearby."""
-    found, options = suspect(scene, number), scene.polymerge
-    options.shown_suspect = number
-    if options.cutaway:  # a suspect cannot be judged without what is around it
-        options.cutaway, options.cutaway_paused = False, True
-    viewport.look_at(scene, screens, found.centre, found.viewpoint)
+    found = suspect(scene, number)
+    scene.polymerge.shown_suspect = number
+    viewport.look_from_within(scene, screens, found.centre, found.viewpoint)
     return found
 
 
@@ -106,9 +104,9 @@ def next_undecided(scene: Scene, after: int) -> int:
     return int(waiting[(waiting > after).argmax()]) if len(waiting) else 0
 
 
-def axes_of(scan: Object, number: int) -> Array:
-    """(n, 3) float32 in Blender's units: the ends of the three axes of each of a suspect's splats, in pairs."""
-    rows = np.flatnonzero(attributes.read(scan.data, NUMBER) == number)[:MOST_DRAWN]
+def axes_of(scan: Object, number: int, attribute: str = NUMBER) -> Array:
+    """(n, 3) float32 in Blender's units: the ends of the three axes of each splat with this number, in pairs."""
+    rows = np.flatnonzero(attributes.read(scan.data, attribute) == number)[:MOST_DRAWN]
     shapes = ellipsoids_of(clouds.stored_capture(scan.data).splats[rows], np.array(scan.matrix_world), 1.0)
     ends = shapes.centres.T[:, None, None] + shapes.axes.T[:, :, None] * np.array([[-1], [1]])
     return np.asarray(ends.reshape(-1, 3), np.float32)

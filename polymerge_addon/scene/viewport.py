@@ -50,6 +50,13 @@ def show_colours(scene: Scene, screens: Iterable[Screen]) -> None:
         scene.view_settings.view_transform = "Standard"
 
 
+def look_from_within(scene: Scene, screens: Iterable[Screen], target: Sequence[float], eye: Sequence[float]) -> None:
+    """A thing cannot be judged without what is around it, so the whole scan is shown."""
+    if scene.polymerge.cutaway:
+        scene.polymerge.cutaway, scene.polymerge.cutaway_paused = False, True
+    look_at(scene, screens, target, eye)
+
+
 def look_at(scene: Scene, screens: Iterable[Screen], point: Sequence[float], eye: Sequence[float]) -> None:
     """Look from `eye` at `point`, both in metres. The view then orbits that point."""
     unit = metres_per_unit(scene)

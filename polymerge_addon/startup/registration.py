@@ -13,6 +13,7 @@ CLASSES = (
     *OPERATORS,
     importing.SplatFileHandler,
     panels.SuspectList,
+    panels.ChangeList,
     panels.DroneList,
     *panels.PANELS,
 )

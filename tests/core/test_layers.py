@@ -18,13 +18,15 @@ PACKAGE = Path(polymerge.__file__).parent
 LAYERS = [
     *("feedback", "geometry", "concurrency", "files", "cells", "splats", "placement"),
     *("obstacles", "hulls", "verify", "voxels", "seen", "space", "merging", "cover", "update"),
-    *("pilot", "motion", "movers", "planning", "flight", "cleaning", "ground", "fleet", "review", "lighthouse"),
-    *("crazyflie", "engines", "library", "cli", "compat"),
+    *("pilot", "motion", "movers", "zones", "planning", "flight", "cleaning", "ground", "fleet", "review"),
+    "lighthouse",
+    *("rescan", "crazyflie", "engines", "library", "cli", "compat"),
 ]
 # What does the work of a whole job. The commands and the add-on reach these only through the library.
 WORK = {
     *("read_capture", "find_floaters", "find_haze", "find_suspects", "find_blockage", "build_cover", "update_cover"),
     *("verify", "read_level", "Navigator", "evaluate", "prepare_export", "write_export", "engine_files"),
+    *("align", "compare"),
 }
 
 

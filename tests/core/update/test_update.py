@@ -5,6 +5,7 @@ import pytest
 
 from polymerge.core.concurrency import process_pool, threads
 from polymerge.core.cover.checkpoint import Checkpoint
+from polymerge.core.cover.choices import Choices
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.core.geometry.box import Box
 from polymerge.core.hulls.settings import CoverSettings
@@ -138,11 +139,26 @@ def test_a_moved_scan_builds_afresh(house):
     assert "too much has changed" in covered(replace(splats, centres=splats.centres + 0.01), first).report.afresh
 
 
-def test_a_way_into_another_room_builds_afresh_and_that_room_is_seen(house):
+def test_a_way_into_another_room_opens_that_room(house):
     splats, first = house
     after = covered(edits.erased(splats, (6.9, 1.5, 0.05), (7.1, 2.5, 2)), first)
-    assert "opens a way" in after.report.afresh
-    assert after.levels[0].seen.holds(np.array([scenes.HOUSE_UNSEEN["in the shut room"]]))[0]
+    point = scenes.HOUSE_UNSEEN["in the shut room"]
+    assert after.report.updated and after.finest.clearance(point) > 0.3 > 0 > first.finest.clearance(point)
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+@pytest.mark.parametrize("is_chosen", [True, False])
+def test_a_further_room_makes_the_box_grow_and_leaves_far_hulls_alone(side, is_chosen):
+    whole = edits.erased(scenes.house(), (6.9, 1.5, 0.05), (7.1, 2.5, 2))
+    whole = replace(whole, centres=whole.centres * np.float32([side, 1, 1]))
+    settings = replace(HOUSE, home=(2 * side, 2, 1), box=Box.of((-side, -1.5, -1, 7.03 * side, 5, 4)))
+    larger, choices = replace(settings, box=Box.of((-side, -1.5, -1, 10 * side, 5, 4))), Choices(box=is_chosen)
+    first = covered(whole[side * whole.centres[:, 0] < 7.01], None, settings, choices=choices)
+    after, full = (covered(whole, earlier, larger, choices=choices) for earlier in (first, None))
+    assert after.report.updated and len(planes(first)[-1] & planes(after)[-1]) > 15
+    assert after.finest.clearance((8.2 * side, 2, 1)) > 0.3 > 0 > first.finest.clearance((8.2 * side, 2, 1))
+    assert after.report.levels[-1].volume_kept > 0.93 * full.report.levels[-1].volume_kept
+    assert covered(whole, after, larger, choices=choices).report.updated == 0
 
 
 def test_an_obstacle_on_the_users_home_is_refused_as_in_a_full_build(house):
