@@ -41,16 +41,27 @@ class ExactFilter(SafetyFilter):
         rows = [row for source in self.sources for row in source.constraints(position, velocity, wanted)]
         if len(rows) > self.most_rows:
             return None
-
-        def solved(hard: list[Row]) -> Vector | None:
-            return self._among_movers(wanted, hard, moving, can_escape) if moving else nearest_feasible(wanted, hard)
-
-        of_zones = self.zones.constraints(position, velocity, wanted) if self.zones else []
-        found = solved(rows + of_zones)
-        if found is None and of_zones:
-            # Between a zone and a hull, the drone only goes no nearer to the zone, or else does what the hulls ask.
-            found = solved(rows + no_nearer(of_zones)) or nearest_feasible(STOP, rows)
+        if of_zones := self.zones.constraints(position, velocity, wanted) if self.zones else []:
+            found = self._among_zones(wanted, rows, of_zones, moving, can_escape)
+        else:
+            found = self._solved(wanted, rows, moving, can_escape)
         return None if found is None else shortened_into(found, *self.limits.answers_to(wanted))
+
+    def _solved(self, wanted: Vector, rows: list[Row], moving: list[Row], can_escape: bool) -> Vector | None:
+        return self._among_movers(wanted, rows, moving, can_escape) if moving else nearest_feasible(wanted, rows)
+
+    def _among_zones(
+        self, wanted: Vector, rows: list[Row], of_zones: list[Row], moving: list[Row], can_escape: bool
+    ) -> Vector | None:
+        """If not all can be met, the drone only goes no nearer to the zones, or else does only what the sources ask."""
+        centre, radius = self.limits.answers_to(wanted)
+        must_retreat = any(row[3] > 0 for row in rows)
+        for more in of_zones, no_nearer(of_zones):
+            found = self._solved(wanted, rows + more, moving, can_escape)
+            # An answer far out along the wedge between a hull and a zone would lose the retreat when it is shortened.
+            if found is not None and not (must_retreat and math.dist(found, centre) > radius):
+                return found
+        return nearest_feasible(STOP, rows)
 
     def _among_movers(self, wanted: Vector, rows: list[Row], moving: list[Row], can_escape: bool) -> Vector | None:
         """The drone goes no nearer to the movers, or if that cannot be, it does only what the sources ask.

@@ -115,6 +115,7 @@ void controllerOutOfTreeInit(void) {
   lastControlTick = xTaskGetTickCount();
   pilot.tracking = (pm_tracking){0};
   pilot.flight = (pm_flight){0};
+  pilot.in_zone = PM_NOT_IN_A_ZONE;
   packetsToDrop = PM_QUEUED_PACKETS;
   pm_forget_the_word(&pilot);
   pilot.inertial.attitude = (pm_quaternion){0}; /* which takes on the estimated one */

@@ -6,6 +6,7 @@
  * of every zone that it is not in. The way only says what the drone wants: the filter still guards it.
  *
  * Before a landing, a zone is `swept`: all the space above it counts too, which is what its faces that do not look up enclose.
+ * A way that ends over free floor is then preferred to one that ends over a hull.
  */
 #pragma once
 
@@ -14,40 +15,71 @@
 
 #define PM_TOUCHING_M 0.05f   /* within the clearance. A drone that is less far in is led out by the filter, as from a hull */
 #define PM_EXIT_SPARE_M 0.05f /* beyond the clearance, where a way out ends */
-#define PM_EXIT_GRAZE_M 0.01f /* by which it may come nearer to anything than the drone is, or than the clearance */
+#define PM_EXIT_GRAZE_M 0.01f /* by which it may come nearer to a zone than the drone is, or than the clearance */
+#define PM_EXIT_SKIN_M 0.002f /* beyond the clearance from a hull, which the filter asks for too */
+#define PM_OVER_A_HULL_M 4.0f /* by which a way counts as longer if the landing at its end would be on a hull */
 #define PM_EXIT_TIE_M 0.001f  /* by which it must be shorter than one that was tried before */
 #define PM_EXIT_MPS 0.5f
 #define PM_EXIT_PER_S 2.0f
 #define PM_STOPPED_MPS 0.2f
 #define PM_STOPPING_S 1.0f
-#define PM_EXIT_SPARE_S 3.0f /* on top of twice the time that a way should take, after which the drone looks again */
+#define PM_PROGRESS_M 0.02f /* that the drone must gain on its way ... */
+#define PM_STUCK_S 2.0f     /* ... within this time, or it looks for another */
+#define PM_MOST_BARRED 4
+#define PM_BARRED_COSINE 0.6f /* of the angle around such a way within which no other is tried */
 #define PM_DIRECTIONS 26
 #define PM_FAN 64 /* level directions, of which each quarter leads along one side of a square */
+#define PM_ALL_DIRECTIONS (PM_DIRECTIONS + PM_ZONE_PLANES + PM_FAN)
 #define PM_SEARCH_EFFORT 100 /* faces that the search looks at in one step, give or take one way's zones or one hull */
 
 typedef enum { PM_OUTSIDE, PM_STOPPING, PM_SEARCHING, PM_LEAVING } pm_exit_stage;
 
-/* The search for a way out, which takes several steps. */
+/* A straight way. */
+typedef struct {
+  pm_vec from_m, direction;
+  float length_m;
+} pm_leg;
+
+typedef enum { PM_CHECKING_NOTHING, PM_CHECKING_THE_WAY, PM_CHECKING_THE_DESCENT } pm_checking;
+
+/* The search for a way out, which takes several steps. The zones may change meanwhile. */
 typedef struct {
   pm_vec from_m;
   float clearance_m; /* from the zones */
   float room_m;      /* from the hulls and the walls */
+  float floor_m;     /* the height down to which a landing should meet no hull */
   bool swept;
   const pm_zone *deepest;
-  int tried;         /* how many directions */
-  pm_vec direction;  /* the latest of them, ... */
-  float length_m;    /* ... how far it leads, ... */
-  uint32_t node;     /* ... and the next node to check it against, or the number of nodes once that is done */
-  float least_m;     /* that any way must lead */
-  float shortest_m;  /* infinite while no way has been found */
+  int tried;        /* how many directions */
+  pm_leg way;       /* along the latest of them */
+  uint8_t checking; /* pm_checking */
+  uint32_t node;    /* the next to check against */
+  float least_m;    /* that any way must lead */
+  float best_m;     /* the length that the best way counts as, which is infinite while there is none */
   pm_vec end_m;
 } pm_search;
+
+/* What the drone knows of its surroundings, apart from its senses. */
+typedef struct {
+  float widening_m;
+  float room_m;  /* from the hulls and the walls, at the last step */
+  float floor_m; /* as in pm_search */
+} pm_surroundings;
+
+/* The directions in which the filter has held the drone up. */
+typedef struct {
+  pm_vec directions[PM_MOST_BARRED];
+  int count;
+} pm_barred;
 
 typedef struct {
   uint8_t stage; /* pm_exit_stage */
   bool swept;
-  bool trapped; /* the last search found no way */
-  float left_s; /* of this stage */
+  bool trapped;    /* the last search found no way */
+  bool changed;    /* the zones have, since the way was last checked against them. The caller sets it */
+  float left_s;    /* of this stage */
+  float nearest_m; /* that the drone has been to the way's end */
+  pm_barred barred;
   pm_search search;
 } pm_exit;
 
@@ -102,17 +134,16 @@ static inline bool pm_zone_is_overhead(const pm_zones *zones, pm_vec point_m, fl
   return false;
 }
 
-static inline int pm_directions_before_the_fan(const pm_search *search) { return PM_DIRECTIONS + search->deepest->face_count - 6; }
-
-/* Of the first 26, the level directions come first, so they win a tie. */
+/* Of the first 26, the level directions come first, so they win a tie. A plane that the zone lacks gives no direction. */
 static inline pm_vec pm_direction(const pm_search *search, int number) {
   static const float steps[3] = {0.0f, 1.0f, -1.0f};
-  const int code = number + 1, in_fan = number - pm_directions_before_the_fan(search);
+  const int code = number + 1, face = 6 + number - PM_DIRECTIONS, in_fan = number - PM_DIRECTIONS - PM_ZONE_PLANES;
   pm_vec way;
   if (number < PM_DIRECTIONS) {
     way = (pm_vec){steps[code % 3], steps[code / 3 % 3], steps[code / 9]};
   } else if (in_fan < 0) {
-    way = search->deepest->faces[6 + number - PM_DIRECTIONS].normal;
+    if (face >= search->deepest->face_count) return PM_STOP;
+    way = search->deepest->faces[face].normal;
   } else {
     const float side = in_fan & 1 ? 1.0f : -1.0f, along = ((float)(in_fan / 4) + 0.5f) * (8.0f / PM_FAN) - 1.0f;
     way = in_fan & 2 ? (pm_vec){side, along, 0.0f} : (pm_vec){along, side, 0.0f};
@@ -124,7 +155,7 @@ static inline pm_vec pm_direction(const pm_search *search, int number) {
 static inline float pm_exit_length(const pm_search *search, const pm_zones *zones) {
   pm_span spans[PM_MOST_ZONES];
   for (int i = 0; i < zones->count; i++) {
-    spans[i] = pm_zone_span(zones->zones + i, search->swept, search->from_m, search->direction, INFINITY, search->clearance_m + PM_EXIT_SPARE_M);
+    spans[i] = pm_zone_span(zones->zones + i, search->swept, search->from_m, search->way.direction, INFINITY, search->clearance_m + PM_EXIT_SPARE_M);
   }
   float length_m = 0.0f, before_m;
   do { /* each round but the last passes the end of a span, for good */
@@ -136,123 +167,191 @@ static inline float pm_exit_length(const pm_search *search, const pm_zones *zone
   return length_m;
 }
 
-static inline bool pm_exit_meets_zones(const pm_search *search, const pm_zones *zones) {
+static inline pm_vec pm_end_of(const pm_leg *leg) { return pm_plus(leg->from_m, leg->length_m, leg->direction); }
+
+static inline bool pm_meets_other_zones(const pm_leg *leg, const pm_zones *zones, float clearance_m) {
   for (const pm_zone *zone = zones->zones; zone < zones->zones + zones->count; zone++) {
-    const float height_m = pm_zone_height(zone, false, search->from_m);
+    const float height_m = pm_zone_height(zone, false, leg->from_m);
     if (height_m <= 0.0f) continue;
-    const float room_m = pm_max(pm_min(height_m, search->clearance_m) - PM_EXIT_GRAZE_M, 0.0f);
-    const pm_span span = pm_zone_span(zone, false, search->from_m, search->direction, search->length_m, room_m);
+    const float room_m = pm_max(pm_min(height_m, clearance_m) - PM_EXIT_GRAZE_M, 0.0f);
+    const pm_span span = pm_zone_span(zone, false, leg->from_m, leg->direction, leg->length_m, room_m);
     if (span.enter < span.leave) return true;
   }
   return false;
 }
 
-static inline bool pm_exit_ends_in_the_box(const pm_search *search, const pm_image *image) {
-  const pm_vec end = pm_plus(pm_plus(search->from_m, -1.0f, image->origin_m), search->length_m, search->direction);
-  const pm_vec above = pm_plus(end, -1.0f, image->box_lo_m), below = pm_plus(image->box_hi_m, -1.0f, end);
-  const float room_m = search->room_m;
+static inline bool pm_is_in_the_box(const pm_image *image, pm_vec point_m, float room_m) {
+  const pm_vec local = pm_plus(point_m, -1.0f, image->origin_m);
+  const pm_vec above = pm_plus(local, -1.0f, image->box_lo_m), below = pm_plus(image->box_hi_m, -1.0f, local);
   return above.x >= room_m && above.y >= room_m && above.z >= room_m && below.x >= room_m && below.y >= room_m && below.z >= room_m;
 }
 
-/* Checks the way against the next node of the tree. Returns the number of faces that this took. */
-PM_APART int pm_check_exit(pm_search *search, const pm_image *image) {
+/* Checks a leg against the next node of the tree, and adds the faces that this took to `effort`. Returns whether it meets a hull. */
+PM_APART bool pm_meets_next_node(pm_search *search, const pm_image *image, const pm_leg *leg, int *effort) {
   const pm_node *const node = pm_nodes(image) + search->node;
-  const pm_vec from = pm_plus(search->from_m, -1.0f, image->origin_m), direction = search->direction;
+  const pm_vec from = pm_plus(leg->from_m, -1.0f, image->origin_m), direction = leg->direction;
   const float at[3] = {from.x, from.y, from.z}, slopes[3] = {direction.x, direction.y, direction.z};
-  pm_span span = {0.0f, search->length_m};
-  int faces = 0;
+  pm_span span = {0.0f, leg->length_m};
+  int faces = 1;
   for (int axis = 0; axis < 3 && span.enter < span.leave; axis++, faces += 2) {
     pm_clip(&span, at[axis] - 0.001f * node->hi_mm[axis] - search->room_m, slopes[axis]);
     pm_clip(&span, 0.001f * node->lo_mm[axis] - at[axis] - search->room_m, -slopes[axis]);
   }
-  if (node->link & PM_LEAF) {
+  const bool is_leaf = node->link & PM_LEAF;
+  if (is_leaf) {
     const pm_plane *plane = pm_planes(image) + PM_FIRST_PLANE(node->link), *const end = plane + PM_PLANE_COUNT(node->link);
     for (; plane != end && span.enter < span.leave; plane++, faces++) {
       const pm_vec normal = pm_scaled((pm_vec){plane->x, plane->y, plane->z}, 1.0f / PM_NORMAL_ONE);
       pm_clip(&span, pm_dot(normal, from) + 0.001f * plane->offset_mm - search->room_m, pm_dot(normal, direction));
     }
-    if (span.enter < span.leave) search->length_m = INFINITY;
-    search->node = span.enter < span.leave ? image->node_count : search->node + 1;
-  } else {
-    search->node = span.enter < span.leave ? search->node + 1 : node->link;
   }
-  return faces + 1;
+  search->node = is_leaf || span.enter < span.leave ? search->node + 1 : node->link;
+  *effort += faces;
+  return is_leaf && span.enter < span.leave;
 }
 
-/* `room_m` is what the drone has from the hulls and the walls, and `deepest` the zone that it is to leave. */
+static inline void pm_keep_if_best(pm_search *search, float counted_m) {
+  search->checking = PM_CHECKING_NOTHING;
+  if (!(counted_m < search->best_m)) return;
+  search->best_m = counted_m;
+  search->end_m = pm_end_of(&search->way);
+}
+
+/* One node's share of checking the latest way against the hulls, and before a landing the descent from its end too. */
+static inline void pm_check_on(pm_search *search, const pm_image *image, int *effort) {
+  const bool descending = search->checking == PM_CHECKING_THE_DESCENT;
+  const pm_vec end = pm_end_of(&search->way);
+  const pm_leg descent = {end, {0.0f, 0.0f, -1.0f}, end.z - search->floor_m};
+  if (search->node < image->node_count) {
+    const bool met = pm_meets_next_node(search, image, descending ? &descent : &search->way, effort);
+    if (met) pm_keep_if_best(search, descending ? search->way.length_m + PM_OVER_A_HULL_M : INFINITY);
+  } else if (search->swept && !descending) {
+    search->checking = PM_CHECKING_THE_DESCENT;
+    search->node = 0;
+  } else {
+    pm_keep_if_best(search, search->way.length_m);
+  }
+}
+
+/* `deepest` is the zone that the drone is to leave. A way may lead no nearer to the hulls than the filter lets it, or than it is. */
 static inline void pm_begin_search(pm_search *search, const pm_image *image, const pm_zone *deepest, bool swept, pm_vec from_m,
-                                   float clearance_m, float room_m) {
+                                   const pm_surroundings *around) {
+  const float clearance_m = image->clearance_m + around->widening_m;
   *search = (pm_search){.from_m = from_m,
                         .clearance_m = clearance_m,
-                        .room_m = pm_max(pm_min(room_m, clearance_m) - PM_EXIT_GRAZE_M, 0.0f),
+                        .room_m = pm_max(pm_min(around->room_m - PM_EXIT_SKIN_M, clearance_m + PM_EXIT_SKIN_M), 0.0f),
+                        .floor_m = around->floor_m,
                         .swept = swept,
                         .deepest = deepest,
-                        .length_m = INFINITY,
-                        .node = image->node_count,
+                        .way.from_m = from_m,
                         .least_m = clearance_m + PM_EXIT_SPARE_M - pm_zone_height(deepest, swept, from_m),
-                        .shortest_m = INFINITY};
+                        .best_m = INFINITY};
 }
 
-/* One step's share of the search. Returns whether it is over. The zones must not have changed since it began. */
-PM_APART bool pm_search_on(pm_search *search, const pm_image *image, const pm_zones *zones) {
+static inline bool pm_is_barred(const pm_barred *barred, pm_vec direction) {
+  for (int i = 0; i < barred->count; i++) {
+    if (pm_dot(barred->directions[i], direction) > PM_BARRED_COSINE) return true;
+  }
+  return barred->count == PM_MOST_BARRED;
+}
+
+/* One step's share of the search. Returns whether it is over. */
+PM_APART bool pm_search_on(pm_search *search, const pm_image *image, const pm_zones *zones, const pm_barred *barred) {
   for (int effort = 0; effort < PM_SEARCH_EFFORT;) {
-    if (search->node < image->node_count) {
-      effort += pm_check_exit(search, image);
+    if (search->checking != PM_CHECKING_NOTHING) {
+      pm_check_on(search, image, &effort);
       continue;
     }
-    if (search->length_m < search->shortest_m) {
-      search->shortest_m = search->length_m;
-      search->end_m = pm_plus(search->from_m, search->length_m, search->direction);
-    }
-    if (search->shortest_m < search->least_m + PM_EXIT_TIE_M || search->tried == pm_directions_before_the_fan(search) + PM_FAN) return true;
+    if (search->best_m < search->least_m + PM_EXIT_TIE_M || search->tried == PM_ALL_DIRECTIONS) return true;
     if (effort && effort + 20 * zones->count > PM_SEARCH_EFFORT) break;
-    search->direction = pm_direction(search, search->tried++);
-    search->length_m = pm_exit_length(search, zones);
-    const bool may_do = search->length_m < search->shortest_m - PM_EXIT_TIE_M && pm_exit_ends_in_the_box(search, image) &&
-                        !pm_exit_meets_zones(search, zones);
-    if (may_do) search->node = 0;
-    else search->length_m = INFINITY;
+    pm_leg *const way = &search->way;
+    way->direction = pm_direction(search, search->tried++);
+    effort += 2;
+    if (pm_within(way->direction, 0.0f) || pm_is_barred(barred, way->direction)) continue;
+    way->length_m = pm_exit_length(search, zones);
     effort += 20 * zones->count;
+    if (way->length_m < search->best_m - PM_EXIT_TIE_M && pm_is_in_the_box(image, pm_end_of(way), search->room_m) &&
+        !pm_meets_other_zones(way, zones, search->clearance_m)) {
+      search->checking = PM_CHECKING_THE_WAY;
+      search->node = 0;
+    }
   }
   return false;
 }
 
-/* Every step in which the drone may steer. While it has a zone to leave, this returns true and sets `wanted_mps`.
- * `room_m` is what it had from the hulls and the walls at the last step. */
+/* Whether the rest of the way that was found still leads out, among the zones as they are now. */
+static inline bool pm_still_leads_out(const pm_search *search, const pm_zones *zones, pm_vec here_m) {
+  const pm_vec rest = pm_plus(search->end_m, -1.0f, here_m);
+  const float length_m = pm_max(pm_length(rest), PM_EXIT_TIE_M);
+  const pm_leg leg = {here_m, pm_scaled(rest, 1.0f / length_m), length_m};
+  return !pm_zone_within(zones, search->swept, search->end_m, search->clearance_m) && !pm_meets_other_zones(&leg, zones, search->clearance_m);
+}
+
+static inline void pm_stop_to_search(pm_exit *exit) {
+  exit->stage = PM_STOPPING;
+  exit->left_s = PM_STOPPING_S;
+}
+
+static inline void pm_end_search(pm_exit *exit) {
+  exit->trapped = !(exit->search.best_m < INFINITY);
+  if (exit->trapped) {
+    exit->barred.count = 0; /* it may have been a mover that held the drone up */
+    pm_stop_to_search(exit);
+  } else {
+    exit->stage = PM_LEAVING;
+    exit->nearest_m = INFINITY;
+  }
+}
+
+/* The velocity along the way, or a stop if the drone must look for another. */
+static inline pm_vec pm_follow_the_way_out(pm_exit *exit, const pm_image *image, const pm_zones *zones, const pm_senses *senses) {
+  const pm_search *const search = &exit->search;
+  const pm_vec rest = pm_plus(search->end_m, -1.0f, senses->position_m);
+  if (pm_length(rest) < exit->nearest_m - PM_PROGRESS_M) {
+    exit->nearest_m = pm_length(rest);
+    exit->left_s = PM_STUCK_S;
+  }
+  const bool stuck = !(exit->left_s > 0.0f), closed = exit->changed && !pm_still_leads_out(search, zones, senses->position_m);
+  exit->changed = false;
+  if (stuck && exit->barred.count < PM_MOST_BARRED) {
+    const pm_vec way = pm_plus(search->end_m, -1.0f, search->from_m);
+    exit->barred.directions[exit->barred.count++] = pm_scaled(way, 1.0f / pm_length(way));
+  }
+  if (stuck || closed) {
+    pm_stop_to_search(exit);
+    return PM_STOP;
+  }
+  return pm_limited(pm_scaled(pm_plus(rest, -image->lag_s, senses->velocity_mps), PM_EXIT_PER_S), PM_EXIT_MPS);
+}
+
+/* Every step in which the drone may steer. While it has a zone to leave, this returns true and sets `wanted_mps`. */
 PM_APART bool pm_leave_zones(pm_exit *exit, const pm_image *image, const pm_zones *zones, bool swept, const pm_senses *senses,
-                             float widening_m, float room_m, pm_vec *wanted_mps) {
-  const pm_vec here = senses->position_m;
-  /* In flight the filter sees to the widening. No filter guards a landing. */
-  const float allowance_m = swept ? widening_m : exit->stage == PM_OUTSIDE ? -PM_TOUCHING_M : 0.0f;
-  const pm_zone *const deepest = pm_zone_within(zones, swept, here, pm_max(image->clearance_m + allowance_m, 0.001f));
+                             const pm_surroundings *around, pm_vec *wanted_mps) {
+  /* In flight the filter sees to the widening. No filter guards a landing, so that also goes on to where its descent was checked. */
+  const float allowance_m = swept ? around->widening_m + (exit->stage == PM_LEAVING ? PM_EXIT_SPARE_M - PM_PROGRESS_M : 0.0f)
+                                  : (exit->stage == PM_OUTSIDE ? -PM_TOUCHING_M : 0.0f);
+  const pm_zone *const deepest = pm_zone_within(zones, swept, senses->position_m, pm_max(image->clearance_m + allowance_m, 0.001f));
   if (!deepest) {
     exit->stage = PM_OUTSIDE;
     exit->trapped = false;
     return false;
   }
-  pm_search *const search = &exit->search;
   *wanted_mps = PM_STOP;
   exit->left_s -= PM_STEP_S;
   if (exit->stage == PM_OUTSIDE || exit->swept != swept) {
-    exit->stage = PM_STOPPING;
+    exit->barred.count = 0;
     exit->swept = swept;
     exit->trapped = false;
-    exit->left_s = PM_STOPPING_S;
+    pm_stop_to_search(exit);
   } else if (exit->stage == PM_STOPPING) {
     if (exit->left_s > 0.0f && !pm_within(senses->velocity_mps, PM_STOPPED_MPS)) return true;
-    pm_begin_search(search, image, deepest, swept, here, image->clearance_m + widening_m, room_m);
+    pm_begin_search(&exit->search, image, deepest, swept, senses->position_m, around);
     exit->stage = PM_SEARCHING;
+    exit->changed = false;
   } else if (exit->stage == PM_SEARCHING) {
-    if (!pm_search_on(search, image, zones)) return true;
-    exit->trapped = !(search->shortest_m < INFINITY);
-    exit->stage = exit->trapped ? PM_STOPPING : PM_LEAVING;
-    exit->left_s = exit->trapped ? PM_STOPPING_S : PM_EXIT_SPARE_S + 2.0f * search->shortest_m / pm_min(PM_EXIT_MPS, image->speed_mps);
-  } else if (exit->left_s > 0.0f) {
-    const pm_vec off = pm_plus(pm_plus(search->end_m, -1.0f, here), -image->lag_s, senses->velocity_mps);
-    *wanted_mps = pm_limited(pm_scaled(off, PM_EXIT_PER_S), PM_EXIT_MPS);
+    if (pm_search_on(&exit->search, image, zones, &exit->barred)) pm_end_search(exit);
   } else {
-    exit->stage = PM_STOPPING;
-    exit->left_s = PM_STOPPING_S;
+    *wanted_mps = pm_follow_the_way_out(exit, image, zones, senses);
   }
   return true;
 }

@@ -290,6 +290,28 @@ PM_APART bool pm_solve_with_movers(pm_workspace *work, pm_vec centre, float radi
   return true;
 }
 
+/* Between a hull that asks for a retreat and a zone behind, the nearest answer can lie far out along the wedge that they
+ * form. Shortening it into the ball would lose most of that retreat. */
+static inline bool pm_is_wedged(const pm_workspace *work, int hull_rows, pm_vec centre, float radius, pm_vec command) {
+  if (pm_within(pm_plus(command, -1.0f, centre), radius)) return false;
+  for (const pm_row *row = work->rows; row < work->rows + hull_rows; row++) {
+    if (row->least > 0.0f) return true;
+  }
+  return false;
+}
+
+/* The zones' rows follow the `hull_rows`. If not all can be met, the drone only goes no nearer to the zones, and if even
+ * that cannot be, it does only what the hulls ask. */
+PM_INLINE bool pm_solve_with_zones(pm_workspace *work, int hull_rows, pm_vec centre, float radius, float escape_mps, pm_vec *command) {
+  if (work->row_count == hull_rows) return pm_solve_with_movers(work, centre, radius, escape_mps, command);
+  do { /* at most twice */
+    *command = pm_scaled(centre, 2.0f);
+    if (pm_solve_with_movers(work, centre, radius, escape_mps, command) && !pm_is_wedged(work, hull_rows, centre, radius, *command)) return true;
+  } while (pm_relax_zones(work, hull_rows));
+  *command = PM_STOP;
+  return pm_qp_solve(work->rows, hull_rows, command);
+}
+
 /* The velocity nearest to `wanted_mps` that the chosen faces allow. All vectors are in the world frame. Call it at 100 Hz.
  * `traffic` may be null. The drone backs away from it at up to `escape_mps`, which is 0 or at least the wanted speed. */
 static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *work, const pm_traffic *traffic, float escape_mps,
@@ -313,19 +335,10 @@ static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *wor
   const int hull_rows = work->row_count;
   const bool complete = hull_rows <= PM_MOST_ROWS;
   if (complete && work->zones.count) pm_add_zones(image, work, position_m, velocity_mps, command);
-  bool solved = complete && pm_solve_with_movers(work, centre, radius, escape_mps, &command);
-  if (complete && !solved && pm_relax_zones(work, hull_rows)) { /* between a zone and a hull, it only goes no nearer to the zone */
-    command = pm_scaled(centre, 2.0f);
-    solved = pm_solve_with_movers(work, centre, radius, escape_mps, &command);
-  }
+  const bool solved = complete && pm_solve_with_zones(work, hull_rows, centre, radius, escape_mps, &command);
   const bool may_be_cramped = complete && !solved && !pm_within(work->widening_m, 0.0f);
   if (may_be_cramped) pm_relax_cramped(image, work);
-  bool cramped = may_be_cramped && pm_solve_with_movers(work, centre, radius, 0.0f, &command);
-  if (!solved && !cramped && work->row_count > hull_rows) { /* if even that cannot be, it does only what the hulls ask */
-    command = PM_STOP;
-    solved = pm_qp_solve(work->rows, hull_rows, &command);
-    cramped = solved && may_be_cramped;
-  }
+  const bool cramped = may_be_cramped && pm_solve_with_zones(work, hull_rows, centre, radius, 0.0f, &command);
   command = pm_shortened_into(command, centre, radius);
   /* A larger change of velocity would meet the acceleration limit, and take longer than the look-ahead time. */
   command = pm_shortened_into(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);

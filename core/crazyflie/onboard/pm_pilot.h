@@ -21,13 +21,7 @@
 /* One packet of the app channel. */
 static inline void pm_pilot_hear(pm_pilot *pilot, const uint8_t *packet, size_t size) {
   pm_hear(&pilot->traffic, packet, size, pilot->resting_s >= PM_REST_S);
-  if (!pm_hear_zones(&pilot->work.zones, packet, size)) return;
-  pilot->flight.new_zones = true;
-  pilot->flight.exit.trapped = false;
-  if (pilot->flight.exit.stage != PM_OUTSIDE) { /* its way out was found among other zones */
-    pilot->flight.exit.stage = PM_STOPPING;
-    pilot->flight.exit.left_s = PM_STOPPING_S;
-  }
+  if (pm_hear_zones(&pilot->work.zones, packet, size)) pilot->flight.may_be_over_a_zone = pilot->flight.exit.changed = true;
 }
 
 /* Every step at 100 Hz, whoever is flying. */
@@ -100,6 +94,7 @@ static inline bool pm_leave_the_ground(pm_pilot *pilot, const pm_image *image, c
   if (flight->vouched) pm_begin_vouched_way(pilot, image, senses->position_m.z);
   else if (orders->coming_down || !(orders->wanted_mps.z > 0.02f)) return false;
   if (pm_zone_is_in_the_way(pilot, image, senses->position_m, true)) {
+    if (flight->vouched) pilot->mode = PM_MODE_LAND; /* or the same setpoints would start a take-off that looks less high */
     pm_forget_the_word(pilot);
     pilot->cause = PM_ZONE_IN_THE_WAY;
     pilot->refused = true;
@@ -119,27 +114,31 @@ static inline pm_vec pm_with_care(pm_vec wanted_mps, float widening_m) {
 
 /* While the drone has a zone to leave, this returns true and sets `wanted_mps`. */
 static inline bool pm_steer_out_of_zones(pm_pilot *pilot, const pm_image *image, const pm_senses *senses, bool swept, pm_vec *wanted_mps) {
-  pm_exit *const exit = &pilot->flight.exit;
-  const bool inside = pm_leave_zones(exit, image, &pilot->work.zones, swept, senses, pilot->widening_m, pilot->clearance_m, wanted_mps);
+  pm_flight *const flight = &pilot->flight;
+  pm_exit *const exit = &flight->exit;
+  const float floor_m = flight->knows_floor ? flight->floor_m + PM_FLOOR_UNEVENNESS_M : pilot->ground_m + PM_FLOOR_DEPTH_M + image->clearance_m;
+  const pm_surroundings around = {pilot->widening_m, pilot->clearance_m, floor_m + pilot->widening_m};
+  const bool inside = pm_leave_zones(exit, image, &pilot->work.zones, swept, senses, &around, wanted_mps);
   pilot->in_zone = !inside ? PM_NOT_IN_A_ZONE : exit->trapped ? PM_TRAPPED_IN_A_ZONE : PM_LEAVING_A_ZONE;
   return inside;
 }
 
 /* A landing first gets out from over the zones, under the filter, and goes no nearer to any mover meanwhile. Returns whether
- * it is doing so. It gives up without a way out, a sure heading or the time for it, and too near the ground for the filter. */
+ * it is doing so. It sinks without a way out or a sure heading, and too near a hull for the filter, but goes on trying. */
 PM_APART bool pm_step_aside(pm_pilot *pilot, const pm_image *image, const pm_senses *senses) {
   pm_flight *const flight = &pilot->flight;
   const bool was_unfiltered = flight->sinking || flight->vertical;
-  if (flight->blind || flight->aside_s >= PM_ASIDE_S || (flight->sinking && !flight->new_zones)) return false;
-  flight->new_zones = false;
+  if (flight->blind || flight->aside_s >= PM_ASIDE_S || (flight->sinking && !flight->may_be_over_a_zone)) return false;
   pm_vec wanted;
-  if (!pm_steer_out_of_zones(pilot, image, senses, true, &wanted)) return false;
+  flight->may_be_over_a_zone = pm_steer_out_of_zones(pilot, image, senses, true, &wanted);
+  if (!flight->may_be_over_a_zone) return false;
   if (pilot->cause == PM_NO_CAUSE) pilot->cause = PM_ZONE_IN_THE_WAY;
   if (flight->exit.trapped || flight->heading.verdict != PM_HEADING_GOOD) return false;
   const pm_answer answer = pm_filter_among(image, &pilot->work, &pilot->traffic, 0.0f, senses->position_m, senses->velocity_mps,
                                            pm_is_tracked(&pilot->tracking) ? pm_with_care(wanted, pilot->widening_m) : PM_STOP);
   pilot->clearance_m = answer.clearance_m;
-  if (was_unfiltered && (answer.doubt || answer.clearance_m < image->clearance_m)) {
+  if (was_unfiltered && (answer.doubt || answer.clearance_m < 0.5f * image->clearance_m)) {
+    flight->exit.stage = PM_OUTSIDE; /* it searches from where it can next steer */
     if (!flight->sinking) flight->anchor_m = senses->position_m;
     flight->sinking = true;
     return false;
@@ -169,6 +168,7 @@ static inline void pm_land(pm_pilot *pilot, const pm_image *image, const pm_sens
                    flight->heading.verdict == PM_HEADING_WRONG || pilot->cause == PM_STRAYED || pilot->cause == PM_HEADING_IS_UNKNOWN;
   if (!image) flight->blind = flight->sinking = true;
   if (pm_step_aside(pilot, image, senses)) return;
+  if (pilot->in_zone) pilot->in_zone = PM_TRAPPED_IN_A_ZONE;
   if (!flight->sinking) {
     flight->sinking = flight->blind || flight->vertical || flight->landing_s >= PM_BRAKE_S || pm_within(senses->velocity_mps, 0.1f);
     const pm_vec against_climbing = {0.0f, 0.0f, -2.0f * pm_max(senses->velocity_mps.z, 0.0f)};

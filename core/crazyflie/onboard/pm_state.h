@@ -66,8 +66,8 @@ typedef struct {
   float vouched_s;  /* for how much longer its word holds */
   pm_vec anchor_m;  /* where the way up or down began */
   float doubt_s, push_s, landing_s;
-  bool new_zones; /* they have changed since a landing last looked at them */
-  float aside_s;  /* for which the landing has been on its way out from over a zone */
+  bool may_be_over_a_zone; /* a landing has not seen the drone beside the zones as they are now */
+  float aside_s;           /* for which the landing has been on its way out from over a zone */
   pm_exit exit;
 } pm_flight;
 

@@ -12,7 +12,7 @@ from polymerge.core.flight.constraints import ZoneConstraints
 from polymerge.core.flight.evaluation import random_pairs
 from polymerge.core.flight.navigation import Navigator
 from polymerge.core.flight.settings import FlightSettings, Limits
-from polymerge.core.pilot.traffic import traffic_packets
+from polymerge.core.pilot.traffic import Sighting, traffic_packets
 from polymerge.core.pilot.zone_courier import ZoneCourier
 from polymerge.core.pilot.zones import Zone, zone_packets, zone_receipt, zone_table
 from polymerge.core.zones.shapes import hull_zone
@@ -25,6 +25,7 @@ X, Y, _ = PAD
 LIMITS = Limits.of(FlightSettings(margin=0.05), 0.1)
 ZONE_IN_THE_WAY, LEAVING, TRAPPED = 11, 1, 2
 AHEAD, ASIDE = box(-1.2, -2, 0, -1, 0, 2), box(2, 2, 0, 2.5, 2.5, 2)
+FLOOR, WALL = ((-4, -3, 0), (4, 3, 0.1)), ((0.6, -3, 0), (1, 3, 2.5))
 PUSH = (-1.5, -1, 1), STILL, (1, 0, 0)
 
 
@@ -35,6 +36,16 @@ def drone(library):
 
 def room_from(zone, drone, since=0):
     return min(map(zone.clearance, drone.track["position"][since:].tolist()))
+
+
+def hovering_among(library, *boxes, height=1.5):
+    """At the origin of a room that holds these boxes, each given by two corners."""
+    level = scenes.level([scenes.cuboid(*each) for each in (FLOOR, *boxes)], box=(-4, -3, 0, 4, 3, 2.5))
+    drone = Drone(library, image.encode(level, LIMITS, 0.3), (0, 0, 0.04)).switch_on_the_module()
+    while drone.position[2] < height - 0.1:
+        drone.wait(0.1, (0, 0, 0.4))
+    drone.wait(1.5, STILL)
+    return drone
 
 
 def test_the_c_filter_agrees_with_the_python_one_among_zones_and_movers(library):
@@ -189,13 +200,13 @@ def test_a_drone_that_cannot_brake_in_time_comes_back_out(library):
     assert -0.3 < room_from(zone, drone) < 0 and drone.position[1] < y - 0.1
 
 
-@pytest.mark.parametrize("vouched", [False, True])
-def test_the_motors_stay_off_in_or_under_a_zone(drone, vouched):
-    give(drone, box(X - 0.5, Y - 0.5, 0.3, X + 0.5, Y + 0.5, 0.6))
+@pytest.mark.parametrize(("vouched", "height", "status"), [(False, 0.3, IDLE), (True, 0.9, LANDED)])
+def test_the_motors_stay_off_under_a_zone(drone, vouched, height, status):
+    give(drone, box(X - 0.5, Y - 0.5, height, X + 0.5, Y + 0.5, 1.2))
     drone.switch_on_the_module()
-    drone["wayUp"], drone["mode"] = float(vouched), int(vouched)
+    drone["wayUp"], drone["mode"] = 1.5 * vouched, int(vouched)
     drone.wait(3, (0, 0, 0.4))
-    assert (drone["status"], drone["cause"], drone.track["motors"].any()) == (IDLE, ZONE_IN_THE_WAY, False)
+    assert (drone["status"], drone["cause"], drone.track["motors"].any()) == (status, ZONE_IN_THE_WAY, False)
 
 
 @pytest.mark.parametrize(("height", "status"), [(0.03, LANDED), (0.35, FILTERING)])
@@ -228,3 +239,55 @@ def test_a_landing_first_gets_out_from_over_a_zone(library, how):
     assert room_from(tent, drone, since=500) > 0.1 and drone.position[0] < X - 0.5
     assert drone["cause"] == (1 if how == "without the radio" else ZONE_IN_THE_WAY)
     piloting.assert_down_safely(drone)
+
+
+def test_a_landing_steps_aside_to_free_floor_rather_than_onto_a_table(library):
+    drone = hovering_among(library, table := ((0.4, -0.6, 0), (1.4, 0.6, 0.8)))
+    give(drone, zone := box(-1, -1, 0, 0.35, 1, 0.5))
+    drone["mode"] = 2
+    drone.wait(14, STILL)
+    assert drone["status"] == LANDED and zone.clearance(drone.position) > 0.1
+    assert zones.depth_in(scenes.cuboid(*table), drone.track["position"]).max() < -0.1
+
+
+@pytest.mark.parametrize("gap", [0.05, 0.13])
+def test_a_drone_that_sinks_past_a_shelf_still_heeds_a_new_zone(library, gap):
+    drone = hovering_among(library, ((0.3, -1, 1.2), (1, 1, 1.5)), height=2)
+    for _ in range(200):
+        drone.wait(0.02, (2 * (0.3 - gap - drone.position[0]), 0, 0))
+    drone["mode"] = 2
+    while drone.position[2] > 1.45:
+        drone.wait(0.02, STILL)
+    give(drone, zone := box(-0.1, -0.4, 0, 0.6, 0.4, 0.4))
+    drone.wait(12, STILL)
+    assert drone["status"] == LANDED and zone.clearance(drone.position) > 0.1
+
+
+def test_a_zone_behind_the_drone_takes_nothing_from_its_retreat_from_a_wall(library):
+    drone, inputs = hovering_among(library, WALL), ((0.35, 0, 1), (0.6, 0, 0), STILL)
+    alone = drone.filter(*inputs)
+    give(drone, Zone.holding((-3, -3, 0, 3, 3, 3), [(1, 0.035, 0, -0.32)]))
+    assert alone[0] < -0.3 and drone.filter(*inputs) == pytest.approx(alone, abs=1e-3)
+
+
+def test_a_way_on_which_the_filter_holds_the_drone_up_is_given_up_for_another(library):
+    drone = hovering_among(library)
+    give(drone, zone := box(-1.5, -3, 0, 0.7, 3, 3))
+    for _ in range(400):
+        for packet in traffic_packets([Sighting((1.4, 0, 0), 0.5)], drone.seconds):
+            drone.send_packet(packet)
+        drone.wait(0.04, STILL)
+    assert zone.clearance(drone.position) > 0.1
+
+
+def test_changes_to_a_far_zone_do_not_hold_up_the_way_out_but_one_across_it_does(library):
+    drone, own = hovering_among(library), box(-1.4, -2, -1, 2, 2, 2.45)
+    for step in range(50):
+        give(drone, own, *[box(3, -2.9, 0, 3.2 + step / 100, -2.7, 1)] * 7)
+        drone.wait(0.1, STILL)
+        if drone.position[0] < -0.3:
+            break
+    assert drone.position[0] < -0.3
+    give(drone, own, box(-4, -3, 0, -1.45, 3, 3))
+    drone.wait(9, STILL)
+    assert own.clearance(drone.position) > 0.1 and drone.track["position"][:, 0].min() > -0.7
