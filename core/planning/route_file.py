@@ -32,7 +32,7 @@ def read_route(path: Path) -> tuple[Route | DrawnPath, tuple[str, ...]]:
             raise PolyMergeError("a route needs a row for the start and one for the goal")
         if np.isnan(times).all():
             route: Route | DrawnPath = _stops(table, points, yaws, pauses, speeds)
-        elif np.isfinite([pauses, speeds]).any():
+        elif np.isfinite(pauses).any() or np.isfinite(speeds).any():
             raise PolyMergeError("the column t gives the timing, so there can be no pause or speed beside it")
         else:
             route = DrawnPath(points, times, None if np.isnan(yaws).all() else yaws)
