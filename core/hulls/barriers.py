@@ -30,7 +30,7 @@ class Barriers:
         self.hulls, self.box = hulls, box
         faces = faces_with_walls(hulls, box)
         self.counts = np.array([len(rows) for rows in faces])
-        self.faces = np.tile(NO_FACE, (len(faces), self.counts.max(), 1))  # (hulls, faces, 4)
+        self.faces = np.tile(NO_FACE, (len(faces), int(self.counts.max()), 1))  # (hulls, faces, 4)
         for padded, rows in zip(self.faces, faces, strict=True):
             padded[: len(rows)] = rows
         wall_lo, wall_hi = np.full((6, 3), -np.inf), np.full((6, 3), np.inf)
@@ -60,7 +60,7 @@ class Barriers:
         return np.concatenate(boxes), np.concatenate(hulls)
 
     def faces_of(self, hulls: Array) -> Array:
-        return self.faces[hulls, : self.counts[hulls].max(initial=1)]
+        return self.faces[hulls, : int(self.counts[hulls].max(initial=1))]
 
     def clearance(self, points: Array, most: float = FAR) -> Array:
         """The clearance of each of the (n, 3) points, up to `most`. It is quick where they follow a path."""

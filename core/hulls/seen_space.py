@@ -90,7 +90,7 @@ class SeenSpace:
         padded, rectangles = np.pad(self.cells, 1), []
         for axis in range(3):
             order = np.roll(np.arange(3), -axis)
-            cells = padded.transpose(order)
+            cells = padded.transpose(order.tolist())
             for outward, sides in (1, cells[:-1] & ~cells[1:]), (-1, cells[1:] & ~cells[:-1]):
                 first, stop = np.argwhere(sides[..., 1:] != sides[..., :-1]).reshape(-1, 2, 3).transpose(1, 0, 2)
                 corners = np.stack([first - (0, 1, 0), first, stop, stop - (0, 1, 0)][::outward], axis=1)

@@ -72,6 +72,8 @@ class RescanJob:
         notes = []
         if isinstance(new, Scan) and new.capture.dropped:
             notes.append(f"{new.capture.dropped:,} splats of the new scan have no usable position, and were left out")
+        if self.evidence.cameras and found.new_space:
+            notes.append("The old scan's camera poses never saw the new space. To fly there, cover it without them")
         if alignment.error > NOTED_ERROR:
             notes.append(f"WARNING: what was added may be {alignment.error:.2f} m out of place; add that to the margin")
         return Rescan(alignment, found, added, tuple(notes))
