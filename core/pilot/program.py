@@ -329,7 +329,7 @@ class Drone:
         self.log: Any = None
         self.began = time.monotonic()
         self.zones = ZoneWatch(plan.zones, options.zones, plan.trajectory, KNOT, plan.clearance, plan.box)
-        self.courier: ZoneCourier | None = None  # once the module is selected, if it knows of zones
+        self.courier: ZoneCourier | None = None  # once the module is selected, if there are zones to send or clear
         self.hindrance = ""  # why the zones now keep the drone from its route
         self.zone_fault = ""  # what went wrong with them while it was about to land, or landing
 
@@ -652,14 +652,14 @@ def check_scene(drone: Drone) -> None:
 
 
 def send_zones(drone: Drone) -> None:
-    """On the ground. An empty table is sent too, which clears the zones of an earlier flight."""
-    if not drone.knows_zones:
-        if drone.plan.keep_out or drone.options.zones:
-            raise Stop(
-                "the drone's module is too old for keep-out zones; build the firmware again with this export's "
-                "onboard/, export with it, and flash the result"
-            )
+    """On the ground. They replace any that the drone still holds from an earlier flight."""
+    if not (drone.plan.keep_out or drone.options.zones or (drone.knows_zones and drone.parameter("polymerge.zones"))):
         return
+    if not drone.knows_zones:
+        raise Stop(
+            "the drone's module is too old for keep-out zones; build the firmware again with this export's "
+            "onboard/, export with it, and flash the result"
+        )
     drone.courier = drone.courier or ZoneCourier(int(drone.parameter("polymerge.zoneSerial") or 0))
 
     def acknowledged() -> bool:
@@ -914,7 +914,7 @@ def land(drone: Drone) -> str:
 
 def landing_fault(drone: Drone, has_arrived: bool) -> str:
     """What the keep-out zones add to the account of a flight. With any of it, the flight is no arrival."""
-    if drone.courier is None or not drone.airborne:
+    if not drone.airborne:
         return ""
     place = drone.values(POSITION)
     if under := [zone for zone in drone.zones.zones if zone.column_clearance(place) < drone.plan.clearance / 2]:
