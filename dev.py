@@ -143,6 +143,14 @@ def test(python: Path, executable: str | None, arguments: list[str]) -> None:
     run(python, "-m", "pytest", *arguments, cwd=ROOT, **variables)
 
 
+def numpy_for_mypy(python: Path) -> Path:
+    """A folder with an older NumPy. With the annotations of 2.6, mypy takes up to 30 s for one line of arithmetic."""
+    folder = python.parents[1] / "numpy-for-mypy"
+    if not folder.is_dir():
+        run(python, "-m", "pip", "install", "--quiet", "--target", folder, "numpy<2.6")
+    return folder
+
+
 def executable_path(name: str) -> str:
     return str(Path(shutil.which(name) or name).absolute())
 
@@ -168,9 +176,10 @@ def main() -> None:
     elif options.task == "lint":
         run(python, "-m", "ruff", "check", ".")
         run(python, "-m", "ruff", "format", "--check", ".")
-        run(python, "-m", "mypy", "-p", "polymerge")
+        stubs = str(numpy_for_mypy(python))
+        run(python, "-m", "mypy", "-p", "polymerge", PYTHONPATH=stubs)
         scripts = "dev.py", "tools/extension.py", "examples/whole_job.py", "examples/fly_in_mujoco.py"
-        run(python, "-m", "mypy", *scripts, "--explicit-package-bases")
+        run(python, "-m", "mypy", *scripts, "--explicit-package-bases", PYTHONPATH=stubs)
     elif options.task == "build":
         run(python, ROOT / "tools/extension.py", *rest, cwd=Path.cwd())
     elif options.task == "benchmark":

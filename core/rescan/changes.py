@@ -43,7 +43,8 @@ class Change:
     @classmethod
     def of(cls, record: dict[str, Any]) -> Self:
         points: dict[str, Any] = {name: tuple(record[name]) for name in ("centre", "viewpoint")}
-        return cls(**record | points | {"box": tuple(map(tuple, record["box"]))})
+        points["box"] = tuple(map(tuple, record["box"]))
+        return cls(**record | points)
 
     def __str__(self) -> str:
         effect = {APPEARED: "costs", WENT: "wins", MISSING: "would win"}[self.kind]

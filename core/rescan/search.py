@@ -112,7 +112,8 @@ def _proposals(pairs: _Pairs, scale: float, radius: float, random: np.random.Gen
     triples = np.column_stack([first, second, both.argmax(axis=1)])[both.any(axis=1)]
     matrices = similarity(pairs.new[triples].astype(float), pairs.old[triples].astype(float)).astype(np.float32)
     misses = matrices[:, :3, :3] @ pairs.new.T + matrices[:, :3, 3:] - pairs.old.T
-    agree, found = np.einsum("tin,tin->tn", misses, misses) < (AGREES * radius) ** 2, []
+    agree = np.einsum("tin,tin->tn", misses, misses) < (AGREES * radius) ** 2
+    found: list[tuple[int, Array]] = []
     while (
         len(agree)
         and len(found) < MOST_OFFERED
