@@ -142,6 +142,8 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
         *report_lines(report),
     ]
     lines += map(str, check_routes(result, routes))
+    if any(name.endswith("fly.py") for name in routes) and not left.export:
+        lines.append("WARNING: an export keeps the hulls that it was made with; export again before you fly")
     if left.results:
         lines.append(f"Left from an earlier run, and not part of this cover: {', '.join(left.results)}")
     if left.export:

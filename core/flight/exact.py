@@ -13,6 +13,7 @@ from .safety import SafetyFilter, shortened_into, towards
 from .settings import Limits
 
 MOST_ROWS = 128  # what the drone has memory for; a place with more constraints stops it
+LOST_RETREAT = 0.02  # m/s of a retreat from a hull, from which a zone gives way to it
 
 
 class ExactFilter(SafetyFilter):
@@ -55,11 +56,14 @@ class ExactFilter(SafetyFilter):
     ) -> Vector | None:
         """If not all can be met, the drone only goes no nearer to the zones, or else does only what the sources ask."""
         centre, radius = self.limits.answers_to(wanted)
-        must_retreat = any(row[3] > 0 for row in rows)
+        retreats = [row for row in rows if row[3] > 0]
         for more in of_zones, no_nearer(of_zones):
             found = self._solved(wanted, rows + more, moving, can_escape)
+            if found is None:
+                continue
             # An answer far out along the wedge between a hull and a zone would lose the retreat when it is shortened.
-            if found is not None and not (must_retreat and math.dist(found, centre) > radius):
+            x, y, z = shortened_into(found, centre, radius)
+            if all(least - (a * x + b * y + c * z) <= LOST_RETREAT for a, b, c, least in retreats):
                 return found
         return nearest_feasible(STOP, rows)
 

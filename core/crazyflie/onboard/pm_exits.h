@@ -48,6 +48,7 @@ typedef struct {
   float clearance_m; /* from the zones */
   float room_m;      /* from the hulls and the walls */
   float floor_m;     /* the height down to which a landing should meet no hull */
+  float reach_m;     /* how far a landing has the time to go */
   bool swept;
   const pm_zone *deepest;
   int tried;        /* how many directions */
@@ -63,7 +64,7 @@ typedef struct {
 typedef struct {
   float widening_m;
   float room_m;  /* from the hulls and the walls, at the last step */
-  float floor_m; /* as in pm_search */
+  float floor_m, reach_m; /* as in pm_search */
 } pm_surroundings;
 
 /* The directions in which the filter has held the drone up. */
@@ -212,6 +213,7 @@ PM_APART bool pm_meets_next_node(pm_search *search, const pm_image *image, const
 
 static inline void pm_keep_if_best(pm_search *search, float counted_m) {
   search->checking = PM_CHECKING_NOTHING;
+  if (search->swept && search->way.length_m > search->reach_m) counted_m += 2.0f * PM_OVER_A_HULL_M;
   if (!(counted_m < search->best_m)) return;
   search->best_m = counted_m;
   search->end_m = pm_end_of(&search->way);
@@ -241,6 +243,7 @@ static inline void pm_begin_search(pm_search *search, const pm_image *image, con
                         .clearance_m = clearance_m,
                         .room_m = pm_max(pm_min(around->room_m - PM_EXIT_SKIN_M, clearance_m + PM_EXIT_SKIN_M), 0.0f),
                         .floor_m = around->floor_m,
+                        .reach_m = around->reach_m,
                         .swept = swept,
                         .deepest = deepest,
                         .way.from_m = from_m,

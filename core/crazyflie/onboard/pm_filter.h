@@ -29,6 +29,7 @@
 /* The ball is grown by the gain times this. That is also how fast a drone can back away against its pilot. */
 #define PM_SPARE_REACH_M 0.25f
 #define PM_LAST_RESORT_M 100.0f /* by which a zone's face that is not roomy ranks below those that are */
+#define PM_LOST_RETREAT_MPS 0.02f /* of a retreat from a hull, from which a zone gives way to it */
 #define PM_FASTEST_MPS 10.0f
 #define PM_MM 1000.0f
 
@@ -294,22 +295,21 @@ PM_APART bool pm_solve_with_movers(pm_workspace *work, pm_vec centre, float radi
  * form. Shortening it into the ball would lose most of that retreat. */
 static inline bool pm_is_wedged(const pm_workspace *work, int hull_rows, pm_vec centre, float radius, pm_vec command) {
   if (pm_within(pm_plus(command, -1.0f, centre), radius)) return false;
+  const pm_vec shortened = pm_shortened_into(command, centre, radius);
   for (const pm_row *row = work->rows; row < work->rows + hull_rows; row++) {
-    if (row->least > 0.0f) return true;
+    if (row->least > 0.0f && row->least - pm_dot(row->normal, shortened) > PM_LOST_RETREAT_MPS) return true;
   }
   return false;
 }
 
-/* The zones' rows follow the `hull_rows`. If not all can be met, the drone only goes no nearer to the zones, and if even
- * that cannot be, it does only what the hulls ask. */
+/* The zones' rows follow the `hull_rows`. If not all can be met, the drone only goes no nearer to the zones. */
 PM_INLINE bool pm_solve_with_zones(pm_workspace *work, int hull_rows, pm_vec centre, float radius, float escape_mps, pm_vec *command) {
   if (work->row_count == hull_rows) return pm_solve_with_movers(work, centre, radius, escape_mps, command);
   do { /* at most twice */
     *command = pm_scaled(centre, 2.0f);
     if (pm_solve_with_movers(work, centre, radius, escape_mps, command) && !pm_is_wedged(work, hull_rows, centre, radius, *command)) return true;
   } while (pm_relax_zones(work, hull_rows));
-  *command = PM_STOP;
-  return pm_qp_solve(work->rows, hull_rows, command);
+  return false;
 }
 
 /* The velocity nearest to `wanted_mps` that the chosen faces allow. All vectors are in the world frame. Call it at 100 Hz.
@@ -338,7 +338,11 @@ static inline pm_answer pm_filter_among(const pm_image *image, pm_workspace *wor
   const bool solved = complete && pm_solve_with_zones(work, hull_rows, centre, radius, escape_mps, &command);
   const bool may_be_cramped = complete && !solved && !pm_within(work->widening_m, 0.0f);
   if (may_be_cramped) pm_relax_cramped(image, work);
-  const bool cramped = may_be_cramped && pm_solve_with_zones(work, hull_rows, centre, radius, 0.0f, &command);
+  bool cramped = may_be_cramped && pm_solve_with_zones(work, hull_rows, centre, radius, 0.0f, &command);
+  if (!solved && !cramped && work->row_count > hull_rows) { /* the drone does only what the hulls ask, and is in doubt */
+    command = PM_STOP;
+    cramped = pm_qp_solve(work->rows, hull_rows, &command);
+  }
   command = pm_shortened_into(command, centre, radius);
   /* A larger change of velocity would meet the acceleration limit, and take longer than the look-ahead time. */
   command = pm_shortened_into(pm_limited(command, image->speed_mps), velocity_mps, image->change_mps);

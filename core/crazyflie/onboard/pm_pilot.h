@@ -11,6 +11,7 @@
 #define PM_SLOWEST_MPS 0.3f
 #define PM_BRAKE_S 1.0f
 #define PM_ASIDE_S 15.0f  /* for which a landing tries to get out from over a zone */
+#define PM_STEADY_SHARE 0.8f /* of that time, which is left after searching and speeding up */
 #define PM_DOUBT_S 2.0f   /* a doubt that lasts this long ends in a landing */
 #define PM_HEADING_S 4.0f /* and so does a heading that is still unknown after this long in the air */
 #define PM_CALM_S 0.5f    /* for which the estimate must have been at rest too, before a take-off */
@@ -117,14 +118,17 @@ static inline bool pm_steer_out_of_zones(pm_pilot *pilot, const pm_image *image,
   pm_flight *const flight = &pilot->flight;
   pm_exit *const exit = &flight->exit;
   const float floor_m = flight->knows_floor ? flight->floor_m + PM_FLOOR_UNEVENNESS_M : pilot->ground_m + PM_FLOOR_DEPTH_M + image->clearance_m;
-  const pm_surroundings around = {pilot->widening_m, pilot->clearance_m, floor_m + pilot->widening_m};
+  const float speed_mps = pm_with_care((pm_vec){pm_min(PM_EXIT_MPS, image->speed_mps), 0.0f, 0.0f}, pilot->widening_m).x;
+  const float reach_m = PM_STEADY_SHARE * (PM_ASIDE_S - flight->aside_s) * speed_mps;
+  const pm_surroundings around = {pilot->widening_m, pilot->clearance_m, floor_m + pilot->widening_m, reach_m};
   const bool inside = pm_leave_zones(exit, image, &pilot->work.zones, swept, senses, &around, wanted_mps);
   pilot->in_zone = !inside ? PM_NOT_IN_A_ZONE : exit->trapped ? PM_TRAPPED_IN_A_ZONE : PM_LEAVING_A_ZONE;
   return inside;
 }
 
 /* A landing first gets out from over the zones, under the filter, and goes no nearer to any mover meanwhile. Returns whether
- * it is doing so. It sinks without a way out or a sure heading, and too near a hull for the filter, but goes on trying. */
+ * it is doing so. It sinks without a way out, a sure heading or word of every mover, after a lasting doubt, and too near a
+ * hull for the filter, but goes on trying. */
 PM_APART bool pm_step_aside(pm_pilot *pilot, const pm_image *image, const pm_senses *senses) {
   pm_flight *const flight = &pilot->flight;
   const bool was_unfiltered = flight->sinking || flight->vertical;
@@ -133,11 +137,13 @@ PM_APART bool pm_step_aside(pm_pilot *pilot, const pm_image *image, const pm_sen
   flight->may_be_over_a_zone = pm_steer_out_of_zones(pilot, image, senses, true, &wanted);
   if (!flight->may_be_over_a_zone) return false;
   if (pilot->cause == PM_NO_CAUSE) pilot->cause = PM_ZONE_IN_THE_WAY;
-  if (flight->exit.trapped || flight->heading.verdict != PM_HEADING_GOOD) return false;
+  if (flight->exit.trapped || flight->heading.verdict != PM_HEADING_GOOD || pilot->traffic.missing) return false;
+  const bool may_move = pm_is_tracked(&pilot->tracking) && flight->doubt_s == 0.0f;
   const pm_answer answer = pm_filter_among(image, &pilot->work, &pilot->traffic, 0.0f, senses->position_m, senses->velocity_mps,
-                                           pm_is_tracked(&pilot->tracking) ? pm_with_care(wanted, pilot->widening_m) : PM_STOP);
+                                           may_move ? pm_with_care(wanted, pilot->widening_m) : PM_STOP);
   pilot->clearance_m = answer.clearance_m;
-  if (was_unfiltered && (answer.doubt || answer.clearance_m < 0.5f * image->clearance_m)) {
+  flight->doubt_s = answer.doubt ? flight->doubt_s + PM_STEP_S : 0.0f;
+  if (flight->doubt_s >= PM_DOUBT_S || (was_unfiltered && (answer.doubt || answer.clearance_m < 0.5f * image->clearance_m))) {
     flight->exit.stage = PM_OUTSIDE; /* it searches from where it can next steer */
     if (!flight->sinking) flight->anchor_m = senses->position_m;
     flight->sinking = true;

@@ -106,7 +106,7 @@ static inline void pm_choose_way(pm_pilot *pilot, const pm_image *image, const p
   const bool lowering = !flight->vouched && (orders->coming_down || (flight->vertical ? wanted.z < 0.0f : flight->push_s >= PM_PUSH_S));
   if ((flight->vertical || lowering) && pm_zone_is_in_the_way(pilot, image, here, !lowering)) {
     /* The filter keeps the drone out of the zone. One that is too near the ground for the filter can only come down. */
-    if (clear) {
+    if (clear || (lowering && !answer->doubt && answer->clearance_m >= 0.5f * image->clearance_m)) {
       flight->vertical = false;
       pm_forget_the_word(pilot);
     } else if (flight->vertical && !lowering) {

@@ -51,6 +51,7 @@ def test_a_rescan_is_merged_in_the_old_frame_and_the_update_names_the_routes_tha
     lines = run("cover", tmp_path / "merged.ply", *update).splitlines()
     across, aside, export = (next(line for line in lines if name in line) for name in ("across", "aside", "fly.py"))
     assert "go round" in across and "no other way" in export and "WARNING" not in aside
+    assert any("export again" in line for line in lines)
     level = polymerge.load_cover(tmp_path / "cover").finest
     assert level.clearance((1.8, 0.95, 0.6)) > 0.2 and level.clearance((5.6, 2.5, 1)) < 0
 

@@ -16,7 +16,7 @@ from polymerge.core.pilot.traffic import Sighting, traffic_packets
 from polymerge.core.pilot.zone_courier import ZoneCourier
 from polymerge.core.pilot.zones import Zone, zone_packets, zone_receipt, zone_table
 from polymerge.core.zones.shapes import hull_zone
-from support import piloting, scenes, sightings, zones
+from support import lighthouse, piloting, scenes, sightings, zones
 from support.onboard import FILTERING, IDLE, LANDED, LANDING, TAKING_OFF, Drone
 from support.piloting import PAD, STILL
 from support.zones import box, give, tell
@@ -25,7 +25,7 @@ X, Y, _ = PAD
 LIMITS = Limits.of(FlightSettings(margin=0.05), 0.1)
 ZONE_IN_THE_WAY, LEAVING, TRAPPED = 11, 1, 2
 AHEAD, ASIDE = box(-1.2, -2, 0, -1, 0, 2), box(2, 2, 0, 2.5, 2.5, 2)
-FLOOR, WALL = ((-4, -3, 0), (4, 3, 0.1)), ((0.6, -3, 0), (1, 3, 2.5))
+WALL = (0.6, -3, 0), (1, 3, 2.5)
 PUSH = (-1.5, -1, 1), STILL, (1, 0, 0)
 
 
@@ -38,10 +38,13 @@ def room_from(zone, drone, since=0):
     return min(map(zone.clearance, drone.track["position"][since:].tolist()))
 
 
-def hovering_among(library, *boxes, height=1.5):
-    """At the origin of a room that holds these boxes, each given by two corners."""
-    level = scenes.level([scenes.cuboid(*each) for each in (FLOOR, *boxes)], box=(-4, -3, 0, 4, 3, 2.5))
-    drone = Drone(library, image.encode(level, LIMITS, 0.3), (0, 0, 0.04)).switch_on_the_module()
+def hovering_among(library, *boxes, height=1.5, at=0, half_length=4, **world):
+    """On the X axis of a room that holds these boxes, each given by two corners."""
+    lo, hi = (-half_length, -3, 0), (half_length, 3, 2.5)
+    level = scenes.level([scenes.cuboid(*each) for each in ((lo, (*hi[:2], 0.1)), *boxes)], box=(*lo, *hi))
+    drone = Drone(library, image.encode(level, LIMITS, 0.3), (at, 0, 0.04), **world).switch_on_the_module()
+    if world:
+        drone.wait(2)  # for the estimate to settle
     while drone.position[2] < height - 0.1:
         drone.wait(0.1, (0, 0, 0.4))
     drone.wait(1.5, STILL)
@@ -291,3 +294,47 @@ def test_changes_to_a_far_zone_do_not_hold_up_the_way_out_but_one_across_it_does
     give(drone, own, box(-4, -3, 0, -1.45, 3, 3))
     drone.wait(9, STILL)
     assert own.clearance(drone.position) > 0.1 and drone.track["position"][:, 0].min() > -0.7
+
+
+def test_a_drone_between_a_wall_and_a_zone_is_in_doubt_once_it_is_unsure_of_its_position(library):
+    drone = hovering_among(library, WALL, at=0.43, stations=lighthouse.in_the_corners((0, 0, 0)))
+    give(drone, zone := box(-1, -2, 0, 0.25, 2, 3))
+    drone.wait(1, STILL)
+    drone.world.hidden_stations, since = 1, drone.world.rows
+    drone.wait(12, STILL)
+    assert drone["status"] == LANDED and room_from(zone, drone, since) > 0.05 and abs(drone.position[1]) < 0.3
+
+
+def test_a_wall_beside_the_drone_takes_nothing_from_its_retreat_from_a_zone(library):
+    drone = hovering_among(library, WALL)
+    give(drone, box(-3, 0.3, 0, 3, 2, 3))
+    assert drone.filter((0.451, 0, 1), (0, 1, 0), STILL)[1] < -0.3
+
+
+def test_a_high_level_landing_beside_a_cabinet_heeds_a_new_zone(library):
+    drone = hovering_among(library, ((0.3, -1, 0), (1, 1, 1.5)), height=2)
+    for _ in range(200):
+        drone.wait(0.02, (2 * (0.17 - drone.position[0]), 0, 0))
+    drone.c.commanderRelaxPriority()
+    drone.send_move(0.0, 6.0, landing=True)
+    while drone.position[2] > 1.45:
+        drone.wait(0.02)
+    give(drone, zone := box(-0.1, -0.4, 0, 0.6, 0.4, 0.5))
+    drone.wait(8)
+    assert room_from(zone, drone, since=700) > 0.1
+
+
+def test_a_landing_prefers_no_way_that_it_has_no_time_for(library):
+    drone = hovering_among(library, ((4.1, -3, 0), (4.8, 3, 0.4)), half_length=12)
+    give(drone, zone := box(-7.7, -3, 0, 3.8, 3, 0.5))
+    drone["mode"] = 2
+    drone.wait(22, STILL)
+    assert drone["status"] == LANDED and zone.clearance(drone.position) > 0.1
+
+
+def test_a_landing_does_not_step_aside_while_a_mover_could_be_anywhere(library):
+    drone = hovering_among(library)
+    give(drone, box(-2, -3, 0, 2, 3, 0.5))
+    drone.send_packet(bytes([0x11, 32]))  # it announces a mover, whose position never comes
+    drone.wait(9, STILL)
+    assert drone["status"] == LANDED and np.abs(drone.position[:2]).max() < 0.2
