@@ -127,8 +127,8 @@ static inline bool pm_steer_out_of_zones(pm_pilot *pilot, const pm_image *image,
 }
 
 /* A landing first gets out from over the zones, under the filter, and goes no nearer to any mover meanwhile. Returns whether
- * it is doing so. It sinks without a way out, a sure heading or word of every mover, after a lasting doubt, and too near a
- * hull for the filter, but goes on trying. */
+ * it is doing so. It sinks without a way out, a sure heading or word of every mover, and too near a hull for the filter,
+ * but goes on trying. */
 PM_APART bool pm_step_aside(pm_pilot *pilot, const pm_image *image, const pm_senses *senses) {
   pm_flight *const flight = &pilot->flight;
   const bool was_unfiltered = flight->sinking || flight->vertical;
@@ -138,12 +138,15 @@ PM_APART bool pm_step_aside(pm_pilot *pilot, const pm_image *image, const pm_sen
   if (!flight->may_be_over_a_zone) return false;
   if (pilot->cause == PM_NO_CAUSE) pilot->cause = PM_ZONE_IN_THE_WAY;
   if (flight->exit.trapped || flight->heading.verdict != PM_HEADING_GOOD || pilot->traffic.missing) return false;
-  const bool may_move = pm_is_tracked(&pilot->tracking) && flight->doubt_s == 0.0f;
+  /* A doubt stops a drone that is only beside a zone. One that is over it would sink into it, so that one goes on. */
+  const bool is_beside = !pm_zone_within(&pilot->work.zones, true, senses->position_m, image->clearance_m);
+  const bool may_move = pm_is_tracked(&pilot->tracking) && !(is_beside && flight->doubt_s > 0.0f);
   const pm_answer answer = pm_filter_among(image, &pilot->work, &pilot->traffic, 0.0f, senses->position_m, senses->velocity_mps,
                                            may_move ? pm_with_care(wanted, pilot->widening_m) : PM_STOP);
   pilot->clearance_m = answer.clearance_m;
   flight->doubt_s = answer.doubt ? flight->doubt_s + PM_STEP_S : 0.0f;
-  if (flight->doubt_s >= PM_DOUBT_S || (was_unfiltered && (answer.doubt || answer.clearance_m < 0.5f * image->clearance_m))) {
+  const bool cannot_steer = was_unfiltered && (answer.doubt || answer.clearance_m < 0.5f * image->clearance_m);
+  if (cannot_steer || (is_beside && flight->doubt_s >= PM_DOUBT_S)) {
     flight->exit.stage = PM_OUTSIDE; /* it searches from where it can next steer */
     if (!flight->sinking) flight->anchor_m = senses->position_m;
     flight->sinking = true;

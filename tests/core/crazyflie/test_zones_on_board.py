@@ -338,3 +338,12 @@ def test_a_landing_does_not_step_aside_while_a_mover_could_be_anywhere(library):
     drone.send_packet(bytes([0x11, 32]))  # it announces a mover, whose position never comes
     drone.wait(9, STILL)
     assert drone["status"] == LANDED and np.abs(drone.position[:2]).max() < 0.2
+
+
+def test_a_drone_in_doubt_still_leaves_a_zone_that_is_right_under_it(library):
+    drone = hovering_among(library, WALL, at=0.43, stations=lighthouse.in_the_corners((0, 0, 0)))
+    give(drone, box(-1, -0.8, 0, 0.25, 0.8, 3), under := box(-1, -0.5, 0, 1, 0.5, 0.6))
+    drone.wait(1, STILL)
+    drone.world.hidden_stations = 1
+    drone.wait(30, STILL)
+    assert drone["status"] == LANDED and under.clearance(drone.position) > 0.05
