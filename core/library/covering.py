@@ -23,6 +23,8 @@ from .reading import AnyScan, ScanFile, cameras_of, scan_or_file
 from .report import NO_FLOOR, UNSEEN_NOT_CLOSED
 from .scans import Scan
 
+LACKS_RESCAN = "WARNING: the earlier cover had the rescan {}, and this scan lacks it, so what it added is not covered"
+
 
 def cover(
     scan: AnyScan,
@@ -134,12 +136,14 @@ class CoverOrder:
             cameras = self.earlier.cameras_for(scan)
         # Empty bytes are a checkpoint that cannot be read, which leads to a full build that says so.
         checkpoint = (self.earlier.checkpoint or b"") if self.earlier else None
+        source, had = scan.source(), self.earlier.report.source.get("rescans", ()) if self.earlier else ()
+        source["notes"] += [LACKS_RESCAN.format(name) for name in had if name not in scan.rescans]
         job = CoverJob(
             scan.obstacles,
             self.settings,
             self.levels,
             self.choices,
-            scan.source(),
+            source,
             Evidence(cameras),
             checkpoint,
             OPTIONS,

@@ -24,13 +24,13 @@ class EarlierCover:
     checkpoint: Checkpoint | None
 
     @classmethod
-    def of(cls, cover: CoverResult | File, may_hold_meshes: bool = False) -> Self:
+    def of(cls, cover: CoverResult | File) -> Self:
         """Of a saved cover, only the report and the checkpoint are read."""
         if isinstance(cover, str | os.PathLike):
             folder = as_path(cover).parent if as_path(cover).is_file() else as_path(cover)
             settle(folder)
             if not (path := folder / REPORT_FILE).is_file():
-                raise PolyMergeError(f"an update needs a folder that `polymerge cover` wrote, and there is no {path}")
+                raise PolyMergeError(f"{folder} is not a folder that `polymerge cover` wrote: there is no {path}")
             name = f"the cover in {folder}"
             report = read_report(folder)
             checkpoint = read_checkpoint(folder)
@@ -40,7 +40,7 @@ class EarlierCover:
             checkpoint = cover.checkpoint
         else:
             raise PolyMergeError("an update starts from a whole cover or its folder, not from one level or a scan")
-        if report.source.get("obstacles") and not may_hold_meshes:
+        if report.source.get("obstacles"):
             raise PolyMergeError(f"{name} also holds obstacle meshes, which a splat file lacks; update it in Blender")
         return cls(name, report, Checkpoint.from_bytes(checkpoint) if checkpoint else None)
 

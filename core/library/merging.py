@@ -19,9 +19,8 @@ from .options import as_path, cover_settings
 from .placing import OPTIONS
 from .reading import AnyScan, ScanFile, cameras_of, scan_or_file
 from .rescanning import AnyPairs, RescanJob, pairs_of
-from .scans import Scan
+from .scans import MERGED_COMMENT, Scan
 
-MERGED_COMMENT = "comment Merged by PolyMerge"
 CHANGES_PRINTED = 20
 
 
@@ -92,19 +91,25 @@ def merge(
     as missing and did go, and `keep` those that are listed as gone and are still there.
     """
     old, new, pairs = scan_or_file(old), scan_or_file(new), pairs_of(match)
-    earlier = None if cover is None else EarlierCover.of(cover, may_hold_meshes=True)
+    earlier = None if cover is None else EarlierCover.of(cover)
     poses = cameras_of(new, cameras, blocks_unseen=True)
     progress("Reading", 0.0)
     if isinstance(old, ScanFile):
         old = earlier.read_alike(old, everything=True) if earlier else old.read(everything=True)
     new = new.read(everything=True) if isinstance(new, ScanFile) else new
+    if earlier and earlier.report.source.get("count") != len(old):
+        raise PolyMergeError(
+            f"{earlier.name} was made from {earlier.report.source.get('name')}, and {old.name} is not that scan; "
+            "merge into the newest scan, after you have updated the cover from it"
+        )
     settings = earlier.report.settings if earlier else cover_settings({})
     evidence = Evidence(earlier.cameras_for(old) if earlier else None)
     job = RescanJob(old.cloud, old.placement, settings, evidence, None, pairs, poses, OPTIONS)
     rescan = job.run(new, part(progress, 0.1, 0.95))
     found = _decided(rescan.comparison, drop, keep)
 
-    comments = tuple(dict.fromkeys((*old.capture.comments, MERGED_COMMENT)))
+    name = "".join(letter if letter.isprintable() else "?" for letter in new.name)
+    comments = (*old.capture.comments, f"{MERGED_COMMENT} with {name} ({len(new):,} splats)")
     capture = replace(
         old.capture, splats=_appended(old.whole_splats()[~found.dropped], rescan.added), comments=comments
     )

@@ -189,7 +189,7 @@ def _notes(rows: Sequence[LevelFigures], level: Level, dropped: int, has_room: b
             f"{level.settings.min_splats} splats meet each"
         )
     if removed := level.source.get("removed"):
-        notes.append(f"{removed:,} splats were removed in cleanup and are not covered")
+        notes.append(f"{removed:,} splats were removed in cleanup or by a rescan, and are not covered")
     if has_room:
         notes += [f"Level {row.level} leaves no room at home" for row in rows if not row.volume_kept]
     else:

@@ -25,6 +25,8 @@ from ..splats.placement import propose_box
 from ..splats.splats import Splats, transform_points
 from .options import as_path, given
 
+MERGED_COMMENT = "comment Merged by PolyMerge"  # how the header of a merged scan begins a line for each rescan
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scan:
@@ -62,6 +64,11 @@ class Scan:
         return 0 if self.kept is None else len(self.kept) - len(self)
 
     @property
+    def rescans(self) -> list[str]:
+        """The scans that were merged into this one, from the first on."""
+        return [line.partition(" with ")[2] for line in self.capture.comments if line.startswith(MERGED_COMMENT)]
+
+    @property
     def centres(self) -> Array:
         """(n, 3) the splats' centres in the world frame."""
         return transform_points(self.splats.centres, self.matrix)
@@ -88,7 +95,12 @@ class Scan:
 
     def source(self) -> dict[str, Any]:
         """The record of this scan that a hull file keeps, from which `verify` can read and place it again."""
-        details = {"placing": self.placing, "placement": self.placement.record(), "reading": self.reading}
+        details: dict[str, Any] = {
+            "placing": self.placing,
+            "placement": self.placement.record(),
+            "reading": self.reading,
+        }
+        details |= {"rescans": self.rescans} if self.rescans else {}
         return source_record(self.obstacles, self.name, self.capture.dropped, self.removed or None, details, self.notes)
 
     def save(self, path: File, overwrite: bool = False) -> None:

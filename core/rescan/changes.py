@@ -72,7 +72,7 @@ class Comparison:
         counts = [(sum(each.kind == kind for each in self.changes), kind) for kind in (APPEARED, WENT, MISSING)]
         words = {APPEARED: "appeared", WENT: "went", MISSING: "missing but kept"}
         found = ", ".join(f"{count:,} {words[kind]}" for count, kind in counts if count)
-        told = f"Changes: {found}" if found else "Nothing has changed that is large enough to list"
+        told = f"Changes: {found}" if found else "No change in the seen space is large enough to list"
         return told + f". The new scan saw {volume_text(self.new_space)} that the old one did not" * bool(
             self.new_space
         )

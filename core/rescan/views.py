@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy import ndimage
 
 from ..cells.bit_grid import BitGrid
 from ..cells.morphology import any_within, cells_in
@@ -27,6 +28,7 @@ from ..splats.cameras import Cameras
 from ..splats.splats import ellipsoids_of
 from ..voxels.pieces import Batch, batches, cut
 
+LARGEST_GAP = 6.0  # m^2 of floor that a scan may lack, as where a bed stood
 LARGEST = 20  # voxels, of a splat's radius. A larger one is background, and is never compared
 
 
@@ -77,6 +79,13 @@ def _cutter(grid: Grid, start: int) -> Callable[[Batch], tuple[Array, Array]]:
     return pairs
 
 
+def footprint(solid: Array, step: float) -> Array:
+    """The columns that hold a surface, and the small gaps that those surround."""
+    columns = solid.any(axis=2)
+    gaps = ndimage.label(ndimage.binary_fill_holes(columns) & ~columns)[0]
+    return np.asarray(columns | ((gaps > 0) & (np.bincount(gaps.ravel()) * step**2 <= LARGEST_GAP)[gaps]))
+
+
 def in_voxels(cells: Array) -> Array:
     """A grid of cells as one of voxels."""
     return cells.repeat(2, 2).repeat(2, 1).repeat(2, 0)
@@ -123,8 +132,8 @@ class View:
                 seen = seen_by(cameras, facing, grid, grid.box, walkable.air, occluders.opaque)
             else:
                 seen = cast_visibility(feet, walkable, occluders).seen() if feet.any() else feet
-            # A ray may cut across what was not scanned, so only the air under or over a surface counts.
-            scanned = any_within(surfaces.solid.any(axis=2), 1, 1)
+            # A ray may cut across what was not scanned, so only the air within the scan's outline counts.
+            scanned = any_within(footprint(surfaces.solid, grid.step), 1, 1)
             return up_to_surfaces(seen & walkable.air, walkable.air).in_columns(scanned).array()
 
         return cls._of(cloud, window, crossed)

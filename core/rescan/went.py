@@ -12,7 +12,7 @@ from scipy import ndimage
 from ..cells.bit_grid import BitGrid
 from ..cells.morphology import any_within, cells_in
 from ..geometry.arrays import Array
-from .views import View, Window, in_voxels
+from .views import View, Window, footprint, in_voxels
 
 LEAST_AREA, SURE_AREA = 0.02, 0.1  # m^2 of opaque surface, from which a thing is listed, and is trusted to have gone
 FRINGE = 0.2  # m around a thing's surfaces within which the old haze goes with it
@@ -25,6 +25,7 @@ LEAST_ACCOUNTED = 0.75  # of a splat's pieces, which the new scan must see throu
 
 THIN = "a scan often loses so thin a thing"
 UNSCANNED = "the new scan lacks what is around it too"
+NO_FLOOR = "the new scan has nothing under or over it"
 IN_A_WALL = "it may be a door, or a hole in the new scan's wall"
 
 
@@ -46,12 +47,15 @@ def find_went(old: View, new: View, window: Window) -> Went:
     labels = (np.cumsum(is_thing) * is_thing).astype(np.int32)[labels]
     staying = old.solid & ~(labels > 0)
     confirmed = any_within(new.solid, 1, 1, 1)
+    is_bare = ~any_within(new.solid.any(axis=2), 1, 1)
     doubts, spread = [], np.zeros_like(labels)
     for number, (box, area) in enumerate(zip(ndimage.find_objects(labels), areas[is_thing], strict=True), 1):
         box = widened(box, cells_in(AROUND + RIM, step))
         thing = lost[box] & (labels[box] == number)
         if area < SURE_AREA:
             doubts.append(THIN)
+        elif (thing.any(axis=2) & is_bare[box[:2]]).any():
+            doubts.append(NO_FLOOR)
         elif not _is_amid_the_scanned(thing, staying[box], confirmed[box], step):
             doubts.append(UNSCANNED)
         else:
@@ -64,7 +68,7 @@ def find_went(old: View, new: View, window: Window) -> Went:
 
 def near_the_edge(other: View, scan: View, step: float) -> Array:
     """The cells that are open towards a part of the `other` scan which `scan` has nothing of, from top to bottom."""
-    beyond = BitGrid.of((other.solid | other.seen) & ~scan.solid.any(axis=2, keepdims=True))
+    beyond = BitGrid.of((other.solid | other.seen) & ~footprint(scan.solid, step)[:, :, None])
     near = beyond.spread(BitGrid.of(~scan.solid), cells_in(EDGE, step), axes=(0, 1))
     return near.any_within(0, 0, 2).array()
 
@@ -82,8 +86,8 @@ def _in_cells(voxels: Array) -> Array:
 
 def _is_amid_the_scanned(thing: Array, staying: Array, confirmed: Array, step: float) -> bool:
     """What lay under or behind the thing does not count, since the old scan did not see that either."""
-    reach, footprint = cells_in(AROUND, step), any_within(thing.any(axis=2), 1, 1)
-    around = staying & any_within(thing, reach, reach, reach) & ~footprint[:, :, None]
+    reach, outline = cells_in(AROUND, step), any_within(thing.any(axis=2), 1, 1)
+    around = staying & any_within(thing, reach, reach, reach) & ~outline[:, :, None]
     return bool(confirmed[around].sum() >= LEAST_CONFIRMED * around.sum())
 
 

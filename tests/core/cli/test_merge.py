@@ -55,6 +55,10 @@ def test_a_rescan_is_merged_in_the_old_frame_and_the_update_names_the_routes_tha
     level = polymerge.load_cover(tmp_path / "cover").finest
     assert level.clearance((1.8, 0.95, 0.6)) > 0.2 and level.clearance((5.6, 2.5, 1)) < 0
 
+    stale = "--cover", tmp_path / "cover", "--out", tmp_path / "next.ply"
+    assert "was made from merged.ply" in run(*merging(place, *stale), status=2)
+    assert "lacks it" in run("cover", place / "old.ply", "--from", tmp_path / "cover", "--out", tmp_path / "back")
+
 
 def test_the_user_has_the_last_word_on_what_went_but_not_on_what_appeared(place):
     old, pairs = polymerge.read(place / "old.ply", up="-Y", scale=0.5), place / "pairs.csv"

@@ -69,6 +69,11 @@ def test_a_lost_cable_and_a_hole_in_a_wall_are_only_missing():
     assert [word in str(change) for change, word in zip(found.changes, ("wall", "thin"), strict=True)] == [True] * 2
 
 
+def test_a_thing_over_a_gap_in_the_new_scan_is_missing_as_a_whole():
+    found = compared(edits.erased(joined([rescans.flat(0.06), CABLE]), (0.9, 0.4, -1), (2.7, 1.5, 3)))
+    assert set(kinds(found)) == {"missing"} and (found.old_numbers[ON_THE_TABLE] > 0).all()
+
+
 def test_protected_splats_stay():
     found = compared(joined([rescans.flat(0.06, CRATE), CABLE]), protected=ON_THE_TABLE)
     assert not found.dropped[ON_THE_TABLE].any() and any("protected" in change.doubt for change in found.changes)
