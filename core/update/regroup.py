@@ -75,9 +75,12 @@ def regrouped(
     old = PlacedHulls(level.hulls, occupancy.grid, data.samples)
     labels = level.labels.copy()
     labels[changes.added] = old.holding(data.points[changes.added], occupancy.extents[changes.added])
-    in_the_way = old.near(changes.opened, 0)
-    labels[changes.added[np.isin(labels[changes.added], np.flatnonzero(in_the_way))]] = NO_HULL
-    loose = changes.added[labels[changes.added] == NO_HULL]
+    loose = fresh = changes.added[labels[changes.added] == NO_HULL]
+    # A hull that spans the new doorway, or reaches into the new room, is taken apart.
+    if (in_the_way := old.near(changes.opened, 0.5)).any():
+        labels[np.isin(labels, np.flatnonzero(in_the_way))] = NO_HULL
+        loose = np.flatnonzero(labels == NO_HULL).astype(np.int32)
+        data.load_voxels(occupancy, loose)
     # A whole room has too many blocks for each level to start from, so a level takes the hulls of the next finer one.
     if finer is not None and len(changes.opened):
         parts = np.unique(finer[loose], return_inverse=True)[1]
@@ -88,15 +91,15 @@ def regrouped(
 
     # A change far from the free space blocks nothing, so it is ignored unless it leaves a voxel without a hull.
     gone = data.near(changes.removed)
-    altered = changes.altered[data.exposed[changes.altered]]
+    altered = changes.altered[data.exposed[changes.altered] & (labels[changes.altered] != NO_HULL)]
     reshaped = _marked(len(level.hulls), changes.former_hulls[number][gone], labels[altered])
-    places = np.vstack([changes.removed[gone], data.points[altered], data.points[loose]])
+    places = np.vstack([changes.removed[gone], data.points[altered], data.points[fresh]])
     sizes = np.bincount(labels, minlength=NO_HULL)[: len(level.hulls)]
-    working = reshaped | in_the_way | old.near(places, NEAR) | (sizes == 0)
-    if blocks and not (working & (sizes > 0)).any():
+    working = reshaped | old.near(places, NEAR) | (sizes == 0)
+    if blocks and not (working & (sizes > 0)).any() and not in_the_way.any():
         working[old.nearest(data.points[loose[0]])] = True
     if working.any():
-        for_room = int(PAIRS_A_HULL * number * len(loose) / len(labels)) if len(changes.opened) else 0
+        for_room = int(PAIRS_A_HULL * number * len(changes.added) / len(labels)) if len(changes.opened) else 0
         needed = max(for_room, min(len(blocks), number // 50 + 2))
         working |= _from_elsewhere(level, needed, int(np.count_nonzero(sizes == 0)), number)
 

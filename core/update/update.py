@@ -16,12 +16,13 @@ from ..cover.checkpoint import BORDER, OBSTACLE, Checkpoint, Request
 from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, part, silent
 from ..geometry.arrays import Array
+from ..hulls.hull import Level
 from ..hulls.settings import CoverSettings
 from ..merging.fast.partition import NO_HULL, Partition
 from ..obstacles.obstacles import Obstacles, allowing_for_rounding
 from ..seen.survey import Evidence, Survey
 from ..space.near_field import EarlierNearField
-from ..space.space import Space
+from ..space.space import Space, kept_regions
 from ..voxels.estimate import TooLargeError, check_work
 from ..voxels.occupancy import Occupancy, as_records, find_sorted, united, voxelise
 from .giving_up import FAR, MOST_CHANGED, TOO_LARGE, NoUpdateError, check_request, check_share
@@ -33,6 +34,7 @@ from .scope import Scope, scope_of
 # the edit. If more opens, the hulls that block it are made anew, and if more closes, the update gives up.
 MOST_OPENED, MOST_CLOSED = 0.01, 0.05
 OPENED_POINTS = 20_000
+LEAST_REACHED = 0.6  # the share of the opened space that the finest level must keep
 MANY_CELLS = 2_000_000  # in the edited zone, from which helper processes save more time than their start takes
 
 
@@ -92,7 +94,17 @@ def _updated(
         reachable=space.reachable_runs,
         levels=levels,
     )
-    return finished_cover(after, voxels, space, splats_in_box, source)
+    cover = finished_cover(after, voxels, space, splats_in_box, source)
+    if len(opened) and _share_reached(opened, cover.levels[-1], space) < LEAST_REACHED:
+        raise NoUpdateError("the edit opens a way that the updated hulls would close")
+    return cover
+
+
+def _share_reached(points: Array, level: Level, space: Space) -> float:
+    """Of points in voxel units, from home among the level's hulls."""
+    kept, at_home = kept_regions(level, space)
+    cells = np.ravel_multi_index(points.astype(int).T, space.grid.shape)
+    return float((kept.region(at_home).find(cells) >= 0).mean()) if at_home else 0.0
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,7 +93,7 @@ def test_removing_the_suspects_that_block_a_flight_lets_one_button_fly_it(api, t
     for number in api.what_blocks().suspects:
         api.remove_suspect(number)
     flight = api.cover_and_fly()
-    assert flight.outcome == "arrived" and np.allclose(flight.goal, GOAL)
+    assert flight.outcome == "arrived" and np.allclose(flight.goal, GOAL) and api.current_cover().report.updated
 
 
 def test_a_finer_level_is_offered_when_hulls_close_the_way(api, tmp_path):

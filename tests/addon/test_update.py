@@ -46,7 +46,8 @@ def add_cube(api):
 
 def computed():
     task = tasks.covering(bpy.context.scene)
-    return task, task.step(*task.args)
+    result, checks = task.step(*task.args)
+    return replace(task, finish=lambda scene, cover: task.finish(scene, (cover, checks))), result
 
 
 def assert_holds(api, result):

@@ -101,7 +101,7 @@ def test_a_box_that_was_left_open_follows_the_scan(run, scans, old, tmp_path):
     short, long = (scenes.sheet((0, 0, 0), (length, 3, 0)) for length in (6, 7.5))
     write_ply(short, tmp_path / "short.ply")
     write_ply(joined([short, long[long.centres[:, 0] > 6]]), tmp_path / "long.ply")
-    run("cover", tmp_path / "short.ply", "--levels", 3, "--voxel", 0.1, "--out", tmp_path / "short")
+    run("cover", tmp_path / "short.ply", "--levels", 30, "--voxel", 0.1, "--out", tmp_path / "short")
     assert "Updated" in run("cover", tmp_path / "long.ply", "--from", tmp_path / "short", "--out", tmp_path / "long")
     assert report(tmp_path / "long")["box"][1][0] > 7
 

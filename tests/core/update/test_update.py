@@ -146,6 +146,11 @@ def test_a_way_into_another_room_opens_that_room(house):
     assert after.report.updated and after.finest.clearance(point) > 0.3 > 0 > first.finest.clearance(point)
 
 
+def test_an_update_that_would_leave_the_new_room_closed_builds_afresh(house):
+    opened = edits.erased(house[0], (6.9, 1.5, 0.05), (7.1, 2.5, 2))
+    assert "would close" in covered(opened, covered(house[0], levels=[4]), levels=[4]).report.afresh
+
+
 @pytest.mark.parametrize("side", [-1, 1])
 @pytest.mark.parametrize("is_chosen", [True, False])
 def test_a_further_room_makes_the_box_grow_and_leaves_far_hulls_alone(side, is_chosen):
