@@ -26,8 +26,7 @@ def rescanning(
     scene: Scene, file: ScanFile, match: AnyPairs | None = None, cameras: Path | None = None
 ) -> Task[Rescan]:
     """Add the scan in a file to the current scan."""
-    path = file.path.resolve()
-    name = path.parent.name if path.name.lower().endswith("meta.json") else path.stem
+    name = clouds.name_for(file.path)
     job = _job(scene, scan := clouds.current_scan(scene), pairs_of(match))
     return _task(scene, scan, replace(job, cameras=cameras_of(file, cameras, blocks_unseen=True)), file, name)
 

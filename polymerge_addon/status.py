@@ -28,6 +28,7 @@ from .scene import (
     tracked_route,
 )
 from .scene.frame import view_layer
+from .scene.listing import Listing
 from .scene.revisions import remembered
 from .scene.roles import collection_with, role_of
 
@@ -205,23 +206,24 @@ def _with_marks(scene: Scene, found: Status) -> Status:
     found = _with_changes(scene, replace(found, protected=protected, selected=selected, removed=removed))
     if (listed := suspects.listed_scan(scene)) is None:
         return found
-    count, number, axes = len(options.suspects), options.shown_suspect, None
-    if number:
-        shown = np.array(listed.matrix_world).tobytes(), number
-        axes = remembered(listed.data, "suspect", shown, partial(suspects.axes_of, listed, number))
+    count = len(options.suspects)
     decisions = remembered(listed.data, "decisions", count, partial(suspects.decisions, listed, count))
-    return replace(found, decisions=decisions, suspect_axes=axes)
+    return replace(found, decisions=decisions, suspect_axes=_shown_axes(scene, suspects.LIST, listed))
 
 
 def _with_changes(scene: Scene, found: Status) -> Status:
     if (listed := rescans.listed_scan(scene)) is None:
         return found
-    count, number, axes = len(scene.polymerge.changes), scene.polymerge.shown_change, None
-    if number:
-        shown = np.array(listed.matrix_world).tobytes(), number
-        axes = remembered(listed.data, "change", shown, partial(suspects.axes_of, listed, number, rescans.NUMBER))
+    count = len(scene.polymerge.changes)
     removed = remembered(listed.data, "changes", count, partial(rescans.are_removed, listed, count))
-    return replace(found, changes_removed=removed, change_axes=axes)
+    return replace(found, changes_removed=removed, change_axes=_shown_axes(scene, rescans.LIST, listed))
+
+
+def _shown_axes(scene: Scene, listing: Listing, scan: Object) -> Array | None:
+    if not (number := listing.shown(scene)):
+        return None
+    shown = np.array(scan.matrix_world).tobytes(), number
+    return remembered(scan.data, listing.noun, shown, partial(listing.axes_of, scan, number))
 
 
 def _marks(scan: Object, show_removed: bool) -> tuple[int, Array, Array]:

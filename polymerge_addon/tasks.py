@@ -60,8 +60,7 @@ def importing(
     def finishing(scene: Scene, read: ScanToShow) -> Stepwise[tuple[Object, list[str]]]:
         yield 0.0  # taking a large capture over from the worker has used up this step
         capture, up = read.scan.capture, read.scan.placing["up"]
-        name = path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
-        scan = clouds.add_scan(scene, name, capture, read.scan.matrix, read.discs)
+        scan = clouds.add_scan(scene, clouds.name_for(path), capture, read.scan.matrix, read.discs)
         placement_record.store(scan, placement := read.scan.placement, read.scan.matrix)
         if read.inside_below is not None:
             scan[clouds.INSIDE_BELOW] = read.inside_below

@@ -13,6 +13,7 @@ from ..flight.navigation import Navigator
 from ..flight.settings import FlightSettings
 from ..geometry.arrays import Array
 from ..geometry.box import Box, point_text
+from ..motion.trajectory import distances_along, interpolated
 from .building import CoverJob
 from .cover_result import CoverResult
 from .options import as_path
@@ -103,6 +104,6 @@ class _Checker:
 
 
 def _evenly_along(corners: Array) -> Array:
-    along = np.append(0, np.cumsum(np.linalg.norm(np.diff(corners, axis=0), axis=1)))
+    along = distances_along(corners)
     wanted = np.linspace(0, along[-1], min(int(along[-1] / SPACING), MOST_POINTS) + 2)
-    return np.column_stack([np.interp(wanted, along, values) for values in corners.T])
+    return interpolated(wanted, along, corners)

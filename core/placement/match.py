@@ -9,6 +9,7 @@ from scipy.special import stdtrit
 
 from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
+from ..geometry.similarity import fitted_similarity
 from ..splats.splats import transform_points
 
 LEAST_NOISE = 0.005  # m along each axis. No mark is taken to be known better, however well a few of them agree
@@ -154,15 +155,7 @@ def _refuse_far_mark(marks: Marks) -> None:
 
 
 def _fitted(marks: Marks, mirror: bool = False) -> Match:
-    """The least-squares similarity, from the singular vectors of the two sets' covariance."""
-    scan_middle, world_middle = marks.in_scan.mean(axis=0), marks.in_world.mean(axis=0)
-    scan, world = marks.in_scan - scan_middle, marks.in_world - world_middle
-    left, strengths, right = np.linalg.svd(world.T @ scan)
-    signs = np.array([1, 1, np.sign(np.linalg.det(left @ right)) * (-1 if mirror else 1)])
-    matrix = np.eye(4)
-    matrix[:3, :3] = (left * signs) @ right * (strengths @ signs) / np.sum(scan**2)
-    matrix[:3, 3] = world_middle - matrix[:3, :3] @ scan_middle
-    return Match(marks, matrix)
+    return Match(marks, fitted_similarity(marks.in_scan, marks.in_world, mirror))
 
 
 def _refuse_odd_marks(match: Match, tolerance: float) -> None:

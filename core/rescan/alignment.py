@@ -9,12 +9,13 @@ from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, part, silent
 from ..geometry.arrays import Array
 from ..geometry.box import Box
+from ..geometry.similarity import fitted_similarity
 from ..obstacles.obstacles import Cloud, gaps_to
 from ..placement.patches import patches_of
 from ..seen.surfaces import rows_of
 from ..splats.splats import transform_points
 from .fitting import COARSE_PROBES, Fit, Fitter, Probes
-from .search import apart, finest_cell, placements, similarity
+from .search import apart, finest_cell, placements
 from .surfels import Surfels
 
 CELL = 0.05  # m, in a scan that is dense enough
@@ -140,7 +141,7 @@ def _from_pairs(pairs: Array) -> Array:
         length, width, _ = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
         if not width > 0.05 * length:
             raise PolyMergeError(f"the points in the {name} scan lie on one line; choose one off to the side")
-    return similarity(pairs[:, 0], pairs[:, 1])
+    return fitted_similarity(pairs[:, 0], pairs[:, 1])
 
 
 def _is_alike(fit: Fit, cell: float, is_matched: bool) -> bool:

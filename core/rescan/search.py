@@ -10,6 +10,7 @@ import numpy as np
 
 from ..feedback.progress import Progress
 from ..geometry.arrays import Array
+from ..geometry.similarity import fitted_similarity
 from ..splats.splats import transform_points
 from .features import CELLS_A_RADIUS, Features, features_of
 from .surfels import Surfels
@@ -32,19 +33,6 @@ class _Pairs:
     old: Array
     new_normals: Array
     old_normals: Array
-
-
-def similarity(new: Array, old: Array) -> Array:
-    """The (..., 4, 4) turn, scale and shift that bring each set of (..., n, 3) points nearest to the other."""
-    new_middle, old_middle = new.mean(axis=-2, keepdims=True), old.mean(axis=-2, keepdims=True)
-    left, strengths, right = np.linalg.svd(np.swapaxes(old - old_middle, -1, -2) @ (new - new_middle))
-    signs = np.ones_like(strengths)
-    signs[..., 2] = np.sign(np.linalg.det(left @ right))
-    scales = (strengths * signs).sum(axis=-1) / ((new - new_middle) ** 2).sum(axis=(-1, -2)).clip(1e-300)
-    matrices = np.zeros((*scales.shape, 4, 4))
-    matrices[..., :3, :3], matrices[..., 3, 3] = (left * signs[..., None, :]) @ right * scales[..., None, None], 1
-    matrices[..., :3, 3] = (old_middle - new_middle @ np.swapaxes(matrices[..., :3, :3], -1, -2))[..., 0, :]
-    return matrices
 
 
 def finest_cell(size: float) -> float:
@@ -110,7 +98,7 @@ def _proposals(pairs: _Pairs, scale: float, radius: float, random: np.random.Gen
     first, second = edges[random.integers(len(edges), size=TRIALS)].T
     both = (fits[first] & fits[second]) * random.random((TRIALS, len(fits)), np.float32)
     triples = np.column_stack([first, second, both.argmax(axis=1)])[both.any(axis=1)]
-    matrices = similarity(pairs.new[triples].astype(float), pairs.old[triples].astype(float)).astype(np.float32)
+    matrices = fitted_similarity(pairs.new[triples].astype(float), pairs.old[triples].astype(float)).astype(np.float32)
     misses = matrices[:, :3, :3] @ pairs.new.T + matrices[:, :3, 3:] - pairs.old.T
     agree = np.einsum("tin,tin->tn", misses, misses) < (AGREES * radius) ** 2
     found: list[tuple[int, Array]] = []
@@ -119,7 +107,9 @@ def _proposals(pairs: _Pairs, scale: float, radius: float, random: np.random.Gen
         and len(found) < MOST_OFFERED
         and (voters := agree[agree.sum(axis=1).argmax()].copy()).sum() >= LEAST_VOTES
     ):
-        found.append((int(voters.sum()), similarity(pairs.new[voters].astype(float), pairs.old[voters].astype(float))))
+        found.append(
+            (int(voters.sum()), fitted_similarity(pairs.new[voters].astype(float), pairs.old[voters].astype(float)))
+        )
         agree &= ~voters
     return found
 

@@ -21,8 +21,9 @@ from .resurvey import resurvey
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    checkpoint: Checkpoint  # in the box that the cover is to have, and with the fingerprint of the scene as it is now
-    survey: Survey | None  # of that scene
+    checkpoint: Checkpoint  # in the box that the cover is to have, with the scene's present fingerprint and seen space
+    survey: Survey | None  # of the scene as it is now
+    border: Array | None  # of its seen space
     zone: Zone
     is_wider: bool  # whether the place has grown, in which case the checkpoint's near field is of no use
 
@@ -43,10 +44,12 @@ def scope_of(
     found = _followed(checkpoint, obstacles, edit.splats, evidence, progress)
     if found and request.choices.box and _outgrown(found.seen, settings.box):
         return _wider(checkpoint, obstacles, boxes, request, evidence, silent)
+    seen = border = None
     if found and checkpoint.seen:
-        border = _moved_border(checkpoint.seen, found.seen.within(settings.box))
-        zone = Zone.over(settings.grid, np.vstack([boxes, border]))
-    return Scope(replace(checkpoint, fingerprint=edit.fingerprint), found, zone, False)
+        seen = found.seen.within(settings.box)
+        border = seen.border(settings.box)
+        zone = Zone.over(settings.grid, np.vstack([boxes, _moved_border(checkpoint.seen, seen)]))
+    return Scope(replace(checkpoint, fingerprint=edit.fingerprint, seen=seen), found, border, zone, False)
 
 
 def _followed(
@@ -99,10 +102,14 @@ def _wider(
     if request.choices.voxel and next(voxel_sizes(settings)) != settings.voxel:
         raise NoUpdateError(TOO_LARGE)
     boxes = [edited, _beyond(old, box, settings.voxel)]
+    seen = border = None
     if found and checkpoint.seen:
-        boxes.append(_unshared(checkpoint.seen.border(old), found.seen.within(box).border(box)))
-    after = replace(_in_box(checkpoint, box), request=request, fingerprint=Fingerprint.of(obstacles, settings))
-    return Scope(after, found, Zone.over(settings.grid, np.vstack(boxes)), True)
+        seen = found.seen.within(box)
+        border = seen.border(box)
+        boxes.append(_unshared(checkpoint.seen.border(old), border))
+    fingerprint = Fingerprint.of(obstacles, settings)
+    after = replace(_in_box(checkpoint, box), request=request, fingerprint=fingerprint, seen=seen)
+    return Scope(after, found, border, Zone.over(settings.grid, np.vstack(boxes)), True)
 
 
 def _beyond(old: Box, new: Box, voxel: float) -> Array:

@@ -67,8 +67,7 @@ def _updated(
         splats_in_box = check_work(obstacles, settings)
     except TooLargeError as error:
         raise NoUpdateError(TOO_LARGE) from error
-    seen = survey.seen.within(settings.box) if survey else None
-    obstacles = replace(obstacles, border=seen.border(settings.box) if seen else None)
+    obstacles = replace(obstacles, border=scope.border)
     progress("Voxelising", 0.3)
     patch = _Patch.of(checkpoint, obstacles, scope.zone)
     if not scope.is_wider:
@@ -87,7 +86,6 @@ def _updated(
     after = replace(
         checkpoint,
         survey=survey.record if survey else {},
-        seen=seen,
         occupancy=patch.occupancy,
         kinds=patch.kinds,
         near_field=space.near_field,
@@ -103,8 +101,7 @@ def _updated(
 def _share_reached(points: Array, level: Level, space: Space) -> float:
     """Of points in voxel units, from home among the level's hulls."""
     kept, at_home = kept_regions(level, space)
-    cells = np.ravel_multi_index(points.astype(int).T, space.grid.shape)
-    return float((kept.region(at_home).find(cells) >= 0).mean()) if at_home else 0.0
+    return float((kept[tuple(points.astype(int).T)] == at_home).mean()) if at_home else 0.0
 
 
 @dataclass(frozen=True, eq=False)

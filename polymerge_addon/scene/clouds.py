@@ -1,6 +1,7 @@
 """Splats as a point cloud object. The attributes are those of Blender 5.3's native splats, on every version."""
 
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import bpy
@@ -56,6 +57,11 @@ def current_scan(scene: Scene) -> Object:
     if not found:
         raise PolyMergeError("there is no scan in the scene; import one first")
     return max(found, key=lambda obj: attributes.point_count(obj.data))
+
+
+def name_for(path: Path) -> str:
+    """What a scan from this file is called. A SOG folder is picked by its index, and named after the folder."""
+    return path.resolve().parent.name if path.name.lower().endswith("meta.json") else path.resolve().stem
 
 
 def add_scan(scene: Scene, name: str, capture: Capture, matrix: Array, discs: Discs | None = None) -> Object:

@@ -28,9 +28,9 @@ def check_editable(scan: Object) -> None:
 
 def append(scene: Scene, scan: Object, splats: Splats) -> None:
     """`splats` are in the coordinates that the scan stores. They get 0 for each attribute that they lack."""
-    old, count = _columns(scan.data), len(splats)
-    if not count:
+    if not (count := len(splats)):
         return
+    old = _columns(scan.data)
     spare = clouds.point_cloud_of(scene, scan.name, splats)
     try:
         if discs.SIZE in old:

@@ -19,11 +19,12 @@ from ...core.rescan.changes import Change
 from ...core.splats.splats import transform_points
 from . import attributes, cleanup, clouds, points, viewport
 from .frame import world_matrices
+from .listing import Listing
 
 # Attributes: the rescan, from 1, that added a splat or removed it; and its change's place in the list, from 1.
 ADDED_BY, REMOVED_BY, NUMBER = "polymerge_added_by", "polymerge_removed_by", "polymerge_change"
-# Properties of the object: the names of its rescans, as JSON; and its matrix when the list was made.
-NAMES, PLACED_BY = "polymerge_rescans", "polymerge_changes_matrix"
+NAMES = "polymerge_rescans"  # the object's property with the names of its rescans, as JSON
+LIST = Listing("change", NUMBER, "polymerge_changes_matrix", "Add Rescan")
 
 
 def names(scan: Object) -> list[str]:
@@ -31,8 +32,7 @@ def names(scan: Object) -> list[str]:
 
 
 def listed_scan(scene: Scene) -> Object | None:
-    """The scan that the list belongs to, if there is a list."""
-    return next((scan for scan in clouds.scans(scene) if PLACED_BY in scan and NUMBER in scan.data.attributes), None)
+    return LIST.scan(scene)
 
 
 def last_rescanned(scene: Scene) -> Object | None:
@@ -52,18 +52,13 @@ def store(scene: Scene, scan: Object, name: str, rescan: Rescan, kept: Array) ->
     old, new = np.flatnonzero(kept), slice(len(kept), None)
     changes, added_by = np.zeros(len(kept) + len(rescan.added), np.int32), _numbers(scan, ADDED_BY)
     changes[old], changes[new], added_by[new] = found.old_numbers, found.new_numbers[found.added], number
-    attributes.write(scan.data, NUMBER, "INT", changes)
     attributes.write(scan.data, ADDED_BY, "INT", added_by)
     scan[NAMES] = json.dumps([*names(scan), name])
     dropped = np.zeros(len(changes), bool)
     dropped[old] = found.dropped
     _remove(scene, scan, dropped)
-    _clear_list(scene)
-    scan[PLACED_BY], options = world_matrices(scene, [scan])[0].ravel().tolist(), scene.polymerge
-    for change in found.changes:
-        item = options.changes.add()
-        item.name, item.record = f"{change.kind.title()}: {change}", json.dumps(vars(change))
-    options.changes_summary = "\n".join(rescan.summary)
+    LIST.store(scene, scan, found.changes, changes, world_matrices(scene, [scan])[0])
+    scene.polymerge.changes_summary = "\n".join(rescan.summary)
 
 
 def _remove(scene: Scene, scan: Object, mask: Array) -> int:
@@ -72,14 +67,6 @@ def _remove(scene: Scene, scan: Object, mask: Array) -> int:
     count = cleanup.remove(scene, scan, mask)
     attributes.write(scan.data, REMOVED_BY, "INT", np.where(mask, len(names(scan)), _numbers(scan, REMOVED_BY)))
     return count
-
-
-def _clear_list(scene: Scene) -> None:
-    for scan in clouds.scans(scene):
-        scan.pop(PLACED_BY, None)
-    options = scene.polymerge
-    options.changes.clear()
-    options.changes_summary, options.shown_change = "", 0
 
 
 def take_out(scene: Scene) -> str:
@@ -93,23 +80,15 @@ def take_out(scene: Scene) -> str:
     cleanup.restore(scan, removed_by > len(earlier))
     attributes.write(scan.data, REMOVED_BY, "INT", removed_by * (removed_by <= len(earlier)))
     scan[NAMES] = json.dumps(earlier)
-    _clear_list(scene)
+    LIST.clear(scene)
+    scene.polymerge.changes_summary = ""
     return name
-
-
-def _scan_with(scene: Scene, number: int) -> Object:
-    if (scan := listed_scan(scene)) is None:
-        raise PolyMergeError("there is no list of changes; press Add Rescan")
-    if not 1 <= number <= len(scene.polymerge.changes):
-        raise PolyMergeError(f"there is no change {number}; the list has {len(scene.polymerge.changes):,}")
-    return scan
 
 
 def change(scene: Scene, number: int) -> Change:
     """The change at this place in the list, from 1. Its places follow the scan if that has moved."""
-    scan = _scan_with(scene, number)
-    found = Change.of(json.loads(scene.polymerge.changes[number - 1].record))
-    move = world_matrices(scene, [scan])[0] @ np.linalg.pinv(np.reshape(scan[PLACED_BY], (4, 4)))
+    record, move = LIST.record(scene, number)
+    found = Change.of(record)
     centre, viewpoint = map(tuple, transform_points(np.array([found.centre, found.viewpoint]), move).tolist())
     box = Box.around(transform_points(Box(*np.array(found.box)).vertices(), move))
     return replace(found, centre=centre, viewpoint=viewpoint, box=tuple(map(tuple, box.corners())))
@@ -125,7 +104,7 @@ def show(scene: Scene, number: int, screens: Iterable[Screen]) -> Change:
 
 def decide(scene: Scene, number: int, remove: bool) -> int:
     """Take a change's splats out of the cover, or put them back. Returns how many that affects."""
-    scan = _scan_with(scene, number)
+    scan = LIST.scan_with(scene, number)
     mask = attributes.read(scan.data, NUMBER) == number
     if not remove:
         attributes.write(scan.data, REMOVED_BY, "INT", _numbers(scan, REMOVED_BY) * ~mask)
