@@ -4,7 +4,7 @@ Bad input raises `PolyMergeError` and leaves the scene as it was. A setting that
 the panel shows, and one that is given is stored there.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, cast
@@ -17,7 +17,7 @@ from ..core.cleaning.blockage import Blockage
 from ..core.cleaning.suspects import Suspect
 from ..core.crazyflie.export import Export
 from ..core.feedback.errors import PolyMergeError, require_range
-from ..core.feedback.progress import Progress, part, silent
+from ..core.feedback.progress import Progress, part, silent, stoppable
 from ..core.files.output import File, output_file, staged_file
 from ..core.flight.flight import Flight
 from ..core.flight.flight_file import save_history_plot, separation_charts
@@ -427,12 +427,15 @@ def build_cover(
     add_finest: bool | None = None,
     full: bool = False,
     ceiling: float | None = None,
+    effort: str | None = None,
+    stop: Callable[[], bool] | None = None,
 ) -> dict[str, Any]:
     """Build or update the cover, and return the contents of its `report.json`. `current_cover` gives it as types.
 
     `levels` are counted in `unit`: "hulls", "planes" or "kib".
     `unseen` is "blocked" or "free". `cameras` names the capture's camera poses, and "" takes them away again.
     `ceiling` is the height at which a place with no scanned ceiling ends.
+    `effort` is "quick", "normal" or "high". Once `stop` returns true, the best hulls so far are taken.
     Given `levels` are all that is built, unless `add_finest` asks for the finest useful level too.
     A cover that is out of date is updated where that is possible, unless `full` asks for a full build.
     """
@@ -441,8 +444,9 @@ def build_cover(
     evidence |= {} if ceiling is None else {"set_ceiling": True, "ceiling_m": ceiling}
     budgets = {} if levels is None else {"budgets": ", ".join(map(str, levels)), "budget_unit": unit or "hulls"}
     sizes = {"voxel_m": voxel, "sigma": sigma, "radius_m": radius, "planes_per_hull": planes_per_hull}
-    with _settings(**{"budget_unit": unit, "method": method, **sizes, **budgets, **finest, **evidence}) as scene:
-        return tasks.covering(scene, full=full).run(scene, progress).record()
+    search = {"method": method, "effort": effort}
+    with _settings(**{"budget_unit": unit, **search, **sizes, **budgets, **finest, **evidence}) as scene:
+        return tasks.covering(scene, full=full).run(scene, stoppable(progress, stop)).record()
 
 
 def current_cover() -> CoverResult:

@@ -14,7 +14,7 @@ from bpy.types import Scene
 
 from ..core.concurrency import processes, worker
 from ..core.feedback.errors import PolyMergeError
-from ..core.feedback.progress import Countdown
+from ..core.feedback.progress import IMPROVING, Countdown
 from .long_job import Task
 from .scene.stepwise import Stepwise
 
@@ -86,6 +86,15 @@ class Job:
         """In words, or the finished share for as long as it is too early to tell."""
         done = self.progress()[1]
         return self._countdown.text(done) or f"{done:.0%}"
+
+    @property
+    def can_settle(self) -> bool:
+        """Whether it is improving a cover, and has not been told to stop."""
+        return self.progress()[0] == IMPROVING and not (self.folder / worker.STOP).exists()
+
+    def settle(self) -> None:
+        """Have the cover finished with the best hulls so far."""
+        (self.folder / worker.STOP).touch()
 
     def result(self) -> Any:
         """Wait for the step's result, or raise its error. Either way the job is over."""

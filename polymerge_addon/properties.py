@@ -380,6 +380,17 @@ class Options(PropertyGroup):
         items=[("fast", "Fast", "Seconds, with few planes"), ("paper", "Paper", "The published method. Takes minutes")],
         options=set(),
     )
+    effort: EnumProperty(
+        name="Effort",
+        description="How hard to search for hulls that leave more room to fly",
+        items=[
+            ("quick", "Quick", "For editing. It keeps a few percent less space"),
+            ("normal", "Normal", "A good cover in seconds"),
+            ("high", "High", "The most space, in minutes. It can be stopped at any time with the best hulls so far"),
+        ],
+        default="normal",
+        options=set(),
+    )
     planes_per_hull: FloatProperty(
         name="Planes a Hull",
         description="The average over a level. Fewer planes make hulls larger, never smaller",

@@ -14,7 +14,7 @@ from ..feedback.version import VERSION
 from ..files.output import output_file
 from ..fleet.air import USUAL_SIDEWAYS, USUAL_VERTICAL
 from ..flight.settings import FILTERS, FlightSettings
-from ..hulls.settings import DEFAULT_LEVELS, METHODS, UNSEEN, CoverSettings
+from ..hulls.settings import DEFAULT_LEVELS, EFFORTS, METHODS, UNSEEN, CoverSettings
 from ..splats.floaters import DEFAULT_STRENGTH
 
 POINT: dict[str, Any] = {"type": float, "nargs": 3, "metavar": ("X", "Y", "Z")}
@@ -282,6 +282,12 @@ def _cover_options(parser: argparse.ArgumentParser) -> None:
         "--sigma",
         type=float,
         help=f"how many standard deviations of a splat are solid ({CoverSettings.sigma:g})",
+    )
+    parser.add_argument(
+        "--effort",
+        choices=EFFORTS,
+        help="how hard to search: quick is for editing, and high takes minutes and keeps the most space; Ctrl-C ends "
+        f"its search with the best hulls so far ({CoverSettings.effort})",
     )
     parser.add_argument("--method", choices=METHODS, help=f"how to choose the hulls ({CoverSettings.method})")
     parser.add_argument(

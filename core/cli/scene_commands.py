@@ -24,6 +24,7 @@ from ..library.scans import refuse_replacing_scan
 from ..library.stored_routes import routes_in, routes_near
 from ..splats.floaters import CleanSettings
 from .console import ConsoleProgress
+from .stopping import StopOnInterrupt
 
 SUSPECTS_PRINTED = 10
 PLACING_OPTIONS = ("up", "scale", "origin")
@@ -121,7 +122,7 @@ def merge(args: Namespace, console: ConsoleProgress) -> int:
 
 
 def cover(args: Namespace, console: ConsoleProgress) -> int:
-    options = _options(args, *SPACE_OPTIONS, "voxel", "sigma", "method", "planes_per_hull", "min_splats")
+    options = _options(args, *SPACE_OPTIONS, "voxel", "sigma", "method", "planes_per_hull", "min_splats", "effort")
     budgets = given(hulls=args.levels, planes=args.planes, kib=args.flash_kib)
     job = CoverOrder.of(_scan_file(args), options, budgets, args.cameras, args.earlier)
     check_cover_folder(args.out, job.levels)
@@ -131,7 +132,8 @@ def cover(args: Namespace, console: ConsoleProgress) -> int:
     routes = routes_in(args.recheck) | routes_near([args.earlier, args.out] if args.earlier else [])
 
     scan = job.read(everything=bool(blender))
-    result = job.run(scan, console)
+    with StopOnInterrupt(console, job.settings.effort == "high") as progress:
+        result = job.run(scan, progress)
     with result.saving(args.out) as staging:
         if blender:
             blender.save_cover(staging.file(args.blend), scan, result)

@@ -13,9 +13,11 @@ from pathlib import Path
 from typing import Any
 
 from ..feedback.errors import PolyMergeError
+from ..feedback.progress import stoppable
 from .processes import receive, send
 
 JOB, RESULT, PROGRESS = "job", "result", "progress"
+STOP = "stop"  # once this file exists, a cover is finished with the best hulls so far
 
 
 def save(value: Any, path: Path) -> None:
@@ -51,7 +53,7 @@ def main(folder: Path) -> None:
 
     step, args = load(folder / JOB)
     try:
-        result = step(*args, progress=progress)
+        result = step(*args, progress=stoppable(progress, (folder / STOP).exists))
     except PolyMergeError as error:
         result = error
     save(result, folder / RESULT)

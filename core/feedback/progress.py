@@ -16,6 +16,25 @@ def part(progress: Progress, start: float, end: float) -> Progress:
     return lambda stage, done: progress(stage, start + (end - start) * done)
 
 
+IMPROVING = "Improving the hulls"
+"""The stage of a cover during which there is always a whole cover to settle for."""
+
+
+class StopImproving(Exception):
+    """A callback raises this during the stage IMPROVING to have the cover finished with the best hulls so far."""
+
+
+def stoppable(progress: Progress, stop: Callable[[], bool] | None) -> Progress:
+    """A callback that ends the improving of a cover once `stop` returns true."""
+
+    def report(stage: str, done: float) -> None:
+        progress(stage, done)
+        if stage == IMPROVING and stop and stop():
+            raise StopImproving
+
+    return report
+
+
 class Countdown:
     """How long a job has left, from how fast its finished share has grown."""
 

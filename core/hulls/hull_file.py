@@ -24,12 +24,14 @@ ROUNDING = 1e-6  # m by which the middle of a very thin hull may lie outside its
 
 
 def settings_record(settings: CoverSettings) -> dict[str, Any]:
-    return {**vars(settings), "box": settings.box.corners(), "home": settings.home and list(settings.home)}
+    """The normal effort is left out, so that the seal of a file from before there were efforts still holds."""
+    record = {**vars(settings), "box": settings.box.corners(), "home": settings.home and list(settings.home)}
+    return {name: value for name, value in record.items() if (name, value) != ("effort", "normal")}
 
 
 def settings_from(record: dict[str, Any]) -> CoverSettings:
     """A record that says nothing of unseen space is of a cover that left it free."""
-    names = ("voxel", "method", "planes_per_hull", "min_splats", "unseen", "home", "ceiling")
+    names = ("voxel", "method", "planes_per_hull", "min_splats", "unseen", "home", "ceiling", "effort")
     optional: dict[str, Any] = {"unseen": "free"} | {name: record[name] for name in names if name in record}
     return CoverSettings(Box.of(record["box"]), radius=record["radius"], sigma=record["sigma"], **optional)
 

@@ -8,6 +8,7 @@ from ..feedback.errors import PolyMergeError, require_range
 from ..geometry.box import FARTHEST, Box, Grid
 
 METHODS = ("fast", "paper")
+EFFORTS = ("quick", "normal", "high")  # each does all that the one before it does
 UNSEEN = ("blocked", "free")
 DEFAULT_LEVELS = (10, 50, 150)
 DEFAULT_PLANES_PER_HULL = 16
@@ -29,6 +30,7 @@ class CoverSettings:
     unseen: str | None = None  # what the scan never saw is blocked or free; None is blocked, but free for `paper`
     home: tuple[float, float, float] | None = None  # a point in the place to fly in; None has one proposed
     ceiling: float | None = None  # the world z at which the seen space ends; None has it judged from the scan
+    effort: str = "normal"  # how hard the fast method searches for hulls that keep more space
 
     def __post_init__(self) -> None:
         require_range("the voxel size", self.voxel, 0.001, 100, "m")
@@ -43,6 +45,8 @@ class CoverSettings:
             require_range("planes per hull", self.planes_per_hull, 6, 1000)
         if self.method not in METHODS:
             raise PolyMergeError(f"the method must be fast or paper, not {self.method!r}")
+        if self.effort not in EFFORTS:
+            raise PolyMergeError(f"the effort must be quick, normal or high, not {self.effort!r}")
         if self.unseen not in (None, *UNSEEN):
             raise PolyMergeError(f"unseen space must be blocked or free, not {self.unseen!r}")
         if self.home is not None:

@@ -11,7 +11,7 @@ from ..concurrency.threads import together
 from ..cover.build import Cover, build_cover
 from ..cover.checkpoint import Checkpoint, Request
 from ..cover.choices import Choices
-from ..feedback.progress import Progress, part, silent
+from ..feedback.progress import Progress, StopImproving, part, silent
 from ..geometry.box import Box
 from ..hulls.settings import CoverSettings
 from ..obstacles.obstacles import Obstacles
@@ -25,6 +25,8 @@ from ..update.update import update_cover
 from .cover_result import CoverResult
 from .placing import findings_on, refuse
 from .report import choice_notes, cover_report
+
+STOPPED_EARLY = "The search was stopped early, so these are the best hulls that it had found. They cover everything"
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,12 +101,21 @@ def cover_obstacles(
             updated = _new_hulls(earlier, built)
         except NoUpdateError as cause:
             afresh = f"Built afresh, because {cause}"
-    done = built or build_cover(obstacles, settings, levels, source, part(progress, 0, 0.96), evidence, choices)
+    stopped = []
+
+    def building(stage: str, done: float) -> None:
+        try:
+            progress(stage, 0.96 * done)
+        except StopImproving:
+            stopped.append(STOPPED_EARLY)
+            raise
+
+    done = built or build_cover(obstacles, settings, levels, source, building, evidence, choices)
     progress("Measuring the levels", 0.85 if built else 0.96)
     report, packed = together(
         lambda: cover_report(done), lambda: done.checkpoint.to_bytes() if done.checkpoint else None
     )
-    chosen = (*choice_notes(settings, report.settings, choices.voxel), *_pose_notes(done, evidence))
+    chosen = (*choice_notes(settings, report.settings, choices.voxel), *_pose_notes(done, evidence), *stopped)
     report = replace(
         report,
         notes=(*filter(None, [afresh]), *chosen, *report.notes),

@@ -1,11 +1,12 @@
 """Covering a scan: from a user's options to the settings of a build."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from ..cover.choices import Choices
-from ..feedback.progress import Progress, silent
+from ..feedback.progress import Progress, silent, stoppable
 from ..files.output import File
 from ..geometry.arrays import Point
 from ..hulls.settings import DEFAULT_LEVELS, DEFAULT_PLANES_PER_HULL, CoverSettings
@@ -44,6 +45,8 @@ def cover(
     min_splats: int | None = None,
     earlier: CoverResult | File | None = None,
     ceiling: float | None = None,
+    effort: str | None = None,
+    stop: Callable[[], bool] | None = None,
     progress: Progress = silent,
 ) -> CoverResult:
     """Cover every splat in the flight box with convex hulls, and close off the space that the scan never saw.
@@ -54,6 +57,9 @@ def cover(
     `box` is (x0, y0, z0, x1, y1, z1), and `home` is a point in the open air of the place to fly in. Both are in metres,
     and are chosen if they are left out. `radius` is the drone's (0.1 m). `cameras` names the capture's camera poses.
     `ceiling` is the height at which a place with no scanned ceiling ends.
+
+    `effort` is "quick", "normal" or "high". While the hulls are being improved, `stop` is asked ten times a second,
+    and once it returns true, the cover is finished with the best hulls so far.
 
     Unless unseen space is left free, it refuses a scan that is plainly not upright, or not in metres.
 
@@ -71,9 +77,10 @@ def cover(
         planes_per_hull=planes_per_hull,
         min_splats=min_splats,
         ceiling=ceiling,
+        effort=effort,
     )
     order = CoverOrder.of(scan, settings, given(hulls=levels, planes=planes, kib=flash_kib), cameras, earlier)
-    result = order.run(order.read(), progress)
+    result = order.run(order.read(), stoppable(progress, stop))
     if order.settings.blocks_unseen and not result.report.settings.blocks_unseen:
         # A program may never look at the report, and these are the notes that weaken the guarantee.
         warnings.warn(UNSEEN_NOT_CLOSED.format(NO_FLOOR), stacklevel=2)

@@ -125,12 +125,13 @@ def within_budget(
         keys = list(enumerate((len(BOX_NORMALS) + np.bincount(queue[:taken], minlength=len(planes))).tolist()))
         missing = [key for key in keys if key not in built]
         jobs = [(planes[index][:count], inside[index]) for index, count in missing]
-        built |= zip(missing, pool.map(_bounded, jobs), strict=True)
+        built |= zip(missing, pool.map(bounded, jobs), strict=True)
         spare = budget - sum(len(built[key].planes) for key in keys)
     return [built[key] for key in keys]
 
 
-def _bounded(job: tuple[Array, Array]) -> Hull:
+def bounded(job: tuple[Array, Array]) -> Hull:
+    """`Hull.bounded_by` of some planes and a point inside, in a form that helper processes can be given."""
     return Hull.bounded_by(*job)
 
 

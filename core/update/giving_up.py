@@ -1,6 +1,7 @@
 """When an update gives way to a full build."""
 
 from ..cover.checkpoint import Checkpoint, Request
+from ..hulls.settings import EFFORTS
 from ..merging.fast.planes import plane_budget
 
 # An update gives up if more than these shares of the occupied voxels must be looked at again, or come and go.
@@ -43,6 +44,9 @@ def check_request(now: Request, checkpoint: Checkpoint) -> None:
     for name, unchanged in same.items():
         if not unchanged:
             raise NoUpdateError(f"{name} has changed")
+    # A lower effort leaves the better hulls as they are, so that editing does not throw a long search away.
+    if EFFORTS.index(asked.effort) > EFFORTS.index(built.effort):
+        raise NoUpdateError("the effort is higher than before")
 
 
 def check_share(voxels: int, checkpoint: Checkpoint, most: float) -> None:

@@ -191,7 +191,7 @@ def _rearranged(
     merger = Merger(pool)
     merger.begin(clusters, data, blocked())
     clusters = merger.merge_to(count)
-    tidied = with_voxels_reassigned if TUNING.tabu_hulls < level <= TUNING.most_polished else with_footprints
+    tidied = with_voxels_reassigned if TUNING.tabu_hulls < level <= TUNING.most_coarse else with_footprints
     return tidied(clusters, data, pool), *merger.pairs_among(clusters)
 
 

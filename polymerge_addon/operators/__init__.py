@@ -13,10 +13,11 @@ from . import (
     stations,
     unblocking,
 )
-from .base import CancelJob
+from .base import CancelJob, KeepBest
 
 OPERATORS = (
     CancelJob,
+    KeepBest,
     *importing.OPERATORS,
     *rescanning.OPERATORS,
     *placing.OPERATORS,

@@ -150,6 +150,25 @@ class CancelJob(Operator):
         return {"FINISHED"}
 
 
+class KeepBest(Operator):
+    """Stop improving the hulls, and finish the cover with the best ones so far. They cover everything"""
+
+    bl_idname, bl_label = "polymerge.keep_best", "Stop and Keep Best"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        job = jobs.current()
+        if job and job.can_settle:
+            return True
+        cls.poll_message_set("No cover is being improved")
+        return False
+
+    def execute(self, context: Context) -> set[str]:
+        if job := jobs.current():
+            job.settle()
+        return {"FINISHED"}
+
+
 def browse(operator: Operator, context: Context) -> set[str]:
     if name := getattr(operator, "filepath", ""):
         operator.filepath = name  # the browser offers a default name only if it has been set

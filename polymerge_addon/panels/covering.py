@@ -33,7 +33,7 @@ class CoverPanel(Step):
         row = layout.split(factor=0.6, align=True)
         row.prop(options, "budgets", text="")
         row.prop(options, "budget_unit", text="")
-        fields(layout, context, "radius")
+        fields(layout, context, "radius", *["effort"] * (options.method == "fast"))
         if status.latest().updatable:
             column = layout.column(align=True)
             main_button(column, context, covering.BuildCover, "FILE_REFRESH", covering.UPDATE_LABEL)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from bpy.types import Context, Panel, UILayout
 
 from .. import jobs
-from ..operators.base import Button, CancelJob, sentence
+from ..operators.base import Button, CancelJob, KeepBest, sentence
 from ..operators.placing import OpenStep
 from ..scene.workflow import STEPS
 
@@ -62,6 +62,8 @@ def progress_bar(layout: UILayout, job: jobs.Job) -> None:
     row.progress(factor=done, text=f"{job.title}: {job.time_left()}")
     row.operator(CancelJob.bl_idname, text="", icon="X")
     column.label(text=stage if stage != job.title else "Starting")
+    if job.can_settle:
+        column.operator(KeepBest.bl_idname, icon="CHECKMARK")
 
 
 def main_button(layout: UILayout, context: Context, button: type[Button], icon: str, text: str = "") -> None:

@@ -37,6 +37,7 @@ def cover_settings(scene: Scene) -> CoverSettings:
         unseen=None if options.unseen == "auto" else options.unseen,
         home=users_home(scene),
         ceiling=typed(options.ceiling_m) if options.set_ceiling else None,
+        effort=options.effort,
     )
 
 
@@ -70,5 +71,5 @@ def store_cover_settings(scene: Scene, settings: CoverSettings, levels: list[int
     options.voxel_m, options.sigma, options.radius_m = settings.voxel, settings.sigma, settings.radius
     options.method, options.budget_unit, options.budgets = settings.method, "hulls", ", ".join(map(str, levels))
     options.planes_per_hull = settings.planes_per_hull or options.planes_per_hull
-    options.unseen_free = not settings.blocks_unseen
+    options.unseen_free, options.effort = not settings.blocks_unseen, settings.effort
     options.set_ceiling, options.ceiling_m = settings.ceiling is not None, settings.ceiling or 0.0

@@ -22,11 +22,13 @@ POINTS_A_PASSAGE = 16  # they fill a 16-bit word
 _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshape(-1, 16).sum(axis=1, dtype=np.uint8)
 
 
-def tabu_partition(clusters: Sequence[Cluster], count: int, data: SearchData, pool: ProcessPool) -> list[Cluster]:
+def tabu_partition(
+    clusters: Sequence[Cluster], count: int, data: SearchData, pool: ProcessPool, seed: int = 0
+) -> list[Cluster]:
     """`count` clusters that are made of the given ones: the best of a few searches."""
     blocked = space_blocked_by(clusters, data)
     outlines = np.array([cluster.outline for cluster in clusters])
-    starts = [_Probes(data, blocked, seed) for seed in range(TUNING.tabu_searches)]
+    starts = [_Probes(data, blocked, seed * TUNING.tabu_searches + each) for each in range(TUNING.tabu_searches)]
     found = [
         make_clusters(_joined(clusters, labels), data, pool)
         for labels in pool.map(partial(_search, outlines, count), starts)

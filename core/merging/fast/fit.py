@@ -77,14 +77,34 @@ def fitted_planes(
     return np.split(np.column_stack([normals.T, -heights - MARGIN]), starts[1:-1])
 
 
+def boxed_planes(hull: UnfittedHull, points: Array, halves: Array, occupancy: Occupancy) -> Array:
+    """The hull's (m, 4) planes in the world frame, beyond its voxels' extents. That needs no pass over the obstacles.
+
+    `points` are as in `fitted_planes`, and `halves` are (voxels, 3) float32: half the size of each voxel's extents.
+    """
+    grid = occupancy.grid
+    normals = hull.normals.astype(np.float32)
+    reaches = np.hstack([normals, np.abs(normals)])
+    heights = np.full(len(normals), -np.inf)
+    for start in range(0, len(hull.members), SLAB):
+        members = hull.members[start : start + SLAB]
+        boxes = np.empty((6, len(members)), np.float32)
+        boxes[:3], boxes[3:] = points.take(members, axis=0).T, halves.take(members, axis=0).T
+        heights = np.maximum(heights, (reaches @ boxes).max(axis=1))
+    heights = (heights + _slack(occupancy)) * grid.step + hull.normals @ grid.origin
+    return np.column_stack([hull.normals, -heights - MARGIN])
+
+
+def _slack(occupancy: Occupancy) -> float:
+    """It errs outward, by more voxels than float32's rounding and the slivers that a piece may have outside its own."""
+    return 1e-4 + 4e-6 * max(occupancy.grid.shape)
+
+
 def _initial_heights(hull: UnfittedHull, points: Array, occupancy: Occupancy) -> tuple[Array, Array, Array]:
     """A starting height for each plane, in voxels, and the pairs of a plane and a voxel that may reach beyond it.
 
     No other voxel can move a plane. Any starting height is safe: a low one costs time, and a high one costs space.
     """
-    # The slack errs outward. It exceeds float32's rounding, and the slivers by which a piece may stand out of its
-    # voxel.
-    slack = 1e-4 + 4e-6 * max(occupancy.grid.shape)
     normals = hull.normals.astype(np.float32)
     reaches = np.hstack([normals, np.abs(normals)])
     every = np.arange(len(normals))
@@ -109,4 +129,4 @@ def _initial_heights(hull: UnfittedHull, points: Array, occupancy: Occupancy) ->
         found.append((pairs // len(members), members[pairs % len(members)], tops.take(pairs)))
     plane, member, top = map(np.concatenate, zip(*found, strict=True))
     beyond = top > least[plane]
-    return least.astype(float) + slack, plane[beyond], member[beyond]
+    return least.astype(float) + _slack(occupancy), plane[beyond], member[beyond]

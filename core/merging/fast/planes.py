@@ -11,7 +11,7 @@ from ...geometry.arrays import Array, flat_of
 from ...geometry.box import BOX_NORMALS
 from ...hulls.hull import Hull
 from ...hulls.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
-from ...space.plane_budget import BEVELS, UNREACHABLE_WEIGHT, plane_queue, within_budget
+from ...space.plane_budget import BEVELS, UNREACHABLE_WEIGHT, bounded, plane_queue
 from ...space.space import FULL_WEIGHT
 from .clusters import Cluster, footprints, in_batches
 from .fit import UnfittedHull
@@ -45,16 +45,14 @@ class _RemainingSamples:
 
 @dataclass(frozen=True, eq=False)
 class PlaneAllocation:
-    """Hulls whose normals are chosen, and the order in which they get planes from the budget."""
+    """Hulls whose normals are chosen."""
 
     unfitted: list[UnfittedHull]
     inside: list[Array]  # a point in each, in the world frame
-    queue: Array  # as `plane_queue` gives it
-    budget: int
 
     def hulls(self, planes: Sequence[Array], pool: ProcessPool) -> list[Hull]:
         """The finished hulls, from the fitted (m, 4) planes of each of `unfitted`."""
-        return within_budget(planes, self.inside, self.queue, self.budget, pool) if planes else []
+        return pool.map(bounded, list(zip(planes, self.inside, strict=True)))
 
 
 def plane_budget(settings: CoverSettings, hulls: int) -> int:
@@ -71,20 +69,20 @@ def allocate_planes(
 ) -> PlaneAllocation:
     """`budget` is of planes for all the clusters together, and `others` is what the level's other hulls block."""
     if not clusters:
-        return PlaneAllocation([], [], np.zeros(0, int), budget)
+        return PlaneAllocation([], [])
     large = sum(len(cluster.members) for cluster in clusters) > TUNING.large_cluster * len(clusters)
     probes = TUNING.plane_probes_if_large if large else TUNING.plane_probes
     rank = partial(_rankings, data, _remaining_samples(clusters, data, pool, others), probes, plane_budget(settings, 4))
     rankings = in_batches(rank, list(enumerate(clusters)), pool)
     grid = settings.grid
-    queue = plane_queue([ranking.gains for ranking in rankings], budget)
+    queue = plane_queue([ranking.gains for ranking in rankings], max(budget - len(BOX_NORMALS) * len(clusters), 0))
     counts = np.bincount(queue, minlength=len(clusters))
     unfitted = [
         UnfittedHull(cluster.members, np.vstack([BOX_NORMALS, ranking.normals[:count]]))
         for cluster, ranking, count in zip(clusters, rankings, counts, strict=True)
     ]
     middles = np.array([cluster.outline for cluster in clusters]).mean(axis=1, dtype=float)
-    return PlaneAllocation(unfitted, list(grid.origin + middles * grid.step), queue, budget)
+    return PlaneAllocation(unfitted, list(grid.origin + middles * grid.step))
 
 
 def _remaining_samples(

@@ -1,7 +1,6 @@
 """The search for each level's clusters, from the finest level to the coarsest.
 
-Clusters are merged down to the level's count and then *polished*: the worst are split, the cheapest pairs are merged,
-and the result is kept unless it blocks more.
+The blocks that lose most are split, and then the cheapest pairs are merged until each level's count is reached.
 """
 
 from collections.abc import Sequence
@@ -18,7 +17,6 @@ from .clusters import Cluster, footprints, make_clusters, resampled, space_block
 from .few_hulls import tabu_partition
 from .footprints import BlockedSpace
 from .merge import Merger
-from .reassign import with_voxels_reassigned
 from .search_data import SearchData
 from .split import apply_cuts, best_cuts
 from .tuning import TUNING
@@ -42,8 +40,8 @@ def search(
     labels = block_labels(occupancy, data.exposed, max(levels))
     blocks = [members.astype(np.int32) for members in groups(labels, labels.max() + 1)]
     clusters = with_passages_opened(make_clusters(blocks, data, pool), data, pool)
-    start = 0.4 if max(levels) > TUNING.most_polished else 0.1
-    if max(levels) > TUNING.most_polished:
+    start = 0.4 if max(levels) > TUNING.most_coarse else 0.1
+    if max(levels) > TUNING.most_coarse:
         clusters = _split_early(clusters, max(levels), data, pool, part(progress, 0.12, start))
     first = len(clusters)
     found = dict[int, ClusteredLevel]()
@@ -66,7 +64,7 @@ def search(
             clusters = resampled(clusters, coarser)
         if len(clusters) > level:
             clusters = tabu_partition(clusters, level, data, pool) if few else merged(level)
-        found[level] = _finished(clusters, level, data, pool, merger)
+        found[level] = clustered_level(clusters, data, pool, merger)
         clusters = found[level].clusters
     return found
 
@@ -86,28 +84,11 @@ def _split_early(
     return clusters
 
 
-def _finished(
-    clusters: list[Cluster], level: int, data: SearchData, pool: ProcessPool, merger: Merger
-) -> ClusteredLevel:
-    """The level made of these clusters, after polishing if it is coarse enough for that."""
+def clustered_level(clusters: list[Cluster], data: SearchData, pool: ProcessPool, merger: Merger) -> ClusteredLevel:
+    """The level made of these clusters. `merger` has made them, or the finer ones that they consist of."""
     pairs = merger.pairs_among(clusters)
-    polishing = 1 < level <= TUNING.most_polished
-    clusters = (
-        with_voxels_reassigned(clusters, data, pool)
-        if polishing or level > TUNING.fine_level
-        else with_footprints(clusters, data, pool)
-    )
-    blocked = space_blocked_by(clusters, data)
-    rounds = 2 if level <= TUNING.most_polished_twice else 1
-    for seed in range(rounds if polishing else 0):
-        trial = with_worst_split(clusters, int(TUNING.split_share * level) + 1, data, pool, blocked, seed)
-        merger.begin(trial, data, space_blocked_by(trial, data))
-        trial = merger.merge_to(level)
-        trial_pairs = merger.pairs_among(trial)
-        trial = with_voxels_reassigned(trial, data, pool)
-        if (after := space_blocked_by(trial, data)).loss <= blocked.loss:
-            clusters, blocked, pairs = trial, after, trial_pairs
-    return ClusteredLevel(clusters, data, *pairs, losses_of(clusters, data, blocked)[0])
+    clusters = with_footprints(clusters, data, pool)
+    return ClusteredLevel(clusters, data, *pairs, losses_of(clusters, data, space_blocked_by(clusters, data))[0])
 
 
 def with_passages_opened(clusters: list[Cluster], data: SearchData, pool: ProcessPool) -> list[Cluster]:

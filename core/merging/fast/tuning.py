@@ -71,10 +71,10 @@ class Tuning:
     merge_probing: Probing = Probing(spacing=1.3, blocks=32, waves=3)
 
     # Splitting and polishing. A level too fine to polish is split in early rounds, before any merge.
-    most_polished: int = 400  # hulls. Finer levels gain too little for the time that it takes
+    most_coarse: int = 400  # hulls. Finer levels gain too little for the time that it takes
     most_polished_twice: int = 64
     split_share: float = 0.5  # of a level's hulls, which polishing splits
-    early_rounds: int = 7  # at most
+    early_rounds: int = 2  # at most
     early_share: float = 0.25  # of a level's hulls, which an early round splits
     least_early_gain: float = 0.015  # of the free space; an early round that frees less is the last
     least_early_gain_if_fine: float = 0.003
@@ -92,6 +92,7 @@ class Tuning:
     tabu_probes: int = 1536  # a multiple of 64
     tabu_directions: int = 110  # along which a hull is bounded
     tabu_passages: int = 16  # only the costliest count; a multiple of 4
+    tabu_splitting_rounds: int = 4  # in which the hulls of a draft are cut into that many
     tabu_searches: int = 2  # of which the best is kept
     tabu_moves: int = 100  # in a search
     tabu_tenure: int = 7  # moves, at least, for which a cluster that has moved stays
