@@ -19,6 +19,7 @@ from .clusters import make_clusters, space_blocked_by
 from .few_hulls import tabu_partition
 from .fit import UnfittedHull, boxed_planes
 from .merge import Merger
+from .partition import labels_of
 from .planes import allocate_planes, plane_budget
 from .search import ClusteredLevel, clustered_level, with_worst_split
 from .search_data import SearchData
@@ -104,15 +105,19 @@ class Workshop:
         merger.begin(clusters, data, space_blocked_by(clusters, data))
         return self.drafted(clustered_level(merger.merge_to(count), data, pool, merger), pool)
 
-    def repartitioned(self, draft: Draft, count: int, seed: int, pool: ProcessPool) -> Draft:
-        """A draft of a few hulls, after cutting them into many pieces and sharing those out anew."""
+    def repartitioned(self, draft: Draft, count: int, afresh: bool, seed: int, pool: ProcessPool) -> Draft:
+        """A draft of a few hulls, after cutting them into pieces and moving those, or sharing them out `afresh`."""
         data = draft.data
         clusters = make_clusters([hull.members for hull in draft.hulls], data, pool)
+        pieces = TUNING.tabu_clusters if afresh else max(TUNING.tabu_clusters // 2, 2 * count)
         for turn in range(TUNING.tabu_splitting_rounds):
-            splits = min(len(clusters), TUNING.tabu_clusters - len(clusters))
-            if splits > 0:
+            if (splits := min(len(clusters), pieces - len(clusters))) > 0:
                 blocked = space_blocked_by(clusters, data)
-                clusters = with_worst_split(clusters, splits, data, pool, blocked, seed * 100 + turn)
+                clusters = with_worst_split(clusters, splits, data, pool, blocked, 100 * seed + turn)
         if len(clusters) > count:
-            clusters = tabu_partition(clusters, count, data, pool, seed)
+            start = None
+            if len(draft.hulls) == count and not afresh:
+                labels = labels_of([hull.members for hull in draft.hulls], len(self._points))
+                start = labels[[cluster.members[0] for cluster in clusters]].astype(int)
+            clusters = tabu_partition(clusters, count, data, pool, seed, start)
         return self.drafted(clustered_level(clusters, data, pool, Merger(pool)), pool)

@@ -1,30 +1,42 @@
 """What each effort does to a level after the search. A higher one takes the same steps first, and then more."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
 
 from ...hulls.settings import EFFORTS
 from ..refine.descent import Schedule
 from .tuning import TUNING
 
 
+class Change(Enum):
+    """What a step does to the clusters."""
+
+    NONE = auto()
+    SPLIT_AND_MERGE = auto()  # split the worst, and merge as many of the cheapest pairs
+    MOVE_PIECES = auto()  # cut a handful into pieces, and move those between them
+    START_AFRESH = auto()  # cut a handful into pieces, and share those out anew
+
+
 @dataclass(frozen=True)
 class Step:
-    """A change to the clusters, if any, and then a refinement."""
+    """A change to the clusters, and then a refinement."""
 
+    change: Change
     schedule: Schedule
-    split_share: float = 0  # of the hulls, which are split before as many pairs are merged
-    repartitions: bool = False  # whether all hulls are cut up and shared out anew
+    split_share: float = 0  # of the hulls
 
 
 def steps_of(effort: str, hulls: int) -> list[Step]:
     """The steps for a level of so many hulls. They are counted and never timed, so every machine takes the same."""
+    brief = Step(Change.NONE, Schedule(2, 5))
     if hulls <= TUNING.tabu_hulls:
-        schedule = Schedule(4, 5, 0.8, 0.1)
-        turn = [Step(schedule, repartitions=True), Step(schedule, repartitions=True), Step(schedule, 0.2)]
-        stages = [Step(Schedule(2, 5))], [Step(schedule, 0.2)], 12 * turn
+        move = Step(Change.MOVE_PIECES, Schedule(3, 5, 0.6, 0.1))
+        restart = [Step(Change.START_AFRESH, move.schedule), *5 * [move]]
+        stages = [brief], 2 * [move], 4 * [move] + 9 * restart
     elif hulls <= TUNING.most_coarse:
-        turn = [Step(Schedule(5, 5), 0.15), Step(Schedule(8, 5, 0.8), 0.4)]
-        stages = [Step(Schedule(2, 5))], [Step(Schedule(5, 5), 0.25)], 14 * turn
+        small = Step(Change.SPLIT_AND_MERGE, Schedule(5, 5), 0.2)
+        large = Step(Change.SPLIT_AND_MERGE, Schedule(8, 5, 0.8), 0.4)
+        stages = [brief], [small], 15 * [large, small]
     else:
-        stages = [], [Step(Schedule(5, 5))], 10 * [Step(Schedule(5, 5), 0.2)]
+        stages = [], [Step(Change.NONE, Schedule(5, 5))], 11 * [Step(Change.SPLIT_AND_MERGE, Schedule(5, 5), 0.2)]
     return [step for stage in stages[: EFFORTS.index(effort) + 1] for step in stage]

@@ -23,22 +23,33 @@ _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshap
 
 
 def tabu_partition(
-    clusters: Sequence[Cluster], count: int, data: SearchData, pool: ProcessPool, seed: int = 0
+    clusters: Sequence[Cluster],
+    count: int,
+    data: SearchData,
+    pool: ProcessPool,
+    seed: int = 0,
+    start: Array | None = None,
 ) -> list[Cluster]:
-    """`count` clusters that are made of the given ones: the best of a few searches."""
+    """`count` clusters that are made of the given ones: the best of a few searches.
+
+    They start from greedy merging. Given a `start`, with a hull's number for each cluster, one short search is enough.
+    """
     blocked = space_blocked_by(clusters, data)
     outlines = np.array([cluster.outline for cluster in clusters])
-    starts = [_Probes(data, blocked, seed * TUNING.tabu_searches + each) for each in range(TUNING.tabu_searches)]
+    searches = TUNING.tabu_searches if start is None else 1
+    starts = [_Probes(data, blocked, seed * TUNING.tabu_searches + each) for each in range(searches)]
     found = [
         make_clusters(_joined(clusters, labels), data, pool)
-        for labels in pool.map(partial(_search, outlines, count), starts)
+        for labels in pool.map(partial(_search, outlines, count, start), starts)
     ]
     return min(found, key=lambda some: space_blocked_by(some, data).loss)
 
 
-def _search(outlines: Array, count: int, probes: "_Probes") -> Array:
+def _search(outlines: Array, count: int, start: Array | None, probes: "_Probes") -> Array:
     behind = probes.behind(outlines)
-    return _improved(_merged(behind, count, probes), behind, probes)
+    if start is None:
+        return _improved(_merged(behind, count, probes), behind, probes, TUNING.tabu_moves)
+    return _improved(start.copy(), behind, probes, TUNING.tabu_moves // 2)
 
 
 def _joined(clusters: Sequence[Cluster], labels: Array) -> list[Array]:
@@ -111,7 +122,7 @@ def _merged(behind: Array, count: int, probes: _Probes) -> Array:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
+def _improved(labels: Array, behind: Array, probes: _Probes, moves: int) -> Array:
     """The best labels that the tabu search finds. It always takes the best allowed move, even one that costs more."""
     count = labels.max() + 1
     every = np.arange(len(labels))
@@ -136,7 +147,7 @@ def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
     best = labels.copy()
     least = probes.cost(np.bitwise_or.reduce(blocked))
     free_from = np.zeros(len(labels), int)
-    for move in range(TUNING.tabu_moves):
+    for move in range(moves):
         rest = np.array([np.bitwise_or.reduce(np.delete(blocked, hull, axis=0)) for hull in range(count)])
         costs = probes.cost(joined | (rest[labels] | without))
         costs[labels, every] = np.inf

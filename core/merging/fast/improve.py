@@ -8,9 +8,9 @@ from ...concurrency.process_pool import ProcessPool
 from ...concurrency.threads import core_count
 from ...feedback.progress import IMPROVING, Progress, StopImproving
 from .drafts import Draft, MeasuredDraft, Workshop
-from .efforts import Step, steps_of
+from .efforts import Change, Step, steps_of
 
-TOLERANCE = 0.01  # of the space that the best draft loses. The next step may start from one that loses this much more
+TOLERANCE = 0.01  # of the loss. The search goes on from a draft that loses this much more, but does not keep it
 MOST_AT_ONCE = 4  # levels, each of which takes memory
 REPORT_EVERY = 0.1  # s
 
@@ -32,27 +32,29 @@ class Improvement:
                 raise CancelledError
 
         current = self.best
+        summit = current.kept  # the most that was kept since the last fresh start
         for seed, step in enumerate(self.steps):
             if stop.is_set() or self.best.kept >= 1:
                 break
-            if step.repartitions or step.split_share:
+            if step.change != Change.NONE:
                 with pool_lock:
                     draft = self._changed(current.draft, step, seed, workshop, pool)
                 planes = workshop.planes_of(draft)
             else:
                 draft, planes = current.draft, current.planes
             trial = workshop.measured(workshop.refined(draft, planes, step.schedule, after_round))
-            if trial.kept > self.best.kept - TOLERANCE * (1 - self.best.kept):
+            if step.change == Change.START_AFRESH or trial.kept > summit - TOLERANCE * (1 - summit):
                 current = trial
+                summit = trial.kept if step.change == Change.START_AFRESH else max(summit, trial.kept)
             if trial.kept > self.best.kept:
                 self.best = trial
             if seed < len(steps_of("normal", self.count)):
                 self.best_of_normal = self.best
 
     def _changed(self, draft: Draft, step: Step, seed: int, workshop: Workshop, pool: ProcessPool) -> Draft:
-        if step.repartitions:
-            return workshop.repartitioned(draft, self.count, seed, pool)
-        return workshop.reworked(draft, self.count, step.split_share, seed, pool)
+        if step.change == Change.SPLIT_AND_MERGE:
+            return workshop.reworked(draft, self.count, step.split_share, seed, pool)
+        return workshop.repartitioned(draft, self.count, step.change == Change.START_AFRESH, seed, pool)
 
 
 def improve(levels: list[Improvement], workshop: Workshop, pool: ProcessPool, progress: Progress) -> None:

@@ -18,7 +18,7 @@ from .footprints import BlockedSpace
 from .merge_cost import MergeEvaluation, evaluate_merges, free_share_between, merged_outlines
 from .outlines import PrincipalFrames
 from .search_data import SearchData
-from .tuning import TUNING
+from .tuning import TUNING, Care, Probing
 
 UNKNOWN, ESTIMATED, EVALUATED = range(3)  # what is known of the cost of a pair as it is now
 
@@ -60,7 +60,9 @@ class Merger:
             report_left(left)
             if len(self._pairs) < left / 2 or left < TUNING.relink_share * min(self._linked, TUNING.most_touching):
                 self._link_neighbours()
-            self._round(max(int(min(TUNING.round_share * left, (left - count) / 3)), 1))
+            # Far above the count, nearly every merge is free, and a rough look finds those.
+            care = TUNING.hasty if left > max(TUNING.hasty_above * count, TUNING.most_careful) else TUNING.careful
+            self._round(max(int(min(care.round_share * left, (left - count) / 3)), 1), care)
         return list(self._clusters.values())
 
     def pairs_among(self, clusters: Sequence[Cluster]) -> tuple[Array, Array]:
@@ -104,8 +106,8 @@ class Merger:
         self._pairs = np.column_stack([a[rows], b[rows]])
         self._states, self._evaluations = states[rows], evaluations[rows]
 
-    def _round(self, merges: int) -> None:
-        choice = TUNING.pairs_a_merge * merges
+    def _round(self, merges: int, care: Care) -> None:
+        choice = int(care.pairs_a_merge * merges)
         new = np.flatnonzero(self._states == UNKNOWN)
         between = free_share_between(self._data.samples, self._free, self._outlines, self._pairs[new])
         share = TUNING.estimate_share_of_few if len(self._clusters) <= TUNING.few_clusters else TUNING.estimate_share
@@ -117,7 +119,7 @@ class Merger:
         rows = np.flatnonzero(self._states == ESTIMATED)
         limit = known[choice - 1] if len(known) >= choice else np.sort(self._costs[rows])[: 3 * choice].max(initial=0)
         rows = rows[self._costs[rows] <= limit]
-        for row, evaluation in zip(rows.tolist(), self._evaluate(self._pairs[rows]), strict=True):
+        for row, evaluation in zip(rows.tolist(), self._evaluate(self._pairs[rows], care.probing), strict=True):
             self._evaluations[row], self._costs[row], self._states[row] = evaluation, evaluation.cost, EVALUATED
 
         cheapest = np.argsort(np.where(self._states == EVALUATED, self._costs, np.inf), kind="stable")[:choice]
@@ -132,9 +134,10 @@ class Merger:
     def _joined(self, pairs: Array) -> Array:
         return self._outlines[pairs].reshape(len(pairs), 2 * self._outlines.shape[1], 3)
 
-    def _evaluate(self, pairs: Array) -> list[MergeEvaluation]:
+    def _evaluate(self, pairs: Array, probing: Probing) -> list[MergeEvaluation]:
         jobs = list(zip(map(bytes, self._joined(pairs)), self._volumes[pairs].sum(axis=1).tolist(), strict=True))
-        return in_batches(partial(evaluate_merges, self._data.samples, self._free, self._open), jobs, self._pool)
+        evaluate = partial(evaluate_merges, self._data.samples, self._free, self._open, probing)
+        return in_batches(evaluate, jobs, self._pool)
 
     def _merge(self, pairs: Array, evaluations: Sequence[MergeEvaluation]) -> None:
         """Merge each of the (n, 2) pairs. The merged cluster keeps the id of the first."""

@@ -11,7 +11,7 @@ from .footprints import Footprint, footprints_of
 from .outlines import DIRECTIONS, evenly_spread, outlines_from
 from .rough_hulls import rough_hulls
 from .samples import Samples
-from .tuning import TUNING
+from .tuning import TUNING, Probing
 
 _PARTNERS = np.arange(TUNING.outline_points) * 7 % TUNING.outline_points
 _SHARES = 0.25 + evenly_spread(TUNING.outline_points, 2)[0] / 2
@@ -28,7 +28,7 @@ class MergeEvaluation(NamedTuple):
 
 
 def evaluate_merges(
-    samples: Samples, free: Array, open_passages: Array, pairs: Sequence[tuple[bytes, float]]
+    samples: Samples, free: Array, open_passages: Array, probing: Probing, pairs: Sequence[tuple[bytes, float]]
 ) -> list[MergeEvaluation]:
     """Each pair is given as the bytes of both outlines, and the sum of the volumes of their oriented boxes.
 
@@ -36,7 +36,7 @@ def evaluate_merges(
     """
     points, volumes = zip(*pairs, strict=True)
     outlines = np.frombuffer(b"".join(points), np.float32).reshape(len(pairs), -1, 3)
-    hulls = rough_hulls(outlines, samples, free, open_passages, TUNING.merge_probing)
+    hulls = rough_hulls(outlines, samples, free, open_passages, probing)
     costs = hulls.blocked + hulls.cut_off + TUNING.unreachable_cost * np.maximum(hulls.volumes - volumes, 0)
     planes, supports = map(bytes, hulls.planes), map(bytes, hulls.supports)
     return list(map(MergeEvaluation, costs.tolist(), planes, supports, hulls.volumes.tolist()))

@@ -72,15 +72,10 @@ def search(
 def _split_early(
     clusters: list[Cluster], level: int, data: SearchData, pool: ProcessPool, progress: Progress
 ) -> list[Cluster]:
-    blocked = space_blocked_by(clusters, data)
-    least_gain = TUNING.least_early_gain_if_fine if level > TUNING.fine_level else TUNING.least_early_gain
     for seed in range(TUNING.early_rounds):
         progress("Splitting hulls", seed / TUNING.early_rounds)
-        clusters = with_worst_split(clusters, int(TUNING.early_share * level), data, pool, blocked, seed)
-        before = blocked
         blocked = space_blocked_by(clusters, data)
-        if before.loss - blocked.loss < least_gain * data.samples.volume:
-            break
+        clusters = with_worst_split(clusters, int(TUNING.early_share * level), data, pool, blocked, seed)
     return clusters
 
 

@@ -13,6 +13,15 @@ class Probing:
 
 
 @dataclass(frozen=True)
+class Care:
+    """How carefully a round of merging chooses."""
+
+    round_share: float  # of the clusters, which it merges at most
+    pairs_a_merge: float  # of the cheapest, among which it chooses
+    probing: Probing
+
+
+@dataclass(frozen=True)
 class CutSampling:
     """How thoroughly a cluster's cuts are sought."""
 
@@ -65,20 +74,16 @@ class Tuning:
     inherited_share: float = 0.7  # of a pair's cost, kept as its estimate when one of the two merges with a third
     most_touching: int = 800  # up to this many clusters are large, so those that touch are paired as well
     relink_share: float = 0.7  # neighbours are sought again once the clusters have fallen to this share
-    round_share: float = 0.1  # of the clusters, which one round merges at most
-    pairs_a_merge: int = 2  # of the cheapest, among which a round chooses
     unreachable_cost: float = 0.004  # for each added voxel, so that merges which block nothing stay compact
-    merge_probing: Probing = Probing(spacing=1.3, blocks=32, waves=3)
+    careful: Care = Care(0.15, 1.5, Probing(spacing=1.6, blocks=24, waves=3))
+    hasty: Care = Care(0.3, 1.5, Probing(spacing=5, blocks=4, waves=2))
+    most_careful: int = 2000  # clusters, up to which merging is always careful
+    hasty_above: float = 1.6  # times the count that is to be reached
 
-    # Splitting and polishing. A level too fine to polish is split in early rounds, before any merge.
-    most_coarse: int = 400  # hulls. Finer levels gain too little for the time that it takes
-    most_polished_twice: int = 64
-    split_share: float = 0.5  # of a level's hulls, which polishing splits
-    early_rounds: int = 2  # at most
+    # Splitting. For a level that is not coarse, the blocks are split in early rounds, before any merge.
+    most_coarse: int = 400  # hulls
+    early_rounds: int = 2
     early_share: float = 0.25  # of a level's hulls, which an early round splits
-    least_early_gain: float = 0.015  # of the free space; an early round that frees less is the last
-    least_early_gain_if_fine: float = 0.003
-    fine_level: int = 1000  # hulls. A level with more is the one that gets flown, and deserves more time
     opening_rounds: int = 5  # of splitting the blocks that close a passage
     tried_a_split: float = 1.25  # clusters in which cuts are sought, for each that will be split
     quick_cuts: CutSampling = CutSampling(points=128, probes=64, directions=48, bins=8, axes=2)
@@ -92,7 +97,7 @@ class Tuning:
     tabu_probes: int = 1536  # a multiple of 64
     tabu_directions: int = 110  # along which a hull is bounded
     tabu_passages: int = 16  # only the costliest count; a multiple of 4
-    tabu_splitting_rounds: int = 4  # in which the hulls of a draft are cut into that many
+    tabu_splitting_rounds: int = 4  # in which the hulls of a draft are cut into pieces for it
     tabu_searches: int = 2  # of which the best is kept
     tabu_moves: int = 100  # in a search
     tabu_tenure: int = 7  # moves, at least, for which a cluster that has moved stays
@@ -100,12 +105,12 @@ class Tuning:
     # Choosing planes.
     fewest_tried: int = 400  # points in a hull's bounding box, among which its probes are found
     most_tried: int = 20_000
-    plane_probes: int = 384  # of the free space, for each hull
+    plane_probes: int = 256  # of the free space, for each hull
     plane_probes_if_large: int = 1024
     large_cluster: int = 2000  # voxels, above which the average cluster is large
     unreachable_probes: int = 32  # which stand for a hull's whole box
     passage_probes: int = 64  # at most
-    plane_rays: int = 40  # towards a hull's probes
+    plane_rays: int = 28  # towards a hull's probes
     least_plane_gain: float = 0.05  # voxels
 
 
