@@ -84,7 +84,7 @@ class Workshop:
     def refined(
         self, draft: Draft, planes: Sequence[Array], schedule: Schedule, after_round: Callable[[], None] = lambda: None
     ) -> Draft:
-        """The draft after a descent from its `planes`, without any hull that its neighbours have taken over."""
+        """The draft after a descent from its `planes`. A hull that its neighbours take over is used elsewhere."""
         grid = self._occupancy.grid
         order = np.argsort(list(map(len, planes)), kind="stable")
         to_voxels = np.vstack([np.eye(4)[:3], np.append(grid.origin, [1]) / grid.step]).T
@@ -93,7 +93,27 @@ class Workshop:
         moved = descended(start, self._voxels, free, schedule, after_round)
         members = groups(best_hulls(self._voxels, moved), len(moved))
         hulls = [UnfittedHull(some.astype(np.int32), moved.normals_of(row)) for row, some in enumerate(members)]
-        return replace(draft.only(order), hulls=hulls).only(np.flatnonzero(list(map(len, members))))
+        left = replace(draft.only(order), hulls=hulls).only(np.flatnonzero(list(map(len, members))))
+        return self._filled_up(left, len(hulls))
+
+    def _filled_up(self, draft: Draft, count: int) -> Draft:
+        """A draft with up to `count` hulls, after halving those that lose most. Halves lie within their whole."""
+        hulls, losses = list(draft.hulls), draft.losses.tolist()
+        spare = plane_budget(self._settings, len(hulls)) - sum(len(hull.normals) for hull in hulls)
+        for row in np.argsort(-draft.losses, kind="stable").tolist():
+            if len(hulls) == count:
+                break
+            whole = hulls[row]
+            added = plane_budget(self._settings, len(hulls) + 1) - plane_budget(self._settings, len(hulls))
+            if len(whole.members) > 1 and len(whole.normals) <= spare + added:
+                points = self._points.take(whole.members, axis=0)
+                order = np.argsort(points[:, np.ptp(points, axis=0).argmax()], kind="stable")
+                hulls[row], other = (replace(whole, members=half) for half in np.array_split(whole.members[order], 2))
+                hulls.append(other)
+                losses[row] /= 2
+                losses.append(losses[row])
+                spare += added - len(whole.normals)
+        return replace(draft, hulls=hulls, losses=np.array(losses))
 
     def reworked(self, draft: Draft, count: int, share: float, seed: int, pool: ProcessPool) -> Draft:
         """A draft of `count` hulls, after splitting a share of the worst and merging the cheapest pairs."""

@@ -29,14 +29,16 @@ class Step:
 def steps_of(effort: str, hulls: int) -> list[Step]:
     """The steps for a level of so many hulls. They are counted and never timed, so every machine takes the same."""
     brief = Step(Change.NONE, Schedule(2, 5))
+    small = Step(Change.SPLIT_AND_MERGE, Schedule(4, 6), 0.2)
+    large = Step(Change.SPLIT_AND_MERGE, Schedule(8, 6, 0.7), 0.4)
     if hulls <= TUNING.tabu_hulls:
         move = Step(Change.MOVE_PIECES, Schedule(3, 5, 0.6, 0.1))
         restart = [Step(Change.START_AFRESH, move.schedule), *5 * [move]]
         stages = [brief], 2 * [move], 4 * [move] + 9 * restart
     elif hulls <= TUNING.most_coarse:
-        small = Step(Change.SPLIT_AND_MERGE, Schedule(5, 5), 0.2)
-        large = Step(Change.SPLIT_AND_MERGE, Schedule(8, 5, 0.8), 0.4)
-        stages = [brief], [small], 15 * [large, small]
+        stages = [brief], [small], 15 * [small, large]
+    elif hulls <= TUNING.most_reworked:
+        stages = [], [Step(Change.NONE, Schedule(1, 6)), small], 8 * [small, large]
     else:
-        stages = [], [Step(Change.NONE, Schedule(5, 5))], 11 * [Step(Change.SPLIT_AND_MERGE, Schedule(5, 5), 0.2)]
+        stages = [], [Step(Change.NONE, small.schedule)], 5 * [small, large]
     return [step for stage in stages[: EFFORTS.index(effort) + 1] for step in stage]

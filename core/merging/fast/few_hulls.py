@@ -32,7 +32,7 @@ def tabu_partition(
 ) -> list[Cluster]:
     """`count` clusters that are made of the given ones: the best of a few searches.
 
-    They start from greedy merging. Given a `start`, with a hull's number for each cluster, one short search is enough.
+    They start from greedy merging. Given a `start`, with a hull's number for each cluster, one search is enough.
     """
     blocked = space_blocked_by(clusters, data)
     outlines = np.array([cluster.outline for cluster in clusters])
@@ -47,9 +47,7 @@ def tabu_partition(
 
 def _search(outlines: Array, count: int, start: Array | None, probes: "_Probes") -> Array:
     behind = probes.behind(outlines)
-    if start is None:
-        return _improved(_merged(behind, count, probes), behind, probes, TUNING.tabu_moves)
-    return _improved(start.copy(), behind, probes, TUNING.tabu_moves // 2)
+    return _improved(_merged(behind, count, probes) if start is None else start.copy(), behind, probes)
 
 
 def _joined(clusters: Sequence[Cluster], labels: Array) -> list[Array]:
@@ -122,7 +120,7 @@ def _merged(behind: Array, count: int, probes: _Probes) -> Array:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def _improved(labels: Array, behind: Array, probes: _Probes, moves: int) -> Array:
+def _improved(labels: Array, behind: Array, probes: _Probes) -> Array:
     """The best labels that the tabu search finds. It always takes the best allowed move, even one that costs more."""
     count = labels.max() + 1
     every = np.arange(len(labels))
@@ -147,7 +145,7 @@ def _improved(labels: Array, behind: Array, probes: _Probes, moves: int) -> Arra
     best = labels.copy()
     least = probes.cost(np.bitwise_or.reduce(blocked))
     free_from = np.zeros(len(labels), int)
-    for move in range(moves):
+    for move in range(TUNING.tabu_moves):
         rest = np.array([np.bitwise_or.reduce(np.delete(blocked, hull, axis=0)) for hull in range(count)])
         costs = probes.cost(joined | (rest[labels] | without))
         costs[labels, every] = np.inf

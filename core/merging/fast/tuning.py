@@ -77,11 +77,12 @@ class Tuning:
     unreachable_cost: float = 0.004  # for each added voxel, so that merges which block nothing stay compact
     careful: Care = Care(0.15, 1.5, Probing(spacing=1.6, blocks=24, waves=3))
     hasty: Care = Care(0.3, 1.5, Probing(spacing=5, blocks=4, waves=2))
-    most_careful: int = 2000  # clusters, up to which merging is always careful
+    most_careful: int = 400  # clusters, up to which merging is always careful
     hasty_above: float = 1.6  # times the count that is to be reached
 
     # Splitting. For a level that is not coarse, the blocks are split in early rounds, before any merge.
     most_coarse: int = 400  # hulls
+    most_reworked: int = 1500  # hulls, up to which the normal effort has the time to split and merge once more
     early_rounds: int = 2
     early_share: float = 0.25  # of a level's hulls, which an early round splits
     opening_rounds: int = 5  # of splitting the blocks that close a passage
@@ -99,7 +100,7 @@ class Tuning:
     tabu_passages: int = 16  # only the costliest count; a multiple of 4
     tabu_splitting_rounds: int = 4  # in which the hulls of a draft are cut into pieces for it
     tabu_searches: int = 2  # of which the best is kept
-    tabu_moves: int = 100  # in a search
+    tabu_moves: int = 60  # in a search
     tabu_tenure: int = 7  # moves, at least, for which a cluster that has moved stays
 
     # Choosing planes.

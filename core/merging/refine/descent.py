@@ -28,7 +28,7 @@ LEAST_SAMPLES = 30_000  # unless the level has fewer than this in all
 PASSAGE_SHARE = 0.002  # of the space behind a passage, which each of its points stands for
 PENALTY = 0.002  # for a voxel on a hull's surface, as a share of the pressure on an average hull
 STILL_TOUCHING = 0.02  # of that penalty, at which a voxel stays a contact for the next round
-RATE, MOMENTUM = 1.6, 0.3
+RATE, MOMENTUM = 2.0, 0.3
 
 
 @dataclass(frozen=True)
