@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ...concurrency.process_pool import ProcessPool
-from ...geometry.arrays import Array, groups
+from ...geometry.arrays import Array, flat_of, groups
 from ...hulls.hull import Hull, Level
 from ...hulls.settings import CoverSettings
 from ...space.space import Space, space_kept
@@ -56,13 +56,15 @@ class MeasuredDraft:
 class Workshop:
     """What all the drafts of a cover are made from. Steps that take a pool must not run at the same time."""
 
-    def __init__(self, occupancy: Occupancy, points: Array, space: Space, settings: CoverSettings) -> None:
+    def __init__(self, occupancy: Occupancy, data: SearchData, space: Space, settings: CoverSettings) -> None:
         self._occupancy = occupancy
-        self._points = points
+        self._points = data.points
         self._space = space
         self._settings = settings
         self._halves = (occupancy.extents[:, 1] - occupancy.extents[:, 0]) / np.float32(2 * STEPS)
-        self._voxels = Tiles.of(points, self._halves, 1)
+        self._voxels = Tiles.of(data.points, self._halves, 1)
+        shaping = np.flatnonzero((data.ranks == 1) | _one_in_each_cube(data.points, TUNING.hidden_spacing))
+        self._shaping = Tiles.of(data.points.take(shaping, axis=0), self._halves.take(shaping, axis=0), 1)
 
     def kept_by(self, hulls: Sequence[Hull]) -> float:
         return space_kept(Level(0, tuple(hulls), self._settings), self._space)
@@ -90,7 +92,7 @@ class Workshop:
         to_voxels = np.vstack([np.eye(4)[:3], np.append(grid.origin, [1]) / grid.step]).T
         start = Polytopes.of([planes[row] @ to_voxels for row in order.tolist()])
         free = FreeSpace.of(draft.data.samples, self._settings.radius / grid.step)
-        moved = descended(start, self._voxels, free, schedule, after_round)
+        moved = descended(start, self._shaping, free, schedule, after_round)
         members = groups(best_hulls(self._voxels, moved), len(moved))
         hulls = [UnfittedHull(some.astype(np.int32), moved.normals_of(row)) for row, some in enumerate(members)]
         left = replace(draft.only(order), hulls=hulls).only(np.flatnonzero(list(map(len, members))))
@@ -141,3 +143,14 @@ class Workshop:
                 start = labels[[cluster.members[0] for cluster in clusters]].astype(int)
             clusters = tabu_partition(clusters, count, data, pool, seed, start)
         return self.drafted(clustered_level(clusters, data, pool, Merger(pool)), pool)
+
+
+def _one_in_each_cube(points: Array, side: int) -> Array:
+    """Marks one of the (n, 3) points in each cube of a lattice that holds any."""
+    cells = (points.T * np.float32(1 / side)).astype(np.int32, order="C")
+    shape = cells.max(axis=1) + 1
+    last = np.zeros(shape.prod(), np.int32)
+    np.maximum.at(last, flat_of(cells, shape), np.arange(len(points), dtype=np.int32))
+    marked = np.zeros(len(points), bool)
+    marked[last] = True
+    return marked

@@ -37,7 +37,7 @@ def fast_cover(
     data.load_voxels(occupancy, None)
     found, workshop = together(
         lambda: search(occupancy, data, levels, pool, part(progress, 0, searched)),
-        lambda: Workshop(occupancy, data.points, space, settings),
+        lambda: Workshop(occupancy, data, space, settings),
     )
     drafts = []
     for index, level in enumerate(found.values()):

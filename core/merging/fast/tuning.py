@@ -41,6 +41,7 @@ class Tuning:
     beyond_point: float = 0.2  # voxels by which a voxel's contents typically reach past its point
     samples_a_hull: int = 6000  # at most
     enough_inner: int = 200  # voxels that shape a cluster, besides those that line the free space
+    hidden_spacing: int = 3  # between the voxels that a refinement heeds, where they do not line the free space
     inner_share: int = 16  # in 255 of those inner voxels are taken, if that is more
 
     # The first blocks. They take the largest side that gives enough of them.
