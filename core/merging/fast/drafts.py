@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...cells.morphology import all_within
 from ...concurrency.process_pool import ProcessPool
 from ...geometry.arrays import Array, flat_of, groups
 from ...hulls.hull import Hull, Level
@@ -63,7 +64,7 @@ class Workshop:
         self._settings = settings
         self._halves = (occupancy.extents[:, 1] - occupancy.extents[:, 0]) / np.float32(2 * STEPS)
         self._voxels = Tiles.of(data.points, self._halves, 1)
-        shaping = np.flatnonzero((data.ranks == 1) | _one_in_each_cube(data.points, TUNING.hidden_spacing))
+        shaping = np.flatnonzero(_lining(occupancy, data) | _one_in_each_cube(data.points, TUNING.hidden_spacing))
         self._shaping = Tiles.of(data.points.take(shaping, axis=0), self._halves.take(shaping, axis=0), 1)
 
     def kept_by(self, hulls: Sequence[Hull]) -> float:
@@ -143,6 +144,13 @@ class Workshop:
                 start = labels[[cluster.members[0] for cluster in clusters]].astype(int)
             clusters = tabu_partition(clusters, count, data, pool, seed, start)
         return self.drafted(clustered_level(clusters, data, pool, Merger(pool)), pool)
+
+
+def _lining(occupancy: Occupancy, data: SearchData) -> Array:
+    """Marks the voxels near free space that touch an empty one, if only at a corner, as where a wall meets a floor."""
+    held = np.zeros(occupancy.grid.cells, bool)
+    held[occupancy.voxels] = True
+    return np.asarray(data.exposed & ~all_within(held.reshape(occupancy.grid.shape), 1, 1, 1).take(occupancy.voxels))
 
 
 def _one_in_each_cube(points: Array, side: int) -> Array:

@@ -28,11 +28,11 @@ class Step:
 
 def steps_of(effort: str, hulls: int) -> list[Step]:
     """The steps for a level of so many hulls. They are counted and never timed, so every machine takes the same."""
-    brief = Step(Change.NONE, Schedule(2, 5))
-    small = Step(Change.SPLIT_AND_MERGE, Schedule(4, 6), 0.2)
-    large = Step(Change.SPLIT_AND_MERGE, Schedule(8, 6, 0.7), 0.4)
+    brief = Step(Change.NONE, Schedule(2, 6))
+    small = Step(Change.SPLIT_AND_MERGE, Schedule(4, 6), 0.3)
+    large = Step(Change.SPLIT_AND_MERGE, Schedule(8, 6, 0.7), 0.15)
     if hulls <= TUNING.tabu_hulls:
-        move = Step(Change.MOVE_PIECES, Schedule(3, 5, 0.6, 0.1))
+        move = Step(Change.MOVE_PIECES, Schedule(3, 6, 0.6))
         restart = [Step(Change.START_AFRESH, move.schedule), *5 * [move]]
         stages = [brief], 2 * [move], 4 * [move] + 9 * restart
     elif hulls <= TUNING.most_coarse:

@@ -26,7 +26,7 @@ LEAST_FREE_SOFTNESS = 0.2  # the samples are too sparse for a sharper estimate o
 SAMPLES_A_HULL = 100  # contacts with free space, at most
 LEAST_SAMPLES = 30_000  # unless the level has fewer than this in all
 PASSAGE_SHARE = 0.002  # of the space behind a passage, which each of its points stands for
-PENALTY = 0.002  # for a voxel on a hull's surface, as a share of the pressure on an average hull
+PENALTY = 0.005  # for a voxel on a hull's surface, as a share of the pressure on an average hull
 STILL_TOUCHING = 0.02  # of that penalty, at which a voxel stays a contact for the next round
 RATE, MOMENTUM = 2.0, 0.3
 
@@ -36,7 +36,7 @@ class Schedule:
     rounds: int
     steps: int  # in a round
     first_softness: float = 0.45
-    last_softness: float = 0.08
+    last_softness: float = 0.05
 
     def softness(self, done: float) -> float:
         return float(self.first_softness * (self.last_softness / self.first_softness) ** (done / self.rounds))
