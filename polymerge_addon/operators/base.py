@@ -150,23 +150,20 @@ class CancelJob(Operator):
         return {"FINISHED"}
 
 
-class KeepBest(Operator):
+class KeepBest(Button):
     """Stop improving the hulls, and finish the cover with the best ones so far. They cover everything"""
 
     bl_idname, bl_label = "polymerge.keep_best", "Stop and Keep Best"
+    bl_options = set[str]()
 
     @classmethod
-    def poll(cls, context: Context) -> bool:
+    def why_disabled(cls, context: Context) -> str:
         job = jobs.current()
-        if job and job.can_settle:
-            return True
-        cls.poll_message_set("No cover is being improved")
-        return False
+        return "" if job and job.can_settle else "No cover is being improved"
 
-    def execute(self, context: Context) -> set[str]:
+    def act(self, context: Context) -> None:
         if job := jobs.current():
             job.settle()
-        return {"FINISHED"}
 
 
 def browse(operator: Operator, context: Context) -> set[str]:

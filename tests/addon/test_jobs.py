@@ -10,8 +10,9 @@ import polymerge
 from polymerge.core.feedback.errors import PolyMergeError
 from polymerge.polymerge_addon import flying_tasks, jobs, status, tasks
 from polymerge.polymerge_addon.operators import OPERATORS
+from polymerge.polymerge_addon.panels.parts import progress_bar
 from polymerge.polymerge_addon.properties import Options
-from support import blender
+from support import blender, panels
 
 
 def long_job():
@@ -50,6 +51,22 @@ def test_a_crash_a_cancel_and_a_file_load_leave_no_process_and_no_change(flown, 
         interrupt()
         assert_gone(job)
     assert blender.inventory() == before
+
+
+def test_stop_and_keep_best_ends_a_high_effort_with_a_whole_cover(flown):
+    scene = bpy.context.scene
+    scene.polymerge.effort = "high"
+    assert "<effort=high>" in panels.drawn("CoverPanel") and not bpy.ops.polymerge.keep_best.poll()
+    task = tasks.covering(scene, full=True)
+    job = jobs.Job(task, "Build Cover")
+    while not (job.can_settle or job.finished):
+        time.sleep(0.02)
+    lines = []
+    progress_bar(panels.Layout(lines), job)
+    assert "[polymerge.keep_best]" in lines and bpy.ops.polymerge.keep_best() == {"FINISHED"}
+    report = task.finish(scene, job.result())
+    assert report.settings.effort == "high" and any("stopped early" in note for note in report.notes)
+    assert [level.settings.effort for level in flown.current_cover().levels] == ["high", "high"]
 
 
 def test_a_worker_ends_by_itself_when_blender_dies(flown):

@@ -28,10 +28,13 @@ class Step:
 
 def steps_of(effort: str, hulls: int) -> list[Step]:
     """The steps for a level of so many hulls. They are counted and never timed, so every machine takes the same."""
+    stages: tuple[list[Step], ...]
     brief = Step(Change.NONE, Schedule(2, 6))
     small = Step(Change.SPLIT_AND_MERGE, Schedule(4, 6), 0.3)
     large = Step(Change.SPLIT_AND_MERGE, Schedule(8, 6, 0.7), 0.15)
-    if hulls <= TUNING.tabu_hulls:
+    if hulls == 1:
+        stages = [brief], [], []
+    elif hulls <= TUNING.tabu_hulls:
         move = Step(Change.MOVE_PIECES, Schedule(3, 6, 0.6))
         restart = [Step(Change.START_AFRESH, move.schedule), *5 * [move]]
         stages = [brief], 2 * [move], 4 * [move] + 9 * restart

@@ -85,6 +85,8 @@ def descended(
             velocity -= move.excess(planes + velocity - hulls.planes, TRUST * schedule.softness(number))
             planes = planes + velocity
             planes /= np.linalg.norm(planes[:3], axis=0)
+        if not np.isfinite(planes).all():  # no sweep could find such a hull again
+            break
         hulls = replace(hulls, planes=planes)
         touching = pushing.places[penalties > STILL_TOUCHING]
         after_round()
