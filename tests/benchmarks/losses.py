@@ -120,7 +120,7 @@ def measure(name, effort):
             region_at(left, grid, home).size,
             0,
         ]
-        row(f"`{name}`", f"{number:,}", *(f"{share:.1%}" for share in -np.diff(sizes) / whole.size))
+        row(f"`{name}`", f"{number:,}", *(f"{share:z.1%}" for share in -np.diff(sizes) / whole.size))
     if built.seen:
         air = seen.dense()
         return np.array(unseen_places(whole.dense() & ~air, air, solid)) * (1 - seen.size / whole.size)

@@ -156,8 +156,8 @@ def _lining(occupancy: Occupancy, data: SearchData) -> Array:
 def _one_in_each_cube(points: Array, side: int) -> Array:
     """Marks one of the (n, 3) points in each cube of a lattice that holds any."""
     cells = (points.T * np.float32(1 / side)).astype(np.int32, order="C")
-    shape = cells.max(axis=1) + 1
-    last = np.zeros(shape.prod(), np.int32)
+    shape = (cells.max(axis=1) + 1).tolist()
+    last = np.zeros(np.prod(shape), np.int32)
     np.maximum.at(last, flat_of(cells, shape), np.arange(len(points), dtype=np.int32))
     marked = np.zeros(len(points), bool)
     marked[last] = True
