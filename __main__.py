@@ -5,9 +5,10 @@ import signal
 import sys
 import threading
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from typing import TYPE_CHECKING
 
+from .core.concurrency.own_process import starting_up
 from .core.feedback.errors import PolyMergeError
 
 if TYPE_CHECKING:
@@ -51,7 +52,8 @@ def load_blender() -> "Blender":
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    with _loading_libraries():
+    """Without `argv`, it is the program itself that is being run."""
+    with _loading_libraries(), starting_up() if argv is None else nullcontext():
         from .core.cli.main import run
     return run(sys.argv[1:] if argv is None else argv, load_blender)
 

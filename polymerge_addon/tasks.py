@@ -135,7 +135,8 @@ def covering(scene: Scene, levels: Sequence[int] = (), full: bool = False, recal
         return result.report
 
     numbers = list(levels) or settings.cover_levels(scene, wanted)
-    job = CoverJob(obstacles, wanted, numbers, choices, source, evidence, checkpoint, placement_record.BUTTONS)
+    remedies = placement_record.BUTTONS
+    job = CoverJob(obstacles, wanted, numbers, choices, source, evidence, checkpoint, remedies, for_files=False)
     return Task.stepwise(cover_and_recheck, (job, rechecks.flown_routes(scene)), finishing)
 
 

@@ -62,7 +62,11 @@ class BitGrid:
 
     def array(self) -> Array:
         """(nx, ny, nz) bool."""
-        return np.unpackbits(self._bytes(), axis=2, count=self.height, bitorder="little").view(bool)
+        nx, ny, nz = self.shape
+        used = -(-nz // 8)
+        # Unpacking one long row is several times faster than unpacking each column.
+        cells = np.unpackbits(self._bytes()[:, :, :used].ravel(), bitorder="little").reshape(nx, ny, 8 * used)
+        return np.ascontiguousarray(cells[:, :, :nz]).view(bool)
 
     def cells(self) -> Array:
         """(n,) the marked flat cells, in rising order."""

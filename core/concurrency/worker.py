@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from ..feedback.errors import PolyMergeError
+from .own_process import starting_up
 from .processes import receive, send
 
 JOB, RESULT, PROGRESS = "job", "result", "progress"
@@ -49,7 +50,8 @@ def main(folder: Path) -> None:
             with (folder / PROGRESS).open("a", encoding="utf-8") as file:
                 file.write(f"{done:.3f} {stage}\n")
 
-    step, args = load(folder / JOB)
+    with starting_up():
+        step, args = load(folder / JOB)
     try:
         result = step(*args, progress=progress)
     except PolyMergeError as error:

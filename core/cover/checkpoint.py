@@ -2,17 +2,18 @@
 
 import hashlib
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
 
 from ..cells.runs import Runs
 from ..feedback.errors import PolyMergeError
-from ..files.packing import packed, unpacked
+from ..files.packing import Compressed, packed, unpacked
 from ..geometry.arrays import Array
 from ..hulls.hull import Hull
 from ..hulls.hull_file import settings_from, settings_record
+from ..hulls.hull_texts import HullTexts
 from ..hulls.seen_space import SeenSpace
 from ..hulls.settings import CoverSettings
 from ..merging.fast.partition import Partition
@@ -68,6 +69,13 @@ class Checkpoint:
     near_field: Array  # as `near_field` returns it
     reachable: Runs
     levels: dict[int, Partition]  # by the number of hulls that was asked for
+    texts: HullTexts = field(default_factory=HullTexts)  # they speed up the writing of hull files, and may be lacking
+    compressed: tuple[Compressed, ...] = ()  # those of its arrays that `partly_packed` has dealt with
+
+    def partly_packed(self) -> Self:
+        """The same checkpoint, with the large arrays that do not depend on the hulls compressed for `to_bytes`."""
+        arrays = self.occupancy.extents, self.kinds, self.near_field, *self.survey.values()
+        return replace(self, compressed=tuple(map(Compressed.of, (*arrays, *vars(self.fingerprint).values()))))
 
     def to_bytes(self) -> bytes:
         record: dict[str, Any] = {
@@ -83,7 +91,7 @@ class Checkpoint:
             "levels": list(self.levels),
         }
         voxels = self.occupancy.voxels
-        firsts = np.flatnonzero(np.diff(voxels, prepend=-2) != 1)
+        firsts = np.flatnonzero(np.concatenate([[len(voxels) > 0], np.diff(voxels) != 1]))
         arrays = {
             "run_starts": np.diff(voxels[firsts], prepend=0).astype(np.int32),
             "run_lengths": np.diff(firsts, append=len(voxels)).astype(np.int32),
@@ -92,12 +100,12 @@ class Checkpoint:
             "near_field": self.near_field,
             "reachable": np.diff(np.column_stack([self.reachable.starts, self.reachable.stops]).ravel(), prepend=0),
         }
-        groups = {"fingerprint": vars(self.fingerprint), "survey": self.survey}
+        groups = {"fingerprint": vars(self.fingerprint), "survey": self.survey, "texts": self.texts.record()}
         groups |= {str(number): _level_arrays(level) for number, level in self.levels.items()}
         if self.cameras:
             groups["cameras"] = {name: getattr(self.cameras, name) for name in ("centres", "axes", "views")}
         arrays |= {f"{group}/{name}": array for group, some in groups.items() for name, array in some.items()}
-        return packed(MAGIC, record, arrays)
+        return packed(MAGIC, record, arrays, self.compressed)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> Self | None:
@@ -113,9 +121,7 @@ class Checkpoint:
             return {name.split("/")[1]: array for name, array in arrays.items() if name.startswith(f"{prefix}/")}
 
         settings = settings_from(record["settings"])
-        lengths = arrays["run_lengths"]
-        voxels = np.repeat(np.cumsum(arrays["run_starts"], dtype=np.int64) - np.cumsum(lengths) + lengths, lengths)
-        voxels += np.arange(len(voxels))
+        voxels = _voxels_of(arrays["run_starts"], arrays["run_lengths"])
         ends = np.cumsum(arrays["reachable"]).astype(np.int32)
         asked = settings_from(record["asked"]), tuple(record["asked_levels"]), Choices(**record["choices"])
         return cls(
@@ -130,7 +136,15 @@ class Checkpoint:
             arrays["near_field"].reshape(settings.grid.shape),
             Runs(settings.grid.shape, ends[::2].copy(), ends[1::2].copy()),
             {int(number): _level_of(group(str(number))) for number in record["levels"]},
+            HullTexts.of(group("texts")),
         )
+
+
+def _voxels_of(steps: Array, lengths: Array) -> Array:
+    """The flat indices in runs of these lengths, each of which starts so many `steps` after the one before."""
+    voxels = np.ones(lengths.sum(), np.int64)
+    voxels[np.cumsum(lengths) - lengths] = steps - np.insert(lengths[:-1] - 1, 0, 0)
+    return np.cumsum(voxels, out=voxels)
 
 
 def _cameras_of(arrays: dict[str, Array], record: dict[str, Any]) -> Cameras:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..cells.bit_grid import BitGrid
 from ..cells.morphology import any_within, cells_in
 from ..cells.runs import index_type
 from ..geometry.arrays import Array
@@ -33,7 +34,8 @@ def exposed_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius
     held = np.zeros(space.grid.cells, bool)
     held[obstacles.voxels] = True
     # The drone cannot use a gap that is narrower than itself, so the border closes nothing there.
-    openings = border.voxels[~any_within(held.reshape(space.grid.shape), *(reach - 1,) * 3).ravel()[border.voxels]]
+    narrow = BitGrid.of(held.reshape(space.grid.shape)).any_within(*(reach - 1,) * 3)
+    openings = border.voxels[~narrow.holds(border.voxels)]
     close = any_within(space.reachable, reach, reach, reach).ravel()
     kind = index_type(space.grid.shape)
     return ExposedVoxels(*(voxels[close[voxels]].astype(kind) for voxels in (obstacles.voxels, openings)))

@@ -3,7 +3,8 @@
 import json
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,38 @@ PART = 1 << 22  # bytes that are compressed by themselves, so that all cores can
 MOST_BYTES = 1 << 33
 
 
-def packed(magic: bytes, record: Mapping[str, Any], arrays: Mapping[str, Array]) -> bytes:
-    """`magic` is a line that names the format. It is followed by a checksum, a line of JSON, and Zstandard frames."""
-    flat = [np.ascontiguousarray(array).reshape(-1).view(np.uint8) for array in arrays.values()]
-    parts = (data[start : start + PART] for data in flat for start in range(0, len(data), PART))
-    frames = list(stream(lambda part: zstandard.ZstdCompressor(1, write_checksum=True).compress(part.data), parts))
+@dataclass(frozen=True, eq=False)
+class Compressed:
+    """An array that was compressed ahead of the rest. It must not be changed afterwards."""
+
+    array: Array
+    frames: list[bytes]
+
+    @classmethod
+    def of(cls, array: Array) -> "Compressed":
+        """It takes only one core, since it is meant to run beside other work."""
+        return cls(array, list(map(_frame, _parts(array))))
+
+
+def _parts(array: Array) -> list[Array]:
+    data = np.ascontiguousarray(array).reshape(-1).view(np.uint8)
+    return [data[start : start + PART] for start in range(0, len(data), PART)]
+
+
+def _frame(part: Array | bytes) -> bytes:
+    """Bytes are a frame already."""
+    return part if isinstance(part, bytes) else zstandard.ZstdCompressor(1, write_checksum=True).compress(part.data)
+
+
+def packed(
+    magic: bytes, record: Mapping[str, Any], arrays: Mapping[str, Array], ready: Sequence[Compressed] = ()
+) -> bytes:
+    """`magic` is a line that names the format. It is followed by a checksum, a line of JSON, and Zstandard frames.
+
+    `ready` saves work for those of `arrays` that it holds, and does not change the result.
+    """
+    known = {id(each.array): each.frames for each in ready}
+    frames = list(stream(_frame, (part for array in arrays.values() for part in known.get(id(array)) or _parts(array))))
     layout = {name: (array.dtype.str, array.shape) for name, array in arrays.items()}
     fields = {"record": record, "arrays": layout, "frames": list(map(len, frames))}
     header = json.dumps(fields, default=lambda number: number.item()).encode()  # a setting may be a NumPy number
@@ -40,8 +68,7 @@ def unpacked(magic: bytes, data: bytes) -> tuple[dict[str, Any], dict[str, Array
     if sum(kind.itemsize * math.prod(shape) for kind, shape in layout.values()) > MOST_BYTES:
         raise ValueError("the arrays are too large")
     arrays = {name: np.empty(shape, kind) for name, (kind, shape) in layout.items()}
-    flat = [array.reshape(-1).view(np.uint8) for array in arrays.values()]
-    parts = [bytes_[at : at + PART] for bytes_ in flat for at in range(0, len(bytes_), PART)]
+    parts = [part for array in arrays.values() for part in _parts(array)]
     ends = np.cumsum([start + len(header) + 1, *fields["frames"]]).tolist()
 
     def fill(job: tuple[Array, int, int]) -> None:

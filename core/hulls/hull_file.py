@@ -14,6 +14,7 @@ from ..files.text import read_text
 from ..geometry.box import Box
 from .dropped import DroppedSplats
 from .hull import Hull, Level
+from .hull_texts import HullTexts
 from .seal import BrokenSeal, contents_digest
 from .seen_space import SeenSpace
 from .settings import CoverSettings
@@ -73,16 +74,17 @@ def seal_warnings(level: Level) -> tuple[str, ...]:
     )
 
 
-def level_text(level: Level) -> str:
+def level_text(level: Level, texts: HullTexts | None = None) -> str:
     """A level from a file with a broken seal keeps that seal until it is verified, so saving it mends nothing."""
     header = _header(level)
-    hulls = [
-        {"planes": hull.planes.tolist(), "vertices": hull.vertices.tolist(), "closes_unseen": hull.closes_unseen}
+    texts = texts or HullTexts()
+    hulls = ", ".join(
+        f'{{{texts.of_hull(hull)}, "closes_unseen": {"true" if hull.closes_unseen else "false"}}}'
         for hull in level.hulls
-    ]
+    )
     broken = unverified_seal(level)
     seal = broken.stated if broken else _digest(header, level.hulls)
-    text = json.dumps({**header, "hulls": hulls, "seal": seal}, allow_nan=False)
+    text = f'{json.dumps(header, allow_nan=False)[:-1]}, "hulls": [{hulls}], "seal": {json.dumps(seal)}}}'
     if len(text) > LARGEST_HULL_FILE:
         raise PolyMergeError(
             f"level {level.number} needs a hull file of over {LARGEST_HULL_FILE >> 20} MiB, which could not be "
@@ -91,9 +93,9 @@ def level_text(level: Level) -> str:
     return text
 
 
-def write_level(level: Level, folder: Path) -> Path:
+def write_level(level: Level, folder: Path, texts: HullTexts | None = None) -> Path:
     path = folder / level_file_name(level.number)
-    path.write_text(level_text(level), encoding="utf-8")
+    path.write_text(level_text(level, texts), encoding="utf-8")
     return path
 
 

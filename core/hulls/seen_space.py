@@ -99,6 +99,10 @@ class SeenSpace:
 
     def record(self) -> dict[str, Any]:
         """Plain data for a hull file or a .blend."""
+        return dict(self._record)
+
+    @cached_property
+    def _record(self) -> dict[str, Any]:
         record = {"origin": self.grid.origin.tolist(), "step": self.grid.step, "shape": self.grid.shape}
         optional = {"ground": None if self.ground is None else _packed(self.ground), "wall_top": self.wall_top}
         return record | {"cells": _packed(self.cells)} | {name: it for name, it in optional.items() if it is not None}

@@ -1,18 +1,22 @@
 """Building or updating the cover of obstacles that are in memory, and reporting on it."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from ..concurrency.blas import one_blas_thread
 from ..concurrency.threads import together
 from ..cover.build import Cover, build_cover
 from ..cover.checkpoint import Checkpoint, Request
 from ..cover.choices import Choices
+from ..feedback.errors import PolyMergeError
 from ..feedback.progress import Progress, part, silent
 from ..geometry.box import Box
+from ..hulls.hull_texts import HullTexts
 from ..hulls.settings import CoverSettings
 from ..obstacles.obstacles import Obstacles
 from ..placement.account import Placement
@@ -39,12 +43,43 @@ class CoverJob:
     evidence: Evidence | None
     checkpoint: Checkpoint | bytes | None  # of the cover to update
     remedies: Mapping[str, str]  # what a refusal calls the user's means of placing a scan
+    for_files: bool = True  # whether the cover is likely to be saved as hull files
 
     def run(self, progress: Progress = silent) -> CoverResult:
         """Seen space rests on floors and on the size of a person, so a scan that is placed wrongly is refused.
 
-        The cover's own source adds the camera poses, and what the check of the placement has found.
+        A full build waits for that check. An update is quick, so it goes ahead meanwhile, and is dropped if refused.
         """
+        if self._checks_placement:
+            progress("Checking the placement", 0)
+        with one_blas_thread(), ThreadPoolExecutor(1) as pool:
+            check = pool.submit(self._checked)
+            try:
+                result = cover_obstacles(
+                    self.obstacles,
+                    self.settings,
+                    self.levels,
+                    check.result()[0] if self.checkpoint is None else lambda: check.result()[0],
+                    progress,
+                    self.evidence,
+                    self.choices,
+                    self.checkpoint,
+                    self.for_files,
+                )
+            except PolyMergeError:
+                check.result()  # a refusal names the cause of whatever else went wrong
+                raise
+        _, placement, objections = check.result()
+        if result.report.settings.blocks_unseen:
+            refuse(placement, [each for each in objections if each.weight == "suspect"], self.remedies)
+        return result
+
+    @property
+    def _checks_placement(self) -> bool:
+        return self.settings.blocks_unseen and bool(self.obstacles.clouds)
+
+    def _checked(self) -> tuple[dict[str, Any], Placement, list[Objection]]:
+        """The cover's own source, which adds the camera poses and what the check has found; and those findings."""
         source = dict(self.source)
         placement = Placement.of_source(source)
         objections: list[Objection] = []
@@ -53,39 +88,37 @@ class CoverJob:
             source["cameras"] = {"name": cameras.name, "count": len(cameras)}
         if self.settings.blocks_unseen:
             source["unseen_asked"] = "blocked"
-        if self.settings.blocks_unseen and self.obstacles.clouds:
-            progress("Checking the placement", 0)
+        if self._checks_placement:
             cloud = max(self.obstacles.clouds, key=lambda cloud: len(cloud.splats))
             in_file = cameras.placed(np.linalg.inv(cloud.matrix)) if cameras else None
             placement = replace(placement, findings=findings_on(cloud, placement, in_file))
             objections = objections_to(placement, cloud.matrix)
             refuse(placement, [each for each in objections if each.weight == "plain"], self.remedies)
             source["placement"] = replace(placement, warnings=tuple(each.text for each in objections)).record()
-        result = cover_obstacles(
-            self.obstacles, self.settings, self.levels, source, progress, self.evidence, self.choices, self.checkpoint
-        )
-        if result.report.settings.blocks_unseen:
-            refuse(placement, [each for each in objections if each.weight == "suspect"], self.remedies)
-        return result
+        return source, placement, objections
 
 
 def cover_obstacles(
     obstacles: Obstacles,
     settings: CoverSettings,
     levels: Sequence[int],
-    source: dict[str, Any],
+    source: dict[str, Any] | Callable[[], dict[str, Any]],
     progress: Progress = silent,
     evidence: Evidence | None = None,
     choices: Choices | None = None,
     checkpoint: Checkpoint | bytes | None = None,
+    for_files: bool = True,
 ) -> CoverResult:
     """The cover of any number of scans and meshes. If `choices` leave it the box, that is looked for around the scans.
 
     With the `checkpoint` of an earlier cover, that cover is updated if it can be. The report says which was done.
+    A `source` that is a function is called after the update, but before a full build. With `for_files`, the new
+    checkpoint keeps the hulls' text, so that the next update need not write every number out again.
     """
     began = time.perf_counter()
     choices = choices or Choices()
     built = updated = afresh = None
+    texts = HullTexts()
     settings = with_box_around_scans(obstacles, settings) if choices.box else settings
     request = Request.of(settings, levels, choices, evidence or Evidence())
     if checkpoint is not None:
@@ -95,14 +128,18 @@ def cover_obstacles(
                 raise NoUpdateError("a cover by the paper's method, or with its count filter, cannot be updated")
             if earlier is None:
                 raise NoUpdateError("the earlier cover has no checkpoint that this version can read")
-            built = update_cover(earlier, obstacles, request, source, part(progress, 0, 0.85), evidence)
-            updated = _new_hulls(earlier, built)
+            built = update_cover(earlier, obstacles, request, None, part(progress, 0, 0.85), evidence)
+            updated, texts = _new_hulls(earlier, built), earlier.texts
         except NoUpdateError as cause:
             afresh = f"Built afresh, because {cause}"
-    done = built or build_cover(obstacles, settings, levels, source, part(progress, 0, 0.96), evidence, choices)
+    record = source() if callable(source) else source
+    if built:
+        built = replace(built, levels=tuple(replace(level, source=record) for level in built.levels))
+    done = built or build_cover(obstacles, settings, levels, record, part(progress, 0, 0.96), evidence, choices)
     progress("Measuring the levels", 0.85 if built else 0.96)
+    texts = texts.for_hulls(hull for level in done.levels for hull in level.hulls) if for_files else HullTexts()
     report, packed = together(
-        lambda: cover_report(done), lambda: done.checkpoint.to_bytes() if done.checkpoint else None
+        lambda: cover_report(done), lambda: done.checkpoint and replace(done.checkpoint, texts=texts).to_bytes()
     )
     chosen = (*choice_notes(settings, report.settings, choices.voxel), *_pose_notes(done, evidence))
     report = replace(
@@ -114,7 +151,7 @@ def cover_obstacles(
         afresh=afresh,
         seconds=round(time.perf_counter() - began, 1),
     )
-    return CoverResult(done.levels, report, packed)
+    return CoverResult(done.levels, report, packed, texts)
 
 
 def _pose_notes(cover: Cover, evidence: Evidence | None) -> list[str]:

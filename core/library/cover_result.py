@@ -11,6 +11,7 @@ from ..feedback.errors import PolyMergeError
 from ..files.output import File, Staging, check_folder
 from ..hulls.hull import Level
 from ..hulls.hull_file import level_file_name, write_level
+from ..hulls.hull_texts import HullTexts
 from .levels import CoverLevel
 from .options import as_path
 from .own_files import EXPORT_FILES, OutputFolder
@@ -31,10 +32,16 @@ class Leftovers:
 class CoverResult:
     """The levels of one cover, from the fewest hulls up. Printed, it is the table that the command prints."""
 
-    def __init__(self, levels: Sequence[Level], report: Report | None = None, checkpoint: bytes | None = None) -> None:
-        """The `checkpoint` is what lets the cover be updated after an edit."""
+    def __init__(
+        self,
+        levels: Sequence[Level],
+        report: Report | None = None,
+        checkpoint: bytes | None = None,
+        texts: HullTexts | None = None,
+    ) -> None:
+        """The `checkpoint` is what lets the cover be updated after an edit. `texts` only make saving quicker."""
         self.levels = tuple(map(CoverLevel.of, sorted(levels, key=lambda level: level.number)))
-        self._report, self.checkpoint = report, checkpoint
+        self._report, self.checkpoint, self._texts = report, checkpoint, texts
 
     def __repr__(self) -> str:
         return f"<Cover with levels {self._numbers()}>"
@@ -88,7 +95,7 @@ class CoverResult:
     def write(self, folder: Path) -> None:
         """The plain write behind `save`, into a folder that is already staged."""
         for level in self.levels:
-            write_level(level, folder)
+            write_level(level, folder, self._texts)
         if self._report:
             (folder / REPORT_FILE).write_text(json.dumps(self._report.record(), indent=1), encoding="utf-8")
             save_trade_off(self._report, folder / REPORT_PLOT)

@@ -2,8 +2,10 @@
 
 import os
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
+from ..concurrency.threads import together
 from ..cover.checkpoint import Checkpoint
 from ..feedback.errors import PolyMergeError
 from ..files.output import File
@@ -21,7 +23,7 @@ from .scans import Scan
 class EarlierCover:
     name: str  # what messages call it
     report: Report
-    checkpoint: Checkpoint | None
+    packed_checkpoint: bytes | None
 
     @classmethod
     def of(cls, cover: CoverResult | File) -> Self:
@@ -42,7 +44,11 @@ class EarlierCover:
             raise PolyMergeError("an update starts from a whole cover or its folder, not from one level or a scan")
         if report.source.get("obstacles"):
             raise PolyMergeError(f"{name} also holds obstacle meshes, which a splat file lacks; update it in Blender")
-        return cls(name, report, Checkpoint.from_bytes(checkpoint) if checkpoint else None)
+        return cls(name, report, checkpoint)
+
+    @cached_property
+    def checkpoint(self) -> Checkpoint | None:
+        return Checkpoint.from_bytes(self.packed_checkpoint) if self.packed_checkpoint else None
 
     def settings_asked_for(self) -> dict[str, Any]:
         """Its settings by name, without those that it chose for itself."""
@@ -61,7 +67,7 @@ class EarlierCover:
                     )
             if file.path.resolve().name != source.get("name"):
                 source = source | {"reading": {name: value for name, value in reading.items() if name != "lod"}}
-        return file.read(everything, source, self.name, cameras)
+        return together(lambda: file.read(everything, source, self.name, cameras), lambda: self.checkpoint)[0]
 
     def cameras_for(self, scan: Scan) -> Cameras | None:
         """The poses that it was made with, in the world frame. They no longer hold if the scan has moved."""

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from ..geometry.arrays import Array, expand
 from .trajectory import interpolated
+
+if TYPE_CHECKING:
+    from scipy.interpolate import CubicSpline
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,8 +25,10 @@ class Course:
     pause: float = 0.0  # s for which the drone waits at the end
 
     @cached_property
-    def curve(self) -> CubicSpline:
+    def curve(self) -> "CubicSpline":
         """Gives x, y, z and the yaw for a parameter."""
+        from scipy.interpolate import CubicSpline  # it is slow to load, and a cover does not need it
+
         return CubicSpline(self.along, np.column_stack([self.points, self.yaws]), bc_type="natural")
 
     def tightened(self, places: Array) -> Self:

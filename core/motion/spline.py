@@ -2,14 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from ..geometry.arrays import Array
 from ..pilot.program import KNOT
 from .trajectory import wrapped
+
+if TYPE_CHECKING:
+    from scipy.interpolate import BSpline
 
 SAMPLES_A_KNOT = 5
 # The Bezier points of a piece, from its four control points.
@@ -84,5 +87,7 @@ class SmoothTrajectory:
         return np.asarray(np.einsum("bc,pic->pbi", BEZIER, windows) + first)
 
     @cached_property
-    def _spline(self) -> BSpline:
+    def _spline(self) -> "BSpline":
+        from scipy.interpolate import BSpline  # it is slow to load, and a cover does not need it
+
         return BSpline((np.arange(len(self.controls) + 4) - 3) * KNOT, self.controls - self.controls[0], 3)

@@ -9,7 +9,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 from scipy.ndimage import uniform_filter1d
 
 from ..geometry.arrays import Array
@@ -108,6 +107,8 @@ class _Clock:
     """The rate that keeps to a drawing's timing, and makes up for a delay."""
 
     def __init__(self, samples: Samples) -> None:
+        from scipy.interpolate import CubicSpline  # it is slow to load, and a cover does not need it
+
         due = CubicSpline(samples.course.along, samples.course.due)
         self._due = (due(samples.along) - due(samples.along[0])).tolist()
         self._rates = (1 / due(samples.along, 1).clip(1e-3)).tolist()

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from ..concurrency.blas import one_blas_thread
 from ..geometry.arrays import Array
 from ..splats.cameras import Cameras
 from ..splats.placement import propose_up
@@ -46,7 +46,7 @@ def examine(
 
     Where the scan leaves its up direction in doubt, heights are measured along `placed_up`.
     """
-    with threadpool_limits(1, "blas"):  # the matrices are long and thin, and more threads only slow them down
+    with one_blas_thread():  # the matrices are long and thin, and more threads only slow them down
         if (coarse := patches_of(splats, int(effort * SAMPLE))) is None:
             return Findings(without_evidence(stated, propose_up(splats)), None)
         fine = single_splats(splats, coarse, int(effort * FINE_SAMPLE))

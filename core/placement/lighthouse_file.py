@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import yaml
 
 from ..feedback.errors import PolyMergeError
 from ..files.text import read_text
@@ -45,6 +44,8 @@ def read_stations(path: Path) -> tuple[BaseStation, ...]:
 
 def read_unchecked_stations(path: Path) -> tuple[BaseStation, ...]:
     """Only their origins are sure to be usable. They are named by their channels, as cfclient shows them."""
+    import yaml  # it is slow to load, and a cover does not need it
+
     text = read_text(path)
     try:
         record = yaml.safe_load(text) if len(text) <= LARGEST_FILE else None

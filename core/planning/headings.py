@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
 from scipy.ndimage import gaussian_filter1d
 
 from ..geometry.arrays import Array
@@ -55,6 +54,8 @@ def yaws_between(stops: Sequence[Waypoint], places: Sequence[int], along: Array,
     if len(known) == 1:
         return np.full(len(points), given[0])
     yaws = np.unwrap(given[known], period=360)
+    from scipy.interpolate import PchipInterpolator  # it is slow to load, and a cover does not need it
+
     # The last heading is held to the end. A knot beyond the end makes the turn ease into it.
     turn = PchipInterpolator(np.append(along[known], along[-1] + 1), np.append(yaws, yaws[-1]))
     return np.asarray(turn(along))

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from ..cells.morphology import any_within, cells_in
 from ..cells.runs import Runs
 from ..cells.zone import Zone
+from ..concurrency.blas import one_blas_thread
 from ..concurrency.process_pool import ProcessPool
 from ..concurrency.threads import together
 from ..cover.build import ClassifiedVoxels, Cover, finished_cover, measure_free_space
@@ -29,6 +29,7 @@ from .giving_up import FAR, MOST_CHANGED, TOO_LARGE, NoUpdateError, check_reques
 from .regroup import VoxelChanges
 from .repair import repaired_cover
 from .scope import Scope, scope_of
+from .splice import Splice
 
 # The hulls were shaped for the space that was reachable before. These are shares of that space, at over FAR metres from
 # the edit. If more opens, the hulls that block it are made anew, and if more closes, the update gives up.
@@ -52,7 +53,7 @@ def update_cover(
     """
     check_request(request, checkpoint)
     obstacles = allowing_for_rounding(obstacles, checkpoint.settings.sigma)
-    with threadpool_limits(1, "blas"):
+    with one_blas_thread():
         progress("Looking for changes", 0.05)
         scope = scope_of(checkpoint, obstacles, request, evidence or Evidence(), part(progress, 0.1, 0.25))
         with ProcessPool(scope.zone.cells > MANY_CELLS, "merging.fast.method") as pool:
@@ -77,22 +78,21 @@ def _updated(
 
     progress("Measuring the free space", 0.4)
     space, opened = _space(checkpoint, patch, survey, scope.is_wider)
-    repair = patch.levels, replace(patch.changes, opened=opened), pool, part(progress, 0.55, 1)
-    levels, voxels = together(
-        lambda: repaired_cover(obstacles, settings, patch.occupancy, space, *repair),
-        lambda: ClassifiedVoxels.of(patch.occupancy, patch.kinds, space, settings),
-    )
     assert space.near_field is not None
-    after = replace(
+    measured = replace(
         checkpoint,
         survey=survey.record if survey else {},
         occupancy=patch.occupancy,
         kinds=patch.kinds,
         near_field=space.near_field,
         reachable=space.reachable_runs,
-        levels=levels,
     )
-    cover = finished_cover(after, voxels, space, splats_in_box, source)
+    repair = patch.levels, replace(patch.changes, opened=opened), pool, part(progress, 0.55, 1)
+    levels, (voxels, measured) = together(
+        lambda: repaired_cover(obstacles, settings, patch.occupancy, space, *repair),
+        lambda: (ClassifiedVoxels.of(patch.occupancy, patch.kinds, space, settings), measured.partly_packed()),
+    )
+    cover = finished_cover(replace(measured, levels=levels), voxels, space, splats_in_box, source)
     if len(opened) and _share_reached(opened, cover.levels[-1], space) < LEAST_REACHED:
         raise NoUpdateError("the edit opens a way that the updated hulls would close")
     return cover
@@ -127,17 +127,7 @@ class _Patch:
         altered[known] = (old.extents[at[known]] != fresh.extents[known]).any(axis=(1, 2))
         at -= np.searchsorted(gone, at)
         in_zone = (at + np.cumsum(~known) - ~known).astype(np.int32)
-        stays = np.ones(len(old.voxels), bool)
-        stays[gone] = False
-        is_old = np.ones(len(old.voxels) - len(gone) + np.count_nonzero(~known), bool)
-        is_old[in_zone[~known]] = False
-
-        def spliced(values: Array, rows: Array, new: Array | int) -> Array:
-            result = np.empty(len(is_old), values.dtype)
-            result[is_old] = values[stays]
-            result[rows] = new
-            return result
-
+        spliced = Splice(len(old.voxels), gone, in_zone[~known]).applied
         kinds = (
             OBSTACLE * find_sorted(solid.voxels, fresh.voxels)[1] + BORDER * find_sorted(border.voxels, fresh.voxels)[1]
         )

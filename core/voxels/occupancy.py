@@ -36,8 +36,11 @@ class Occupancy:
         return np.asarray(self.extents / np.float32(STEPS))
 
     def only(self, rows: Array | slice) -> "Occupancy":
-        extents = np.ascontiguousarray(as_records(self.extents)[rows]).view(np.uint8).reshape(-1, 2, 3)
-        return Occupancy(self.grid, self.voxels[rows], extents, self.dropped)
+        """`rows` may also be a mask."""
+        if isinstance(rows, slice):
+            return Occupancy(self.grid, self.voxels[rows], self.extents[rows], self.dropped)
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        return Occupancy(self.grid, self.voxels.take(rows), self.extents.take(rows, axis=0), self.dropped)
 
 
 def map_pieces(

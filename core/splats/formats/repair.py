@@ -53,9 +53,10 @@ def repaired(capture: Capture) -> Capture:
 def _size_warning(capture: Capture) -> list[str]:
     """Scales stored without their logarithm come out as exp(small): all at least 1, and large for the scene."""
     sample = thinned(capture.splats)
-    typical = float(np.median(sample.scales.max(axis=1)))
-    extent = float(np.ptp(np.quantile(sample.centres.astype(float), [0.05, 0.95], axis=0), axis=0).max())
-    never_small = np.quantile(sample.scales[:, :2], 0.01) >= 1 and typical < 1.5
+    x, y, z = sample.scales.T
+    typical = float(np.median(np.maximum(np.maximum(x, y), z)))
+    extent = float(np.ptp(np.quantile(np.sort(sample.centres.T).astype(float), [0.05, 0.95], axis=1), axis=0).max())
+    never_small = 1 <= typical < 1.5 and np.quantile(sample.scales[:, :2], 0.01) >= 1
     if capture.format != "point cloud PLY" and (never_small or (len(sample) >= 100 and typical > extent / 4)):
         return [
             f"Splats are implausibly large: typically {typical:.3g} in a scene {extent:.3g} across. "
