@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..geometry.arrays import Array
+from .runs import Runs, slabs
 
 Reach = int | tuple[int, int]  # the same number of cells both ways, or the first and the last offset
 Window = tuple[slice, slice]  # of whole columns, along X and Y
@@ -24,7 +25,9 @@ class BitGrid:
         """From an (nx, ny, nz) bool array."""
         nx, ny, nz = marked.shape
         packed = np.zeros((nx, ny, 8 * -(-nz // 64)), np.uint8)
-        packed[:, :, : -(-nz // 8)] = np.packbits(marked, axis=2, bitorder="little")
+        # Columns of whole bytes can be packed as one long row, which is several times faster.
+        columns = np.packbits(marked, axis=2 if nz % 8 else None, bitorder="little")
+        packed[:, :, : -(-nz // 8)] = columns.reshape(nx, ny, -(-nz // 8))
         return cls(packed.view(WORD), nz)
 
     @classmethod
@@ -37,6 +40,28 @@ class BitGrid:
         marked = cls.none(shape)
         positions = marked._bit_positions(cells)
         np.add.at(marked.words.ravel(), positions >> 6, np.uint64(1) << (positions & 63).astype(np.uint64))
+        return marked
+
+    @classmethod
+    def at_rising(cls, cells: Array, shape: Sequence[int]) -> "BitGrid":
+        """From (n,) flat cells in rising order. For many of them, this is faster than `at`."""
+        marked = cls.none(shape)
+        for slab in slabs(tuple(shape)):
+            ends = np.array([slab.start, slab.stop]) * (shape[1] * shape[2])
+            dense = np.zeros(ends[1] - ends[0], bool)
+            dense[cells[slice(*np.searchsorted(cells, ends.astype(cells.dtype)))] - ends[0]] = True
+            marked.words[slab] = cls.of(dense.reshape(-1, *shape[1:])).words
+        return marked
+
+    @classmethod
+    def of_runs(cls, runs: Runs) -> "BitGrid":
+        _, ny, nz = runs.shape
+        marked = cls.none(runs.shape)
+        for slab in slabs(runs.shape):
+            ends = np.array([slab.start, slab.stop], runs.starts.dtype) * (ny * nz)
+            rows = slice(*np.searchsorted(runs.starts, ends))
+            part = Runs((slab.stop - slab.start, ny, nz), runs.starts[rows] - ends[0], runs.stops[rows] - ends[0])
+            marked.words[slab] = cls.of(part.dense()).words
         return marked
 
     @classmethod

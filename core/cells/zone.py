@@ -55,7 +55,7 @@ class Zone:
     def rows_in(self, voxels: Array) -> Array:
         """The positions in the sorted flat indices `voxels` of those that are in the zone."""
         nx, ny, nz = self.grid.shape
-        x, y = np.nonzero(self.blocks.any(axis=2))
+        x, y = np.nonzero(self._columns)
         x = (x * self.side + np.arange(self.side)[:, None]).ravel()
         x, y = x[x < nx], np.tile(y * self.side, self.side)[x < nx]
         firsts, stops = (
@@ -67,22 +67,37 @@ class Zone:
 
     def _spans(self, lo: Array, hi: Array) -> tuple[Array, Array]:
         """The first block that each box meets and the one after its last, (3, n) each. Rounding can only add blocks."""
-        origin, size = self.grid.origin[:, None], self.grid.step * self.side
-        shape = np.array(self.blocks.shape)[:, None]
+        first, stop = zip(*(self._span(axis, lo[axis], hi[axis]) for axis in range(3)), strict=True)
+        return np.array(first), np.array(stop)
+
+    def _span(self, axis: int, lo: Array, hi: Array) -> tuple[Array, Array]:
+        """The same along one axis."""
+        origin, size, count = self.grid.origin[axis], self.grid.step * self.side, float(self.blocks.shape[axis])
         first, stop = (lo - origin) / size - 1e-4, (hi - origin) / size + (1 + 1e-4)
-        return np.clip(first, 0, shape).astype(np.int32), np.clip(stop, 0, shape).astype(np.int32)
+        return first.clip(0.0, count, first).astype(np.int32), stop.clip(0.0, count, stop).astype(np.int32)
+
+    @cached_property
+    def _columns(self) -> Array:
+        """Which columns of blocks hold any of the zone."""
+        return np.asarray(self.blocks.any(axis=2))
+
+    @cached_property
+    def _column_totals(self) -> Array:
+        """A summed-area table of `_columns`. Unlike that of the blocks, it fits the processor's cache."""
+        return np.pad(self._columns, (1, 0)).cumsum(axis=0, dtype=np.int32).cumsum(axis=1, dtype=np.int32)
 
     @cached_property
     def _bounds(self) -> Array:
         """(2, 2) the least and the most x and y of the zone in the world frame, with a block to spare."""
-        columns = np.argwhere(self.blocks.any(axis=2))
+        columns = np.argwhere(self._columns)
         ends = np.array([columns.min(axis=0, initial=MOST_BLOCKS) - 1, columns.max(axis=0, initial=-1) + 2])
         return np.asarray(self.grid.origin[:2] + ends * (self.side * self.grid.step))
 
     @cached_property
     def _totals(self) -> Array:
         """A summed-volume table: the number of the zone's blocks before each corner."""
-        totals = np.pad(self.blocks, (1, 0)).cumsum(axis=2, dtype=np.int32)
+        totals = np.zeros(np.add(self.blocks.shape, 1), np.int32)
+        totals[1:, 1:, 1:][self._columns] = self.blocks[self._columns].cumsum(axis=1, dtype=np.int32)
         for layers in (totals, totals.transpose(1, 0, 2)):
             for index in range(1, len(layers)):
                 layers[index] += layers[index - 1]
@@ -93,13 +108,17 @@ class Zone:
         least, most = self._bounds
         meets = (lo[0] <= most[0]) & (hi[0] >= least[0]) & (lo[1] <= most[1]) & (hi[1] >= least[1])
         rows = np.flatnonzero(meets)
-        (x0, y0, z0), (x1, y1, z1) = self._spans(lo.take(rows, axis=1), hi.take(rows, axis=1))
-        totals = self._totals
+        (x0, x1), (y0, y1) = (self._span(axis, lo[axis][rows], hi[axis][rows]) for axis in (0, 1))
         _, ny, nz = self._totals.shape
+        corners = [x * ny + y for x, y in ((x1, y1), (x0, y1), (x1, y0), (x0, y0))]
 
-        def in_column(x: Array, y: Array) -> Array:
-            start = (x * ny + y) * nz
-            return np.asarray(totals.take(start + z1) - totals.take(start + z0))
+        def any_between(a: Array, b: Array, c: Array, d: Array) -> Array:
+            return np.asarray(a - b > c - d)
 
-        meets[rows] = in_column(x1, y1) - in_column(x0, y1) - in_column(x1, y0) + in_column(x0, y0) > 0
+        # Most boxes miss the zone when seen from above, which is quicker to tell.
+        meets[rows] = over = any_between(*map(self._column_totals.take, corners))
+        rows = rows[over]
+        z0, z1 = self._span(2, lo[2][rows], hi[2][rows])
+        starts = (corner[over] * nz for corner in corners)
+        meets[rows] = any_between(*(self._totals.take(start + z1) - self._totals.take(start + z0) for start in starts))
         return np.asarray(meets)

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import importlib.util
 import os
 import sys
 from collections.abc import Iterator
@@ -18,10 +19,21 @@ def starting_up() -> Iterator[None]:
     _keep_freed_memory()
     gc.disable()
     try:
+        _defer_numpys_tools()
         yield
     finally:
         gc.freeze()
         gc.enable()
+
+
+def _defer_numpys_tools() -> None:
+    """SciPy touches every name in NumPy, which would load its testing and Fortran tools. They now load when used."""
+    numpy = importlib.import_module("numpy")
+    for name in "testing", "f2py":
+        if name not in vars(numpy) and (spec := importlib.util.find_spec(f"numpy.{name}")) and spec.loader:
+            spec.loader = importlib.util.LazyLoader(spec.loader)
+            vars(numpy)[name] = sys.modules[spec.name] = module = importlib.util.module_from_spec(spec)
+            spec.loader.exec_module(module)
 
 
 def _keep_freed_memory() -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..cells.bit_grid import BitGrid
-from ..cells.morphology import any_within, cells_in
+from ..cells.morphology import cells_in
 from ..cells.runs import index_type
 from ..geometry.arrays import Array
 from ..hulls.hull import Hull
@@ -31,14 +31,12 @@ class ExposedVoxels:
 
 def exposed_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius: float) -> ExposedVoxels:
     reach = cells_in(radius, space.grid.step) + 1
-    held = np.zeros(space.grid.cells, bool)
-    held[obstacles.voxels] = True
+    shape = space.grid.shape
+    held = BitGrid.at_rising(obstacles.voxels, shape)
     # The drone cannot use a gap that is narrower than itself, so the border closes nothing there.
-    narrow = BitGrid.of(held.reshape(space.grid.shape)).any_within(*(reach - 1,) * 3)
-    openings = border.voxels[~narrow.holds(border.voxels)]
-    close = any_within(space.reachable, reach, reach, reach).ravel()
-    kind = index_type(space.grid.shape)
-    return ExposedVoxels(*(voxels[close[voxels]].astype(kind) for voxels in (obstacles.voxels, openings)))
+    openings = BitGrid.at_rising(border.voxels, shape) & ~held.any_within(*(reach - 1,) * 3)
+    close = BitGrid.of_runs(space.reachable_runs).any_within(reach, reach, reach)
+    return ExposedVoxels(*((voxels & close).cells().astype(index_type(shape)) for voxels in (held, openings)))
 
 
 def marked_closing(hulls: Sequence[Hull], exposed: ExposedVoxels, space: Space) -> list[Hull]:

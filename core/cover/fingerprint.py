@@ -139,9 +139,8 @@ def _summed(tiles: Array, hashes: Array, terms: Array) -> tuple[Array, Array, Ar
     if not len(tiles):
         return tiles, hashes, terms
     order = np.argsort(tiles)
-    firsts = np.flatnonzero(np.diff(tiles[order], prepend=-1))
-    return (
-        tiles[order[firsts]],
-        np.add.reduceat(hashes[order], firsts),
-        np.add.reduceat(terms.take(order, axis=1), firsts, axis=1),
-    )
+    firsts = np.flatnonzero(np.diff(tiles[order], prepend=-1) != 0)
+    ranks = np.empty_like(order)
+    ranks[order] = np.repeat(np.arange(len(firsts)), np.diff(firsts, append=len(order)))
+    sums = np.array([np.bincount(ranks, row) for row in terms])
+    return tiles[order[firsts]], np.add.reduceat(hashes[order], firsts), sums

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 Array = NDArray[Any]
 Point = Sequence[float] | Array  # x, y and z, as a caller may give them
+PART = 1 << 16
 
 
 def expand(counts: Array) -> tuple[Array, Array]:
@@ -28,6 +29,11 @@ def groups(labels: Array, count: int) -> list[Array]:
 def runs(counts: Array, size: int) -> list[Array]:
     """The rows in order, split into runs whose `counts` add up to about `size`."""
     return np.split(np.arange(len(counts)), np.flatnonzero(np.diff(np.cumsum(counts) // size)) + 1)
+
+
+def parts_of(count: int) -> list[slice]:
+    """Slices of a long array. NumPy widens indices to 64 bits, and for one of these the copy stays in the cache."""
+    return [slice(start, start + PART) for start in range(0, count, PART)]
 
 
 def flat_of(indices: Sequence[Array] | Array, shape: Sequence[int]) -> Array:

@@ -64,12 +64,15 @@ def splats_near(
             progress("Voxelising", (number + start / len(cloud.splats)) / len(obstacles.clouds))
             chunk = Cloud(cloud.splats[start : start + CHUNK], cloud.matrix)
             centres, radii = bounding_balls(chunk, sigma)
+            splats = chunk.splats
+            if zone:
+                rows = np.flatnonzero(zone.meets(centres - radii, centres + radii))
+                splats, centres, radii = splats[rows], centres.take(rows, axis=1), radii[rows]
             gaps = gaps_to(box, centres)
-            near = np.maximum(np.maximum(gaps[0], gaps[1]), gaps[2]) <= radii
-            rows = np.flatnonzero(near & zone.meets(centres - radii, centres + radii) if zone else near)
+            rows = np.flatnonzero(np.maximum(np.maximum(gaps[0], gaps[1]), gaps[2]) <= radii)
             if not len(rows):
                 continue
-            shapes = ellipsoids_of(chunk.splats if len(rows) == len(radii) else chunk.splats[rows], cloud.matrix, sigma)
+            shapes = ellipsoids_of(splats if len(rows) == len(radii) else splats[rows], cloud.matrix, sigma)
             reach = shapes.half_extents
             near = (gaps.take(rows, axis=1) <= reach).all(axis=0)
             rows = np.flatnonzero(near & zone.meets(shapes.centres - reach, shapes.centres + reach) if zone else near)
@@ -81,7 +84,8 @@ def bounding_balls(cloud: Cloud, sigma: float) -> tuple[Array, Array]:
     """The (3, n) centres of the `sigma` ellipsoids in the world frame, and the radius of a ball that holds each."""
     x, y, z = cloud.splats.scales.T
     stretch = sigma * np.linalg.norm(cloud.matrix[:3, :3], 2)
-    centres = cloud.matrix[:3, :3] @ cloud.splats.centres.astype(float).T + cloud.matrix[:3, 3:]
+    centres = cloud.matrix[:3, :3] @ np.ascontiguousarray(cloud.splats.centres.T, float)
+    centres += cloud.matrix[:3, 3:]
     return centres, stretch * np.maximum(np.maximum(x, y), z).astype(float)
 
 

@@ -55,8 +55,9 @@ def behind_railings(seen: BitGrid, walked: BitGrid, fenced: BitGrid, air: BitGri
     left = seen[window] & ~ours & ~theirs
     while (theirs.beside() & left).any():
         for _ in range(STEPS_AT_ONCE):
-            theirs |= theirs.beside() & left
-            left &= ~theirs
-            ours |= ours.beside() & left
-            left &= ~ours
+            for space in theirs, ours:
+                gained = space.beside().words
+                gained &= left.words
+                np.bitwise_or(space.words, gained, out=space.words)
+                np.bitwise_xor(left.words, gained, out=left.words)
     return theirs.placed(window, seen.shape)

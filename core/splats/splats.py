@@ -27,14 +27,19 @@ class Splats:
         return len(self.centres)
 
     def __getitem__(self, rows: Array | slice) -> "Splats":
+        def of(values: Array) -> Array:
+            """Taking rows by their numbers is several times faster than indexing with them."""
+            are_numbers = isinstance(rows, np.ndarray) and rows.dtype.kind == "i"
+            return values.take(np.asarray(rows), axis=0) if are_numbers and values.flags.c_contiguous else values[rows]
+
         return Splats(
-            self.centres[rows],
-            self.scales[rows],
-            self.rotations[rows],
-            self.opacities[rows],
-            self.dc[rows],
-            None if self.harmonics is None else self.harmonics[rows],
-            {name: values[rows] for name, values in self.extras.items()},
+            of(self.centres),
+            of(self.scales),
+            of(self.rotations),
+            of(self.opacities),
+            of(self.dc),
+            None if self.harmonics is None else of(self.harmonics),
+            {name: of(values) for name, values in self.extras.items()},
         )
 
     @property

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..concurrency.process_pool import ProcessPool
-from ..geometry.arrays import Array, groups
+from ..geometry.arrays import Array, groups, parts_of
 from ..geometry.box import BOX_NORMALS
 from ..hulls.hull import Hull
 from ..hulls.settings import DEFAULT_PLANES_PER_HULL, CoverSettings
@@ -94,7 +94,7 @@ def regrouped(
     altered = changes.altered[data.exposed[changes.altered] & (labels[changes.altered] != NO_HULL)]
     reshaped = _marked(len(level.hulls), changes.former_hulls[number][gone], labels[altered])
     places = np.vstack([changes.removed[gone], data.points[altered], data.points[fresh]])
-    sizes = np.bincount(labels, minlength=NO_HULL)[: len(level.hulls)]
+    sizes = _sizes(labels, len(level.hulls))
     working = reshaped | old.near(places, NEAR) | (sizes == 0)
     if blocks and not (working & (sizes > 0)).any() and not in_the_way.any():
         working[old.nearest(data.points[loose[0]])] = True
@@ -124,7 +124,8 @@ def regrouped(
     kept = np.flatnonzero(keeps)
     new_labels = np.full(NO_HULL + 1, NO_HULL, np.uint16)
     new_labels[kept] = np.arange(len(kept))
-    labels = new_labels.take(labels)
+    for part in parts_of(len(labels)):
+        labels[part] = new_labels.take(labels[part])
     for label, cluster in enumerate(new, len(kept)):
         labels[cluster.members] = label
     beside = old.footprints(old.overlapping(kept, footprints(new)))
@@ -144,6 +145,14 @@ def regrouped(
 
 def _groups(labels: Array) -> list[Array]:
     return groups(labels, labels.max(initial=-1) + 1)
+
+
+def _sizes(labels: Array, hulls: int) -> Array:
+    """How many voxels each hull has."""
+    sizes = np.zeros(hulls, int)
+    for part in parts_of(len(labels)):
+        sizes += np.bincount(labels[part], minlength=hulls)[:hulls]
+    return sizes
 
 
 def _marked(count: int, *indices: Array) -> Array:
@@ -168,7 +177,8 @@ def _clusters_of(
         return {}
     places = np.zeros(NO_HULL + 1, np.uint16)
     places[hulls] = np.arange(1, len(hulls) + 1)
-    rows = np.flatnonzero(places.take(labels) != 0).astype(np.int32)
+    found = [part.start + np.flatnonzero(places.take(labels[part]) != 0) for part in parts_of(len(labels))]
+    rows = np.concatenate(found, dtype=np.int32)
     data.load_voxels(occupancy, rows)
     members = [rows[some] for some in groups(places.take(labels[rows]) - 1, len(hulls))]
     return dict(zip(hulls.tolist(), make_clusters(members, data, pool), strict=True))

@@ -10,7 +10,7 @@ import numpy as np
 from ..cells.zone import Zone
 from ..concurrency.threads import stream
 from ..feedback.progress import Progress, silent
-from ..geometry.arrays import Array
+from ..geometry.arrays import Array, parts_of
 from ..geometry.box import Grid
 from ..hulls.settings import CoverSettings
 from ..obstacles.obstacles import Obstacles, splats_near
@@ -39,8 +39,13 @@ class Occupancy:
         """`rows` may also be a mask."""
         if isinstance(rows, slice):
             return Occupancy(self.grid, self.voxels[rows], self.extents[rows], self.dropped)
-        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Occupancy(self.grid, self.voxels.take(rows), self.extents.take(rows, axis=0), self.dropped)
+        if rows.dtype != bool:
+            return Occupancy(self.grid, self.voxels.take(rows), self.extents.take(rows, axis=0), self.dropped)
+        extents, done = np.empty((np.count_nonzero(rows), 2, 3), np.uint8), 0
+        for part in parts_of(len(rows)):
+            some = self.extents[part].compress(rows[part], axis=0)
+            extents[done : (done := done + len(some))] = some
+        return Occupancy(self.grid, self.voxels[rows], extents, self.dropped)
 
 
 def map_pieces(

@@ -28,8 +28,8 @@ class Samples:
     @classmethod
     def of(cls, space: Space, radius: float) -> Self:
         """The lattice spans only the free space, however large the box is. `radius` is the drone's, in metres."""
-        columns, layers = space.weights.any(axis=2), space.weights.any(axis=0).any(axis=0)
-        used = [np.flatnonzero(along) for along in (columns.any(axis=1), columns.any(axis=0), layers)]
+        side = space.weights.max(axis=0)
+        used = [np.flatnonzero(along) for along in (space.weights.max(axis=(1, 2)), side.max(axis=1), side.max(axis=0))]
         first, stop = np.array([(along[0], along[-1] + 1) if len(along) else (0, 1) for along in used]).T
         stride = 1 if (stop - first).prod() <= TUNING.most_fully_sampled else 2
         values = _sampled(space.weights[*map(slice, first, stop)], stride)

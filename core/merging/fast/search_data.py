@@ -1,5 +1,6 @@
 """The occupied voxels and the free space, in the form that the search reads and shares with its helper processes."""
 
+import mmap
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from ...cells.morphology import any_within
 from ...concurrency.process_pool import ProcessPool
 from ...concurrency.threads import each
-from ...geometry.arrays import Array
+from ...geometry.arrays import Array, parts_of
 from ...space.space import Space
 from ...voxels.occupancy import Occupancy
 from .outlines import voxel_points
@@ -35,16 +36,16 @@ class SearchData:
     def of(cls, occupancy: Occupancy, space: Space, radius: float, pool: ProcessPool) -> Self:
         samples = Samples.of(space, radius)
         count = len(occupancy.voxels)
-        held = np.zeros(occupancy.grid.cells, bool)
-        held[occupancy.voxels] = True
         reach = int(samples.margin / samples.stride) + 1
         near = any_within(samples.values > 0, reach, reach, reach)
-        points = np.zeros((count, 3), np.float32)
+        # Unlike NumPy's own large arrays, which have huge pages, a mapping takes memory only near the rows in use.
+        points = np.frombuffer(mmap.mmap(-1, 12 * count + 1, access=mmap.ACCESS_COPY), np.float32, 3 * count)
+        points = points.reshape(count, 3)
         exposed = np.zeros(count, bool)
         ranks = np.zeros(count, np.uint8)
         samples = replace(samples, values=pool.share(samples.values))
         share = pool.share
-        bits = np.packbits(held, bitorder="little")
+        bits = _bits_at(occupancy.voxels, occupancy.grid.cells)
         near_free = replace(samples, values=share(near))
         return cls(share(points), share(exposed), share(ranks), samples, near_free, share(space.weights), share(bits))
 
@@ -87,3 +88,14 @@ class SearchData:
             chosen[0] = True
             members = members[chosen]
         return np.asarray(self.points.take(members, axis=0))
+
+
+def _bits_at(voxels: Array, cells: int) -> Array:
+    """A bit for each of the cells, which is set for the rising `voxels`."""
+    bits = np.zeros(-(-cells // 8), np.uint8)
+    for part in parts_of(len(voxels)):
+        first, last = voxels[part][[0, -1]] // 8
+        held = np.zeros(8 * (last + 1 - first), bool)
+        held[voxels[part] - 8 * first] = True
+        bits[first : last + 1] |= np.packbits(held, bitorder="little")
+    return bits
