@@ -1,11 +1,13 @@
 """Running a task's step in a worker process. Blender polls it, and then stores its result a little at a time."""
 
 import math
+import os
 import shutil
 import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +21,7 @@ from .long_job import Task
 from .scene.stepwise import Stepwise
 
 STORING_SECONDS = 0.05  # between two redraws
+NO_WORKER = "the background worker could not start: {}"
 _running: list["Job"] = []
 failures: list[str] = []  # why the last job failed, since Blender's own message goes when the mouse moves
 
@@ -37,6 +40,35 @@ def is_storing() -> bool:
     return any(job.storing for job in _running)
 
 
+class Worker:
+    """A process that waits for one task, and the folder through which the two talk."""
+
+    def __init__(self) -> None:
+        self.folder = Path(tempfile.mkdtemp(prefix="polymerge-"))
+        try:
+            with (self.folder / "log").open("wb") as log:
+                self.process = processes.start("concurrency.worker", str(self.folder), stdout=log, stderr=log)
+        except OSError as error:
+            shutil.rmtree(self.folder, ignore_errors=True)
+            raise PolyMergeError(NO_WORKER.format(error)) from error
+
+    def give(self, task: Task[Any], title: str) -> None:
+        try:
+            worker.save((task.step, task.args), self.folder / worker.JOB)
+            (self.folder / worker.PROGRESS).write_text(f"0 {title}\n", encoding="utf-8")
+        except OSError as error:
+            self.close()
+            raise PolyMergeError(NO_WORKER.format(error)) from error
+        assert self.process.stdin
+        with suppress(OSError):  # it has died already, and its log will say why
+            os.write(self.process.stdin.fileno(), b"\n")
+
+    def close(self) -> None:
+        with self.process:
+            self.process.kill()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
 class Job:
     """The worker computes the result, and `store` then puts it into the scene.
 
@@ -44,21 +76,20 @@ class Job:
     """
 
     def __init__(
-        self, task: Task[Any], title: str, span: tuple[float, float] = (0, 1), countdown: Countdown | None = None
+        self,
+        task: Task[Any],
+        title: str,
+        span: tuple[float, float] = (0, 1),
+        countdown: Countdown | None = None,
+        waiting: Worker | None = None,
     ) -> None:
         self.title, self._span, self._countdown = title, span, countdown or Countdown()
         self._storing = replace(task, args=()).storing  # the arguments are large, and are not kept
         self._steps: Stepwise[Any] | None = None
         self._outcome: list[Any] = []  # what storing returned or raised, once it has ended
-        self.folder = Path(tempfile.mkdtemp(prefix="polymerge-"))
-        try:
-            worker.save((task.step, task.args), self.folder / worker.JOB)
-            (self.folder / worker.PROGRESS).write_text(f"0 {title}\n", encoding="utf-8")
-            with (self.folder / "log").open("wb") as log:
-                self.process = processes.start("concurrency.worker", str(self.folder), stdout=log, stderr=log)
-        except OSError as error:
-            shutil.rmtree(self.folder, ignore_errors=True)
-            raise PolyMergeError(f"the background worker could not start: {error}") from error
+        self._worker = waiting or Worker()
+        self.folder, self.process = self._worker.folder, self._worker.process
+        self._worker.give(task, title)
         _running.append(self)
         failures.clear()
 
@@ -131,9 +162,7 @@ class Job:
         if self in _running:
             self.store(math.inf)  # once begun, storing is finished, so that the scene is never left half changed
             _running.remove(self)
-            with self.process:
-                self.process.kill()
-            shutil.rmtree(self.folder, ignore_errors=True)
+            self._worker.close()
 
 
 class Run:
@@ -143,8 +172,13 @@ class Run:
         self._tasks, self._scene, self._countdown = tasks, scene.name, Countdown()
         self.has_stored = self.ended = self._job_stored = False
         self.result: Any = None
-        task, span = next(tasks)
-        self.job = Job(task, title, span, self._countdown)
+        waiting = Worker()  # it loads its libraries while the task is gathered
+        try:
+            task, span = next(tasks)
+            self.job = Job(task, title, span, self._countdown, waiting)
+        except BaseException:
+            waiting.close()
+            raise
 
     def advance(self, scene: Scene) -> None:
         """Take one short step, once the job's worker has finished."""

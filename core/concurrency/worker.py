@@ -1,9 +1,11 @@
 """One step in a process of its own, so that Blender stays responsive and can cancel it.
 
 The add-on starts `python -m core.concurrency.worker FOLDER`. The job, its progress and its result pass through files in
-that private folder.
+that private folder. The worker loads the library while Blender is still gathering the job, and a byte on its standard
+input tells it that the job is there.
 """
 
+import importlib
 import os
 import shutil
 import sys
@@ -14,7 +16,7 @@ from typing import Any
 
 from ..feedback.errors import PolyMergeError
 from .own_process import starting_up
-from .processes import receive, send
+from .processes import PACKAGE, receive, send
 
 JOB, RESULT, PROGRESS = "job", "result", "progress"
 
@@ -29,9 +31,10 @@ def load(path: Path) -> Any:
         return receive(file)
 
 
-def _end_with_parent(pipe: int, folder: Path) -> None:
+def _follow_parent(pipe: int, folder: Path, has_job: threading.Event) -> None:
     """The pipe closes when Blender does, however it ends."""
-    os.read(pipe, 1)
+    while os.read(pipe, 1):
+        has_job.set()
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
@@ -40,7 +43,8 @@ def main(folder: Path) -> None:
     # On Windows, loading NumPy deadlocks while a thread reads standard input, so the pipe moves to another descriptor.
     pipe = os.dup(0)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    threading.Thread(target=_end_with_parent, args=(pipe, folder), daemon=True).start()
+    has_job = threading.Event()
+    threading.Thread(target=_follow_parent, args=(pipe, folder, has_job), daemon=True).start()
     due = 0.0
 
     def progress(stage: str, done: float) -> None:
@@ -51,7 +55,9 @@ def main(folder: Path) -> None:
                 file.write(f"{done:.3f} {stage}\n")
 
     with starting_up():
-        step, args = load(folder / JOB)
+        importlib.import_module(".library", PACKAGE)
+    has_job.wait()
+    step, args = load(folder / JOB)
     try:
         result = step(*args, progress=progress)
     except PolyMergeError as error:

@@ -42,16 +42,19 @@ def exposed_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius
 def marked_closing(hulls: Sequence[Hull], exposed: ExposedVoxels, space: Space) -> list[Hull]:
     """The hulls with `closes_unseen` set. Each is judged by itself, so any few of a level can be given."""
     grid = space.grid
-    columns = np.zeros(space.grid.shape[:2], bool)
-    columns.ravel()[exposed.openings // grid.shape[2]] = True
 
-    def count(voxels: Array, some: Sequence[Hull], columns: Array | None = None) -> Array:
+    def count(voxels: Array, some: Sequence[Hull]) -> Array:
+        columns = np.zeros(grid.shape[:2], bool)
+        columns.ravel()[voxels // grid.shape[2]] = True
+
         def in_batch(hull: Array, starts: Array, stops: Array) -> Array:
-            return np.bincount(hull, np.searchsorted(voxels, stops) - np.searchsorted(voxels, starts), len(some))
+            rows = np.flatnonzero(columns.take(starts // grid.shape[2]))
+            held = np.searchsorted(voxels, stops[rows]) - np.searchsorted(voxels, starts[rows])
+            return np.bincount(hull[rows], held, len(some))
 
         return np.asarray(sum(Raster(some, grid).map(in_batch, grid.step / 2, columns), np.zeros(len(some))))
 
-    opening = count(exposed.openings, hulls, columns)
+    opening = count(exposed.openings, hulls)
     closes = opening > LEAST_AREA / grid.step**2
     # The obstacles' share decides only for a hull that holds a small opening.
     small = np.flatnonzero((opening > 0) & ~closes)

@@ -54,6 +54,16 @@ def components(count: int, a: Array, b: Array) -> tuple[int, Array]:
 
     The components are numbered in the order of their first nodes.
     """
-    ends = a.astype(np.int32, copy=False), b.astype(np.int32, copy=False)
-    number, labels = connected_components(coo_array((np.ones(len(a)), ends), shape=(count, count)), directed=False)
-    return int(number), labels
+    # Hanging each node from an earlier neighbour makes a few large trees, which leaves SciPy a far smaller graph.
+    nodes, a, b = np.arange(count), a.astype(np.intp, copy=False), b.astype(np.intp, copy=False)
+    roots = nodes.copy()
+    roots[np.maximum(a, b)] = np.minimum(a, b)
+    while not np.array_equal(roots, higher := roots.take(roots)):
+        roots = higher
+    is_root = roots == nodes
+    trees = (np.cumsum(is_root, dtype=np.int32) - 1).take(roots)
+    a, b = trees.take(a), trees.take(b)
+    between = np.flatnonzero(a != b)
+    graph = coo_array((np.ones(len(between)), (a[between], b[between])), shape=(np.count_nonzero(is_root),) * 2)
+    number, labels = connected_components(graph, directed=False)
+    return int(number), labels.take(trees)

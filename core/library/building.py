@@ -79,7 +79,7 @@ class CoverJob:
         return self.settings.blocks_unseen and bool(self.obstacles.clouds)
 
     def _checked(self) -> tuple[dict[str, Any], Placement, list[Objection]]:
-        """The cover's own source, which adds the camera poses and what the check has found; and those findings."""
+        """The cover's own source, which adds the camera poses and the check's findings; and what the check says."""
         source = dict(self.source)
         placement = Placement.of_source(source)
         objections: list[Objection] = []

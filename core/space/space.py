@@ -11,7 +11,7 @@ import numpy as np
 
 from ..cells.regions import Regions
 from ..cells.runs import Runs, Window, slabs, union_size
-from ..concurrency.threads import each
+from ..concurrency.threads import each, together
 from ..feedback.errors import PolyMergeError
 from ..geometry.arrays import Array
 from ..geometry.box import Box, Grid
@@ -118,8 +118,11 @@ def space_with_unseen_blocked(
     radius = settings.radius
     roomy = 4 * int(np.clip(round(PAST_A_DOORWAY / grid.step), ROOMY // 4, 60))
     near = near_field(occupancy, radius, survey.seen, earlier)
-    room = clear_near_walls(with_far_field(near, roomy), settings.box, grid, radius)
-    free = Regions(Runs.of(room))
+    room, free = together(
+        lambda: clear_near_walls(with_far_field(near, roomy), settings.box, grid, radius),
+        # The near field shows which cells have any room, since SKIPPED is below 0 as a signed byte.
+        lambda: Regions(Runs.of(near.view(np.int8)).within(_inner_window(settings.box, grid, radius))),
+    )
     if settings.home is None:
         home = chosen_home(survey.homes, room, free, free.sizes, grid)
     else:

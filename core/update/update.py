@@ -117,8 +117,10 @@ class _Patch:
     @classmethod
     def of(cls, checkpoint: Checkpoint, obstacles: Obstacles, zone: Zone) -> "_Patch":
         old, settings = checkpoint.occupancy, checkpoint.settings
-        solid = voxelise(replace(obstacles, border=None), settings, zone=zone)
-        border = voxelise(Obstacles((), (), obstacles.border), settings, zone=zone)
+        solid, border = together(
+            lambda: voxelise(replace(obstacles, border=None), settings, zone=zone),
+            lambda: voxelise(Obstacles((), (), obstacles.border), settings, zone=zone),
+        )
         fresh = united(solid, border)
         rows = zone.rows_in(old.voxels)
         gone = rows[~find_sorted(fresh.voxels, old.voxels[rows])[1]]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from ..concurrency.threads import stream
 from ..feedback.errors import PolyMergeError
 from ..geometry.box import Box
 from ..hulls.settings import CoverSettings
@@ -41,19 +42,23 @@ def _count_and_most_pieces(obstacles: Obstacles, settings: CoverSettings) -> tup
 
     Bounding balls settle most splats. Ellipsoids are computed only for those that straddle a wall of the box.
     """
-    count = 0
-    pieces = 0.0
-    for cloud in obstacles.clouds:
-        for start in range(0, len(cloud.splats), CHUNK):
-            splats = cloud.splats[start : start + CHUNK]
-            centres, radii = bounding_balls(Cloud(splats, cloud.matrix), settings.sigma)
-            gaps = gaps_to(settings.box, centres).max(axis=0)
-            straddling = Obstacles((Cloud(splats[np.flatnonzero((gaps > 0) & (gaps <= radii))], cloud.matrix),))
-            count += int(np.count_nonzero(gaps <= 0))
-            count += sum(map(len, splats_near(straddling, settings.box, settings.sigma)))
-            sides = 2 * radii[gaps <= radii] / settings.voxel + 2
-            pieces += float(np.minimum(sides * sides * sides, settings.grid.cells).sum())
-    return count, pieces
+    cells = settings.grid.cells
+
+    def of_chunk(chunk: Cloud) -> tuple[int, float]:
+        centres, radii = bounding_balls(chunk, settings.sigma)
+        gaps = gaps_to(settings.box, centres).max(axis=0)
+        straddling = Obstacles((Cloud(chunk.splats[np.flatnonzero((gaps > 0) & (gaps <= radii))], chunk.matrix),))
+        count = int(np.count_nonzero(gaps <= 0)) + sum(map(len, splats_near(straddling, settings.box, settings.sigma)))
+        sides = 2 * radii[gaps <= radii] / settings.voxel + 2
+        return count, float(np.minimum(sides * sides * sides, cells).sum())
+
+    chunks = (
+        Cloud(cloud.splats[start : start + CHUNK], cloud.matrix)
+        for cloud in obstacles.clouds
+        for start in range(0, len(cloud.splats), CHUNK)
+    )
+    found = list(stream(of_chunk, chunks))
+    return sum(count for count, _ in found), sum(pieces for _, pieces in found)
 
 
 def check_occupied(obstacles: Obstacles, settings: CoverSettings, occupied: int, dropped: int) -> None:

@@ -39,8 +39,7 @@ class SearchData:
         reach = int(samples.margin / samples.stride) + 1
         near = any_within(samples.values > 0, reach, reach, reach)
         # Unlike NumPy's own large arrays, which have huge pages, a mapping takes memory only near the rows in use.
-        points = np.frombuffer(mmap.mmap(-1, 12 * count + 1, access=mmap.ACCESS_COPY), np.float32, 3 * count)
-        points = points.reshape(count, 3)
+        points = np.ndarray((count, 3), np.float32, mmap.mmap(-1, 12 * max(count, 1)))
         exposed = np.zeros(count, bool)
         ranks = np.zeros(count, np.uint8)
         samples = replace(samples, values=pool.share(samples.values))

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+from polymerge.core.cells import runs
 from polymerge.core.cells.bit_grid import BitGrid
 from polymerge.core.cells.morphology import all_within, any_within
+from polymerge.core.cells.runs import Runs
 
 HEIGHTS = [1, 7, 63, 64, 65, 128, 150]
 
@@ -48,6 +50,14 @@ def test_cells_go_in_and_out_unchanged(height):
     assert np.array_equal(bits.holds(np.arange(marked.size)), marked.ravel())
     assert np.array_equal(bits.top(), marked[:, :, -1])
     assert np.array_equal(bits.columns(), marked.any(axis=2))
+
+
+@pytest.mark.parametrize("height", HEIGHTS)
+def test_a_grid_that_is_filled_in_slabs_is_the_same(height, monkeypatch):
+    monkeypatch.setattr(runs, "SLAB_CELLS", 12 * height)
+    marked = scattered(height, 0.3)
+    for bits in BitGrid.at_rising(np.flatnonzero(marked), marked.shape), BitGrid.of_runs(Runs.of(marked)):
+        assert np.array_equal(bits.words, BitGrid.at(np.flatnonzero(marked), marked.shape).words)
 
 
 @pytest.mark.parametrize("height", HEIGHTS)

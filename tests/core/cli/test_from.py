@@ -6,6 +6,8 @@ import shutil
 import numpy as np
 import pytest
 
+from polymerge.core.library import building
+from polymerge.core.placement.checks import Objection
 from polymerge.core.splats.formats.ply import write_ply
 from polymerge.core.splats.splats import joined, transformed
 from support import edits, poses, scenes
@@ -33,7 +35,7 @@ def old(run, scans, tmp_path):
     return tmp_path / "old"
 
 
-def test_it_takes_the_settings_and_the_result_verifies(run, scans, old, tmp_path):
+def test_it_takes_the_settings_and_the_result_verifies(run, scans, old, tmp_path, monkeypatch):
     before = {path.name: path.read_bytes() for path in old.iterdir()}
     run("verify", scans[1], old / "hulls_40.json", status=1)
     assert "Updated the earlier cover" in run("cover", scans[1], "--from", old, "--out", tmp_path / "new")
@@ -45,6 +47,10 @@ def test_it_takes_the_settings_and_the_result_verifies(run, scans, old, tmp_path
     # It can also update a folder in place, and go on from an update.
     assert "Updated" in run("cover", scans[0], "--from", tmp_path / "new", "--out", tmp_path / "new")
     run("verify", scans[0], tmp_path / "new" / "hulls_40.json")
+    # The placement is checked beside the update, and can still stop it.
+    monkeypatch.setattr(building, "objections_to", lambda *_: [Objection("up", "the scan is not upright", "plain")])
+    assert "not upright" in run("cover", scans[1], "--from", old, "--out", tmp_path / "refused", status=2)
+    assert not (tmp_path / "refused").exists()
 
 
 def test_an_option_that_is_given_wins_even_at_its_default(run, scans, old, tmp_path):

@@ -7,7 +7,10 @@ from polymerge.core.concurrency import process_pool, threads
 from polymerge.core.cover.checkpoint import Checkpoint
 from polymerge.core.cover.choices import Choices
 from polymerge.core.feedback.errors import PolyMergeError
+from polymerge.core.geometry import arrays
 from polymerge.core.geometry.box import Box
+from polymerge.core.hulls.hull_file import level_text
+from polymerge.core.hulls.hull_texts import HullTexts
 from polymerge.core.hulls.settings import CoverSettings
 from polymerge.core.library import CoverResult
 from polymerge.core.library.building import cover_obstacles
@@ -105,6 +108,20 @@ def test_the_voxels_after_edits_are_those_of_a_full_build(house):
     assert np.array_equal(updated.occupancy.voxels, full.occupancy.voxels)
     assert np.array_equal(updated.occupancy.extents, full.occupancy.extents)
     assert np.array_equal(updated.near_field, full.near_field)
+
+
+def test_saved_texts_and_small_parts_change_nothing_in_an_update(house, monkeypatch, tmp_path):
+    def updated(checkpoint):
+        return cover_obstacles(scenes.obstacles(scenes.house()), HOUSE, LEVELS, {}, checkpoint=checkpoint)
+
+    earlier = Checkpoint.from_bytes(house[1].checkpoint)
+    assert len(earlier.texts.known) == sum(LEVELS)
+    quick = updated(earlier)
+    quick.save(tmp_path)
+    monkeypatch.setattr(arrays, "PART", 1000)
+    plain = updated(replace(earlier, texts=HullTexts()).to_bytes())
+    assert plain.report.updated and plain.checkpoint == quick.checkpoint
+    assert all((tmp_path / f"hulls_{level.number}.json").read_text() == level_text(level) for level in plain.levels)
 
 
 def test_an_update_does_not_depend_on_the_number_of_cores(house, monkeypatch):
