@@ -15,10 +15,12 @@ from pathlib import Path
 from typing import Any
 
 from ..feedback.errors import PolyMergeError
+from ..feedback.progress import stoppable
 from .own_process import starting_up
 from .processes import PACKAGE, receive, send
 
 JOB, RESULT, PROGRESS = "job", "result", "progress"
+STOP = "stop"  # once this file exists, a cover is finished with the best hulls so far
 
 
 def save(value: Any, path: Path) -> None:
@@ -59,7 +61,7 @@ def main(folder: Path) -> None:
     has_job.wait()
     step, args = load(folder / JOB)
     try:
-        result = step(*args, progress=progress)
+        result = step(*args, progress=stoppable(progress, (folder / STOP).exists))
     except PolyMergeError as error:
         result = error
     save(result, folder / RESULT)

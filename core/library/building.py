@@ -14,7 +14,7 @@ from ..cover.build import Cover, build_cover
 from ..cover.checkpoint import Checkpoint, Request
 from ..cover.choices import Choices
 from ..feedback.errors import PolyMergeError
-from ..feedback.progress import Progress, part, silent
+from ..feedback.progress import Progress, StopImproving, part, silent
 from ..geometry.box import Box
 from ..hulls.hull_texts import HullTexts
 from ..hulls.settings import CoverSettings
@@ -29,6 +29,8 @@ from ..update.update import update_cover
 from .cover_result import CoverResult
 from .placing import findings_on, refuse
 from .report import choice_notes, cover_report
+
+STOPPED_EARLY = "The search was stopped early, so these are the best hulls that it had found. They cover everything"
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,13 +137,22 @@ def cover_obstacles(
     record = source() if callable(source) else source
     if built:
         built = replace(built, levels=tuple(replace(level, source=record) for level in built.levels))
-    done = built or build_cover(obstacles, settings, levels, record, part(progress, 0, 0.96), evidence, choices)
+    stopped = []
+
+    def building(stage: str, done: float) -> None:
+        try:
+            progress(stage, 0.96 * done)
+        except StopImproving:
+            stopped.append(STOPPED_EARLY)
+            raise
+
+    done = built or build_cover(obstacles, settings, levels, record, building, evidence, choices)
     progress("Measuring the levels", 0.85 if built else 0.96)
     texts = texts.for_hulls(hull for level in done.levels for hull in level.hulls) if for_files else HullTexts()
     report, packed = together(
         lambda: cover_report(done), lambda: done.checkpoint and replace(done.checkpoint, texts=texts).to_bytes()
     )
-    chosen = (*choice_notes(settings, report.settings, choices.voxel), *_pose_notes(done, evidence))
+    chosen = (*choice_notes(settings, report.settings, choices.voxel), *_pose_notes(done, evidence), *stopped)
     report = replace(
         report,
         notes=(*filter(None, [afresh]), *chosen, *report.notes),
