@@ -149,9 +149,8 @@ def cover_obstacles(
     done = built or build_cover(obstacles, settings, levels, record, building, evidence, choices)
     progress("Measuring the levels", 0.85 if built else 0.96)
     texts = texts.for_hulls(hull for level in done.levels for hull in level.hulls) if for_files else HullTexts()
-    report, packed = together(
-        lambda: cover_report(done), lambda: done.checkpoint and replace(done.checkpoint, texts=texts).to_bytes()
-    )
+    after = replace(done.checkpoint, texts=texts) if done.checkpoint else None
+    report, packed = together(lambda: cover_report(done), lambda: after.to_bytes() if after else None)
     chosen = (*choice_notes(settings, report.settings, choices.voxel), *_pose_notes(done, evidence), *stopped)
     report = replace(
         report,

@@ -88,11 +88,12 @@ def _updated(
         reachable=space.reachable_runs,
     )
     repair = patch.levels, replace(patch.changes, opened=opened), pool, part(progress, 0.55, 1)
-    levels, (voxels, measured) = together(
+    levels, extras = together(
         lambda: repaired_cover(obstacles, settings, patch.occupancy, space, *repair),
         lambda: (ClassifiedVoxels.of(patch.occupancy, patch.kinds, space, settings), measured.partly_packed()),
     )
-    cover = finished_cover(replace(measured, levels=levels), voxels, space, splats_in_box, source)
+    voxels, after = extras
+    cover = finished_cover(replace(after, levels=levels), voxels, space, splats_in_box, source)
     if len(opened) and _share_reached(opened, cover.levels[-1], space) < LEAST_REACHED:
         raise NoUpdateError("the edit opens a way that the updated hulls would close")
     return cover
