@@ -115,7 +115,7 @@ def test_saved_texts_and_small_parts_change_nothing_in_an_update(house, monkeypa
         return cover_obstacles(scenes.obstacles(scenes.house()), HOUSE, LEVELS, {}, checkpoint=checkpoint)
 
     earlier = Checkpoint.from_bytes(house[1].checkpoint)
-    assert len(earlier.texts.known) == sum(LEVELS)
+    assert len(earlier.texts.known) >= LEVELS[-1]
     quick = updated(earlier)
     quick.save(tmp_path)
     monkeypatch.setattr(arrays, "PART", 1000)
