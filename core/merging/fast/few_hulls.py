@@ -23,22 +23,31 @@ _ONES = np.unpackbits(np.arange(1 << 16, dtype=np.uint16).view(np.uint8)).reshap
 
 
 def tabu_partition(
-    clusters: Sequence[Cluster], count: int, data: SearchData, pool: ProcessPool, seed: int = 0
+    clusters: Sequence[Cluster],
+    count: int,
+    data: SearchData,
+    pool: ProcessPool,
+    seed: int = 0,
+    start: Array | None = None,
 ) -> list[Cluster]:
-    """`count` clusters that are made of the given ones: the best of a few searches."""
+    """`count` clusters that are made of the given ones: the best of a few searches.
+
+    They start from greedy merging. Given a `start`, with a hull's number for each cluster, one search is enough.
+    """
     blocked = space_blocked_by(clusters, data)
     outlines = np.array([cluster.outline for cluster in clusters])
-    starts = [_Probes(data, blocked, seed * TUNING.tabu_searches + each) for each in range(TUNING.tabu_searches)]
+    searches = TUNING.tabu_searches if start is None else 1
+    starts = [_Probes(data, blocked, seed * TUNING.tabu_searches + each) for each in range(searches)]
     found = [
         make_clusters(_joined(clusters, labels), data, pool)
-        for labels in pool.map(partial(_search, outlines, count), starts)
+        for labels in pool.map(partial(_search, outlines, count, start), starts)
     ]
     return min(found, key=lambda some: space_blocked_by(some, data).loss)
 
 
-def _search(outlines: Array, count: int, probes: "_Probes") -> Array:
+def _search(outlines: Array, count: int, start: Array | None, probes: "_Probes") -> Array:
     behind = probes.behind(outlines)
-    return _improved(_merged(behind, count, probes), behind, probes)
+    return _improved(_merged(behind, count, probes) if start is None else start.copy(), behind, probes)
 
 
 def _joined(clusters: Sequence[Cluster], labels: Array) -> list[Array]:

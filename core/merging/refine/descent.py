@@ -26,9 +26,9 @@ LEAST_FREE_SOFTNESS = 0.2  # the samples are too sparse for a sharper estimate o
 SAMPLES_A_HULL = 100  # contacts with free space, at most
 LEAST_SAMPLES = 30_000  # unless the level has fewer than this in all
 PASSAGE_SHARE = 0.002  # of the space behind a passage, which each of its points stands for
-PENALTY = 0.002  # for a voxel on a hull's surface, as a share of the pressure on an average hull
+PENALTY = 0.005  # for a voxel on a hull's surface, as a share of the pressure on an average hull
 STILL_TOUCHING = 0.02  # of that penalty, at which a voxel stays a contact for the next round
-RATE, MOMENTUM = 1.6, 0.3
+RATE, MOMENTUM = 2.0, 0.3
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Schedule:
     rounds: int
     steps: int  # in a round
     first_softness: float = 0.45
-    last_softness: float = 0.08
+    last_softness: float = 0.05
 
     def softness(self, done: float) -> float:
         return float(self.first_softness * (self.last_softness / self.first_softness) ** (done / self.rounds))
@@ -85,6 +85,8 @@ def descended(
             velocity -= move.excess(planes + velocity - hulls.planes, TRUST * schedule.softness(number))
             planes = planes + velocity
             planes /= np.linalg.norm(planes[:3], axis=0)
+        if not np.isfinite(planes).all():  # no sweep could find such a hull again
+            break
         hulls = replace(hulls, planes=planes)
         touching = pushing.places[penalties > STILL_TOUCHING]
         after_round()
