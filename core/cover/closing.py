@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..cells.morphology import any_within, cells_in
+from ..cells.bit_grid import BitGrid
+from ..cells.morphology import cells_in
 from ..cells.runs import index_type
 from ..geometry.arrays import Array
 from ..hulls.hull import Hull
@@ -30,28 +31,30 @@ class ExposedVoxels:
 
 def exposed_voxels(obstacles: Occupancy, border: Occupancy, space: Space, radius: float) -> ExposedVoxels:
     reach = cells_in(radius, space.grid.step) + 1
-    held = np.zeros(space.grid.cells, bool)
-    held[obstacles.voxels] = True
+    shape = space.grid.shape
+    held = BitGrid.at_rising(obstacles.voxels, shape)
     # The drone cannot use a gap that is narrower than itself, so the border closes nothing there.
-    openings = border.voxels[~any_within(held.reshape(space.grid.shape), *(reach - 1,) * 3).ravel()[border.voxels]]
-    close = any_within(space.reachable, reach, reach, reach).ravel()
-    kind = index_type(space.grid.shape)
-    return ExposedVoxels(*(voxels[close[voxels]].astype(kind) for voxels in (obstacles.voxels, openings)))
+    openings = BitGrid.at_rising(border.voxels, shape) & ~held.any_within(*(reach - 1,) * 3)
+    close = BitGrid.of_runs(space.reachable_runs).any_within(reach, reach, reach)
+    return ExposedVoxels(*((voxels & close).cells().astype(index_type(shape)) for voxels in (held, openings)))
 
 
 def marked_closing(hulls: Sequence[Hull], exposed: ExposedVoxels, space: Space) -> list[Hull]:
     """The hulls with `closes_unseen` set. Each is judged by itself, so any few of a level can be given."""
     grid = space.grid
-    columns = np.zeros(space.grid.shape[:2], bool)
-    columns.ravel()[exposed.openings // grid.shape[2]] = True
 
-    def count(voxels: Array, some: Sequence[Hull], columns: Array | None = None) -> Array:
+    def count(voxels: Array, some: Sequence[Hull]) -> Array:
+        columns = np.zeros(grid.shape[:2], bool)
+        columns.ravel()[voxels // grid.shape[2]] = True
+
         def in_batch(hull: Array, starts: Array, stops: Array) -> Array:
-            return np.bincount(hull, np.searchsorted(voxels, stops) - np.searchsorted(voxels, starts), len(some))
+            rows = np.flatnonzero(columns.take(starts // grid.shape[2]))
+            held = np.searchsorted(voxels, stops[rows]) - np.searchsorted(voxels, starts[rows])
+            return np.bincount(hull[rows], held, len(some))
 
         return np.asarray(sum(Raster(some, grid).map(in_batch, grid.step / 2, columns), np.zeros(len(some))))
 
-    opening = count(exposed.openings, hulls, columns)
+    opening = count(exposed.openings, hulls)
     closes = opening > LEAST_AREA / grid.step**2
     # The obstacles' share decides only for a hull that holds a small opening.
     small = np.flatnonzero((opening > 0) & ~closes)

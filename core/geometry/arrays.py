@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 Array = NDArray[Any]
 Point = Sequence[float] | Array  # x, y and z, as a caller may give them
+PART = 1 << 16
 
 
 def expand(counts: Array) -> tuple[Array, Array]:
@@ -30,6 +31,11 @@ def runs(counts: Array, size: int) -> list[Array]:
     return np.split(np.arange(len(counts)), np.flatnonzero(np.diff(np.cumsum(counts) // size)) + 1)
 
 
+def parts_of(count: int) -> list[slice]:
+    """Slices of a long array. NumPy widens indices to 64 bits, and for one of these the copy stays in the cache."""
+    return [slice(start, start + PART) for start in range(0, count, PART)]
+
+
 def flat_of(indices: Sequence[Array] | Array, shape: Sequence[int]) -> Array:
     """The flat cells at these X, Y and Z indices. Nothing checks that they are in the grid."""
     x, y, z = indices
@@ -48,6 +54,16 @@ def components(count: int, a: Array, b: Array) -> tuple[int, Array]:
 
     The components are numbered in the order of their first nodes.
     """
-    ends = a.astype(np.int32, copy=False), b.astype(np.int32, copy=False)
-    number, labels = connected_components(coo_array((np.ones(len(a)), ends), shape=(count, count)), directed=False)
-    return int(number), labels
+    # Hanging each node from an earlier neighbour makes a few large trees, which leaves SciPy a far smaller graph.
+    nodes, a, b = np.arange(count), a.astype(np.intp, copy=False), b.astype(np.intp, copy=False)
+    roots = nodes.copy()
+    roots[np.maximum(a, b)] = np.minimum(a, b)
+    while not np.array_equal(roots, higher := roots.take(roots)):
+        roots = higher
+    is_root = roots == nodes
+    trees = (np.cumsum(is_root, dtype=np.int32) - 1).take(roots)
+    a, b = trees.take(a), trees.take(b)
+    between = np.flatnonzero(a != b)
+    graph = coo_array((np.ones(len(between)), (a[between], b[between])), shape=(np.count_nonzero(is_root),) * 2)
+    number, labels = connected_components(graph, directed=False)
+    return int(number), labels.take(trees)
