@@ -92,7 +92,10 @@ class Workshop:
         order = np.argsort(list(map(len, planes)), kind="stable")
         to_voxels = np.vstack([np.eye(4)[:3], np.append(grid.origin, [1]) / grid.step]).T
         start = Polytopes.of([planes[row] @ to_voxels for row in order.tolist()])
-        free = FreeSpace.of(draft.data.samples, self._settings.radius / grid.step)
+        samples = draft.data.samples
+        ids = np.flatnonzero(samples.values)
+        radius = self._settings.radius / grid.step
+        free = FreeSpace.of(samples.positions(ids).T, samples.volumes(ids), samples.stride, samples.passages, radius)
         moved = descended(start, self._shaping, free, schedule, after_round)
         members = groups(best_hulls(self._voxels, moved), len(moved))
         hulls = [UnfittedHull(some.astype(np.int32), moved.normals_of(row)) for row, some in enumerate(members)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...geometry.arrays import Array, expand
 from ...geometry.box import BOX_NORMALS
-from ..fast.samples import Samples
+from ...space.passages import Passages
 from .contacts import Contacts
 from .newton import NewtonStep
 from .polytopes import Polytopes
@@ -50,12 +50,11 @@ class FreeSpace:
     radius: float  # the drone's
 
     @classmethod
-    def of(cls, samples: Samples, radius: float) -> Self:
-        ids = np.flatnonzero(samples.values)
-        passages = samples.passages
-        tiles = Tiles.of(np.vstack([samples.positions(ids).T, passages.points]), None, samples.stride)
-        volumes = np.concatenate([samples.volumes(ids), PASSAGE_SHARE * passages.behind[passages.passage]], dtype="f4")
-        return cls(tiles, volumes.take(tiles.ids) * tiles.real, tiles.ids >= len(ids), radius)
+    def of(cls, samples: Array, volumes: Array, spacing: float, passages: Passages, radius: float) -> Self:
+        """`samples` are (n, 3) float32, about `spacing` apart, and stand for the (n,) `volumes`."""
+        tiles = Tiles.of(np.vstack([samples, passages.points]), None, spacing)
+        volumes = np.concatenate([volumes, PASSAGE_SHARE * passages.behind[passages.passage]], dtype=np.float32)
+        return cls(tiles, volumes.take(tiles.ids) * tiles.real, tiles.ids >= len(samples), radius)
 
 
 def descended(

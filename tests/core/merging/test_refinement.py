@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from polymerge.core.geometry.box import BOX_NORMALS
-from polymerge.core.merging.fast.samples import Samples
 from polymerge.core.merging.refine.descent import FreeSpace, Schedule, descended
 from polymerge.core.merging.refine.polytopes import Polytopes
 from polymerge.core.merging.refine.sweep import CONTENTS, best_hulls
@@ -36,9 +35,9 @@ def test_each_point_gets_its_lowest_hull_or_one_that_holds_it_however_far_away_i
 
 
 def free_above(surface, shape, radius):
-    x, _, z = np.indices(shape) + 0.5
-    values = np.pad(100 * (z > surface(x) + radius).astype(np.uint8), 1)
-    return FreeSpace.of(Samples(np.full(3, -1, np.float32), 1, values, NO_PASSAGES, radius), radius)
+    points = (np.indices(shape).reshape(3, -1).T + np.random.default_rng(0).random((np.prod(shape), 3))).astype("f4")
+    points = points[points[:, 2] > surface(points[:, 0]) + radius]
+    return FreeSpace.of(points, np.ones(len(points)), 1, NO_PASSAGES, radius)
 
 
 def sheet(surface, length):
