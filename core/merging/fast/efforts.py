@@ -41,7 +41,7 @@ def steps_of(effort: str, hulls: int) -> list[Step]:
     elif hulls <= TUNING.most_coarse:
         stages = [brief], [small], 15 * [small, large]
     elif hulls <= TUNING.most_reworked:
-        stages = [], [Step(Change.NONE, Schedule(1, 6)), small], 8 * [small, large]
+        stages = [], [Step(Change.NONE, Schedule(1, 6)), small], 7 * [small, large]
     else:
-        stages = [], [Step(Change.NONE, small.schedule)], 5 * [small, large]
+        stages = [], [Step(Change.NONE, Schedule(5, 6))], 4 * [small, large]
     return [step for stage in stages[: EFFORTS.index(effort) + 1] for step in stage]
