@@ -25,7 +25,7 @@ from ..seen.pose_fit import PoseFit
 from ..seen.survey import Evidence
 from ..splats.placement import propose_box
 from ..update.giving_up import NoUpdateError
-from ..update.update import update_cover
+from ..update.update import update_cover, without_worse_levels
 from .cover_result import CoverResult
 from .placing import findings_on, refuse
 from .report import choice_notes, cover_report
@@ -151,6 +151,9 @@ def cover_obstacles(
     texts = texts.for_hulls(hull for level in done.levels for hull in level.hulls) if for_files else HullTexts()
     after = replace(done.checkpoint, texts=texts) if done.checkpoint else None
     report, packed = together(lambda: cover_report(done), lambda: after.to_bytes() if after else None)
+    if built and (done := without_worse_levels(done, [row.space_kept for row in report.levels])) is not built:
+        assert done.checkpoint
+        report, packed = cover_report(done), replace(done.checkpoint, texts=texts).to_bytes()
     chosen = (*choice_notes(settings, report.settings, choices.voxel), *_pose_notes(done, evidence), *stopped)
     report = replace(
         report,

@@ -1,5 +1,6 @@
 """Updating a cover after an edit of its scene: only what the edit touched is worked out again."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,6 +59,18 @@ def update_cover(
         scope = scope_of(checkpoint, obstacles, request, evidence or Evidence(), part(progress, 0.1, 0.25))
         with ProcessPool(scope.zone.cells > MANY_CELLS, "merging.fast.method") as pool:
             return _updated(scope, obstacles, source or {}, pool, progress)
+
+
+def without_worse_levels(cover: Cover, kept: Sequence[float]) -> Cover:
+    """The cover, in which a level that keeps less than a coarser one takes that one's hulls. `kept` is by level."""
+    if cover.checkpoint is None or list(kept) == sorted(kept):
+        return cover
+    levels, partitions, best = [], {}, 0
+    for index, level in enumerate(cover.levels):
+        best = index if kept[index] >= kept[best] else best
+        levels.append(replace(level, hulls=cover.levels[best].hulls))
+        partitions[level.number] = cover.checkpoint.levels[cover.levels[best].number]
+    return replace(cover, levels=tuple(levels), checkpoint=replace(cover.checkpoint, levels=partitions))
 
 
 def _updated(

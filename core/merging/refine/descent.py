@@ -112,7 +112,7 @@ def _free_contacts(
     band = BAND * softness + 0.5
     sweep = Sweep.of(free.tiles, hulls, free.radius - band, free.radius + band, 2 * band)
     wanted = (np.abs(sweep.lowest - np.float32(free.radius)) < band) & free.tiles.real
-    share = min(max(SAMPLES_A_HULL * len(hulls), LEAST_SAMPLES) / max(np.count_nonzero(wanted), 1), 1)
+    share = min(max(SAMPLES_A_HULL * len(hulls), LEAST_SAMPLES) / max(int(np.count_nonzero(wanted)), 1), 1)
     wanted &= (random.random(wanted.shape, np.float32) < share) | free.in_passage
     contacts = Contacts.of(free.tiles, hulls, sweep, wanted, np.full(wanted.shape, free.radius + band, "f4"), band)
     shares = np.where(free.in_passage.take(contacts.places), np.float32(1), np.float32(share))

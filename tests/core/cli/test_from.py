@@ -6,6 +6,7 @@ import shutil
 import numpy as np
 import pytest
 
+from polymerge.__main__ import main
 from polymerge.core.library import building
 from polymerge.core.placement.checks import Objection
 from polymerge.core.splats.formats.ply import write_ply
@@ -15,6 +16,7 @@ from support import edits, poses, scenes
 # The files are stored with +Y up, in units of 2 m.
 STORED = np.array([[0.5, 0, 0, 0], [0, 0, 0.5, 0], [0, -0.5, 0, 0], [0, 0, 0, 1]])
 OPTIONS = ["--up", "+Y", "--scale", 2, "--voxel", 0.1, "--radius", 0.12, "--levels", "6,40", "--sigma", 1.1]
+OPTIONS += ["--effort", "quick"]
 
 
 def report(folder):
@@ -29,10 +31,16 @@ def scans(tmp_path_factory):
     return folder / "house.ply", folder / "edited.ply"
 
 
+@pytest.fixture(scope="module")
+def built_once(scans, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("built") / "old"
+    assert main(["cover", *map(str, (scans[0], *OPTIONS, "--out", folder))]) == 0
+    return folder
+
+
 @pytest.fixture
-def old(run, scans, tmp_path):
-    run("cover", scans[0], *OPTIONS, "--out", tmp_path / "old")
-    return tmp_path / "old"
+def old(built_once, tmp_path):
+    return shutil.copytree(built_once, tmp_path / "old")
 
 
 def test_it_takes_the_settings_and_the_result_verifies(run, scans, old, tmp_path, monkeypatch):

@@ -54,6 +54,17 @@ def test_an_unchanged_scene_keeps_every_hull(house):
     assert (again.report.updated, planes(again)) == (0, planes(first))
 
 
+def test_an_updated_level_that_keeps_less_than_a_coarser_one_takes_its_hulls(house):
+    splats, first = house
+    earlier = Checkpoint.from_bytes(first.checkpoint)
+    worst = covered(splats, settings=replace(HOUSE, effort="quick"), levels=[2])
+    spoilt = replace(earlier, levels={**earlier.levels, 90: Checkpoint.from_bytes(worst.checkpoint).levels[2]})
+    after = cover_obstacles(scenes.obstacles(splats), HOUSE, LEVELS, {}, checkpoint=spoilt)
+    assert after.report.afresh is None and planes(after) == [planes(first)[0]] * 2
+    assert after.report.levels[1].space_kept == after.report.levels[0].space_kept
+    assert covered(scenes.house(), after).report.afresh is None
+
+
 def test_erasing_frees_the_place_and_leaves_far_hulls_alone(house):
     first, after = house[1], covered(scenes.house(), house[1])
     middle = np.add(FOOT, (0, 0, 0.5))
