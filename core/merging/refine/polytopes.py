@@ -11,6 +11,7 @@ from ...geometry.arrays import Array, expand
 from .tiles import ROW
 
 CHUNK = 8192  # pairs of a plane and a row of items, whose heights fit the processor's cache
+SAME_NORMAL = 1e-3  # radians
 FAR_BELOW = -1e6  # the height over a plane that only pads a hull with fewer planes
 
 
@@ -39,8 +40,11 @@ class Polytopes:
         return np.asarray(np.cumsum(self.counts) - self.counts)
 
     def normals_of(self, hull: int) -> Array:
+        """The hull's distinct normals. Planes that have settled on the same face would only cost flash."""
         normals = self.planes[:3, self.firsts[hull] :][:, : self.counts[hull]].T.astype(float)
-        return np.asarray(normals / np.linalg.norm(normals, axis=1, keepdims=True))
+        normals /= np.linalg.norm(normals, axis=1, keepdims=True)
+        first_alike = (normals @ normals.T > np.cos(SAME_NORMAL)).argmax(axis=1)
+        return np.asarray(normals[first_alike == np.arange(len(normals))])
 
     def bounds(self, margin: float) -> tuple[Array, Array]:
         """The (hulls, 3) corners of the boxes, moved out by `margin`."""

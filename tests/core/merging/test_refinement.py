@@ -34,6 +34,11 @@ def test_each_point_gets_its_lowest_hull_or_one_that_holds_it_however_far_away_i
     assert (chosen < -1).any() and chosen[-1] > 200
 
 
+def test_planes_that_have_settled_on_one_face_count_once():
+    hulls = Polytopes.of([around(np.eye(3), [(1, 1, 0), (1, 1, 1e-5), (1e-5, 0, 1), (1, 1, 0.02)])])
+    assert np.allclose(hulls.normals_of(0)[6:], np.array([(1, 1, 0), (1, 1, 0.02)]) / 2**0.5, atol=1e-3)
+
+
 def free_above(surface, shape, radius):
     points = (np.indices(shape).reshape(3, -1).T + np.random.default_rng(0).random((np.prod(shape), 3))).astype("f4")
     points = points[points[:, 2] > surface(points[:, 0]) + radius]
