@@ -33,6 +33,7 @@ class ProcessPool:
         """The helpers load `core.<module>` at once, while this process is still busy with other things."""
         self._helpers: list[subprocess.Popen[bytes]] = []
         self._shared: dict[int, tuple[str, Array]] = {}
+        self._scratch: dict[tuple[str, tuple[int, ...], str], Array] = {}
         self._folder: Path | None = None
         wanted = min(core_count() - 1, MOST_HELPERS) * use_helpers
         # A helper that cannot be had costs time and nothing else.
@@ -51,6 +52,7 @@ class ProcessPool:
     def __exit__(self, *_: object) -> None:
         self._stop_helpers()
         self._shared.clear()
+        self._scratch.clear()
         if self._folder:
             shutil.rmtree(self._folder, ignore_errors=True)
 
@@ -72,6 +74,15 @@ class ProcessPool:
         shared = np.asarray(np.load(path, mmap_mode="r+"))
         self._shared[id(shared)] = str(path), shared
         return shared
+
+    def share_briefly(self, purpose: str, array: Array) -> Array:
+        """Like `share`, whose copies last as long as the pool. The next call for this purpose may overwrite this one."""
+        key = purpose, array.shape, array.dtype.str
+        if key in self._scratch:
+            self._scratch[key][...] = array
+        elif (shared := self.share(array)) is not array:
+            self._scratch[key] = shared
+        return self._scratch.get(key, array)
 
     def _path_of(self, value: Any) -> str | None:
         return self._shared[id(value)][0] if id(value) in self._shared else None

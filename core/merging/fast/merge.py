@@ -27,6 +27,7 @@ class Merger:
     """The clusters that are being merged, and their candidate pairs.
 
     A pair that is still there at the next `begin` keeps its cost as an estimate, so that few need evaluating again.
+    Of the mergers that share a pool, only the one that began last may merge.
     """
 
     def __init__(self, pool: ProcessPool) -> None:
@@ -42,12 +43,11 @@ class Merger:
         """Start from these clusters. `blocked` is what they block, together with any hulls that take no part."""
         self._data = data
         ids = self._indices_in(clusters)
-        if self._free.shape != data.samples.values.shape:
-            self._free = self._pool.share(np.zeros_like(data.samples.values))
+        values = data.samples.values
+        self._free = self._pool.share_briefly("free samples", values * (blocked.counts.reshape(values.shape) == 0))
         self._clusters = dict(enumerate(clusters))
         self._outlines = np.array([each.outline for each in clusters])
         self._volumes = PrincipalFrames.of(self._outlines).sizes.prod(axis=1)
-        np.multiply(self._data.samples.values, blocked.counts.reshape(self._free.shape) == 0, out=self._free)
         self._open = ~blocked.closed
         self._set_pairs(ids[self._pairs], self._costs, np.zeros(len(self._pairs), np.int8), self._evaluations)
         self._link_neighbours()

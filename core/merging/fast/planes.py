@@ -99,7 +99,7 @@ def _remaining_samples(
     for index, footprint in enumerate(footprints(clusters)):
         owners[footprint.samples] = np.where(owners.take(footprint.samples) == NOBODY, index, SEVERAL)
         closed[samples.passages.passage[footprint.passage_points]] = True
-    return _RemainingSamples(pool.share(owners), np.flatnonzero(~closed[samples.passages.passage]))
+    return _RemainingSamples(pool.share_briefly("owners", owners), np.flatnonzero(~closed[samples.passages.passage]))
 
 
 def _rankings(

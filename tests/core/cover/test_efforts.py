@@ -102,6 +102,22 @@ def test_a_high_effort_does_not_depend_on_the_number_of_cores(short_high, monkey
     assert found[0] == found[1]
 
 
+def test_further_steps_share_no_further_memory_with_the_helpers(monkeypatch):
+    monkeypatch.setattr(build, "FEW_CELLS", 0)
+    monkeypatch.setattr(process_pool, "core_count", lambda: 2)
+    reworked, sizes = drafts.Workshop.reworked, []
+
+    def watched(*arguments):
+        draft = reworked(*arguments)
+        sizes.append(sum(path.stat().st_size for path in arguments[-1]._folder.iterdir()))
+        return draft
+
+    monkeypatch.setattr(drafts.Workshop, "reworked", watched)
+    monkeypatch.setattr(improve, "steps_of", lambda *_: 3 * efforts.steps_of("normal", 26)[-1:])
+    kept([26])
+    assert len(sizes) == 3 and sizes[0] == sizes[-1] > 0
+
+
 def test_refining_gains_on_flat_walls_too(room_splats, monkeypatch):
     """A voxel in the corner between a wall and the floor has no empty neighbour, and yet holds up a whole face."""
 
