@@ -76,7 +76,7 @@ class ProcessPool:
         return shared
 
     def share_briefly(self, purpose: str, array: Array) -> Array:
-        """Like `share`, whose copies last as long as the pool. The next call for this purpose may overwrite this one."""
+        """Like `share`, but copies do not pile up: the next call for the same purpose may overwrite this one."""
         key = purpose, array.shape, array.dtype.str
         if key in self._scratch:
             self._scratch[key][...] = array

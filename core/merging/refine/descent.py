@@ -88,6 +88,7 @@ def descended(
             break
         hulls = replace(hulls, planes=planes)
         touching = pushing.places[penalties > STILL_TOUCHING]
+        del pressing, pushing  # or they would last while the next round's are built
         after_round()
     return hulls
 
