@@ -140,6 +140,20 @@ def test_a_stopped_search_gives_a_whole_cover_and_says_so(ply):
     assert any("stopped early" in note for note in result.report.notes)
 
 
+def test_levels_take_turns_so_that_a_stop_finds_none_neglected(ply, monkeypatch):
+    normal, refined, counts = efforts.steps_of("normal", 30), drafts.Workshop.refined, []
+    monkeypatch.setattr(improve, "core_count", lambda: 1)
+    monkeypatch.setattr(improve, "steps_of", lambda effort, _: normal[:1] * (3 if effort == "high" else 1))
+
+    def watched(self, draft, *arguments):
+        counts.append(len(draft.hulls))
+        return refined(self, draft, *arguments)
+
+    monkeypatch.setattr(drafts.Workshop, "refined", watched)
+    polymerge.cover(ply, [26, 30], **OPTIONS, effort="high")
+    assert counts[-6:] == 3 * [30, 26]
+
+
 @pytest.mark.parametrize(("presses", "status"), [(1, 0), (2, 130)])
 def test_one_ctrl_c_keeps_the_best_hulls_and_a_second_cancels(ply, tmp_path, monkeypatch, capsys, presses, status):
     left, usual = [signal.SIGINT] * presses, signal.getsignal(signal.SIGINT)
