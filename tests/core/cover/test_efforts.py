@@ -123,7 +123,7 @@ def test_refining_gains_on_flat_walls_too(room_splats, monkeypatch):
 
     def share():
         cover = build_cover(
-            scenes.obstacles(room_splats), CoverSettings(Box.of((-4.1, -2.6, -0.1, -1.5, 0, 2.3))), [30]
+            scenes.obstacles(room_splats), CoverSettings(Box.of((-4.3, -2.8, -0.3, -1.5, 0, 2.7))), [30]
         )
         return space_kept(cover.levels[0], cover.space)
 
