@@ -70,6 +70,9 @@ class Workshop:
     def kept_by(self, hulls: Sequence[Hull]) -> float:
         return space_kept(Level(0, tuple(hulls), self._settings), self._space)
 
+    def within_budget(self, draft: Draft) -> bool:
+        return sum(len(hull.normals) for hull in draft.hulls) <= plane_budget(self._settings, len(draft.hulls))
+
     def planes_of(self, draft: Draft) -> list[Array]:
         return [boxed_planes(hull, self._points, self._halves, self._occupancy) for hull in draft.hulls]
 

@@ -47,15 +47,19 @@ class Improvement:
                 draft = self._changed(draft, step, self._steps_done, workshop, pool)
             planes = workshop.planes_of(draft)
         trial = workshop.measured(workshop.refined(draft, planes, step.schedule, after_round))
-        if step.change == Change.START_AFRESH:
+        if workshop.within_budget(trial.draft):  # it may have lost hulls that had few planes
+            self._consider(trial, step.change == Change.START_AFRESH)
+        self._steps_done += 1
+        if self._steps_done <= len(steps_of("normal", self.count)):
+            self.best_of_normal = self.best
+
+    def _consider(self, trial: MeasuredDraft, is_fresh_start: bool) -> None:
+        if is_fresh_start:
             self._current, self._summit = trial, trial.kept
         elif trial.kept > self._summit - TOLERANCE * (1 - self._summit):
             self._current, self._summit = trial, max(self._summit, trial.kept)
         if trial.kept > self.best.kept:
             self.best = trial
-        self._steps_done += 1
-        if self._steps_done <= len(steps_of("normal", self.count)):
-            self.best_of_normal = self.best
 
     def _changed(self, draft: Draft, step: Step, seed: int, workshop: Workshop, pool: ProcessPool) -> Draft:
         if step.change == Change.SPLIT_AND_MERGE:

@@ -63,7 +63,10 @@ def fast_cover(
     else:
         kept = each(lambda partition: workshop.kept_by(partition.hulls), partitions)
     chosen, most = {}, -1.0
-    for (number, _), partition, share in zip(finalists, partitions, kept, strict=True):
+    for (number, finalist), partition, share in zip(finalists, partitions, kept, strict=True):
+        # A fitted plane that no longer touches its hull is dropped, and the drone must then stay further off an edge.
+        if share < finalist.kept:
+            partition, share = _partition(finalist, finalist.planes, occupancy, pool), finalist.kept
         if share >= most:
             best, most = partition, share
         chosen[number] = best

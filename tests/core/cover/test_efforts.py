@@ -59,6 +59,23 @@ def test_more_hulls_and_more_effort_never_keep_less_and_all_contain_the_splats(s
     assert table[0][0] < table[1][0] - 0.05
 
 
+def test_a_fit_that_keeps_less_is_undone():
+    """Fitted to these splats, some planes that kept a large drone clear of a sharp edge no longer touch their hull."""
+    splats, box = scenes.random_scene("needles", 1126, count=3)
+    quick, normal = (
+        build_cover(scenes.obstacles(splats), CoverSettings(box, 0.4, radius=0.3, unseen="free", effort=effort), [25])
+        for effort in ("quick", "normal")
+    )
+    assert space_kept(normal.levels[0], normal.space) >= space_kept(quick.levels[0], quick.space)
+
+
+def test_hulls_that_a_refinement_empties_take_their_share_of_the_planes_with_them():
+    splats, box = scenes.random_scene("blobs", 5109, count=3)
+    settings = CoverSettings(box, 0.2, unseen="free", planes_per_hull=7)
+    for level in build_cover(scenes.obstacles(splats), settings, [10, 24]).levels:
+        assert level.plane_count <= 7 * len(level.hulls)
+
+
 def test_each_effort_begins_with_the_steps_of_the_one_below():
     for hulls in (2, 24, 25, 400, 401, 1500, 1501):
         quick, normal, high = (efforts.steps_of(effort, hulls) for effort in EFFORTS)
