@@ -70,8 +70,9 @@ class Workshop:
     def kept_by(self, hulls: Sequence[Hull]) -> float:
         return space_kept(Level(0, tuple(hulls), self._settings), self._space)
 
-    def within_budget(self, draft: Draft) -> bool:
-        return sum(len(hull.normals) for hull in draft.hulls) <= plane_budget(self._settings, len(draft.hulls))
+    def spare_planes(self, draft: Draft) -> int:
+        """How many more planes the draft may have. It is negative for one that is over its budget."""
+        return plane_budget(self._settings, len(draft.hulls)) - sum(len(hull.normals) for hull in draft.hulls)
 
     def planes_of(self, draft: Draft) -> list[Array]:
         return [boxed_planes(hull, self._points, self._halves, self._occupancy) for hull in draft.hulls]
@@ -108,7 +109,7 @@ class Workshop:
     def _filled_up(self, draft: Draft, count: int) -> Draft:
         """A draft with up to `count` hulls, after halving those that lose most. Halves lie within their whole."""
         hulls, losses = list(draft.hulls), draft.losses.tolist()
-        spare = plane_budget(self._settings, len(hulls)) - sum(len(hull.normals) for hull in hulls)
+        spare = self.spare_planes(draft)
         for row in np.argsort(-draft.losses, kind="stable").tolist():
             if len(hulls) == count:
                 break

@@ -23,6 +23,7 @@ class Improvement:
         self.best = self.best_of_normal = self._current = first
         self._summit = first.kept  # the most that was kept since the last fresh start
         self._steps = steps_of(effort, count)
+        self._normal_steps = len(steps_of("normal", count))
         self._steps_done = 0
         self.rounds = sum(step.schedule.rounds for step in self._steps)
         self.rounds_done = 0
@@ -33,7 +34,7 @@ class Improvement:
 
     def lead(self) -> tuple[bool, float]:
         """Whether the level has taken the normal effort's steps, and the share of its rounds that it has done."""
-        return self._steps_done >= len(steps_of("normal", self.count)), self.rounds_done / self.rounds
+        return self._steps_done >= self._normal_steps, self.rounds_done / self.rounds
 
     def step(self, workshop: Workshop, pool: ProcessPool, pool_lock: threading.Lock, stop: threading.Event) -> None:
         def after_round() -> None:
@@ -46,11 +47,11 @@ class Improvement:
             with pool_lock:
                 draft = self._changed(draft, step, self._steps_done, workshop, pool)
             planes = workshop.planes_of(draft)
-        trial = workshop.measured(workshop.refined(draft, planes, step.schedule, after_round))
-        if workshop.within_budget(trial.draft):  # it may have lost hulls that had few planes
-            self._consider(trial, step.change == Change.START_AFRESH)
+        refined = workshop.refined(draft, planes, step.schedule, after_round)
+        if workshop.spare_planes(refined) >= 0:  # it may have lost hulls that had few planes
+            self._consider(workshop.measured(refined), step.change == Change.START_AFRESH)
         self._steps_done += 1
-        if self._steps_done <= len(steps_of("normal", self.count)):
+        if self._steps_done <= self._normal_steps:
             self.best_of_normal = self.best
 
     def _consider(self, trial: MeasuredDraft, is_fresh_start: bool) -> None:
